@@ -1,0 +1,1 @@
+"""Everything that faces outward: sources, validation, Prefect flows, the report and the command."""

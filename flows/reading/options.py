@@ -1,0 +1,22 @@
+"""The kinds of table, and what a user can declare about one."""
+
+from typing import Literal, get_args
+
+from nowcast.settings import Section
+
+# In the order of loading: the geography first, since reading the others consults it.
+Kind = Literal["geography", "cases", "linelist", "delay", "indicators", "ascertainment"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+
+class TableOptions(Section):
+    """What cannot, or should not, be guessed from the file."""
+
+    columns: dict[str, str] = {}  # Our name -> the file's.
+    values: Literal["counts", "cumulative", "rates"] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    signal: str | None = None  # The name of the one indicator in a table without a signal column.
+    onset_if: dict[str, str] = {}  # A line list's onset counts only where these columns hold these values.

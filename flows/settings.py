@@ -1,0 +1,24 @@
+"""The settings of one installation."""
+
+from pathlib import Path
+
+from pydantic import Field, SecretStr
+
+from flows.sources.settings import SourceSettings
+from nowcast.settings import ModelSettings, Section
+
+
+class Settings(Section):
+    """`nowcast.toml`, overridden by `NOWCAST_*` variables, overridden by the command line."""
+
+    store: Path = Path("store")
+    data: Path | None = None
+    timezone: str = "UTC"
+    cron: str = "0 6 * * *"
+    max_stale_days: int = Field(14, ge=0, description="A run fails if its newest cases are later than this")
+    max_deleted_share: float = Field(0.2, ge=0, le=1, description="A snapshot that deletes more is held back")
+    report: bool = Field(True, description="Refresh the report after each daily run")
+    webhook: SecretStr | None = None
+    dask_scheduler: str | None = None
+    sources: dict[str, SourceSettings] = {}
+    model: ModelSettings = ModelSettings()

@@ -1,0 +1,1 @@
+"""Files and network services, behind one interface."""

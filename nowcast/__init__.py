@@ -1,0 +1,1 @@
+"""The maths of the nowcast: arrays in, arrays out."""

@@ -1,0 +1,85 @@
+"""Everything known as of one date: the model's only input.
+
+Arrays by day run oldest first and end on the day before `as_of`, so column −k is lag k.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from nowcast.arrays import FloatArray, IntArray
+
+NO_PLACE = -1
+
+
+class NotEnoughData(ValueError):
+    """What is known allows no nowcast for any place."""
+
+
+@dataclass(frozen=True)
+class Places:
+    """Places in the order of their codes.
+
+    population : NaN where unknown.
+    parent : index of each place's parent, or NO_PLACE.
+    """
+
+    geo_value: tuple[str, ...]
+    population: FloatArray
+    parent: IntArray
+
+    def __len__(self) -> int:
+        return len(self.geo_value)
+
+    def depth(self) -> IntArray:
+        """The number of ancestors of each place."""
+        depth, above = 0 * self.parent, self.parent.copy()
+        while (below := above != NO_PLACE).any():
+            if depth.max() > len(self):
+                raise ValueError("The geography's parents form a loop.")
+            depth += below
+            above[below] = self.parent[above[below]]
+        return depth
+
+
+@dataclass(frozen=True)
+class LineList:
+    """Counts of cases by place, onset and delay, one entry per cell. Retractions are negative.
+
+    place : index into Places, or NO_PLACE.
+    onset_lag : days from onset to `as_of`.
+    last_report_lag : days from the list's newest report to `as_of`; it is truncated there.
+    """
+
+    place: IntArray
+    onset_lag: IntArray
+    delay: IntArray
+    count: FloatArray
+    last_report_lag: int
+
+
+@dataclass(frozen=True)
+class Known:
+    """The inputs as they stood on `as_of`.
+
+    reports : (places, days) new cases by report day. NaN is a missing row, which is not a zero.
+    indicators : signal -> (places, days), NaN where missing. Each signal's settings are already applied.
+    supplied_delay : place (NO_PLACE for all) -> (days, delays) probabilities; column 0 is a delay of zero.
+    ascertainment : (places, days) factors on the published values, or None.
+    """
+
+    as_of: date
+    places: Places
+    reports: FloatArray
+    indicators: Mapping[str, FloatArray]
+    linelist: LineList | None
+    supplied_delay: Mapping[int, FloatArray]
+    ascertainment: FloatArray | None = None
+
+    def __post_init__(self) -> None:
+        for array in (self.reports, *self.indicators.values(), *self.supplied_delay.values()):
+            array.flags.writeable = False
+
+    @property
+    def days(self) -> int:
+        return self.reports.shape[1]

@@ -1,0 +1,65 @@
+"""What the model's stages return. Values are counts per day; along a lag axis, entry k − 1 is lag k."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from nowcast.arrays import FloatArray
+
+# Literals, since stepping by 0.05 gives 0.15000000000000002.
+QUANTILES = (
+    *(0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5),
+    *(0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99),
+)
+MEDIAN = QUANTILES.index(0.5)
+GROWTH_QUANTILES = (0.05, 0.5, 0.95)
+HORIZONS = 14
+
+
+class Flag(NamedTuple):
+    """Something a reader should know about a place (NO_PLACE: about all), or about its day `lag` days ago."""
+
+    place: int
+    flag: str
+    detail: str
+    lag: int | None = None
+
+
+@dataclass(frozen=True)
+class PaperFit:
+    """The paper's methods. In the frames, `place` and `sensor_place` are indices into `Places`.
+
+    estimates : method or signal -> (places, max_lag), unclipped, NaN where it has no answer.
+    tuning : place, method, lag (null if for all), parameter, value.
+    sensor_fits : place, sensor, intercept, coefficients (a list), points.
+    fusion_weights : place, method, lag, sensor_place, sensor (null for the intercept), weight.
+    """
+
+    estimates: Mapping[str, FloatArray]
+    tuning: pd.DataFrame
+    sensor_fits: pd.DataFrame
+    fusion_weights: pd.DataFrame
+    flags: list[Flag]
+
+
+@dataclass(frozen=True)
+class HeadlineFit:
+    """The headline. A place without an answer is NaN throughout, and flagged.
+
+    quantiles : (places, max_lag, QUANTILES) infections; never negative or crossing.
+    growth_rate : (places, max_lag, GROWTH_QUANTILES) change in log infections per day.
+    rt : (places, max_lag, GROWTH_QUANTILES).
+    probability_growing : (places, max_lag).
+    forecasts : (places, HORIZONS, QUANTILES) reports; entry h − 1 is the day `as_of` + h.
+    tuning : as in PaperFit.
+    """
+
+    quantiles: FloatArray
+    growth_rate: FloatArray
+    rt: FloatArray
+    probability_growing: FloatArray
+    forecasts: FloatArray
+    tuning: pd.DataFrame
+    flags: list[Flag]

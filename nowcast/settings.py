@@ -1,0 +1,71 @@
+"""The model's settings: the `[model]` table of `nowcast.toml`."""
+
+from typing import Annotated, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Method = Literal["nowcast", "ntf", "ar3", "average", "regression", "ridge", "lasso", "kf_sf"]
+METHODS: tuple[Method, ...] = get_args(Method)
+HEADLINE: Method = "nowcast"
+
+LEAST_HISTORY_DAYS = 210
+
+
+class Section(BaseModel):
+    """Immutable settings in which an unknown key is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Duration(Section):
+    """A gamma-distributed number of days."""
+
+    mean: float = Field(gt=0, le=180)
+    sd: float = Field(gt=0, le=180)
+
+
+class SignalSettings(Section):
+    """How one indicator is used."""
+
+    least_lag: int = Field(1, ge=1, description="Values younger than this many days are ignored")
+    fill_zero: bool = Field(False, description="A missing value means zero")
+
+
+class ModelSettings(Section):
+    """Everything, besides the data, that decides a nowcast."""
+
+    methods: tuple[Method, ...] = Field(METHODS, min_length=1)
+    places: tuple[str, ...] | None = Field(None, description="Publish only these places")
+    max_lag: int = Field(10, ge=10, le=45)
+
+    max_delay: int = Field(45, ge=4, le=180)
+    same_day: bool = Field(False, description="A case can be reported on its day of onset")
+    adjust_truncation: bool = True
+    delay: Duration | None = Field(None, description="Onset to report, instead of a line list")
+    incubation: Duration | None = Field(None, description="Infection to onset; dates results by infection")
+
+    window: Annotated[int, Field(ge=21)] | Literal["all"] | None = Field(None, description="Default: 2 × max_delay")
+    natural: bool = True
+    tapered: bool = True
+    fusion_leaves: int = Field(200, ge=0)
+
+    signals: dict[str, SignalSettings] = {}
+    use_signals: tuple[str, ...] | None = Field(None, description="Use only these indicators")
+
+    generation_interval: Duration = Duration(mean=5, sd=2.5)
+    min_cases: float = Field(10, ge=0, description="Fewer reports in the last 14 days are flagged")
+
+    @property
+    def first_delay(self) -> int:
+        return 0 if self.same_day else 1
+
+    @property
+    def window_days(self) -> int | None:
+        """Days of reports that the paper's methods deconvolve; None is all history."""
+        return None if self.window == "all" else self.window or 2 * self.max_delay
+
+    @property
+    def history_days(self) -> int | None:
+        """Days of reports that a nowcast may read; None is all history."""
+        window = self.window_days
+        return None if window is None else max(window, LEAST_HISTORY_DAYS, 3 * self.max_delay)

@@ -1,0 +1,174 @@
+"""From tidy tables, as they stood on a date, to the arrays of `Known`."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from nowcast.arrays import BoolArray, FloatArray, IntArray
+from nowcast.known import NO_PLACE, Known, LineList, NotEnoughData, Places
+from nowcast.settings import ModelSettings, SignalSettings
+
+ONLY_PLACE = "all"  # The code of a series that names no place.
+RECENT_DAYS = 28
+MOST_LATE_SHARE = 0.1  # A parent's sum waits for late children that hold more of its recent cases than this.
+
+
+@dataclass(frozen=True)
+class Tables:
+    """One row per key, in the data folder's columns. A table that was never supplied is None."""
+
+    cases: pd.DataFrame | None = None
+    linelist: pd.DataFrame | None = None
+    delay: pd.DataFrame | None = None
+    indicators: pd.DataFrame | None = None
+    geography: pd.DataFrame | None = None
+    ascertainment: pd.DataFrame | None = None
+
+
+def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: date | None = None) -> Known:
+    """Arrange the rows about days before `as_of`: the settings' history, or all from `since` if that is given."""
+    linelist = _before(tables.linelist, "report_date", as_of)
+    from_linelist = tables.cases is None and linelist is not None and not linelist.empty
+    cases = _count_by_report_date(linelist) if from_linelist else _before(tables.cases, "time_value", as_of)
+    if cases is None or not cases.value.notna().any():
+        raise NotEnoughData(f"No cases had been reported before {as_of}.")
+    longest = (as_of - since).days if since else settings.history_days
+    span = int(_lags(cases.time_value, as_of).max())
+    days = min(span, longest or span)
+    places = _places(cases, tables.geography)
+    grid = _Grid(as_of, pd.Index(places.geo_value), days)
+    reports = grid.spread(cases)
+    _sum_children(reports, places)
+    return Known(
+        as_of=as_of,
+        places=places,
+        reports=reports,
+        indicators=_indicators(tables.indicators, grid, settings),
+        linelist=_linelist(linelist, grid),
+        supplied_delay=_supplied_delay(tables.delay, grid),
+        ascertainment=_ascertainment(tables.ascertainment, grid, places),
+    )
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """The place and day axes."""
+
+    as_of: date
+    places: pd.Index
+    days: int
+
+    def spread(self, rows: pd.DataFrame) -> FloatArray:
+        place, lag = self.places.get_indexer(rows.geo_value), _lags(rows.time_value, self.as_of)
+        inside = (place != NO_PLACE) & (lag >= 1) & (lag <= self.days)
+        values = np.full((len(self.places), self.days), np.nan)
+        values[place[inside], -lag[inside]] = rows.value.to_numpy(float)[inside]
+        return values
+
+    def carry(self, dated: pd.DataFrame) -> FloatArray:
+        """(days, columns) from rows indexed by date: each holds until the next, and the first also before it."""
+        days = pd.date_range(end=self.as_of, periods=self.days + 1)[:-1]
+        return dated.to_numpy(float)[(dated.index.searchsorted(days, side="right") - 1).clip(0)]
+
+
+def _lags(days: pd.Series, as_of: date) -> IntArray:
+    return (np.datetime64(as_of) - days.to_numpy("datetime64[D]")).astype(np.int64)
+
+
+def _before(rows: pd.DataFrame | None, column: str, as_of: date) -> pd.DataFrame | None:
+    return None if rows is None else rows[rows[column] < pd.Timestamp(as_of)]
+
+
+def _count_by_report_date(linelist: pd.DataFrame) -> pd.DataFrame:
+    """Cases from a line list alone. Between its first and last report, a day without rows had no cases."""
+    places = linelist.geo_value.astype("str").fillna(ONLY_PLACE if linelist.geo_value.isna().all() else "unknown")
+    counts = linelist["count"].groupby([linelist.report_date, places]).sum().unstack(fill_value=0)
+    counts = counts.asfreq("D", fill_value=0).rename_axis(index="time_value", columns="geo_value")
+    return counts.stack().rename("value").reset_index()
+
+
+def _places(cases: pd.DataFrame, geography: pd.DataFrame | None) -> Places:
+    if geography is None:
+        geography = pd.DataFrame(columns=["geo_value", "population", "parent"])
+    codes = pd.Index(sorted({*cases.geo_value.unique(), *geography.geo_value, *geography.parent.dropna()}))
+    described = geography.set_index("geo_value").reindex(codes)
+    population = described.population.to_numpy(float, copy=True)
+    places = Places(tuple(codes), population, codes.get_indexer(described.parent).astype(np.int64))
+    for parent, children in _families_upwards(places):
+        if np.isnan(population[parent]):
+            population[parent] = population[children].sum()
+    population[population <= 0] = np.nan
+    return places
+
+
+def _families_upwards(places: Places) -> list[tuple[int, BoolArray]]:
+    depth = places.depth()
+    parents = sorted(set(places.parent.tolist()) - {NO_PLACE}, key=lambda parent: -depth[parent])
+    return [(parent, places.parent == parent) for parent in parents]
+
+
+def _sum_children(reports: FloatArray, places: Places) -> None:
+    """Give each parent without cases of its own the sum of its children's."""
+    for parent, children in _families_upwards(places):
+        if not np.isnan(reports[parent]).all():
+            continue
+        seen = ~np.isnan(reports[children])
+        not_yet = ~np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
+        recent = np.nansum(reports[children, -RECENT_DAYS:], axis=1).clip(0)
+        usable = seen.any(axis=0) & (recent @ not_yet <= MOST_LATE_SHARE * recent.sum())
+        reports[parent, usable] = np.nansum(reports[children], axis=0)[usable]
+
+
+def _indicators(rows: pd.DataFrame | None, grid: _Grid, settings: ModelSettings) -> dict[str, FloatArray]:
+    indicators = {}
+    for signal, part in () if rows is None else rows.groupby("signal"):
+        if settings.use_signals is not None and signal not in settings.use_signals:
+            continue
+        own = settings.signals.get(signal, SignalSettings())
+        values = grid.spread(part)
+        values[:, max(grid.days - own.least_lag + 1, 0) :] = np.nan
+        seen = ~np.isnan(values)
+        if own.fill_zero:  # Only where the place is covered and the day was published: an outage is not a zero.
+            values[~seen & seen.any(axis=1, keepdims=True) & seen.any(axis=0)] = 0
+        if seen.any():
+            indicators[signal] = values
+    return indicators
+
+
+def _linelist(rows: pd.DataFrame | None, grid: _Grid) -> LineList | None:
+    if rows is None or (rows := rows[rows.onset_date.notna()]).empty:
+        return None
+    onset_lag, report_lag = _lags(rows.onset_date, grid.as_of), _lags(rows.report_date, grid.as_of)
+    place = grid.places.get_indexer(rows.geo_value).astype(np.int64)
+    return LineList(place, onset_lag, onset_lag - report_lag, rows["count"].to_numpy(float), int(report_lag.min()))
+
+
+def _supplied_delay(rows: pd.DataFrame | None, grid: _Grid) -> dict[int, FloatArray]:
+    if rows is None:
+        return {}
+    rows = _before(rows.fillna({"time_value": pd.Timestamp(1900, 1, 1)}), "time_value", grid.as_of)
+    assert rows is not None
+    supplied = {}
+    for geo_value, part in rows.groupby("geo_value", dropna=False):
+        if pd.isna(geo_value) or geo_value in grid.places:
+            wide = part.pivot(index="time_value", columns="delay", values="probability")
+            wide = wide.reindex(columns=range(int(part.delay.max()) + 1)).fillna(0)
+            supplied[NO_PLACE if pd.isna(geo_value) else grid.places.get_loc(geo_value)] = grid.carry(wide)
+    return supplied
+
+
+def _ascertainment(rows: pd.DataFrame | None, grid: _Grid, places: Places) -> FloatArray | None:
+    """A place without factors takes its parent's, else those given without a place, else 1."""
+    rows = _before(rows, "time_value", grid.as_of)
+    if rows is None or (rows := rows.dropna(subset="value")).empty:
+        return None
+    wide = rows.pivot(index="time_value", columns="geo_value", values="value").ffill().bfill()
+    given = dict(zip(wide.columns, grid.carry(wide).T, strict=True))
+    factors = np.ones((len(places), grid.days))
+    for place in np.argsort(places.depth()):
+        parent = places.parent[place]
+        inherited = given.get(ONLY_PLACE, 1.0) if parent == NO_PLACE else factors[parent]
+        factors[place] = given.get(places.geo_value[place], inherited)
+    return factors
