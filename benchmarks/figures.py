@@ -1,0 +1,37 @@
+"""What every benchmark reports, and the reference tools that they share."""
+
+import importlib
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+class Figure(NamedTuple):
+    work: str
+    measured: str
+    baseline: str
+    target: str
+    met: bool
+
+
+def baseline_tool() -> ModuleType:
+    """The Clarabel reference, which comes with the replay data."""
+    if not SHARED.exists():
+        raise SystemExit("This benchmark needs the replay data and its tools in ../shared.")
+    sys.path.append(str(SHARED / "tools"))
+    return importlib.import_module("clarabel_baseline")
+
+
+def show(figures: Iterable[Figure]) -> bool:
+    """Print each figure as it arrives, and say whether all targets were met."""
+    all_met = True
+    for figure in figures:
+        verdict = "met" if figure.met else "MISSED"
+        print(f"{figure.work}\n    {figure.measured} | baseline: {figure.baseline} | target: {figure.target}, {verdict}")
+        sys.stdout.flush()
+        all_met &= figure.met
+    return all_met
