@@ -1,16 +1,135 @@
 """Where a table comes from: one `[sources.NAME]` table of `nowcast.toml`."""
 
+import hashlib
+from datetime import date
 from pathlib import Path
+from typing import Annotated, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field
+from pydantic import AfterValidator, ConfigDict, Field, PlainSerializer, model_validator
 
-from flows.reading.options import Kind, TableOptions
+from flows.reading.options import KINDS, Kind, TableOptions
+from nowcast.settings import Section
+
+# Each kind of location, and the kinds of table that it can supply.
+LOCATIONS: dict[str, tuple[Kind, ...]] = {
+    "path": KINDS,
+    "url": KINDS,
+    "delphi": ("cases", "indicators"),
+    "delphi_v5": ("cases", "indicators"),
+    "socrata": ("linelist",),
+    "census": ("geography",),
+}
+
+
+def public_url(url: str) -> str:
+    """The address without its credentials, query string and fragment."""
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
+def _checked_url(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:  # Its message could quote a password.
+        usable = False
+    if not usable:
+        raise ValueError("must be an address that starts with http:// or https://")
+    return url
+
+
+# Settings are recorded with each run as JSON, so that form holds only the public part.
+Url = Annotated[str, AfterValidator(_checked_url), PlainSerializer(public_url, when_used="json"), Field(repr=False)]
+Variable = Annotated[str, Field(pattern=r"^[A-Z_][A-Z0-9_]*$")]
+Column = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
+
+
+class Network(Section):
+    """How long to keep trying. None of this changes what is loaded."""
+
+    timeout: float = Field(120, gt=0, description="Seconds of silence after which a request has failed")
+    attempts: int = Field(4, ge=1, le=100, description="Tries of one request")
+    backoff: float = Field(5, ge=0, description="Seconds before the second try; doubles each time")
+    deadline: float = Field(1800, gt=0, le=86_400, description="Seconds for one request, with its tries and waits")
+    max_megabytes: float = Field(2000, gt=0, description="Of one reply, decompressed")
+
+
+class DelphiSignal(Section):
+    """One daily signal at Delphi, under Delphi's names."""
+
+    source: str
+    signal: str
+    geo_types: tuple[str, ...] = Field(min_length=1)
+    geo_values: tuple[str, ...] | None = Field(None, min_length=1, description="Default: every place")
+    start: date = Field(description="The first day described")
+    end: date | None = Field(None, description="The last day described")
+    key_variable: Variable = "DELPHI_EPIDATA_KEY"
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end and self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start})")
+        return self
+
+
+class Delphi(DelphiSignal):
+    base_url: Url = "https://api.delphi.cmu.edu/epidata"
+
+
+class DelphiV5(DelphiSignal):
+    base_url: Url = "https://delphi.cmu.edu/epidata/v5"
+    fill_method: str | None = Field(None, description="Needed if the signal is published in several variants")
+
+
+class Socrata(Section):
+    """A data set with one row per case, and the names of its columns in the API."""
+
+    base_url: Url
+    dataset: str = Field(pattern=r"^[a-z0-9]{4}-[a-z0-9]{4}$")
+    onset_column: Column
+    report_column: Column
+    place_column: Column | None = None
+    start: date = Field(description="The first report date")
+    end: date | None = Field(None, description="The last report date")
+    page_rows: int = Field(50_000, ge=1)
+    key_variable: Variable = "SOCRATA_APP_TOKEN"
+
+
+class Census(Section):
+    """The US Census Bureau's 2019 population estimates for states and counties."""
+
+    base_url: Url = "https://www2.census.gov/programs-surveys/popest/datasets/2010-2019/counties/totals"
+    counties: bool = True
 
 
 class SourceSettings(TableOptions):
     """A table's location, how to read it, and how to version it."""
 
+    model_config = ConfigDict(hide_input_in_errors=True)
+
     kind: Kind
     path: Path | None = None
+    url: Url | None = None
+    delphi: Delphi | None = None
+    delphi_v5: DelphiV5 | None = None
+    socrata: Socrata | None = None
+    census: Census | None = None
+    network: Network = Network()
     lag: int = Field(1, ge=0, description="Days after which a row without an issue is assumed to have appeared")
     complete: bool = Field(True, description="A table without issues is a full snapshot, so absence deletes")
+
+    @model_validator(mode="after")
+    def _one_location(self) -> Self:
+        given = [name for name in LOCATIONS if getattr(self, name) is not None]
+        if len(given) != 1:
+            raise ValueError(f"give exactly one of {', '.join(LOCATIONS)}; found {' and '.join(given) or 'none'}")
+        if self.kind not in LOCATIONS[given[0]]:
+            raise ValueError(f"{given[0]} supplies {' or '.join(LOCATIONS[given[0]])}, not {self.kind}")
+        return self
+
+    def fingerprint(self) -> str:
+        """A hash of the settings that decide what is loaded. If it changes, the source is loaded afresh."""
+        connection = {name: {"key_variable", "page_rows"} for name in ("delphi", "delphi_v5", "socrata")}
+        deciding = self.model_dump_json(exclude={"network": True, **connection}, exclude_defaults=True)
+        return hashlib.sha256(deciding.encode()).hexdigest()[:16]
