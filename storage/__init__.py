@@ -1,0 +1,1 @@
+"""The DuckDB store: versioned inputs, runs and their results. Only its SQL relations are public."""

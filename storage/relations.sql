@@ -1,0 +1,171 @@
+-- The views and macros, rebuilt after every migration. They use only SQL that DuckDB 1.1 understands.
+
+-- For each key, the greatest issue up to `cutoff`, ties going to the newest load up to `last_load`.
+CREATE OR REPLACE MACRO internal.cases_at(cutoff, last_load) AS TABLE
+SELECT geo_value, time_value, value, issue FROM internal.cases
+WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE AND load_id <= last_load
+QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1
+    AND value IS NOT NULL;
+
+CREATE OR REPLACE MACRO internal.ascertainment_at(cutoff, last_load) AS TABLE
+SELECT geo_value, time_value, value, issue FROM internal.ascertainment
+WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE AND load_id <= last_load
+QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1
+    AND value IS NOT NULL;
+
+CREATE OR REPLACE MACRO internal.indicators_at(cutoff, last_load) AS TABLE
+SELECT signal, geo_value, time_value, value, issue FROM internal.indicators
+WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE AND load_id <= last_load
+QUALIFY row_number() OVER (PARTITION BY signal, geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1
+    AND value IS NOT NULL;
+
+CREATE OR REPLACE MACRO internal.linelist_at(cutoff, last_load) AS TABLE
+SELECT geo_value, onset_date, report_date, count, issue FROM internal.linelist
+WHERE issue <= cutoff::DATE AND report_date < cutoff::DATE AND load_id <= last_load
+QUALIFY row_number() OVER (PARTITION BY geo_value, onset_date, report_date ORDER BY issue DESC, load_id DESC) = 1
+    AND count IS NOT NULL;
+
+CREATE OR REPLACE MACRO cases_as_of(cutoff) AS TABLE FROM internal.cases_at(cutoff, 2147483647);
+COMMENT ON MACRO TABLE cases_as_of IS 'Reported cases as they were known on a date';
+CREATE OR REPLACE MACRO indicators_as_of(cutoff) AS TABLE FROM internal.indicators_at(cutoff, 2147483647);
+COMMENT ON MACRO TABLE indicators_as_of IS 'Indicators as they were known on a date';
+CREATE OR REPLACE MACRO linelist_as_of(cutoff) AS TABLE FROM internal.linelist_at(cutoff, 2147483647);
+COMMENT ON MACRO TABLE linelist_as_of IS 'Counts by place, onset and report date as they were known on a date';
+CREATE OR REPLACE MACRO ascertainment_as_of(cutoff) AS TABLE FROM internal.ascertainment_at(cutoff, 2147483647);
+COMMENT ON MACRO TABLE ascertainment_as_of IS 'Ascertainment factors as they were known on a date';
+
+CREATE OR REPLACE VIEW geography AS
+SELECT geo_value, population, parent, name, geo_type FROM internal.geography
+WHERE load_id = (SELECT max(load_id) FROM internal.loads WHERE kind = 'geography');
+COMMENT ON VIEW geography IS 'The places, as last loaded';
+
+CREATE OR REPLACE VIEW loads AS SELECT * EXCLUDE (settings_hash) FROM internal.loads;
+COMMENT ON VIEW loads IS 'Each load that changed the inputs';
+COMMENT ON COLUMN loads.origin IS 'The file name or request';
+COMMENT ON COLUMN loads.hash IS 'A checksum of the rows stored';
+COMMENT ON COLUMN loads.rows_reissued IS 'Rows of a past issue that came back with another value';
+COMMENT ON COLUMN loads.issues_assumed IS 'Rows whose issue was assumed from the source''s lag, not observed';
+
+CREATE OR REPLACE VIEW runs AS SELECT * EXCLUDE (published_on) FROM internal.runs;
+COMMENT ON VIEW runs IS 'Every run, failed ones too';
+COMMENT ON COLUMN runs.status IS 'published or failed';
+COMMENT ON COLUMN runs.kind IS 'live, backfill or experiment';
+COMMENT ON COLUMN runs.published_at IS 'In UTC';
+COMMENT ON COLUMN runs.last_load_id IS 'The newest load that the run could see';
+COMMENT ON COLUMN runs.stale_days IS 'Days by which the newest cases fell short of the day before as_of';
+
+CREATE OR REPLACE VIEW run_loads AS
+SELECT run_id, load_id FROM internal.runs AS r JOIN internal.loads AS l ON load_id <= last_load_id
+WHERE status = 'published' AND (first_issue IS NULL OR first_issue <= as_of)
+QUALIFY first_issue IS NOT NULL OR load_id = max(load_id) OVER (PARTITION BY run_id, l.kind);
+COMMENT ON VIEW run_loads IS 'The loads that each published run could read';
+
+CREATE OR REPLACE VIEW validations AS
+SELECT run_id, as_of, v.* EXCLUDE (run_id) FROM internal.validations AS v LEFT JOIN internal.runs USING (run_id);
+COMMENT ON VIEW validations IS 'Each check of an input or a nowcast. A load is checked by the first run that sees it';
+COMMENT ON COLUMN validations.severity IS 'A failed error stops the run; a failed warning does not';
+
+CREATE OR REPLACE VIEW internal.current_runs AS
+SELECT max(run_id) AS run_id, as_of FROM internal.runs
+WHERE status = 'published' AND kind <> 'experiment' GROUP BY as_of;
+
+CREATE OR REPLACE VIEW internal.levels AS
+SELECT [0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
+        0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99]::DOUBLE[] AS levels;
+
+CREATE OR REPLACE VIEW nowcast_versions AS
+SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, lag::INTEGER AS lag, method,
+    count::DOUBLE * 1e5 / population AS rate, count::DOUBLE AS count
+FROM internal.estimates JOIN internal.runs USING (run_id) JOIN internal.places USING (run_id, geo_value);
+COMMENT ON VIEW nowcast_versions IS 'Every nowcast ever published, with superseded runs and experiments';
+
+CREATE OR REPLACE VIEW nowcasts AS
+SELECT * FROM nowcast_versions WHERE run_id IN (SELECT run_id FROM internal.current_runs);
+COMMENT ON VIEW nowcasts IS 'Infections by as_of, place, day and method, from the newest run of each as_of';
+COMMENT ON COLUMN nowcasts.as_of IS 'The nowcast date; only what was known on it was used';
+COMMENT ON COLUMN nowcasts.time_value IS 'The day of onset, or of infection if an incubation period is set';
+COMMENT ON COLUMN nowcasts.lag IS 'as_of minus time_value, in days';
+COMMENT ON COLUMN nowcasts.method IS 'nowcast is the headline; the rest are the paper''s methods and the sensors';
+COMMENT ON COLUMN nowcasts.rate IS 'Per 100,000 people and day; null without a population';
+COMMENT ON COLUMN nowcasts.count IS 'People per day';
+
+CREATE OR REPLACE VIEW internal.runs_of_record AS
+SELECT coalesce(max(run_id) FILTER (WHERE published_on = as_of), min(run_id)) AS run_id FROM internal.runs
+WHERE status = 'published' AND kind <> 'experiment' GROUP BY as_of;
+
+CREATE OR REPLACE MACRO nowcasts_as_of(cutoff) AS TABLE
+SELECT * FROM nowcast_versions
+WHERE method = 'nowcast' AND as_of <= cutoff::DATE AND run_id IN (SELECT run_id FROM internal.runs_of_record)
+QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY as_of DESC) = 1;
+COMMENT ON MACRO TABLE nowcasts_as_of IS 'The last word on each place and day as of a date; later reruns leave it alone';
+
+CREATE OR REPLACE VIEW nowcast_quantiles AS
+SELECT run_id, as_of, geo_value, as_of - lag AS time_value, lag, "quantile", count * 1e5 / population AS rate, count
+FROM (
+    SELECT run_id, as_of, geo_value, lag::INTEGER AS lag, population,
+        unnest(levels) AS "quantile", unnest(counts)::DOUBLE AS count
+    FROM internal.quantiles JOIN internal.current_runs USING (run_id) JOIN internal.places USING (run_id, geo_value)
+    CROSS JOIN internal.levels
+);
+COMMENT ON VIEW nowcast_quantiles IS 'The 23 quantiles of each headline row of nowcasts, which is their median';
+
+CREATE OR REPLACE VIEW forecasts AS
+SELECT run_id, as_of, geo_value, as_of + horizon AS time_value, horizon, "quantile",
+    count * 1e5 / population AS rate, count
+FROM (
+    SELECT run_id, as_of, geo_value, horizon::INTEGER AS horizon, population,
+        unnest(levels) AS "quantile", unnest(counts)::DOUBLE AS count
+    FROM internal.forecasts JOIN internal.current_runs USING (run_id) JOIN internal.places USING (run_id, geo_value)
+    CROSS JOIN internal.levels
+);
+COMMENT ON VIEW forecasts IS 'Quantiles of the cases that will be reported 1 to 14 days after as_of';
+
+CREATE OR REPLACE VIEW growth AS
+SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, lag::INTEGER AS lag,
+    g.* EXCLUDE (run_id, geo_value, lag)
+FROM internal.growth AS g JOIN internal.current_runs USING (run_id);
+COMMENT ON VIEW growth IS 'The headline''s growth rate and Rt, with 90% intervals, and the probability of growth';
+COMMENT ON COLUMN growth.growth_rate IS 'Change in log infections per day';
+
+CREATE OR REPLACE VIEW flags AS
+SELECT run_id, as_of, geo_value, as_of - lag AS time_value, flag, detail
+FROM internal.flags JOIN internal.current_runs USING (run_id);
+COMMENT ON VIEW flags IS 'What the model adjusted or could not do. A null place or day means all of them';
+
+CREATE OR REPLACE VIEW delays AS
+SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value,
+    (first_delay + unnest(range(len(probabilities))))::INTEGER AS delay, unnest(probabilities) AS probability
+FROM internal.delays JOIN internal.current_runs USING (run_id);
+COMMENT ON VIEW delays IS 'The delay distributions: the common one (null place) by day, and a place''s own on its last day';
+
+CREATE OR REPLACE VIEW tuning AS
+SELECT run_id, as_of, t.* EXCLUDE (run_id) FROM internal.tuning AS t JOIN internal.current_runs USING (run_id);
+COMMENT ON VIEW tuning IS 'The values that each method chose. A null lag means all lags';
+
+CREATE OR REPLACE VIEW sensor_fits AS
+SELECT run_id, as_of, s.* EXCLUDE (run_id) FROM internal.sensor_fits AS s JOIN internal.current_runs USING (run_id);
+COMMENT ON VIEW sensor_fits IS 'The regression behind each sensor';
+
+CREATE OR REPLACE VIEW fusion_weights AS
+SELECT run_id, as_of, w.* EXCLUDE (run_id) FROM internal.fusion_weights AS w JOIN internal.current_runs USING (run_id);
+COMMENT ON VIEW fusion_weights IS 'The weight of each sensor in a fused estimate. A null sensor is the intercept';
+
+CREATE OR REPLACE VIEW finalized_versions AS
+SELECT truth_id, truth, as_of, geo_value, time_value, count::DOUBLE * 1e5 / population AS rate,
+    count::DOUBLE AS count, settled
+FROM internal.finalized JOIN internal.truths USING (truth_id);
+COMMENT ON VIEW finalized_versions IS 'Every version of the truth that nowcasts were scored against';
+
+CREATE OR REPLACE VIEW finalized AS
+SELECT * FROM finalized_versions WHERE truth_id = (SELECT max(truth_id) FROM internal.truths);
+COMMENT ON VIEW finalized IS 'The newest truth: infections deconvolved with hindsight, or observed onsets';
+COMMENT ON COLUMN finalized.settled IS 'False for days too recent to be scored';
+
+CREATE OR REPLACE VIEW score_versions AS SELECT * FROM internal.scores;
+COMMENT ON VIEW score_versions IS 'The scores of every evaluation';
+
+CREATE OR REPLACE VIEW scores AS
+SELECT * FROM internal.scores WHERE evaluation_id = (SELECT max(evaluation_id) FROM internal.scores);
+COMMENT ON VIEW scores IS 'The newest evaluation. Within a comparison and lag, all methods share their tasks';
+COMMENT ON COLUMN scores.lag IS 'Null for all lags together; negative for forecasts';
+COMMENT ON COLUMN scores.lower IS 'With upper, a 95% bootstrap interval';
