@@ -1,0 +1,58 @@
+"""The fast solver where its answer passes the optimality conditions, and the safe one everywhere else."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nowcast.arrays import FloatArray
+from nowcast.solvers.interior_point import solve_banded
+from nowcast.solvers.knots import KnotBasis
+from nowcast.solvers.problem import Problem, without_rounding_noise
+
+MOST_DENSE_UNKNOWNS = 450  # The knot basis takes quadratic memory, and beyond this loses too many digits.
+MOST_GAP = 1e-7  # Relative to the objective.
+BANDED_GAP = 1e-9
+MOST_VALIDATION_VIOLATION = 1e-3  # Relative to λ. The objective's error is of second order in it.
+BANDED_VALIDATION_GAP = 1e-6
+
+
+class ExactSolver:
+    """Solves one problem for many series. Threads may share it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.basis = KnotBasis(problem) if problem.unknowns <= MOST_DENSE_UNKNOWNS else None
+
+    def solve(self, reports: FloatArray, lam: FloatArray, gamma: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Infections, (series, unknowns), and each one's relative gap to the optimum."""
+        if self.basis:
+            infections, gap = self.basis.solve(reports, lam, gamma)
+        else:
+            infections, gap = np.empty((len(reports), self.problem.unknowns)), np.full(len(reports), np.inf)
+        for row in np.flatnonzero(~(gap <= MOST_GAP)):
+            infections[row], gap[row] = solve_banded(self.problem, reports[row], lam[row], gamma[row], BANDED_GAP)
+        cleaned = without_rounding_noise(infections)
+        before, after = (self.problem.objective(reports, x, lam, gamma) for x in (infections, cleaned))
+        return np.where((after < before * (1 - BANDED_GAP))[:, None], cleaned, infections), gap
+
+    def predict(
+        self,
+        reports: FloatArray,
+        lam: FloatArray,
+        gamma: FloatArray,
+        measure: Callable[[FloatArray], FloatArray],
+        knots: FloatArray,
+    ) -> FloatArray:
+        """(series, steps, outputs): a linear `measure` of the solutions along each series' path of λ and γ.
+
+        knots : (series, at least unknowns) zeros, or what a call on a similar problem left there to start from.
+        """
+        if self.basis:
+            outputs, violation = self.basis.paths(reports, lam, gamma, knots, measure)
+        else:
+            outputs = np.empty((*lam.shape, measure(np.zeros((1, self.problem.unknowns))).shape[1]))
+            violation = np.full(lam.shape, np.inf)
+        for row, step in np.argwhere(~(violation <= MOST_VALIDATION_VIOLATION)):
+            x, _ = solve_banded(self.problem, reports[row], lam[row, step], gamma[row, step], BANDED_VALIDATION_GAP)
+            outputs[row, step] = measure(x[None])[0]
+        return outputs
