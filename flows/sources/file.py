@@ -25,7 +25,7 @@ class FileSource:
         geography = None if kind == "geography" else request.geography
         try:
             before = _stamp(self.path)
-            version = _content_hash(self.path, geography)
+            version = version_of(_content_hash(self.path), geography)
             if version == request.version:
                 return None
             reading = read_table(self.path, kind, self.settings, geography, origin=self.origin, progress=self.progress)
@@ -44,10 +44,12 @@ def _stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _content_hash(path: Path, geography: pd.DataFrame | None) -> str:
-    """Covers the geography too, since that decides how place codes and rates are read."""
+def _content_hash(path: Path) -> str:
     with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256")
-    if geography is not None:
-        digest.update(geography.sort_values("geo_value").to_csv(index=False).encode())
-    return digest.hexdigest()
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def version_of(content: str, geography: pd.DataFrame | None) -> str:
+    """Covers the geography too, since that decides how place codes and rates are read."""
+    places = "" if geography is None else geography.sort_values("geo_value").to_csv(index=False)
+    return hashlib.sha256((content + places).encode()).hexdigest()

@@ -3,7 +3,7 @@
 import hashlib
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, ConfigDict, Field, PlainSerializer, model_validator
@@ -39,8 +39,15 @@ def _checked_url(url: str) -> str:
     return url
 
 
+def _checked_base(url: str) -> str:
+    if any(sign in _checked_url(url) for sign in "@?#"):
+        raise ValueError("must hold no credentials or query string; put the key in the variable named by key_variable")
+    return url.rstrip("/")
+
+
 # Settings are recorded with each run as JSON, so that form holds only the public part.
-Url = Annotated[str, AfterValidator(_checked_url), PlainSerializer(public_url, when_used="json"), Field(repr=False)]
+Url = Annotated[str, AfterValidator(_checked_url), PlainSerializer(public_url, when_used="json")]
+BaseUrl = Annotated[str, AfterValidator(_checked_base)]
 Variable = Annotated[str, Field(pattern=r"^[A-Z_][A-Z0-9_]*$")]
 Column = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 
@@ -48,23 +55,18 @@ Column = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 class Network(Section):
     """How long to keep trying. None of this changes what is loaded."""
 
-    timeout: float = Field(120, gt=0, description="Seconds of silence after which a request has failed")
+    timeout: float = Field(120, gt=0, le=86_400, description="Seconds of silence after which a request has failed")
     attempts: int = Field(4, ge=1, le=100, description="Tries of one request")
     backoff: float = Field(5, ge=0, description="Seconds before the second try; doubles each time")
-    deadline: float = Field(1800, gt=0, le=86_400, description="Seconds for one request, with its tries and waits")
+    deadline: float = Field(3600, gt=0, le=86_400, description="Seconds for the whole source, waits included")
     max_megabytes: float = Field(2000, gt=0, description="Of one reply, decompressed")
 
 
-class DelphiSignal(Section):
-    """One daily signal at Delphi, under Delphi's names."""
+class Period(Section):
+    """The first and last day to load: the days described, or a line list's report dates."""
 
-    source: str
-    signal: str
-    geo_types: tuple[str, ...] = Field(min_length=1)
-    geo_values: tuple[str, ...] | None = Field(None, min_length=1, description="Default: every place")
-    start: date = Field(description="The first day described")
-    end: date | None = Field(None, description="The last day described")
-    key_variable: Variable = "DELPHI_EPIDATA_KEY"
+    start: date
+    end: date | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -73,25 +75,39 @@ class DelphiSignal(Section):
         return self
 
 
+class DelphiSignal(Period):
+    """One daily signal at Delphi, under Delphi's names."""
+
+    source: str
+    signal: str
+    geo_types: tuple[str, ...] = Field(min_length=1)
+    geo_values: Literal["*", "geography"] | tuple[str, ...] = Field("*", description="Or those in the geography")
+    key_variable: Variable = "DELPHI_EPIDATA_KEY"
+
+    @model_validator(mode="after")
+    def _places_of_one_type(self) -> Self:
+        if isinstance(self.geo_values, tuple) and (not self.geo_values or len(self.geo_types) > 1):
+            raise ValueError("a list of geo_values needs at least one place, and exactly one of geo_types")
+        return self
+
+
 class Delphi(DelphiSignal):
-    base_url: Url = "https://api.delphi.cmu.edu/epidata"
+    base_url: BaseUrl = "https://api.delphi.cmu.edu/epidata"
 
 
 class DelphiV5(DelphiSignal):
-    base_url: Url = "https://delphi.cmu.edu/epidata/v5"
+    base_url: BaseUrl = "https://delphi.cmu.edu/epidata/v5"
     fill_method: str | None = Field(None, description="Needed if the signal is published in several variants")
 
 
-class Socrata(Section):
+class Socrata(Period):
     """A data set with one row per case, and the names of its columns in the API."""
 
-    base_url: Url
+    base_url: BaseUrl
     dataset: str = Field(pattern=r"^[a-z0-9]{4}-[a-z0-9]{4}$")
     onset_column: Column
     report_column: Column
     place_column: Column | None = None
-    start: date = Field(description="The first report date")
-    end: date | None = Field(None, description="The last report date")
     page_rows: int = Field(50_000, ge=1)
     key_variable: Variable = "SOCRATA_APP_TOKEN"
 
@@ -99,8 +115,8 @@ class Socrata(Section):
 class Census(Section):
     """The US Census Bureau's 2019 population estimates for states and counties."""
 
-    base_url: Url = "https://www2.census.gov/programs-surveys/popest/datasets/2010-2019/counties/totals"
-    counties: bool = True
+    base_url: BaseUrl = "https://www2.census.gov/programs-surveys/popest/datasets/2010-2019/counties/totals"
+    largest_counties: int | None = Field(None, ge=0, description="Keep only so many counties; by default all")
 
 
 class SourceSettings(TableOptions):
@@ -110,7 +126,7 @@ class SourceSettings(TableOptions):
 
     kind: Kind
     path: Path | None = None
-    url: Url | None = None
+    url: Url | None = Field(None, repr=False)
     delphi: Delphi | None = None
     delphi_v5: DelphiV5 | None = None
     socrata: Socrata | None = None
@@ -126,6 +142,8 @@ class SourceSettings(TableOptions):
             raise ValueError(f"give exactly one of {', '.join(LOCATIONS)}; found {' and '.join(given) or 'none'}")
         if self.kind not in LOCATIONS[given[0]]:
             raise ValueError(f"{given[0]} supplies {' or '.join(LOCATIONS[given[0]])}, not {self.kind}")
+        if self.values == "cumulative" and (self.delphi or self.delphi_v5):
+            raise ValueError("Delphi sends only changed days, so totals cannot be differenced; use a daily signal")
         return self
 
     def fingerprint(self) -> str:
