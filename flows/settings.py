@@ -1,8 +1,10 @@
 """The settings of one installation."""
 
+from datetime import date, datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, field_validator
 
 from flows.sources.settings import SourceSettings
 from nowcast.settings import ModelSettings, Section
@@ -22,3 +24,18 @@ class Settings(Section):
     dask_scheduler: str | None = None
     sources: dict[str, SourceSettings] = {}
     model: ModelSettings = ModelSettings()
+
+    @field_validator("timezone")
+    @classmethod
+    def _named_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError("it must name a zone, such as Europe/Berlin") from None
+        return name
+
+    def day_of(self, moment: datetime) -> date:
+        return moment.astimezone(ZoneInfo(self.timezone)).date()
+
+    def today(self) -> date:
+        return self.day_of(datetime.now().astimezone())

@@ -1,0 +1,144 @@
+"""From sources to the store: snapshot each, validate it, and keep what is new."""
+
+import hashlib
+import logging
+from dataclasses import dataclass, field
+from datetime import date
+
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from flows.errors import ConfigError, InputError, NowcastError, SourceError
+from flows.progress import progress_bar
+from flows.reading.options import KINDS
+from flows.settings import Settings
+from flows.sources.base import Fetched, Request
+from flows.sources.choose import source_for
+from flows.validation.findings import Finding, failed
+from flows.validation.inputs import check_input
+from storage.errors import MassDeletion
+from storage.loads import Feed, reach, record_look, store_load
+from storage.runs import add_validations, next_run_id
+
+log = logging.getLogger(__name__)
+
+
+class Rejected(NowcastError):
+    """A load was refused, and with it the run. `findings` are to be stored with the run's record."""
+
+    def __init__(self, findings: list[Finding]) -> None:
+        errors = "\n".join(f"{finding.source}: {finding.message}" for finding in failed(findings, "error"))
+        super().__init__(f"{errors}\nNothing was loaded, and the published nowcasts are as they were.")
+        self.findings = findings
+
+    def __reduce__(self) -> tuple[type, tuple[list[Finding]]]:
+        return Rejected, (self.findings,)
+
+
+@dataclass
+class Intake:
+    """What one source gave. `fetched` is None if it had nothing new, or was not available."""
+
+    feed: Feed
+    fetched: Fetched | None = None
+    available: bool = True
+    findings: list[Finding] = field(default_factory=list)
+
+
+def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date) -> list[Intake]:
+    """Ask every source. Raises Rejected if one is unreadable, or if the cases are not available."""
+    counted = _kind_with_cases(settings)
+    intakes: list[Intake] = []
+    for name, source in sorted(settings.sources.items(), key=lambda item: KINDS.index(item[1].kind)):
+        settings_hash = hashlib.sha256(source.model_dump_json().encode()).hexdigest()[:16]
+        intake = Intake(Feed(name, source.kind, settings_hash, source.lag, source.complete))
+        held = reach(db, intake.feed)
+        request = Request(load_date, held.newest_issue, held.version, _geography(db, intakes))
+        try:
+            with progress_bar(f"Reading {name}") as progress:
+                intake.fetched = source_for(source, progress).fetch(request)
+        except InputError as error:
+            raise Rejected([Finding(name, "readable", "error", False, 0, str(error))]) from None
+        except SourceError as error:
+            if source.kind == counted:
+                raise Rejected([Finding(name, "available", "error", False, 0, str(error))]) from None
+            message = f"{error} The run goes on without new data from it."
+            intake.available, intake.findings = False, [Finding(name, "available", "warning", False, 0, message)]
+        intakes.append(intake)
+    return intakes
+
+
+def validate(db: DuckDBPyConnection, intakes: list[Intake], settings: Settings) -> None:
+    """Add each new table's findings to its intake. Raises Rejected if any is an error."""
+    geography = _geography(db, intakes)
+    for intake in intakes:
+        if intake.fetched:
+            intake.findings += check_input(intake.feed.source, intake.fetched.reading, geography, settings.model)
+    findings = [finding for intake in intakes for finding in intake.findings]
+    if failed(findings, "error"):
+        raise Rejected(findings)
+
+
+def store(db: DuckDBPyConnection, intakes: list[Intake], load_date: date, max_deleted_share: float) -> None:
+    """Add the loads, and their findings under the id of the next run. Raises Rejected on a mass deletion."""
+    for intake in intakes:
+        load_id = None
+        if intake.fetched:
+            load_id = _store_one(db, intake, intake.fetched, load_date, max_deleted_share)
+            intake.fetched = None  # Frees the table.
+        elif intake.available:
+            record_look(db, intake.feed, load_date, reach(db, intake.feed).version)
+        add_validations(db, intake.findings, next_run_id(db), load_id)
+        warn(intake.findings)
+
+
+def warn(findings: list[Finding]) -> None:
+    for finding in failed(findings, "warning"):
+        log.warning("%s: %s", finding.source, finding.message)
+
+
+def _store_one(db: DuckDBPyConnection, intake: Intake, fetched: Fetched, load_date: date, share: float) -> int | None:
+    name, reading = intake.feed.source, fetched.reading
+    try:
+        load = store_load(
+            db,
+            intake.feed,
+            reading.frame,
+            load_date,
+            origin=reading.origin,
+            rows_read=reading.rows_read,
+            version=fetched.version,
+            max_deleted_share=share,
+        )
+    except MassDeletion as error:
+        raise Rejected([Finding(name, "mass_deletion", "error", False, 0, str(error))]) from None
+    if load is None:
+        return None
+    log.info("%s: stored %s new rows from %s.", name, f"{load['rows_stored']:,}", reading.origin)
+    if reissued := load["rows_reissued"]:
+        message = f"{reissued:,} rows of past issues came back with other values. Earlier runs keep what they saw."
+        intake.findings.append(Finding(name, "reissued", "warning", False, reissued, message))
+    return load["load_id"]
+
+
+def _kind_with_cases(settings: Settings) -> str:
+    kinds = [source.kind for source in settings.sources.values()]
+    for whole in ("geography", "delay"):
+        if kinds.count(whole) > 1:
+            raise ConfigError(f"There are {kinds.count(whole)} sources of kind {whole}. Join them into one table.")
+    if counted := next((kind for kind in ("cases", "linelist") if kind in kinds), None):
+        return counted
+    raise ConfigError(
+        f"{settings.data} holds neither cases nor a line list, such as cases.csv or linelist.csv."
+        if settings.data
+        else "No source gives cases. Name a folder with --data, or run `nowcast init` and edit nowcast.toml."
+    )
+
+
+def _geography(db: DuckDBPyConnection, intakes: list[Intake]) -> pd.DataFrame | None:
+    """The one just fetched, else the one stored."""
+    for intake in intakes:
+        if intake.fetched and intake.feed.kind == "geography":
+            return intake.fetched.reading.frame
+    stored = db.execute("FROM geography").to_arrow_table().to_pandas()
+    return stored if len(stored) else None

@@ -1,0 +1,93 @@
+"""From a nowcast's arrays to the store's result tables."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from nowcast.arrays import BoolArray, FloatArray, IntArray
+from nowcast.known import NO_PLACE
+from nowcast.model import Nowcast
+from nowcast.results import Flag, HeadlineFit
+
+DELAY_DAYS = 90  # Of the common delay distribution, stored with each run.
+
+Results = dict[str, pa.Table]
+
+
+def result_tables(nowcast: Nowcast) -> Results:
+    """Tables named and laid out as in the schema, without `run_id`."""
+    codes, wanted = pa.array(nowcast.places.geo_value, pa.string()), nowcast.wanted
+    population = pa.array(nowcast.places.population[wanted], from_pandas=True)
+    flags = pd.DataFrame(nowcast.flags, columns=Flag._fields).astype({"place": int, "lag": "Int64"})
+    frames = {"flags": flags}
+    tables = {
+        "places": pa.table({"geo_value": codes.filter(wanted), "population": population}),
+        "estimates": pa.concat_tables(_estimates(codes, wanted, *item) for item in nowcast.estimates.items()),
+        "delays": _delays(codes, nowcast),
+    }
+    if nowcast.headline:
+        tables |= _headline_tables(codes, wanted, nowcast.headline)
+    if nowcast.paper:
+        frames |= {"sensor_fits": nowcast.paper.sensor_fits, "fusion_weights": nowcast.paper.fusion_weights}
+    if tuning := [fit.tuning for fit in (nowcast.headline, nowcast.paper) if fit and len(fit.tuning)]:
+        frames["tuning"] = pd.concat(tuning)
+    return tables | {name: _with_codes(codes, wanted, frame) for name, frame in frames.items() if len(frame)}
+
+
+def _codes_of(codes: pa.Array, place: IntArray) -> pa.Array:
+    return codes.take(pa.array(place, mask=place == NO_PLACE))
+
+
+def _keys(codes: pa.Array, present: BoolArray, step: str = "lag") -> dict[str, pa.Array]:
+    place, index = np.nonzero(present)
+    return {"geo_value": codes.take(place), step: pa.array((index + 1).astype(np.int8))}
+
+
+def _lists(rows: FloatArray) -> pa.Array:
+    offsets = np.arange(len(rows) + 1, dtype=np.int32) * rows.shape[1]
+    return pa.ListArray.from_arrays(offsets, rows.astype(np.float32).ravel())
+
+
+def _estimates(codes: pa.Array, wanted: BoolArray, method: str, counts: FloatArray) -> pa.Table:
+    present = wanted[:, None] & ~np.isnan(counts)
+    methods = pa.repeat(pa.scalar(method), int(present.sum()))
+    return pa.table({"method": methods, **_keys(codes, present), "count": counts[present].astype(np.float32)})
+
+
+def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit) -> Results:
+    present = wanted[:, None] & ~np.isnan(fit.quantiles).all(axis=-1)
+    forecast = wanted[:, None] & ~np.isnan(fit.forecasts).all(axis=-1)
+    growth = {"probability_growing": fit.probability_growing[present]}
+    for name, values in (("growth_rate", fit.growth_rate), ("rt", fit.rt)):
+        growth |= dict(zip((f"{name}_lower", name, f"{name}_upper"), values[present].T, strict=True))
+    growth = {name: pa.array(values.astype(np.float32), from_pandas=True) for name, values in growth.items()}
+    return {
+        "quantiles": pa.table(_keys(codes, present) | {"counts": _lists(fit.quantiles[present])}),
+        "forecasts": pa.table(_keys(codes, forecast, "horizon") | {"counts": _lists(fit.forecasts[forecast])}),
+        "growth": pa.table(_keys(codes, present) | growth),
+    }
+
+
+def _delays(codes: pa.Array, nowcast: Nowcast) -> pa.Table:
+    delays = nowcast.delays
+    lags = np.arange(1, min(DELAY_DAYS, delays.pmf.shape[1]) + 1)
+    group, index = np.nonzero((delays.owner == NO_PLACE)[:, None] | (lags == 1))
+    return pa.table(
+        {
+            "geo_value": _codes_of(codes, delays.owner[group]),
+            "lag": lags[index],
+            "first_delay": np.full(len(group), delays.first_delay),
+            "probabilities": _lists(delays.pmf[group, -lags[index]]),
+        }
+    )
+
+
+def _with_codes(codes: pa.Array, wanted: BoolArray, frame: pd.DataFrame) -> pa.Table:
+    """Keep the rows about wanted places, and name places by their codes."""
+    frame = frame[(frame.place == NO_PLACE) | wanted[frame.place.to_numpy(int)]]
+    indices = frame.columns.intersection(["place", "sensor_place"])
+    table = pa.Table.from_pandas(frame.drop(columns=indices), preserve_index=False)
+    for column in indices:
+        place = frame[column].fillna(NO_PLACE).to_numpy(np.int64)
+        table = table.append_column(column.replace("place", "geo_value"), _codes_of(codes, place))
+    return table

@@ -1,0 +1,56 @@
+"""Keeping users' text as text in spreadsheets, Markdown and terminals."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from typing import TextIO
+
+FORMULA_START = r"^[=+\-@\t\r]"
+
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_MARKUP = re.compile(r"[^\w ,%/']|_|:", re.ASCII)
+
+
+def printable(text: str) -> str:
+    """Without control characters, which a terminal would obey."""
+    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def markdown(value: object) -> str:
+    """With every mark that Markdown, HTML or a table could act on as a character reference."""
+    text = " ".join(str(value).split())
+    return _MARKUP.sub(lambda match: f"&#{ord(match[0])};" if match[0].isascii() else match[0], text)
+
+
+def cell(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return f"'{value}" if isinstance(value, str) and re.match(FORMULA_START, value) else value
+
+
+def write_csv(stream: TextIO, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(cell, columns))
+    writer.writerows(map(cell, row) for row in rows)
+
+
+def shown(value: object) -> str:
+    """A value as a person reads it in a table."""
+    if isinstance(value, float):
+        return f"{value:.2f}" if abs(value) >= 1 or value == 0 else f"{value:.3g}"
+    return "" if value is None else printable(str(value))
+
+
+def plain_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Aligned columns, numbers to the right. Nothing is cut off, so it can be searched and pasted."""
+    cells = [list(map(printable, columns)), *([shown(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    numeric = [any(isinstance(row[i], int | float) for row in rows) for i in range(len(columns))]
+    cells.insert(1, ["─" * width for width in widths])
+    pads = [str.rjust if right else str.ljust for right in numeric]
+    lines = ("  ".join(pad(text, width) for text, pad, width in zip(row, pads, widths, strict=True)) for row in cells)
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def markdown_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    body = [[markdown(shown(value)) for value in row] for row in rows]
+    return "\n".join(f"| {' | '.join(row)} |" for row in [columns, ["---"] * len(columns), *body])

@@ -1,0 +1,94 @@
+"""The whole model, as one function of what was known on a date."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from nowcast.arrays import BoolArray, FloatArray
+from nowcast.delay import Delays, estimate_delays
+from nowcast.headline import fit_headline
+from nowcast.known import NO_PLACE, Known, NotEnoughData, Places
+from nowcast.results import MEDIAN, Flag, HeadlineFit, PaperFit
+from nowcast.settings import HEADLINE, ModelSettings
+
+
+@dataclass(frozen=True)
+class Nowcast:
+    """Everything that one run publishes.
+
+    wanted : (places,) those to publish. The others were fitted too, since places borrow from each other.
+    estimates : method or signal -> (places, max_lag) counts, floored at zero, NaN where there is no answer.
+    """
+
+    as_of: date
+    places: Places
+    wanted: BoolArray
+    estimates: Mapping[str, FloatArray]
+    delays: Delays
+    headline: HeadlineFit | None
+    paper: PaperFit | None
+    flags: list[Flag]
+
+
+def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
+    """Raises NotEnoughData if no place can be nowcast; a single place that cannot is only flagged."""
+    wanted = _wanted(known.places, settings)
+    delays = estimate_delays(known, settings)
+    with threadpool_limits(1, "blas"):  # The stages use the cores themselves, and one thread sums in one order.
+        headline = fit_headline(known, delays, settings) if HEADLINE in settings.methods else None
+        paper = _fit_paper(known, delays, settings)
+    factors = _ascertainment_by_lag(known, settings.max_lag)
+    estimates = {method: values.clip(0) * factors for method, values in (paper.estimates if paper else {}).items()}
+    if headline:
+        headline = replace(headline, quantiles=headline.quantiles * factors[..., None])
+        estimates[HEADLINE] = headline.quantiles[..., MEDIAN]
+    flags = _input_flags(known) + [flag for stage in (delays, headline, paper) if stage for flag in stage.flags]
+    flags = [flag for flag in dict.fromkeys(flags) if flag.place == NO_PLACE or wanted[flag.place]]
+    if all(np.isnan(values[wanted]).all() for values in estimates.values()):
+        reasons = dict.fromkeys(flag.detail for flag in flags if flag.flag != "no_population")
+        raise NotEnoughData(f"No place can be nowcast as of {known.as_of}. {' '.join(list(reasons)[:3])}")
+    return Nowcast(known.as_of, known.places, wanted, estimates, delays, headline, paper, flags)
+
+
+def stale_days(known: Known) -> int:
+    """Days by which the newest report of any place falls short of the day before `as_of`."""
+    reported = np.flatnonzero(~np.isnan(known.reports).all(axis=0))
+    return known.days - 1 - int(reported[-1]) if len(reported) else known.days
+
+
+def _fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit | None:
+    if set(settings.methods) == {HEADLINE}:
+        return None
+    from nowcast.paper import fit_paper  # The headline alone should not wait for these solvers to load.
+
+    return fit_paper(known, delays, settings)
+
+
+def _wanted(places: Places, settings: ModelSettings) -> BoolArray:
+    if settings.places is None:
+        return np.ones(len(places), bool)
+    wanted = np.isin(places.geo_value, settings.places)
+    if not wanted.any():
+        raise NotEnoughData(f"None of model.places ({', '.join(settings.places)}) is in the cases or the geography.")
+    return wanted
+
+
+def _ascertainment_by_lag(known: Known, max_lag: int) -> FloatArray:
+    if known.ascertainment is None:
+        return np.ones((1, max_lag))
+    return known.ascertainment[:, -np.arange(1, max_lag + 1).clip(max=known.days)]
+
+
+def _input_flags(known: Known) -> list[Flag]:
+    flags = []
+    if late := stale_days(known):
+        detail = f"The newest cases are {late} day{'s' * (late > 1)} late, so the days since are extrapolated."
+        flags.append(Flag(NO_PLACE, "stale_cases", detail))
+    unsized = np.isnan(known.places.population)
+    if not unsized.all():
+        detail = "The geography gives no population, so there are counts but no rates."
+        flags += [Flag(int(place), "no_population", detail) for place in np.flatnonzero(unsized)]
+    return flags
