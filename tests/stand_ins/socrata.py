@@ -1,0 +1,59 @@
+"""A Socrata portal (SODA 2.1) with one data set, for queries that count rows."""
+
+import operator
+import re
+
+import pandas as pd
+
+from tests.stand_ins.server import Reply, StandIn, json_reply
+
+DEFAULT_LIMIT = 1000
+COUNT = "count(*) AS n"
+CONDITION = re.compile(r"(\w+) (>=|<) '([\d:T-]+)'")
+COMPARISONS = {">=": operator.ge, "<": operator.lt}
+
+
+class Socrata(StandIn):
+    """page_cap : the most rows in a reply, whatever `$limit` says."""
+
+    def __init__(self, dataset="vbim-akqf", key=None, page_cap=None):
+        super().__init__()
+        self.dataset, self.key, self.page_cap = dataset, key, page_cap
+        self._cases, self._edition = pd.DataFrame(), 0
+
+    def publish(self, cases):
+        """Replace the data set by one row per case. Dates must be datetime columns."""
+        self._cases, self._edition = cases, self._edition + 1
+
+    def answer(self, call):
+        if call.path != f"/resource/{self.dataset}.json":
+            return Reply(status=404)
+        if call.headers.get("X-App-Token", self.key) != self.key:
+            return json_reply({"error": True, "message": "Invalid app_token specified"}, 403)
+        try:
+            groups = self._groups(call.params)
+        except KeyError as error:
+            return json_reply({"error": True, "message": f"No such column: {error.args[0]}"}, 400)
+        limit = int(call.params.get("$limit", DEFAULT_LIMIT))
+        page = groups.iloc[int(call.params.get("$offset", 0)) :].head(min(limit, self.page_cap or limit))
+        rows = [
+            {name: _text(value) for name, value in row.items() if pd.notna(value)} for row in page.to_dict("records")
+        ]
+        return json_reply(rows, headers={"ETag": f'"edition-{self._edition}"'})
+
+    def _groups(self, params):
+        cases = self._cases
+        for condition in params["$where"].split(" AND "):
+            column, sign, moment = CONDITION.fullmatch(condition).groups()
+            cases = cases[COMPARISONS[sign](cases[column], pd.Timestamp(moment))]
+        if params["$select"] == COUNT:
+            return pd.DataFrame({"n": [len(cases)]})
+        assert params["$select"] == f"{params['$group']},{COUNT}"
+        groups = cases.groupby(params["$group"].split(","), dropna=False).size().reset_index(name="n")
+        # Whatever `$order` leaves open differs from one request to the next.
+        shuffled = groups.sample(frac=1, random_state=len(self.calls))
+        return shuffled.sort_values(params["$order"].split(","), kind="stable") if "$order" in params else shuffled
+
+
+def _text(value):
+    return f"{value:%Y-%m-%dT%H:%M:%S}.000" if isinstance(value, pd.Timestamp) else str(value)
