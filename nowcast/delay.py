@@ -6,19 +6,38 @@ import numpy as np
 from scipy.special import gammainc
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.known import NO_PLACE, Known, LineList, NotEnoughData
+from nowcast.delay_by_place import shrunk_delays
+from nowcast.known import NO_PLACE, Known, LineList, NotEnoughData, Places
 from nowcast.results import Flag
 from nowcast.settings import Duration, ModelSettings
 
 LEAST_CASES = 30  # A window with fewer borrows the distribution of the nearest day that has them.
+LEAST_MEAN = 0.001
 LEAST_VARIANCE = 1 / 12  # What rounding to whole days hides.
 NOTABLE_MASS = 0.01  # Losing more than this of a given distribution to the limits on the delay is flagged.
 NO_DELAY = -1
 
 
 @dataclass(frozen=True)
+class _LocalDelays:
+    """Gammas that follow the pooled one through time, at each place's own multiple of its mean and variance.
+
+    pooled : (2, days). factors : (2, places), NaN for a place that keeps the distribution of its group.
+    """
+
+    pooled: FloatArray
+    factors: FloatArray
+    settings: ModelSettings
+
+    def pmf(self, place: int) -> FloatArray:
+        mean, variance = self.pooled * self.factors[:, place, None]
+        from_onset = gamma_pmf(mean, variance, self.settings.first_delay, self.settings.max_delay)
+        return add_incubation(from_onset, self.settings.incubation)
+
+
+@dataclass(frozen=True)
 class Delays:
-    """The delay distributions of the paper's methods, incubation included.
+    """The delay distributions, incubation included. The paper's methods pool the line list; `of_place` does not.
 
     pmf : (groups, days, width), by report day as in `Known.reports`. Entry 0 is a delay of `first_delay` days.
     group : (places,) the row of `pmf` that each place uses, or NO_DELAY.
@@ -32,11 +51,18 @@ class Delays:
     first_delay: int
     from_linelist: bool
     flags: list[Flag]
+    local: _LocalDelays | None = None
+
+    def of_place(self, place: int) -> FloatArray:
+        """(days, width): as `pmf[group[place]]`, but moved towards the place's own cases in the line list."""
+        if self.local and not np.isnan(self.local.factors[0, place]):
+            return self.local.pmf(place)
+        return self.pmf[self.group[place]]
 
 
 def gamma_pmf(mean: FloatArray | float, variance: FloatArray | float, first: int, last: int) -> FloatArray:
     """(..., last − first + 1): day k gets the gamma's mass on (k − ½, k + ½], the first day all below, normalised."""
-    centre = np.maximum(mean, 1e-3)[..., None]
+    centre = np.maximum(mean, LEAST_MEAN)[..., None]
     scale = np.maximum(variance, LEAST_VARIANCE)[..., None] / centre
     cdf = gammainc(centre / scale, (np.arange(first, last + 1) + 0.5) / scale)
     return np.diff(cdf, axis=-1, prepend=0) / cdf[..., -1:]
@@ -49,9 +75,15 @@ def duration_pmf(duration: Duration, first: int = 0) -> FloatArray:
 
 def smooth_by_gamma(pmf: FloatArray, first: int) -> FloatArray:
     """The discretised gamma with the same mean and variance, along the last axis."""
+    mean, variance = _moments(pmf, first)
+    return gamma_pmf(mean, variance, first, first + pmf.shape[-1] - 1)
+
+
+def _moments(pmf: FloatArray, first: int) -> FloatArray:
+    """The mean and the variance along the last axis, stacked along the first."""
     delays = first + np.arange(pmf.shape[-1])
-    mean = pmf @ delays
-    return gamma_pmf(mean, pmf @ delays**2 - mean**2, first, int(delays[-1]))
+    mean = (pmf * delays).sum(axis=-1)
+    return np.stack([mean.clip(LEAST_MEAN), ((pmf * delays**2).sum(axis=-1) - mean**2).clip(LEAST_VARIANCE)])
 
 
 def empirical_delay(counts: FloatArray, window: int, first: int = 1, adjust: bool = True) -> FloatArray:
@@ -132,23 +164,35 @@ def estimate_delays(known: Known, settings: ModelSettings) -> Delays:
     if NO_PLACE not in supplied and settings.delay:
         supplied[NO_PLACE] = np.tile(np.pad(duration_pmf(settings.delay, first), (first, 0)), (known.days, 1))
     pmfs = {place: _within_limits(table, place, settings, flags) for place, table in sorted(supplied.items())}
-    from_linelist = NO_PLACE not in pmfs and known.linelist is not None
-    if from_linelist and known.linelist:
-        pmfs = {NO_PLACE: smooth_by_gamma(linelist_delay(known.linelist, known.days, settings), first), **pmfs}
-        flags += _linelist_flags(known.linelist, settings)
+    linelist = None if NO_PLACE in pmfs else known.linelist
+    if linelist:
+        empirical = linelist_delay(linelist, known.days, settings)
+        pmfs = {NO_PLACE: smooth_by_gamma(empirical, first), **pmfs}
+        flags += _linelist_flags(linelist, settings)
     if not pmfs:
         raise NotEnoughData(
             f"Nothing describes the reporting delay before {known.as_of}. "
             "Give a line list with onsets, a delay table, or the delay's mean and standard deviation."
         )
-    rows = {owner: row for row, owner in enumerate(pmfs)}
-    group = np.full(len(known.places), rows.get(NO_PLACE, NO_DELAY))
-    for place in np.argsort(known.places.depth()):
-        parent = known.places.parent[place]
-        group[place] = rows.get(int(place), group[place if parent == NO_PLACE else parent])
+    owner = np.array(list(pmfs))
+    group = _groups(known.places, owner)
     flags += [Flag(int(place), "no_delay", "No delay covers this place.") for place in np.flatnonzero(group < 0)]
+    local = None
+    if linelist and (linelist.place != NO_PLACE).any():
+        shrunk = _moments(shrunk_delays(linelist, known.places, settings), first)
+        factors = np.where(owner[group] == NO_PLACE, shrunk[:, :-1] / shrunk[:, -1:], np.nan)
+        local = _LocalDelays(_moments(empirical, first), factors, settings)
     pmf = add_incubation(np.stack(list(pmfs.values())), settings.incubation)
-    return Delays(pmf, group, np.array(list(pmfs)), first, from_linelist, flags)
+    return Delays(pmf, group, owner, first, linelist is not None, flags, local)
+
+
+def _groups(places: Places, owner: IntArray) -> IntArray:
+    rows = {int(place): row for row, place in enumerate(owner)}
+    group = np.full(len(places), rows.get(NO_PLACE, NO_DELAY))
+    for place in np.argsort(places.depth()):
+        parent = places.parent[place]
+        group[place] = rows.get(int(place), group[place if parent == NO_PLACE else parent])
+    return group
 
 
 def _within_limits(table: FloatArray, place: int, settings: ModelSettings, flags: list[Flag]) -> FloatArray:

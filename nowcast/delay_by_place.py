@@ -1,0 +1,55 @@
+"""How each place's delay differs from the pooled one, where the line list has places.
+
+A place's recent cases, and those of the places under it, are joined by PRIOR_CASES drawn from the pooled list. So a
+place with few cases keeps the pooled delay, and one with many has its own.
+"""
+
+import numpy as np
+
+from nowcast.arrays import FloatArray, IntArray
+from nowcast.known import LineList, Places
+from nowcast.settings import ModelSettings
+
+PRIOR_CASES = 50
+
+
+def shrunk_delays(linelist: LineList, places: Places, settings: ModelSettings) -> FloatArray:
+    """(places + 1, width) distributions among the latest window's onsets. The last row is the pooled one.
+
+    A row is NaN if no such case is known to belong to it. This is `delay.empirical_delay` for many places and one day.
+    """
+    cases, at_risk = _tallies(linelist, places, settings)
+    known = cases.any(axis=1)
+    prior = PRIOR_CASES / max(cases[-1].sum(), 1)
+    cases, at_risk = cases + prior * cases[-1], at_risk + prior * at_risk[-1]
+    # As there, a lone early case must not deny the shorter delays seen since.
+    at_risk += (at_risk <= cases) & (cases.cumsum(axis=1) > cases)
+    hazard = np.divide(cases, np.maximum(at_risk, cases), out=np.zeros(cases.shape), where=cases > 0)
+    not_longer = np.cumprod(1 - hazard[:, :0:-1], axis=1)[:, ::-1]
+    pmf = hazard * np.pad(not_longer, ((0, 0), (0, 1)), constant_values=1)
+    return pmf / np.where(known, pmf.sum(axis=1), np.nan)[:, None]
+
+
+def _tallies(linelist: LineList, places: Places, settings: ModelSettings) -> tuple[FloatArray, FloatArray]:
+    """By place and delay k: the cases with that delay, and those with at most k whose onset could have shown k."""
+    first, last = settings.first_delay, settings.max_delay
+    age = linelist.onset_lag - linelist.last_report_lag
+    used = (linelist.delay >= first) & (linelist.delay <= last) & (age < 2 * last)
+    limit = age.clip(max=last) if settings.adjust_truncation else np.full(len(age), last)
+
+    def by_place(delay: IntArray) -> FloatArray:
+        table = np.zeros((len(places) + 1, last - first + 2))
+        np.add.at(table, (linelist.place[used], delay[used] - first), linelist.count[used])
+        return _add_upwards(table, places)[:, :-1]
+
+    cases = by_place(linelist.delay)
+    return cases.clip(0), (cases - by_place(limit + 1)).cumsum(axis=1).clip(0)
+
+
+def _add_upwards(table: FloatArray, places: Places) -> FloatArray:
+    """Add each row to its parent's. Places without a parent go to the last row, which is that of NO_PLACE."""
+    depth = places.depth()
+    for level in reversed(range(depth.max() + 1)):
+        rows = np.flatnonzero(depth == level)
+        np.add.at(table, places.parent[rows], table[rows])
+    return table
