@@ -1,21 +1,22 @@
 """The paper's methods for every place: deconvolution, sensors, and their fusion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from nowcast import sensors
-from nowcast.arrays import BoolArray, FloatArray
-from nowcast.deconvolution import PROMISED_GAP, fit_problem
-from nowcast.delay import NO_DELAY, Delays
-from nowcast.known import Known
+from nowcast.arrays import FloatArray, IntArray
+from nowcast.curves import Curves, fit_curves, last_days
+from nowcast.delay import Delays
+from nowcast.fusion.families import Family, choose_families
+from nowcast.fusion.fit import FUSION_METHODS, Readings, fuse
+from nowcast.fusion.records import tuning_rows, weight_rows
+from nowcast.known import NO_PLACE, Known
 from nowcast.results import Flag, PaperFit
 from nowcast.settings import HEADLINE, ModelSettings
-from nowcast.solvers.problem import Problem
 
-LEAST_REPORTS = 14
-LEAST_WINDOW = 42  # Twice a short delay would leave the sensors too little to learn from.
+RATE_BASE = 100_000
 
 TUNING = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
 SENSOR_FITS = {"place": "int64", "sensor": "str", "intercept": "float64", "coefficients": "object", "points": "int64"}
@@ -29,91 +30,101 @@ FUSION_WEIGHTS = {
 }
 
 
-@dataclass(frozen=True)
-class _Curves:
-    """infections : (places, days) up to lag 1; NaN before a place's first report and where no report can tell yet."""
-
-    infections: FloatArray
-    tuning: pd.DataFrame
-    flags: list[Flag]
+@dataclass
+class _Fusion:
+    estimates: dict[str, FloatArray] = field(default_factory=dict)
+    tuning: list[pd.DataFrame] = field(default_factory=list)
+    weights: list[pd.DataFrame] = field(default_factory=list)
+    flags: list[Flag] = field(default_factory=list)
 
 
 def fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit:
-    """The methods in `settings` other than the headline, and a sensor per indicator unless `ntf` is all there is.
+    """The methods in `settings` other than the headline, and a sensor per indicator.
 
     A place that cannot be fitted is NaN and flagged; one without a delay is already flagged in `delays`.
     """
-    methods = [method for method in settings.methods if method != HEADLINE]
-    if not methods:
-        return PaperFit({}, _frame(TUNING), _frame(SENSOR_FITS), _frame(FUSION_WEIGHTS), [])
-    days = max(2 * settings.max_delay, LEAST_WINDOW, settings.max_lag + LEAST_WINDOW)
-    curves = _deconvolve_places(known, delays, settings, days)
+    curves = fit_curves(known.reports, delays.group, delays, settings)
+    days = curves.infections.shape[1]
     weights = sensors.training_weights(delays.pmf[delays.group, -1], delays.first_delay, days)
     fitted = {sensors.AR: sensors.autoregressive_sensor(curves.infections, weights)}
     for signal, indicator in sorted(known.indicators.items()):
-        fitted[signal] = sensors.indicator_sensor(curves.infections, _last_days(indicator, days), weights)
-    values = np.stack([sensor.values for sensor in fitted.values()], axis=1)
-    by_day = {"ntf": curves.infections, "average": sensors.average(values)}
+        fitted[signal] = sensors.indicator_sensor(curves.infections, last_days(indicator, days), weights)
+    counts = Readings(curves.infections, np.stack([sensor.values for sensor in fitted.values()], axis=1))
+    by_day = {"ntf": curves.infections, "average": sensors.average(counts.sensors)}
     by_day |= {name: sensor.values for name, sensor in fitted.items()}
+    fusion = _fuse_places(known, delays, settings, counts, list(fitted))
+    estimates = {name: values[:, : -settings.max_lag - 1 : -1].copy() for name, values in by_day.items()}
+    estimates |= fusion.estimates
     return PaperFit(
-        estimates={
-            name: by_day[name][:, : -settings.max_lag - 1 : -1].copy()
-            for name in [*methods, *known.indicators]
-            if name in by_day
-        },
-        tuning=_frame(TUNING, curves.tuning),
+        estimates={name: estimates[name] for name in [*settings.methods, *known.indicators] if name != HEADLINE},
+        tuning=_frame(TUNING, _tuning_rows(curves), *fusion.tuning),
         sensor_fits=_frame(SENSOR_FITS, *(_sensor_rows(name, sensor) for name, sensor in fitted.items())),
-        fusion_weights=_frame(FUSION_WEIGHTS),
-        flags=curves.flags,
+        fusion_weights=_frame(FUSION_WEIGHTS, *fusion.weights),
+        flags=curves.flags + fusion.flags,
     )
 
 
-def _deconvolve_places(known: Known, delays: Delays, settings: ModelSettings, days: int) -> _Curves:
-    window = max(2 * settings.max_delay, LEAST_WINDOW) if settings.window is None else settings.window_days
-    reports = known.reports[:, -(window or known.days) :]
-    usable, flags = _usable(reports, settings.max_lag)
-    infections = np.full((len(reports), days), np.nan)
-    lam, gamma, gap = np.full((3, len(reports)), np.nan)
-    for group in np.unique(delays.group[usable & (delays.group != NO_DELAY)]):
-        rows = np.flatnonzero(usable & (delays.group == group))
-        problem = Problem(delays.pmf[group, -reports.shape[1] :], settings.natural)
-        fit = fit_problem(problem, reports[rows], None, None if settings.tapered else np.zeros(len(rows)))
-        infections[rows, : days - delays.first_delay] = _last_days(fit.infections, days - delays.first_delay)
-        lam[rows], gamma[rows], gap[rows] = fit.lam, fit.gamma, fit.gap
-    infections[_last_days(np.logical_or.accumulate(~np.isnan(reports), axis=1), days) != 1] = np.nan
-    flags += [
-        Flag(int(place), "inexact", f"The deconvolution may lie {gap[place]:.0e} above its optimum.")
-        for place in np.flatnonzero(gap > PROMISED_GAP)
-    ]
-    places = np.flatnonzero(~np.isnan(lam))
-    tuning = {
-        "place": np.tile(places, 2),
-        "method": "ntf",
-        "parameter": np.repeat(["lambda", "gamma"], len(places)),
-        "value": np.r_[lam[places], gamma[places]],
-    }
-    return _Curves(infections, pd.DataFrame(tuning), flags)
+def _fuse_places(known: Known, delays: Delays, settings: ModelSettings, counts: Readings, kinds: list[str]) -> _Fusion:
+    """Fusion works on rates, or on counts for a place without a population."""
+    methods = [method for method in FUSION_METHODS if method in settings.methods]
+    fusion = _Fusion({method: np.full((len(known.places), settings.max_lag), np.nan) for method in methods})
+    history = (~np.isnan(counts.sensors[:, 0])).sum(axis=1)
+    cases = np.nansum(counts.infections, axis=1)
+    families, flags = choose_families(known.places, history, cases, settings.fusion_leaves)
+    if not methods or not families:
+        return fusion
+    divided = [family for family in families if family.remainder != NO_PLACE]
+    heads = np.array([family.head for family in divided], int)
+    rest = _remainders(known, delays, settings, counts, divided, heads)
+    size = np.nan_to_num(known.places.population / RATE_BASE, nan=1)
+    size = np.append(size, size[heads] * [family.shares[-1] for family in divided])
+    rates = Readings(
+        np.vstack([counts.infections, rest.infections]) / size[:, None],
+        np.vstack([counts.sensors, rest.sensors]) / size[:, None, None],
+    )
+    for method, models in fuse(rates, families, methods, settings.max_lag).items():
+        for place, model in models.items():
+            fusion.estimates[method][place] = model.estimate(rates) * size[place]
+        fusion.tuning.append(tuning_rows(method, models))
+        fusion.weights.append(weight_rows(method, models, np.append(np.arange(len(known.places)), heads), kinds))
+    fusion.flags += flags
+    return fusion
 
 
-def _usable(reports: FloatArray, max_lag: int) -> tuple[BoolArray, list[Flag]]:
-    seen = ~np.isnan(reports)
-    count, newest = seen.sum(axis=1), seen[:, ::-1].argmax(axis=1) + 1
-    usable, flags = (count >= LEAST_REPORTS) & (newest <= max_lag), []
-    for place in np.flatnonzero(~usable).tolist():
-        if count[place] == 0:
-            flag, reason = "no_reports", f"nothing was reported in the last {seen.shape[1]} days"
-        elif count[place] < LEAST_REPORTS:
-            flag, reason = "short_history", f"they need {LEAST_REPORTS} days with reports, and it has {count[place]}"
-        else:
-            flag, reason = "stale", f"its last report is {newest[place]} days old"
-        flags.append(Flag(place, flag, f"The paper's methods skip this place: {reason}."))
-    return usable, flags
+def _remainders(
+    known: Known, delays: Delays, settings: ModelSettings, counts: Readings, families: list[Family], heads: IntArray
+) -> Readings:
+    """Each parent less its chosen children, with an AR(3) sensor only.
+
+    Its reports are deconvolved like a place's. Where the children's gaps leave too few, the curves are subtracted.
+    """
+
+    def rest(values: FloatArray) -> FloatArray:
+        rows = [values[family.head] - values[family.members[1:]].sum(axis=0) for family in families]
+        return np.reshape(rows, (len(families), values.shape[1]))
+
+    values = np.full((len(families), *counts.sensors.shape[1:]), np.nan)
+    if not families:
+        return Readings(values[:, 0], values)
+    infections = fit_curves(rest(known.reports), delays.group[heads], delays, settings).infections
+    subtracted = rest(counts.infections)
+    short = (np.isnan(infections) & ~np.isnan(subtracted)).any(axis=1)
+    infections[short] = subtracted[short]
+    weights = sensors.training_weights(delays.pmf[delays.group[heads], -1], delays.first_delay, infections.shape[1])
+    values[:, 0] = sensors.autoregressive_sensor(infections, weights).values
+    return Readings(infections, values)
 
 
-def _last_days(values: np.ndarray, days: int) -> FloatArray:
-    """Exactly that many columns, with NaN before the first that there is."""
-    kept = values[:, -days:].astype(float)
-    return np.pad(kept, ((0, 0), (days - kept.shape[1], 0)), constant_values=np.nan)
+def _tuning_rows(curves: Curves) -> pd.DataFrame:
+    places = np.flatnonzero(~np.isnan(curves.lam))
+    return pd.DataFrame(
+        {
+            "place": np.tile(places, 2),
+            "method": "ntf",
+            "parameter": np.repeat(["lambda", "gamma"], len(places)),
+            "value": np.r_[curves.lam[places], curves.gamma[places]],
+        }
+    )
 
 
 def _sensor_rows(name: str, sensor: sensors.Sensor) -> pd.DataFrame:
