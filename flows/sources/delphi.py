@@ -18,7 +18,7 @@ EVERY_PLACE = ("*",)
 FIELDS = ["geo_value", "time_value", "issue", "value", "missing_value"]
 DELETED = 4  # A code of missing_value.
 ANONYMOUS_REQUESTS = 60  # An hour.
-COUNTY_ISSUES_AT_ONCE = 31  # Keeps a reply of a few million rows within memory.
+COUNTY_ISSUES_AT_ONCE = 10  # An issue can revise months of every county, and a reply is held in memory.
 AXES = ("issues", "days", "places")  # In the order in which a truncated query is split.
 
 
@@ -123,8 +123,8 @@ def _frame(rows: list[dict[str, Any]], name: str) -> pd.DataFrame:
         deleted = [row.get("missing_value") == DELETED for row in rows]
         columns = {
             "geo_value": pd.Series(geo_value, dtype="str"),
-            "time_value": pd.to_datetime(time_value, format="%Y%m%d"),
-            "issue": pd.to_datetime(issue, format="%Y%m%d"),
+            "time_value": pd.to_datetime(pd.Series(time_value, dtype="str"), format="%Y%m%d"),
+            "issue": pd.to_datetime(pd.Series(issue, dtype="str"), format="%Y%m%d"),
             "value": pd.Series(value, dtype=float).mask(pd.Series(deleted, dtype=bool)),
         }
         frame = pd.DataFrame(columns)

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 
@@ -42,11 +42,12 @@ def scope_of(signal: DelphiSignal, request: Request) -> Scope | None:
     """None if no issue can be new. The newest stored issue is asked for again, since it may have grown."""
     places = _places(signal, request.geography)
     version = hashlib.sha256(repr(places).encode()).hexdigest() if signal.geo_values == "geography" else None
-    since = request.newest_issue if version in (None, request.version) else None
-    if (since or signal.start) > request.until:
+    newest = request.newest_issue if version in (None, request.version) else None
+    if (newest or signal.start) > request.until:
         return None
+    since = max(signal.start, newest - timedelta(signal.recheck_days)) if newest else signal.start
     days = signal.start, min(signal.end or request.until, request.until)
-    return Scope(places, days, (since or signal.start, request.until), since is None, version)
+    return Scope(places, days, (since, request.until), newest is None, version)
 
 
 def _places(signal: DelphiSignal, geography: pd.DataFrame | None) -> dict[str, Places]:
@@ -105,6 +106,6 @@ class Download:
             problem = f"has no rows issued from {first} to {last}"
             advice = "Check source, signal, geo_types and the dates against Delphi's metadata"
         else:
-            problem = f"sent no rows, not even those of {first} that it sent before"
+            problem = f"sent no rows issued from {first} on, not even those that it sent before"
             advice = "Run again later. If this lasts, check that the signal still exists"
         return f"{self.name} {problem}. {advice}, and that the key in {self.signal.key_variable} may see it."

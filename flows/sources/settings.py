@@ -82,6 +82,7 @@ class DelphiSignal(Period):
     signal: str
     geo_types: tuple[str, ...] = Field(min_length=1)
     geo_values: Literal["*", "geography"] | tuple[str, ...] = Field("*", description="Or those in the geography")
+    recheck_days: int = Field(0, ge=0, le=3650, description="Ask again for so many days of issues already stored")
     key_variable: Variable = "DELPHI_EPIDATA_KEY"
 
     @model_validator(mode="after")
@@ -148,6 +149,8 @@ class SourceSettings(TableOptions):
 
     def fingerprint(self) -> str:
         """A hash of the settings that decide what is loaded. If it changes, the source is loaded afresh."""
-        connection = {name: {"key_variable", "page_rows"} for name in ("delphi", "delphi_v5", "socrata")}
+        connection = {
+            name: {"key_variable", "page_rows", "recheck_days"} for name in ("delphi", "delphi_v5", "socrata")
+        }
         deciding = self.model_dump_json(exclude={"network": True, **connection}, exclude_defaults=True)
         return hashlib.sha256(deciding.encode()).hexdigest()[:16]
