@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nowcast.arrays import FloatArray, in_parallel
+from nowcast.arguments import LEAST_DAYS, checked_delay, checked_penalty, checked_reports
 from nowcast.solvers.exact import ExactSolver
 from nowcast.solvers.problem import Problem
 
@@ -18,8 +19,6 @@ GRID_LEVEL = 30
 FOLDS = 3
 FORWARD_FOLDS = 7
 TIE = 1e-9  # Validation errors this close, relatively, are equal, and the smoother fit wins.
-LEAST_DAYS = 4
-PMF_TOLERANCE = 1e-4
 PROMISED_GAP = 1e-6
 LEAST_BATCH = 150  # Series that share one set of Gram matrices.
 
@@ -64,11 +63,11 @@ def deconvolve(
     natural : keep the last four values of x on a line.
     tapered : False leaves out the γ term.
     """
-    y = _checked_reports(reports)
-    problem = Problem(_checked_delay(delay_pmf, y.shape[1]), natural)
+    y = checked_reports(reports)
+    problem = Problem(checked_delay(delay_pmf, y.shape[1]), natural)
     if not tapered and gamma is not None:
         raise ValueError("gamma weighs the taper, so it cannot be given with tapered=False.")
-    lams, gammas = _checked_penalty("lam", lam, len(y)), _checked_penalty("gamma", gamma if tapered else 0, len(y))
+    lams, gammas = checked_penalty("lam", lam, len(y)), checked_penalty("gamma", gamma if tapered else 0, len(y))
     fit = fit_problem(problem, y, lams, gammas)
     if (inexact := np.flatnonzero(fit.gap > PROMISED_GAP)).size:
         message = f"Row {inexact[0]} of reports may be {fit.gap[inexact[0]]:.0e} above its optimum; try a larger lam."
@@ -138,46 +137,3 @@ def _squared_error(predicted: FloatArray, reports: FloatArray) -> FloatArray:
 
 def _first_best(errors: FloatArray) -> np.ndarray:
     return (errors <= errors.min(axis=1, keepdims=True) * (1 + TIE)).argmax(axis=1)
-
-
-def _numbers(name: str, values: ArrayLike) -> FloatArray:
-    try:
-        return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be an array of numbers: {error}") from error
-
-
-def _checked_reports(reports: ArrayLike) -> FloatArray:
-    y = _numbers("reports", reports)
-    if y.ndim != 2:
-        raise ValueError(f"reports must have shape (places, days); it has {y.shape}. For one series, pass [series].")
-    if y.shape[1] < LEAST_DAYS:
-        raise ValueError(f"reports must cover at least {LEAST_DAYS} days; it covers {y.shape[1]}.")
-    if np.isinf(y).any():
-        row, day = np.argwhere(np.isinf(y))[0]
-        raise ValueError(f"reports must be finite, or NaN where missing; reports[{row}, {day}] is {y[row, day]}.")
-    return y
-
-
-def _checked_delay(delay_pmf: ArrayLike, days: int) -> FloatArray:
-    pmf = _numbers("delay_pmf", delay_pmf)
-    if pmf.ndim == 0 or pmf.shape[:-1] not in ((), (days,)):
-        raise ValueError(f"delay_pmf must have shape (d,) or ({days}, d), a row per report day; it has {pmf.shape}.")
-    if not (pmf >= 0).all():
-        raise ValueError(f"delay_pmf must hold probabilities; it holds {pmf[~(pmf >= 0)][0]}.")
-    totals = np.atleast_1d(pmf.sum(axis=-1))
-    if (wrong := np.flatnonzero(np.abs(totals - 1) > PMF_TOLERANCE)).size:
-        where = "it" if pmf.ndim == 1 else f"row {wrong[0]}"
-        raise ValueError(f"delay_pmf must sum to 1; {where} sums to {totals[wrong[0]]:.6g}.")
-    return np.broadcast_to(pmf, (days, pmf.shape[-1]))
-
-
-def _checked_penalty(name: str, penalty: ArrayLike | None, places: int) -> FloatArray | None:
-    if penalty is None:
-        return None
-    values = _numbers(name, penalty)
-    if values.shape not in ((), (places,)):
-        raise ValueError(f"{name} must be a number or one per place, ({places},); it has shape {values.shape}.")
-    if (wrong := ~(np.isfinite(values) & (values >= 0))).any():
-        raise ValueError(f"{name} must be finite and not negative; it holds {values[wrong][0]}.")
-    return np.broadcast_to(values, places)

@@ -1,18 +1,18 @@
 """Fusion of whole families: their training windows, missing sensors, and the hierarchy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from nowcast.arrays import BoolArray, FloatArray, IntArray
+from nowcast.arrays import FloatArray, IntArray
 from nowcast.fusion.families import Family
 from nowcast.fusion.lasso import lasso
 from nowcast.fusion.least_squares import kf_sf, regression, ridge
 from nowcast.fusion.window import Weights, Window
 from nowcast.sensors import average
 
-FUSION_METHODS = ("regression", "ridge", "lasso", "kf_sf")
+FUSION_METHODS: tuple[str, ...] = ("regression", "ridge", "lasso", "kf_sf")
 LEAST_DAYS = 14  # A sensor seen on fewer training days is left out, unless that is all of them.
 
 
@@ -46,79 +46,107 @@ class Fused:
         return self.intercept + np.where(self.weights != 0, self.weights * by_lag, 0).sum(axis=1)
 
 
+@dataclass(frozen=True)
+class _Task:
+    """A family at the lags that have the same sensors present.
+
+    lags : their indices, so 0 is lag 1. wanted, sensors, targets : as in one family of a `Window`.
+    columns : the present sensors, as indices into the family's rows × kinds. owner : the row of each.
+    """
+
+    family: Family
+    lags: IntArray
+    columns: IntArray
+    owner: IntArray
+    wanted: IntArray
+    sensors: FloatArray
+    targets: FloatArray
+
+    @property
+    def shape(self) -> Hashable:
+        return len(self.family.members), self.targets.shape, self.owner.tobytes(), self.wanted.tobytes()
+
+
 def fuse(
     readings: Readings, families: Sequence[Family], methods: Sequence[str], lags: int
 ) -> dict[str, dict[int, Fused]]:
     """method -> place -> its model. Families come children first."""
-    fused: dict[str, dict[int, Fused]] = {method: {} for method in methods}
+    alike: dict[Hashable, list[_Task]] = {}
     for family in families:
-        for method, models in _fuse_family(readings, family, methods, lags).items():
-            # A child with children of its own keeps the model from the family that it heads.
-            fused[method] = models | fused[method]
-            if method == "kf_sf" and len(family.rows) > 1:
-                fused[method][family.head] = _weighted_mean([fused[method][row] for row in family.state], family)
-                fused[method].pop(family.remainder, None)
+        for task in _tasks(readings, family, lags):
+            alike.setdefault(task.shape, []).append(task)
+    fused = {}
+    for method in methods:
+        by_head = {family.head: _no_answer(method, family, readings.sensors.shape[1], lags) for family in families}
+        for tasks in alike.values():
+            fit = _fit(method, tasks)
+            for index, task in enumerate(tasks):
+                for place, model in enumerate(by_head[task.family.head].values()):
+                    model.weights[task.lags[:, None], task.columns[: fit.weights.shape[3]]] = fit.weights[
+                        index, :, place
+                    ]
+                    model.intercept[task.lags] = fit.intercept[index, :, place]
+                    model.tuning[task.lags] = fit.tuning[index, :, place]
+        fused[method] = _assemble(method, families, by_head)
     return fused
 
 
-def _fuse_family(readings: Readings, family: Family, methods: Sequence[str], lags: int) -> dict[str, dict[int, Fused]]:
-    kinds = readings.sensors.shape[1]
+def _tasks(readings: Readings, family: Family, lags: int) -> Iterator[_Task]:
+    """A gap in a sensor's training days is filled by the average of its place's other sensors."""
+    values, infections = readings.sensors[family.rows], readings.infections[family.rows]
+    kinds, days = values.shape[1:]
+    complete = np.flatnonzero(~np.isnan(values[:, 0]).any(axis=0))
+    training = complete[~np.isnan(infections[:, complete]).any(axis=0)]
+    filled = np.where(np.isnan(values), average(values)[:, None], values).reshape(-1, days).T[training]
+    present = ~np.isnan(values).reshape(-1, days)
+    present &= present[:, training].sum(axis=1, keepdims=True) >= min(LEAST_DAYS, len(training))
+    patterns: dict[bytes, list[int]] = {}
+    for day in complete[complete >= days - lags].tolist():
+        patterns.setdefault(present[:, day].tobytes(), []).append(day)
+    for same in patterns.values():
+        columns, wanted = np.flatnonzero(present[:, same[0]]), np.array(same)
+        sensors, targets = filled[:, columns], infections.T[training]
+        yield _Task(family, days - 1 - wanted, columns, columns // kinds, wanted - training[0], sensors, targets)
+
+
+def _no_answer(method: str, family: Family, kinds: int, lags: int) -> dict[int, Fused]:
     sensors = (family.rows[:, None] * kinds + np.arange(kinds)).ravel()
-    owner = np.arange(len(sensors)) // kinds
-    models = {}
-    for method in methods:
-        places = family.state if method == "kf_sf" else family.members
-        intercept, tuning = np.full((2, len(places), lags), np.nan)
-        models[method] = places, np.zeros((len(places), lags, len(sensors))), intercept, tuning
-    for same, present, window in _windows(readings, family.rows, lags):
-        for method, (_, weights, intercept, tuning) in models.items():
-            used, fit = _fit(method, family, window, owner[present])
-            weights[:, same[:, None], np.flatnonzero(present)[used]] = fit.weights.transpose(1, 0, 2)
-            intercept[:, same], tuning[:, same] = fit.intercept.T, fit.tuning.T
     return {
-        method: {int(place): Fused(sensors, *model) for place, *model in zip(*arrays, strict=True)}
-        for method, arrays in models.items()
+        place: Fused(sensors, np.zeros((lags, len(sensors))), np.full(lags, np.nan), np.full(lags, np.nan))
+        for place in (family.state if method == "kf_sf" else family.members).tolist()
     }
 
 
-def _windows(readings: Readings, rows: IntArray, lags: int) -> Iterator[tuple[IntArray, BoolArray, Window]]:
-    """For each set of sensors that is present at some lags: those lags' indices, the set, and its training days.
-
-    A gap in a sensor's training days is filled by the average of its place's other sensors.
-    """
-    values, infections = readings.sensors[rows], readings.infections[rows]
-    complete = ~np.isnan(values[:, 0]).any(axis=0)
-    training = np.flatnonzero(complete & ~np.isnan(infections).any(axis=0))
-    seen = ~np.isnan(values)
-    filled = np.where(seen, values, average(values)[:, None]).reshape(-1, len(complete)).T[training]
-    seen = seen.reshape(-1, len(complete))
-    seen &= seen[:, training].sum(axis=1, keepdims=True) >= min(LEAST_DAYS, len(training))
-    patterns: dict[bytes, list[int]] = {}
-    for lag in np.flatnonzero(complete[::-1][:lags]):
-        patterns.setdefault(seen[:, -1 - lag].tobytes(), []).append(lag)
-    for same in map(np.array, patterns.values()):
-        days = len(complete) - 1 - same
-        present = seen[:, days[0]]
-        yield same, present, Window(filled[:, present], infections.T[training], days - training[0])
-
-
-def _fit(method: str, family: Family, window: Window, owner: IntArray) -> tuple[slice, Weights]:
-    """The sensors that the method used, and its fit. owner : each sensor's index in `family.rows`."""
+def _fit(method: str, tasks: list[_Task]) -> Weights:
+    """Only `kf_sf` uses the remainder, whose sensor comes last."""
+    family, owner, wanted = tasks[0].family, tasks[0].owner, tasks[0].wanted
+    sensors, targets = np.stack([task.sensors for task in tasks]), np.stack([task.targets for task in tasks])
     if method == "kf_sf":
-        state = Window(window.sensors, window.targets[:, -len(family.shares) :], window.wanted)
-        return slice(None), kf_sf(state, family.measurement[owner])
-    members = len(family.members)
-    used = slice(np.searchsorted(owner, members))  # All but the remainder's.
-    window = Window(window.sensors[:, used], window.targets[:, :members], window.wanted)
+        measurement = np.stack([task.family.measurement[owner] for task in tasks])
+        return kf_sf(Window(sensors, targets[..., -len(family.state) :], wanted), measurement)
+    members = np.arange(len(family.members))
+    used = owner < len(members)
+    window = Window(sensors[..., used], targets[..., members], wanted)
     if method == "regression":
-        return used, regression(window, owner[used] == np.arange(members)[:, None])
-    return used, ridge(window) if method == "ridge" else lasso(window)
+        return regression(window, owner[used] == members[:, None])
+    return ridge(window) if method == "ridge" else lasso(window)
 
 
-def _weighted_mean(parts: list[Fused], family: Family) -> Fused:
+def _assemble(method: str, families: Sequence[Family], by_head: dict[int, dict[int, Fused]]) -> dict[int, Fused]:
+    """One model a place. A child with children of its own keeps that of the family it heads."""
+    models: dict[int, Fused] = {}
+    for family in families:
+        models |= {place: model for place, model in by_head[family.head].items() if place not in models}
+        if method == "kf_sf" and len(family.rows) > 1:
+            models[family.head] = _weighted_mean([models[row] for row in family.state], family.shares)
+            models.pop(family.remainder, None)
+    return models
+
+
+def _weighted_mean(parts: list[Fused], shares: FloatArray) -> Fused:
     sensors = np.unique(np.concatenate([part.sensors for part in parts]))
     weights, intercept = np.zeros((len(parts[0].weights), len(sensors))), np.zeros(len(parts[0].weights))
-    for part, share in zip(parts, family.shares, strict=True):
+    for part, share in zip(parts, shares, strict=True):
         weights[:, np.searchsorted(sensors, part.sensors)] += share * part.weights
         intercept += share * part.intercept
     return Fused(sensors, weights, intercept, np.full(len(intercept), np.nan))

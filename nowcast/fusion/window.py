@@ -1,4 +1,7 @@
-"""What every fusion method is given and returns, for the lags at which the same sensors are present."""
+"""What every fusion method is given and returns, for the lags at which the same sensors are present.
+
+The first axis of each array runs over families of the same shape, which are fitted together for speed alone.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,43 +16,54 @@ TIE = 1e-9  # Validation errors this close, relatively, are equal, and the large
 
 
 @dataclass(frozen=True)
+class Weights:
+    """One linear model per family, lag and place.
+
+    weights : (families, lags, places, sensors).
+    intercept, tuning : (families, lags, places). The latter is NaN for a method without a tuning value.
+    """
+
+    weights: FloatArray
+    intercept: FloatArray
+    tuning: FloatArray
+
+
+@dataclass(frozen=True)
 class Window:
     """The training days, oldest first.
 
-    sensors : (days, sensors), without gaps.
-    targets : (days, places) the deconvolved infections.
-    wanted : (lags,) the day that each lag stands for; `days` is the one after the last.
+    sensors : (families, days, sensors), without gaps.
+    targets : (families, days, places) the deconvolved infections.
+    wanted : (lags,) the day that each lag stands for, which may come after the last.
     """
 
     sensors: FloatArray
     targets: FloatArray
     wanted: IntArray
 
+    @property
+    def days(self) -> int:
+        return self.targets.shape[1]
+
+    @cached_property
+    def centred(self) -> tuple[FloatArray, FloatArray]:
+        """The sensors and the targets, less their means."""
+        return self.sensors - self.sensors.mean(axis=1)[:, None], self.targets - self.targets.mean(axis=1)[:, None]
+
     @cached_property
     def folds(self) -> BoolArray:
-        """(lags, days): each lag's validation days, the seven up to its own. Each is predicted from all before it."""
-        day = np.arange(len(self.targets))
-        last = self.wanted.clip(LEAST_FOLD_DAYS + FORWARD_FOLDS - 1).clip(max=day[-1])[:, None]
-        return (day <= last) & (day > last - FORWARD_FOLDS) & (day >= LEAST_FOLD_DAYS)
-
-    @cached_property
-    def first_fold(self) -> int:
-        return int(self.folds.any(axis=0).argmax())
+        """(lags, recent days): each lag's validation days, the seven up to its own, from the first that any has."""
+        day = np.arange(self.days)
+        last = self.wanted.clip(LEAST_FOLD_DAYS + FORWARD_FOLDS - 1).clip(max=self.days - 1)[:, None]
+        folds = (day <= last) & (day > last - FORWARD_FOLDS) & (day >= LEAST_FOLD_DAYS)
+        return folds[:, folds.any(axis=0).argmax() :]
 
     def choose(self, errors: FloatArray) -> IntArray:
-        """(lags, places): the best step of a grid, from (days from `first_fold` on, steps, places) squared errors."""
-        total = np.einsum("ld,dsp->lsp", self.folds[:, self.first_fold : self.first_fold + len(errors)], errors)
+        """(families, lags, places): the best step of a grid, from (families, steps, recent days, places) losses."""
+        total = self.folds.astype(float) @ errors
         return (total <= total.min(axis=1, keepdims=True) * (1 + TIE)).argmax(axis=1)
 
-
-@dataclass(frozen=True)
-class Weights:
-    """One linear model per lag and place.
-
-    intercept, tuning : (lags, places). The latter is NaN for a method without a tuning value.
-    weights : (lags, places, sensors).
-    """
-
-    intercept: FloatArray
-    weights: FloatArray
-    tuning: FloatArray
+    def with_intercept(self, weights: FloatArray, tuning: FloatArray) -> Weights:
+        """The models that have these weights on the centred sensors."""
+        explained = np.einsum("flps,fs->flp", weights, self.sensors.mean(axis=1))
+        return Weights(weights, self.targets.mean(axis=1)[:, None] - explained, tuning)
