@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
@@ -11,12 +12,13 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from flows.errors import ConfigError, InputError
-from flows.reading.options import KINDS, SUFFIXES
+from flows.reading.options import KINDS, SUFFIXES, Kind
 from flows.settings import Settings
+from flows.sources.settings import LOCATIONS
+from nowcast.settings import ModelSettings
 
 DEFAULT_FILE = Path("nowcast.toml")
 PREFIX = "NOWCAST_"
-LOCATIONS = {"path", "url", "delphi", "delphi_v5", "socrata", "census"}
 
 log = logging.getLogger(__name__)
 
@@ -37,8 +39,12 @@ def load_settings(
     overrides: Sequence[str] = (),
     *,
     with_sources: bool = True,
+    files: Mapping[Kind, Path] | None = None,
 ) -> Settings:
-    """`overrides` are KEY=VALUE, with dots between the levels of a key. Reading a store needs no sources."""
+    """`overrides` are KEY=VALUE, with dots between the levels of a key. Reading a store needs no sources.
+
+    `files` take the place of the sources that are named after their kinds.
+    """
     path = config_file(config, data)
     tree = _read_file(path) if path else {}
     origins = {}
@@ -49,11 +55,37 @@ def load_settings(
     if not with_sources:
         tree["sources"] = {}
     elif isinstance(sources := tree.get("sources", {}), dict):
+        for kind, file in (files or {}).items():
+            declared = sources[kind] if isinstance(sources.get(kind), dict) else {}
+            sources[kind] = {key: value for key, value in declared.items() if key not in LOCATIONS} | {"path": file}
         tree["sources"] = _complete_sources(sources, tree.get("data"))
     try:
         return Settings.model_validate(tree)
     except ValidationError as error:
         raise ConfigError("\n".join(_explain(problem, path, origins) for problem in error.errors())) from None
+
+
+def kind_with_cases(settings: Settings) -> str:
+    """Raises ConfigError unless the sources can make a nowcast."""
+    kinds = [source.kind for source in settings.sources.values()]
+    for whole in ("geography", "delay"):
+        if kinds.count(whole) > 1:
+            raise ConfigError(f"There are {kinds.count(whole)} sources of kind {whole}. Join them into one table.")
+    if counted := next((kind for kind in ("cases", "linelist") if kind in kinds), None):
+        return counted
+    raise ConfigError(
+        f"{settings.data} holds neither cases nor a line list, such as cases.csv or linelist.csv."
+        if settings.data
+        else "No source gives cases. Name a folder with --data, or run `nowcast init` and edit nowcast.toml."
+    )
+
+
+def refuse_secrets(overrides: Sequence[str]) -> None:
+    """A flow's parameters are stored by Prefect and shown in its UI."""
+    for keys, text, _ in map(_override, overrides):
+        if keys == ("webhook",) or re.search(r"://\S*[?@]", text):
+            variable = PREFIX + "__".join(keys).upper()
+            raise ConfigError(f"--set {'.'.join(keys)} may hold a key, which Prefect would show. Set {variable} instead.")
 
 
 def _read_file(path: Path) -> Tree:
@@ -78,7 +110,7 @@ def _read_file(path: Path) -> Tree:
 def _variables() -> Iterable[tuple[tuple[str, ...], str, str]]:
     for name, text in sorted(os.environ.items()):
         keys = tuple(name.removeprefix(PREFIX).lower().split("__"))
-        if not name.startswith(PREFIX) or not text or keys == ("config",):
+        if not name.startswith(PREFIX) or not text or keys in [("config",), ("debug",)]:
             continue
         if keys[0] in Settings.model_fields:
             yield keys, text, name
@@ -117,7 +149,7 @@ def _complete_sources(sources: Tree, data: object) -> Tree:
     for name, source in complete.items():
         if name in KINDS and isinstance(source, dict):
             source.setdefault("kind", name)
-            if name in files and not LOCATIONS & source.keys():
+            if name in files and not LOCATIONS.keys() & source.keys():
                 source["path"] = files[name]
     return complete
 
@@ -163,7 +195,7 @@ def _suggest(location: tuple[str, ...]) -> str:
     if key not in section.model_fields:
         if key in Settings.model_fields:
             return "It belongs at the top, before any [table]."
-        if key in type(Settings().model).model_fields:
+        if key in ModelSettings.model_fields:
             return "It belongs under [model]."
     return f"The nearest is {get_close_matches(key, section.model_fields, 1, 0)[0]}."
 

@@ -1,14 +1,13 @@
 """From sources to the store: snapshot each, validate it, and keep what is new."""
 
-import hashlib
 import logging
-from dataclasses import dataclass, field
 from datetime import date
 
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
-from flows.errors import ConfigError, InputError, NowcastError, SourceError
+from flows.config import kind_with_cases
+from flows.errors import InputError, NowcastError, SourceError
 from flows.progress import progress_bar
 from flows.reading.options import KINDS
 from flows.settings import Settings
@@ -16,6 +15,7 @@ from flows.sources.base import Fetched, Request
 from flows.sources.choose import source_for
 from flows.validation.findings import Finding, failed
 from flows.validation.inputs import check_input
+from flows.validation.suite import run_suite
 from storage.errors import MassDeletion
 from storage.loads import Feed, reach, record_look, store_load
 from storage.runs import add_validations, next_run_id
@@ -31,27 +31,23 @@ class Rejected(NowcastError):
         super().__init__(f"{errors}\nNothing was loaded, and the published nowcasts are as they were.")
         self.findings = findings
 
-    def __reduce__(self) -> tuple[type, tuple[list[Finding]]]:
-        return Rejected, (self.findings,)
 
-
-@dataclass
 class Intake:
     """What one source gave. `fetched` is None if it had nothing new, or was not available."""
 
-    feed: Feed
-    fetched: Fetched | None = None
-    available: bool = True
-    findings: list[Finding] = field(default_factory=list)
+    def __init__(self, feed: Feed) -> None:
+        self.feed = feed
+        self.fetched: Fetched | None = None
+        self.available = True
+        self.findings: list[Finding] = []
 
 
 def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date) -> list[Intake]:
     """Ask every source. Raises Rejected if one is unreadable, or if the cases are not available."""
-    counted = _kind_with_cases(settings)
+    counted = kind_with_cases(settings)
     intakes: list[Intake] = []
     for name, source in sorted(settings.sources.items(), key=lambda item: KINDS.index(item[1].kind)):
-        settings_hash = hashlib.sha256(source.model_dump_json().encode()).hexdigest()[:16]
-        intake = Intake(Feed(name, source.kind, settings_hash, source.lag, source.complete))
+        intake = Intake(Feed(name, source.kind, source.fingerprint(), source.lag, source.complete))
         held = reach(db, intake.feed)
         request = Request(load_date, held.newest_issue, held.version, _geography(db, intakes))
         try:
@@ -73,7 +69,8 @@ def validate(db: DuckDBPyConnection, intakes: list[Intake], settings: Settings) 
     geography = _geography(db, intakes)
     for intake in intakes:
         if intake.fetched:
-            intake.findings += check_input(intake.feed.source, intake.fetched.reading, geography, settings.model)
+            reading = intake.fetched.reading
+            intake.findings += check_input(intake.feed.source, reading, geography, settings.model, run_suite)
     findings = [finding for intake in intakes for finding in intake.findings]
     if failed(findings, "error"):
         raise Rejected(findings)
@@ -119,20 +116,6 @@ def _store_one(db: DuckDBPyConnection, intake: Intake, fetched: Fetched, load_da
         message = f"{reissued:,} rows of past issues came back with other values. Earlier runs keep what they saw."
         intake.findings.append(Finding(name, "reissued", "warning", False, reissued, message))
     return load["load_id"]
-
-
-def _kind_with_cases(settings: Settings) -> str:
-    kinds = [source.kind for source in settings.sources.values()]
-    for whole in ("geography", "delay"):
-        if kinds.count(whole) > 1:
-            raise ConfigError(f"There are {kinds.count(whole)} sources of kind {whole}. Join them into one table.")
-    if counted := next((kind for kind in ("cases", "linelist") if kind in kinds), None):
-        return counted
-    raise ConfigError(
-        f"{settings.data} holds neither cases nor a line list, such as cases.csv or linelist.csv."
-        if settings.data
-        else "No source gives cases. Name a folder with --data, or run `nowcast init` and edit nowcast.toml."
-    )
 
 
 def _geography(db: DuckDBPyConnection, intakes: list[Intake]) -> pd.DataFrame | None:

@@ -11,6 +11,9 @@ from nowcast.results import Flag, HeadlineFit
 
 DELAY_DAYS = 90  # Of the common delay distribution, stored with each run.
 
+RESULT_TABLES = ("places", "estimates", "quantiles", "forecasts", "growth", "delays", "flags", "tuning")
+RESULT_TABLES += ("sensor_fits", "fusion_weights")
+
 Results = dict[str, pa.Table]
 
 

@@ -34,6 +34,10 @@ class Settings(Section):
             raise ValueError("it must name a zone, such as Europe/Berlin") from None
         return name
 
+    def summary(self) -> str:
+        """What differs from the defaults, without keys."""
+        return self.model_dump_json(indent=2, exclude_defaults=True)
+
     def day_of(self, moment: datetime) -> date:
         return moment.astimezone(ZoneInfo(self.timezone)).date()
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 Method = Literal["nowcast", "ntf", "ar3", "average", "regression", "ridge", "lasso", "kf_sf"]
 METHODS: tuple[Method, ...] = get_args(Method)
 HEADLINE: Method = "nowcast"
+BASELINE = "mean7"  # What the scores call the mean of the last seven days' reports.
 
 LEAST_HISTORY_DAYS = 210
 

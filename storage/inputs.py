@@ -1,5 +1,6 @@
 """Reading the inputs as they stood on a date, for a reader who can see the loads up to a given one."""
 
+from collections.abc import Collection
 from datetime import date, timedelta
 
 import pandas as pd
@@ -15,12 +16,26 @@ def last_load_id(db: DuckDBPyConnection) -> int:
     return next_id(db, "loads", "load_id") - 1
 
 
-def inputs_as_of(db: DuckDBPyConnection, as_of: date, last_load: int, days: int | None) -> dict[str, pd.DataFrame]:
-    """Each kind of table that has been loaded, with at least its last `days` days (None: all of them)."""
+def count_places(db: DuckDBPyConnection) -> int:
+    """Roughly, and at least 1."""
+    tables = " UNION ".join(f"SELECT geo_value FROM internal.{kind}" for kind in ("cases", "linelist", "geography"))
+    return max(1, scalar(db, f"SELECT count(*) FROM ({tables})"))
+
+
+def loaded_kinds(db: DuckDBPyConnection, last_load: int) -> dict[str, int]:
+    """Each kind of table that has been loaded, and its newest load."""
     query = "SELECT kind, max(load_id) FROM internal.loads WHERE load_id <= ? GROUP BY kind"
+    return dict(db.execute(query, [last_load]).fetchall())
+
+
+def inputs_as_of(
+    db: DuckDBPyConnection, as_of: date, last_load: int, days: int | None, without: Collection[str] = ()
+) -> dict[str, pd.DataFrame]:
+    """Each kind of table that has been loaded, with at least its last `days` days (None: all of them)."""
     return {
         kind: _by_issue(db, kind, as_of, last_load, days) if kind in BY_ISSUE else _by_load(db, kind, newest)
-        for kind, newest in db.execute(query, [last_load]).fetchall()
+        for kind, newest in loaded_kinds(db, last_load).items()
+        if kind not in without
     }
 
 

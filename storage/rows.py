@@ -10,8 +10,8 @@ from duckdb import DuckDBPyConnection
 
 def scalar(db: DuckDBPyConnection, query: str, *parameters: object) -> Any:
     """The first value of the first row, or None."""
-    row = db.execute(query, parameters).fetchone()
-    return row[0] if row else None
+    rows = db.execute(query, parameters).fetchall()  # An unfinished result would block the connection.
+    return rows[0][0] if rows else None
 
 
 def records(db: DuckDBPyConnection, query: str, *parameters: object) -> list[dict[str, Any]]:

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
-import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from storage.errors import StoreError
@@ -26,6 +25,8 @@ def add_run(db: DuckDBPyConnection, record: Mapping[str, object], results: Mappi
 
 def add_validations(db: DuckDBPyConnection, findings: Iterable[Any], run_id: int, load_id: int | None = None) -> None:
     """Add named tuples or dataclasses with the remaining columns of `validations`."""
+    import pandas as pd  # Not at the top: commands that only look up a run should start quickly.
+
     append(db, "validations", pd.DataFrame(list(findings)), run_id=run_id, load_id=load_id)
 
 
@@ -63,5 +64,19 @@ def dates_done(db: DuckDBPyConnection, settings_hash: str, code_version: str, ex
     return {as_of for (as_of,) in db.execute(query, [experiment, settings_hash, code_version]).fetchall()}
 
 
-def last_published(db: DuckDBPyConnection, until: date) -> date | None:
-    return scalar(db, "SELECT max(as_of) FROM internal.current_runs WHERE as_of <= ?", until)
+def is_published(db: DuckDBPyConnection, as_of: date | None = None) -> bool:
+    """Whether `nowcasts` holds that date, or without one, any."""
+    return scalar(db, "SELECT count(*) > 0 FROM internal.current_runs WHERE as_of = coalesce(?, as_of)", as_of)
+
+
+def missed_dates(db: DuckDBPyConnection, today: date) -> list[date]:
+    """Days before `today` that were neither published nor tried by a backfill.
+
+    They count from the first live run, or in a store that has had none, from its last date.
+    """
+    query = """
+        WITH earlier AS (FROM internal.runs WHERE as_of < $1 AND kind <> 'experiment'),
+        start AS (SELECT coalesce(min(as_of) FILTER (kind = 'live'), max(as_of)) AS day FROM earlier)
+        SELECT unnest(range(day, $1, INTERVAL 1 DAY))::DATE FROM start
+        EXCEPT SELECT as_of FROM earlier WHERE status = 'published' OR kind = 'backfill' ORDER BY 1"""
+    return [as_of for (as_of,) in db.execute(query, [today]).fetchall()]

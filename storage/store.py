@@ -33,11 +33,14 @@ class Store:
             raise StoreError(f"{self.link} points to a file that is gone. Restore the store from a backup.")
         return self.link.exists()
 
+    def require(self) -> None:
+        if not self.exists():
+            raise StoreError(f"There is no store in {self.folder}. Make one with `nowcast run`, or give --store.")
+
     @contextmanager
     def read(self) -> Iterator[DuckDBPyConnection]:
         """The published state, migrated first if it is in an older format."""
-        if not self.exists():
-            raise StoreError(f"There is no store in {self.folder}. Make one with `nowcast run`, or give --store.")
+        self.require()
         with self._open_published() as db:
             if format_version(db) == len(migrations()):
                 yield db

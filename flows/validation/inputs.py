@@ -1,12 +1,13 @@
 """A suite for each kind of input."""
 
+from collections.abc import Callable, Sequence
+
 import pandas as pd
-from great_expectations import expectations as gxe
 
 from flows.reading.result import Reading
+from flows.validation.checks import Check
 from flows.validation.findings import Finding
-from flows.validation.suite import Check, run_suite
-from nowcast.settings import METHODS, ModelSettings
+from nowcast.settings import BASELINE, METHODS, ModelSettings
 from nowcast.tables import ONLY_PLACE
 
 LARGEST_VALUE = 1e12
@@ -25,23 +26,21 @@ KEYS = {
 }
 REQUIRED = KEYS | {"linelist": ["report_date"], "delay": ["delay", "probability"]}
 
+Runner = Callable[[str, pd.DataFrame, Sequence[Check], Sequence[str]], list[Finding]]
 
-def check_input(source: str, reading: Reading, geography: pd.DataFrame | None, model: ModelSettings) -> list[Finding]:
+
+def check_input(source: str, reading: Reading, geography: pd.DataFrame | None, model: ModelSettings, run: Runner) -> list[Finding]:
     """What the reader noted, and the verdicts of the kind's suite."""
     frame, kind = reading.frame.reset_index(drop=True), reading.kind
     shown = list(frame.columns)
-    checks = [Check("not_empty", "error", "A load must have rows", gxe.ExpectTableRowCountToBeBetween(min_value=1))]
+    checks = []
     if len(frame):
         checks += _key_checks(frame, kind) + _SUITES[kind](frame)
         if geography is not None and kind != "geography":
             checks.append(_known_places(frame, geography))
     notes = [Finding(source, n.check, "warning", not n.warning, n.rows, n.message) for n in reading.notes]
     tally = [_delay_tally(source, frame, model)] if kind == "linelist" and len(frame) else []
-    return notes + run_suite(source, frame, checks, shown) + tally
-
-
-def _between(column: str, low: float | None, high: float | None, strict_min: bool = False) -> object:
-    return gxe.ExpectColumnValuesToBeBetween(column=column, min_value=low, max_value=high, strict_min=strict_min)
+    return notes + run(source, frame, checks, shown) + tally
 
 
 # Each function below may add columns to the frame for its checks to read.
@@ -51,9 +50,9 @@ def _key_checks(frame: pd.DataFrame, kind: str) -> list[Check]:
     keys = KEYS[kind] + ["issue"] * ("issue" in frame)
     frame["rows_with_key"] = frame.groupby(keys, dropna=False, sort=False)[keys[0]].transform("size")
     return [
-        Check("unique_keys", "error", f"Each {', '.join(keys)} must have one row", _between("rows_with_key", 1, 1)),
+        Check("unique_keys", "error", f"Each {', '.join(keys)} must have one row", "rows_with_key", 1, 1),
         *(
-            Check(f"has_{name}", "error", f"Each row must have a {name}", gxe.ExpectColumnValuesToNotBeNull(column=name))
+            Check(f"has_{name}", "error", f"Each row must have a {name}", name)
             for name in REQUIRED[kind]
         ),
     ]
@@ -63,12 +62,12 @@ def _known_places(frame: pd.DataFrame, geography: pd.DataFrame) -> Check:
     places = {ONLY_PLACE, *geography.geo_value, *geography.parent.dropna()}
     frame["unknown_place"] = (frame.geo_value.notna() & ~frame.geo_value.isin(places)).astype(int)
     rule = "Each place should be in the geography, or it gets counts but no rates"
-    return Check("unknown_places", "warning", rule, _between("unknown_place", 0, 0))
+    return Check("unknown_places", "warning", rule, "unknown_place", 0, 0)
 
 
 def _finite(column: str) -> Check:
     rule = f"Each {column} must be a number within ±{LARGEST_VALUE:.0e}"
-    return Check(f"{column}_in_range", "error", rule, _between(column, -LARGEST_VALUE, LARGEST_VALUE))
+    return Check(f"{column}_in_range", "error", rule, column, -LARGEST_VALUE, LARGEST_VALUE)
 
 
 def _issue_order(frame: pd.DataFrame, day: str) -> list[Check]:
@@ -76,7 +75,7 @@ def _issue_order(frame: pd.DataFrame, day: str) -> list[Check]:
         return []
     frame["issue_lag"] = (frame.issue - frame[day]).dt.days
     rule = "A row should not be issued before the day that it describes"
-    return [Check("issued_early", "warning", rule, _between("issue_lag", 0, None))]
+    return [Check("issued_early", "warning", rule, "issue_lag", 0)]
 
 
 def _cases(frame: pd.DataFrame) -> list[Check]:
@@ -88,8 +87,8 @@ def _cases(frame: pd.DataFrame) -> list[Check]:
     dump = f"A day should hold at most {DUMP_FACTOR} times the recent mean, or it may be a backlog"
     return [
         _finite("value"),
-        Check("negative_counts", "warning", "Counts should not be negative", _between("value", 0, None)),
-        Check("dumps", "warning", dump, _between("times_usual", None, DUMP_FACTOR)),
+        Check("negative_counts", "warning", "Counts should not be negative", "value", 0),
+        Check("dumps", "warning", dump, "times_usual", None, DUMP_FACTOR),
         *_issue_order(frame, "time_value"),
     ]
 
@@ -98,28 +97,28 @@ def _linelist(frame: pd.DataFrame) -> list[Check]:
     frame["delay"] = (frame.report_date - frame.onset_date).dt.days
     return [
         _finite("count"),
-        Check("onset_after_report", "warning", "An onset should not follow its report", _between("delay", 0, None)),
-        Check("retractions", "warning", "Counts should not be negative", _between("count", 0, None)),
+        Check("onset_after_report", "warning", "An onset should not follow its report", "delay", 0),
+        Check("retractions", "warning", "Counts should not be negative", "count", 0),
         *_issue_order(frame, "report_date"),
     ]
 
 
 def _indicators(frame: pd.DataFrame) -> list[Check]:
-    reserved = gxe.ExpectColumnValuesToNotBeInSet(column="signal", value_set=list(METHODS))
+    frame["reserved"] = frame.signal.isin([*METHODS, BASELINE]).astype(int)
     return [
         _finite("value"),
-        Check("signal_names", "error", f"A signal may not be named as a method ({', '.join(METHODS)})", reserved),
+        Check("signal_names", "error", "A signal may not have the name of a method", "reserved", 0, 0),
         *_issue_order(frame, "time_value"),
     ]
 
 
 def _delay(frame: pd.DataFrame) -> list[Check]:
     frame["total"] = frame.groupby(["geo_value", "time_value"], dropna=False).probability.transform("sum")
-    sums = _between("total", 1 - SUM_TOLERANCE, 1 + SUM_TOLERANCE)
+    sums = "A distribution should sum to 1, or it is rescaled"
     return [
-        Check("probabilities", "error", "A probability must lie from 0 to 1", _between("probability", 0, 1)),
-        Check("delays", "error", "A delay must not be negative", _between("delay", 0, None)),
-        Check("sums_to_one", "warning", "A distribution should sum to 1, or it is rescaled", sums),
+        Check("probabilities", "error", "A probability must lie from 0 to 1", "probability", 0, 1),
+        Check("delays", "error", "A delay must not be negative", "delay", 0),
+        Check("sums_to_one", "warning", sums, "total", 1 - SUM_TOLERANCE, 1 + SUM_TOLERANCE),
     ]
 
 
@@ -130,13 +129,13 @@ def _geography(frame: pd.DataFrame) -> list[Check]:
         ancestor, parents = ancestor.map(parents), parents.map(parents)
     frame["in_loop"] = ancestor.notna().astype(int)
     return [
-        Check("no_loops", "error", "Parents must not form a loop", _between("in_loop", 0, 0)),
-        Check("populations", "error", "A population must not be negative", _between("population", 0, LARGEST_VALUE)),
+        Check("no_loops", "error", "Parents must not form a loop", "in_loop", 0, 0),
+        Check("populations", "error", "A population must not be negative", "population", 0, LARGEST_VALUE),
     ]
 
 
 def _ascertainment(frame: pd.DataFrame) -> list[Check]:
-    return [Check("factors", "error", "A factor must be above 0", _between("value", 0, LARGEST_VALUE, True))]
+    return [Check("factors", "error", "A factor must be above 0", "value", 1 / LARGEST_VALUE, LARGEST_VALUE)]
 
 
 _SUITES = {

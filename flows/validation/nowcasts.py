@@ -6,14 +6,20 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from great_expectations import expectations as gxe
 
+from flows.validation.checks import Check
 from flows.validation.findings import Finding
-from flows.validation.suite import Check, run_suite
+from flows.validation.suite import run_suite
 from nowcast.results import QUANTILES
 
 SOURCE = "nowcast"
 LARGEST_COUNT = 1e15
+CHECKS = [
+    Check("complete", "error", "No value may be missing", "lowest"),
+    Check("not_negative", "error", "No value may be negative", "lowest", low=0),
+    Check("finite", "error", "Each value must be finite", "highest", high=LARGEST_COUNT),
+    Check("ordered", "error", "Quantiles must not cross", "step", low=0),
+]
 
 
 def check_nowcasts(runs: Sequence[Mapping[str, pa.Table]]) -> list[list[Finding]]:
@@ -37,12 +43,4 @@ def _rows(results: Mapping[str, pa.Table]) -> pd.DataFrame:
 
 
 def _check(rows: pd.DataFrame) -> list[Finding]:
-    between = gxe.ExpectColumnValuesToBeBetween
-    checks = [
-        Check("not_empty", "error", "A nowcast must have rows", gxe.ExpectTableRowCountToBeBetween(min_value=1)),
-        Check("complete", "error", "No value may be missing", gxe.ExpectColumnValuesToNotBeNull(column="lowest")),
-        Check("not_negative", "error", "No value may be negative", between(column="lowest", min_value=0)),
-        Check("finite", "error", "Each value must be finite", between(column="highest", max_value=LARGEST_COUNT)),
-        Check("ordered", "error", "Quantiles must not cross", between(column="step", min_value=0)),
-    ]
-    return run_suite(SOURCE, rows, checks, ["method", "geo_value", "lag", "lowest", "highest"])
+    return run_suite(SOURCE, rows, CHECKS, ["method", "geo_value", "lag", "lowest", "highest"])

@@ -1,48 +1,45 @@
-"""Running a suite of Great Expectations on a frame."""
+"""Running checks as a suite of Great Expectations."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import great_expectations as gx
 import pandas as pd
+from great_expectations import expectations as gxe
 
-from flows.validation.findings import Finding, Severity
-
-
-class Check(NamedTuple):
-    """An expectation, and what it expects in words."""
-
-    name: str
-    severity: Severity
-    rule: str
-    expectation: Any
+from flows.validation.checks import Check, has_rows
+from flows.validation.findings import Finding
 
 
 def run_suite(source: str, frame: pd.DataFrame, checks: Sequence[Check], shown: Sequence[str]) -> list[Finding]:
-    """A finding per check. A failure's message gives the columns `shown` of its first row."""
+    """A finding on whether there are rows, and one per check. A failure gives the columns `shown` of its first row."""
     context = gx.get_context(mode="ephemeral")  # A context shared between threads gives wrong verdicts.
     context.variables.progress_bars = {"globally": False}
     asset = context.data_sources.add_pandas("tables").add_dataframe_asset("table")
     frame = frame.reset_index(drop=True)
-    batch = asset.add_batch_definition_whole_dataframe("whole").get_batch({"dataframe": frame})
-    for check in checks:
-        check.expectation.meta = {"name": check.name}
-    suite = gx.ExpectationSuite("checks", expectations=[check.expectation for check in checks])
-    outcome = batch.validate(suite, result_format={"result_format": "SUMMARY", "partial_unexpected_count": 1})
+    checked = frame[list(dict.fromkeys(check.column for check in checks))] if checks else frame
+    batch = asset.add_batch_definition_whole_dataframe("whole").get_batch({"dataframe": checked})
+    expectations = [gxe.ExpectTableRowCountToBeBetween(min_value=1, meta={"name": ""}), *map(_expectation, checks)]
+    outcome = batch.validate(
+        gx.ExpectationSuite("checks", expectations=expectations),
+        result_format={"result_format": "SUMMARY", "partial_unexpected_count": 1},
+    )
     results = {result.expectation_config.meta["name"]: result for result in outcome.results}
-    return [_finding(source, check, results[check.name], frame[list(shown)]) for check in checks]
+    examples = frame[list(shown)]
+    findings = [_finding(source, check, results[check.name], examples) for check in checks]
+    return [has_rows(source, bool(results[""].success)), *findings]
 
 
-def _finding(source: str, check: Check, result: Any, frame: pd.DataFrame) -> Finding:
+def _expectation(check: Check) -> Any:
+    common = {"column": check.column, "severity": "critical" if check.severity == "error" else "warning"}
+    if check.bounded:
+        bounds = {"min_value": check.low, "max_value": check.high}
+        return gxe.ExpectColumnValuesToBeBetween(**common, **bounds, meta={"name": check.name})
+    return gxe.ExpectColumnValuesToNotBeNull(**common, meta={"name": check.name})
+
+
+def _finding(source: str, check: Check, result: Any, examples: pd.DataFrame) -> Finding:
+    indices = result.result.get("partial_unexpected_index_list")
     rows = int(result.result.get("unexpected_count") or 0)
-    message = f"{check.rule}."
-    if not result.success and (indices := result.result.get("partial_unexpected_index_list")):
-        example = ", ".join(f"{name} {_cell(value)}" for name, value in frame.loc[indices[0]].dropna().items())
-        message = f"{check.rule}; {'1 row breaks this:' if rows == 1 else f'{rows:,} rows break this, first'} {example}."
-    return Finding(source, check.name, check.severity, bool(result.success), rows, message)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, pd.Timestamp):
-        return f"{value:%Y-%m-%d}"
-    return f"{value:.8g}" if isinstance(value, float) else str(value)
+    finding = check.finding(source, rows, examples.loc[indices[0]] if indices else None)
+    return finding._replace(success=bool(result.success))  # A check that could not run fails without naming rows.

@@ -1,0 +1,73 @@
+"""The `nowcast` command. Each command imports what it needs when it runs, so that the light ones start at once."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from flows.cli import files, queries, research, running
+from flows.cli.console import log_to_stderr
+from flows.errors import NowcastError
+
+app = typer.Typer(
+    help="Daily, versioned nowcasts of infections from delayed and revised case reports.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _command in (
+    *(running.demo, files.init, files.check, files.estimate, running.run, running.backfill, running.serve),
+    *(queries.status, queries.sql, queries.report, queries.export, queries.lineage, queries.verify),
+    *(research.evaluate, research.study),
+):
+    app.command()(_command)
+
+log = logging.getLogger(__name__)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("infection-nowcast"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Always ends in SystemExit. NOWCAST_DEBUG=1 shows the traceback of a failure."""
+    log_to_stderr()
+    try:
+        app(arguments, prog_name="nowcast")
+    except Exception as error:
+        if os.environ.get("NOWCAST_DEBUG"):
+            raise
+        log.error("%s", _describe(error))
+        sys.exit(1)
+    except BaseException as error:
+        if type(error).__name__ != "TerminationSignal":  # Prefect's form of SIGTERM.
+            raise
+        sys.exit(128 + signal.SIGTERM)
+
+
+def _describe(error: Exception) -> str:
+    from nowcast.known import NotEnoughData
+    from storage.errors import StoreError
+
+    if isinstance(error, NowcastError | StoreError | NotEnoughData):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return f"Unexpected {type(error).__name__}: {error}. Set NOWCAST_DEBUG=1 to see where."

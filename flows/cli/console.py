@@ -1,0 +1,42 @@
+"""Results go to stdout; progress, warnings and errors go to stderr."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from flows.text import plain_table, printable
+
+if TYPE_CHECKING:
+    from flows.monitoring.tables import Table
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        text = self.format(record) if os.environ.get("NOWCAST_DEBUG") else record.getMessage()
+        print(label + printable(text), file=sys.stderr, flush=True)
+
+
+_HANDLER = _Stderr()
+
+
+def log_to_stderr() -> None:
+    for package in ("flows", "storage"):
+        logger = logging.getLogger(package)
+        logger.setLevel(logging.INFO)
+        logger.addHandler(_HANDLER)
+        logger.propagate = False
+
+
+def silence_prefect() -> None:
+    """Its account of a flow, tracebacks included, still goes to the server. Call this before importing it."""
+    if not os.environ.get("NOWCAST_DEBUG"):
+        for handler in ("CONSOLE", "DEBUG"):
+            os.environ.setdefault(f"PREFECT_LOGGING_HANDLERS_{handler}_LEVEL", "CRITICAL")
+
+
+def show(tables: Iterable["Table"]) -> None:
+    for table in tables:
+        print(f"\n{printable(table.title)}\n{plain_table(table.columns, table.rows) if table.rows else table.empty}")

@@ -1,0 +1,187 @@
+"""Commands that work on files, without a store."""
+
+import logging
+import sys
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from flows.cli import options
+from flows.errors import ConfigError
+from flows.text import plain_table, printable, write_csv
+
+if TYPE_CHECKING:
+    from flows.reading.result import Reading
+
+ROWS_SHOWN = 5
+
+log = logging.getLogger(__name__)
+
+
+def _file(description: str) -> Any:
+    return typer.Option(metavar="FILE", help=description)
+
+
+def _table_option(metavar: str, description: str) -> Any:
+    return typer.Option(metavar=metavar, help=description)
+
+
+Cases = Annotated[Path | None, _file("Reported cases by day.")]
+LineList = Annotated[Path | None, _file("Onset and report dates. Alone, it gives the cases too.")]
+Delay = Annotated[Path | None, _file("A delay distribution, instead of a line list.")]
+Geography = Annotated[Path | None, _file("Populations and parents.")]
+Indicators = Annotated[Path | None, _file("Auxiliary signals.")]
+Ascertainment = Annotated[Path | None, _file("Infections per reported case.")]
+Texts = list[str] | None
+Columns = Annotated[Texts, _table_option("OURS=THEIRS", "A column's name in the file, such as value=Fälle.")]
+Values = Annotated[Texts, _table_option("counts|cumulative|rates", "What the cases are.")]
+DateOrder = Annotated[Texts, _table_option("dmy|mdy|ymd", "For dates that could be read two ways.")]
+Decimal = Annotated[Texts, _table_option(".|,", "The decimal mark.")]
+Encoding = Annotated[Texts, _table_option("NAME", "Such as cp1252.")]
+Sheet = Annotated[Texts, _table_option("NAME", "A workbook's sheet, or an archive's member.")]
+Across = Annotated[Texts, _table_option("places|signals", "The table has a column for each of these.")]
+Signal = Annotated[Texts, _table_option("NAME", "The name of an indicator in a table without names.")]
+OnsetIf = Annotated[Texts, _table_option("COLUMN=VALUE", "An onset counts only in such rows.")]
+
+
+def estimate(
+    context: typer.Context,
+    cases: Cases = None,
+    linelist: LineList = None,
+    delay: Delay = None,
+    delay_mean: Annotated[float | None, typer.Option(metavar="DAYS", help="From onset to report.")] = None,
+    delay_sd: Annotated[float | None, typer.Option(metavar="DAYS", help="Its standard deviation.")] = None,
+    geography: Geography = None,
+    indicators: Indicators = None,
+    ascertainment: Ascertainment = None,
+    as_of: Annotated[date | None, options.date_option("--as-of", "Default: the day after the last report.")] = None,
+    column: Columns = None,
+    values: Values = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    across: Across = None,
+    signal: Signal = None,
+    onset_if: OnsetIf = None,
+    data: options.Data = None,
+    config: options.Config = None,
+    overrides: options.Overrides = None,
+) -> None:
+    """Print one nowcast as CSV, straight from files.
+
+    An option on how to read can name its table, as in --date-order linelist:dmy.
+    """
+    from flows import estimate as one_off
+    from flows.cli.table_flags import named_files
+    from flows.validation.findings import failed
+
+    if (delay_mean is None) != (delay_sd is None):
+        raise typer.BadParameter("Give --delay-mean and --delay-sd together.")
+    given = [] if delay_mean is None else [f"model.delay.mean={delay_mean}", f"model.delay.sd={delay_sd}"]
+    files, settings = named_files(context.params, [*(overrides or ()), *given])
+    if not files.keys() & {"cases", "linelist"}:
+        raise ConfigError("Give --cases or --linelist.")
+    if not (files.keys() & {"linelist", "delay"} or settings.model.delay):
+        raise ConfigError("Give the delay from onset to report: --linelist, --delay, or --delay-mean and --delay-sd.")
+    nowcast, findings = one_off.estimate(files, as_of, settings)
+    for finding in findings:
+        if finding.name == "usable_delays" and finding.success:
+            log.info("%s: %s", finding.source, finding.message)
+    for message in [*(f"{f.source}: {f.message}" for f in failed(findings, "warning")), *one_off.warnings(nowcast)]:
+        log.warning("%s", message)
+    write_csv(sys.stdout, one_off.COLUMNS, one_off.rows(nowcast))
+
+
+def check(
+    context: typer.Context,
+    cases: Cases = None,
+    linelist: LineList = None,
+    delay: Delay = None,
+    geography: Geography = None,
+    indicators: Indicators = None,
+    ascertainment: Ascertainment = None,
+    rows: Annotated[bool, typer.Option("--rows", help="Only print the table as it was read, as CSV.")] = False,
+    column: Columns = None,
+    values: Values = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    across: Across = None,
+    signal: Signal = None,
+    onset_if: OnsetIf = None,
+    data: options.Data = None,
+    config: options.Config = None,
+    overrides: options.Overrides = None,
+) -> None:
+    """Show how files are read, and what validation finds.
+
+    Without files, it checks the settings and the files that they name. Nothing is stored.
+    An option on how to read can name its table, as in --date-order linelist:dmy.
+    """
+    from flows.cli.table_flags import named_files
+    from flows.files import read_files
+
+    files, settings = named_files(context.params, overrides or ())
+    if rows:
+        readings = [reading for reading in read_files(files) if reading.kind != "geography" or len(files) == 1]
+        if len(readings) != 1:
+            raise ConfigError("--rows prints one table. Name one file, and a geography if you wish.")
+        write_csv(sys.stdout, list(readings[0].frame), _plain_rows(readings[0].frame))
+    elif not files and not settings.sources:
+        raise ConfigError("Name a file, as in --cases cases.csv, or a folder with --data.")
+    elif not _check_files(files, settings):
+        raise typer.Exit(1)
+
+
+def init(
+    preset: Annotated[Literal["paper"] | None, typer.Option(help="The paper's sources, for replay.")] = None,
+    config: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path("nowcast.toml"),
+) -> None:
+    """Write a commented nowcast.toml."""
+    from importlib.resources import files
+
+    if config.exists():
+        raise ConfigError(f"{config} exists, and was left as it is. Move it, or name another with --config.")
+    config.write_bytes(files("flows").joinpath("presets", f"{preset or 'default'}.toml").read_bytes())
+    print(f"Wrote {config}. Edit it, then try `nowcast check` and `nowcast run`.")
+
+
+def _check_files(files: dict, settings: Any) -> bool:
+    from flows.files import read_files
+    from flows.validation.findings import failed
+    from flows.validation.inputs import check_input
+    from flows.validation.suite import run_suite
+
+    if settings.sources:
+        print(f"Settings, where they differ from the defaults:\n{printable(settings.summary())}\n")
+    usable, geography = True, None
+    for reading in read_files(files):
+        geography = reading.frame if reading.kind == "geography" else geography
+        findings = check_input(reading.origin, reading, geography, settings.model, run_suite)
+        _show_reading(reading)
+        notes = {note.check for note in reading.notes} | {"usable_delays"}
+        for finding in findings:
+            if not finding.success or finding.name in notes:
+                print(f"  {'note' if finding.success else finding.severity}: {printable(finding.message)}")
+        errors = failed(findings, "error")
+        usable &= not errors
+        passed = sum(finding.success for finding in findings)
+        print(f"  {passed} of {len(findings)} checks passed. A run would {'reject' if errors else 'accept'} it.\n")
+    return usable
+
+
+def _show_reading(reading: "Reading") -> None:
+    print(f"{printable(reading.origin)}, as {reading.kind}")
+    for label, value in reading.understood.items():
+        print(f"  {label}: {printable(value)}")
+    head = plain_table(list(reading.frame), _plain_rows(reading.frame.head(ROWS_SHOWN)))
+    print("", *(f"    {line}" for line in head.splitlines()), "", sep="\n")
+
+
+def _plain_rows(frame: Any) -> list[list[object]]:
+    days = {name: column.dt.date for name, column in frame.select_dtypes("datetime").items()}
+    return frame.assign(**days).astype(object).where(frame.notna(), None).to_numpy().tolist()

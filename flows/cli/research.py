@@ -1,0 +1,95 @@
+"""Commands that score nowcasts."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from flows.cli import options
+from flows.cli.console import show, silence_prefect
+
+Truth = Annotated[
+    Literal["finalized", "observed"],
+    typer.Option(help="Deconvolved with hindsight, or the onsets of a complete line list."),
+]
+Since = Annotated[date | None, options.date_option("--since", "The first report that the truth uses. Default: all.")]
+Figures = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: figures in the store.")]
+SignalSets = Annotated[
+    list[str] | None,
+    typer.Option("--without", metavar="SIGNAL,...", help="Also refit the fusion without these signals. Repeatable."),
+]
+
+
+def evaluate(
+    truth: Truth = "finalized",
+    since: Since = None,
+    without: SignalSets = None,
+    figures: Figures = None,
+    store: options.StoreFolder = None,
+    config: options.Config = None,
+) -> None:
+    """Score the stored nowcasts, and draw the paper's figures."""
+    from flows.evaluation.evaluate import evaluate as score
+
+    found = options.find_store(store, config)
+    found.require()
+    if without:
+        from flows.config import load_settings
+        from flows.orchestration.server import prefect_api
+
+        silence_prefect()
+        with prefect_api():
+            from flows.evaluation.study import refit_without
+
+            refit_without(load_settings(config, store=store, with_sources=False), without)
+    score(found, truth, since)
+    _show_scores(found.folder, figures)
+
+
+def study(
+    first: options.First,
+    last: options.Last,
+    truth: Truth = "finalized",
+    since: Since = None,
+    without: SignalSets = None,
+    figures: Figures = None,
+    data: options.Data = None,
+    config: options.Config = None,
+    store: options.StoreFolder = None,
+    overrides: options.Overrides = None,
+) -> None:
+    """Redo the paper's study: replay, variants and scores.
+
+    Every tenth date compares the variants of the deconvolution, and the rest compare the methods. Resumable.
+    """
+    from flows.config import load_settings
+    from flows.dates import date_range
+    from flows.evaluation.evaluate import evaluate as score
+    from flows.orchestration.server import prefect_api
+    from storage.store import Store
+
+    dates = date_range(first, last, 1)
+    parameters = options.flow_parameters(config, data, store, overrides)
+    settings = load_settings(config, data, store, overrides or ())
+    silence_prefect()
+    with prefect_api():
+        from flows.backfill import backfill
+        from flows.evaluation.study import VARIANT_STEP, refit_without, run_variants
+
+        backfill(first, last, **parameters)
+        run_variants(settings, dates[::VARIANT_STEP])
+        refit_without(settings, without or [], leave_out=dates[::VARIANT_STEP])
+    score(Store(settings.store), truth, since, leave_out=dates[::VARIANT_STEP])
+    _show_scores(settings.store, figures)
+
+
+def _show_scores(folder: Path, figures: Path | None) -> None:
+    from flows.evaluation.figures import draw_figures
+    from flows.evaluation.summary import score_tables
+    from storage.store import Store
+
+    with Store(folder).read() as db:
+        show(score_tables(db))
+        drawn = draw_figures(db, figures or folder / "figures")
+    print(f"\nThe relation scores has every figure, with its interval. {len(drawn)} plots are in {drawn[0].parent}.")

@@ -1,0 +1,112 @@
+"""Commands that run flows."""
+
+import signal
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.cli import options
+from flows.cli.console import show, silence_prefect
+
+PLACES_SHOWN = 15
+
+
+def run(
+    as_of: Annotated[date | None, options.date_option("--as-of", "Default: today, after any missed days.")] = None,
+    data: options.Data = None,
+    config: options.Config = None,
+    store: options.StoreFolder = None,
+    experiment: options.Experiment = None,
+    confirm_deletions: options.ConfirmDeletions = False,
+    overrides: options.Overrides = None,
+) -> None:
+    """Load every source, and publish one day's nowcast."""
+    from flows.orchestration.server import prefect_api
+
+    parameters = options.flow_parameters(config, data, store, overrides)
+    silence_prefect()
+    with prefect_api():
+        from flows.daily import daily
+
+        run_id = daily(as_of, experiment=experiment, confirm_deletions=confirm_deletions, **parameters)
+    if run_id is not None:
+        _show_run(Path(parameters["store"]), run_id)
+
+
+def backfill(
+    first: options.First,
+    last: options.Last,
+    every: Annotated[int, typer.Option(min=1, metavar="N", help="Days between dates.")] = 1,
+    data: options.Data = None,
+    config: options.Config = None,
+    store: options.StoreFolder = None,
+    experiment: options.Experiment = None,
+    confirm_deletions: options.ConfirmDeletions = False,
+    overrides: options.Overrides = None,
+) -> None:
+    """Nowcast many dates, each from its own past. Resumable."""
+    from flows.dates import date_range
+    from flows.orchestration.server import prefect_api
+
+    dates = date_range(first, last, every)
+    parameters = options.flow_parameters(config, data, store, overrides)
+    silence_prefect()
+    with prefect_api():
+        from flows.backfill import backfill as flow
+
+        made = flow(first, last, every, experiment=experiment, confirm_deletions=confirm_deletions, **parameters)
+    print(f"Published {made} of {len(dates)} dates" + ("." if made == len(dates) else "; the rest were already done."))
+
+
+def serve(
+    data: options.Data = None,
+    config: options.Config = None,
+    store: options.StoreFolder = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="Of the UI, on loopback.")] = 4200,
+    name: Annotated[str, typer.Option(help="Of the deployment. Each store on one server needs its own.")] = "daily",
+    overrides: options.Overrides = None,
+) -> None:
+    """Run the daily schedule, with the Prefect server and its UI."""
+    from flows.config import load_settings
+    from flows.orchestration.server import prefect_api
+
+    if not (name.isascii() and name.replace("-", "").isalnum() and name == name.lower()):
+        raise typer.BadParameter("Use small letters, digits and dashes.", param_hint="--name")
+    parameters = options.flow_parameters(config, data, store, overrides)
+    settings = load_settings(config, data, store, overrides or ())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with prefect_api(settings.store / "prefect", port):
+        from flows.orchestration.schedule import serve_daily
+
+        serve_daily(name, settings, parameters)
+
+
+def demo(folder: Annotated[Path, typer.Option(metavar="DIR", help="Where to put its files.")] = Path("demo")) -> None:
+    """Nowcast two weeks of a simulated outbreak, offline."""
+    from flows.orchestration.server import prefect_api
+
+    silence_prefect()
+    with prefect_api():
+        from flows.demo import run_demo
+
+        run_id = run_demo(folder)
+    print("A SIMULATED outbreak: no place or case here is real.")
+    _show_run(folder / "store", run_id)
+    print(f'Query:  nowcast sql --store {folder / "store"} "FROM nowcasts LIMIT 5"')
+
+
+def _show_run(folder: Path, run_id: int) -> None:
+    from flows.monitoring import tables
+    from storage.runs import find_run
+    from storage.store import Store
+
+    with Store(folder).read() as db:
+        run, places = find_run(db, run_id), max(row[1] for row in tables.methods(db, run_id).rows)
+        print(f"Published run {run_id} as of {run['as_of']}, for {places:,} place{'s' * (places > 1)}.")
+        show([tables.latest(db, run_id, PLACES_SHOWN)])
+    if places > PLACES_SHOWN:
+        print(f"… and {places - PLACES_SHOWN:,} more.")
+    if (report := folder / "report.html").exists() and not run["experiment"]:
+        print(f"\nReport: {report}")

@@ -1,0 +1,97 @@
+"""From the flags of `check` and `estimate` to files, each with how to read it."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from flows.config import load_settings
+from flows.errors import ConfigError
+from flows.reading.options import KINDS, Kind, TableOptions
+from flows.settings import Settings
+
+# Each flag, and the tables that it applies to unless it names one: the first that is given, or with None, all.
+TARGETS: dict[str, tuple[Kind, ...] | None] = {
+    "column": ("cases", "linelist"),
+    "values": ("cases",),
+    "across": ("cases", "indicators"),
+    "sheet": ("cases", "linelist"),
+    "signal": ("indicators",),
+    "onset_if": ("linelist",),
+    "date_order": None,
+    "decimal": None,
+    "encoding": None,
+}
+# Where a --column goes if the cases or the line list cannot have it.
+OWN_COLUMNS: dict[Kind, tuple[str, ...]] = {
+    "linelist": ("onset_date", "report_date", "count"),
+    "delay": ("delay", "probability"),
+    "geography": ("population", "parent", "name", "geo_type"),
+    "indicators": ("signal",),
+}
+PAIRS = {"column": "columns", "onset_if": "onset_if"}
+
+log = logging.getLogger(__name__)
+
+
+def named_files(flags: Mapping[str, Any], overrides: Sequence[str]) -> tuple[dict[Kind, tuple[Path, TableOptions]], Settings]:
+    """The files named by flags, or if there are none, by the settings.
+
+    A file named by a flag is read with the options of `[sources.KIND]` only if --config is given.
+    """
+    paths = {kind: Path(flags[kind]) for kind in KINDS if flags[kind]}
+    config, data = (Path(flags[name]) if flags[name] else None for name in ("config", "data"))
+    alone = bool(paths and not config and not data)
+    settings = load_settings(config, data, overrides=overrides, with_sources=not alone, files=paths)
+    declared: dict[Kind, dict[str, Any]] = {kind: {} for kind in paths}
+    for name, source in settings.sources.items():
+        if paths.get(source.kind) == source.path is not None:
+            declared[source.kind] = source.model_dump(include=set(TableOptions.model_fields))
+        elif not any(flags[kind] for kind in KINDS) or (data and source.kind not in paths):
+            if source.path is None or source.kind in paths:
+                log.warning("The source %s is left out: this command reads one file of each kind.", name)
+                continue
+            paths[source.kind] = source.path
+            declared[source.kind] = source.model_dump(include=set(TableOptions.model_fields))
+    for flag in TARGETS:
+        for text in flags[flag] or ():
+            _declare(declared, flag, text)
+    return {kind: (path, _validated(declared[kind])) for kind, path in paths.items()}, settings
+
+
+def _declare(declared: dict[Kind, dict[str, Any]], flag: str, text: str) -> None:
+    shown = f"--{flag.replace('_', '-')} {text}"
+    prefix, colon, rest = text.partition(":")
+    named = bool(colon) and prefix in KINDS
+    value = rest if named else text
+    ours, equals, theirs = value.partition("=")
+    if flag in PAIRS and not equals:
+        raise ConfigError(f"{shown} needs an equals sign, as in NAME=VALUE.")
+    kinds = [kind for kind in declared if kind == prefix] if named else _targets(list(declared), flag, ours)
+    if not kinds:
+        raise ConfigError(f"{shown} applies to none of the files given.")
+    for kind in kinds:
+        if flag in PAIRS:
+            declared[kind].setdefault(PAIRS[flag], {})[ours] = theirs
+        else:
+            declared[kind][flag] = value
+
+
+def _targets(given: list[Kind], flag: str, column: str) -> list[Kind]:
+    preferred = TARGETS[flag]
+    if preferred is None or len(given) == 1:
+        return given
+    if flag == "column":
+        given = [kind for kind in given if column in OWN_COLUMNS.get(kind, ())] or given
+    ranked = [kind for kind in preferred if kind in given]
+    return (ranked or [kind for kind in given if kind != "geography"] or given)[:1]
+
+
+def _validated(declared: dict[str, Any]) -> TableOptions:
+    try:
+        return TableOptions.model_validate(declared)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise ConfigError(f"--{str(problem['loc'][0]).replace('_', '-')} {problem['input']}: {problem['msg']}.") from None

@@ -1,0 +1,108 @@
+"""The daily flow."""
+
+import logging
+from collections.abc import Callable
+from datetime import date, timedelta
+from pathlib import Path
+
+from prefect import flow
+from prefect.runtime import flow_run
+
+from flows import ingest
+from flows.config import load_settings
+from flows.dates import check_load_date
+from flows.monitoring.artifacts import publish_artifacts
+from flows.orchestration import stages
+from flows.orchestration.batches import replay
+from flows.report.page import write_report
+from flows.runs import Run
+from flows.settings import Settings
+from storage.runs import is_published, missed_dates
+from storage.store import Store
+
+__all__ = ["daily"]
+
+CATCH_UP_DAYS = 60
+
+log = logging.getLogger(__name__)
+
+
+@flow(name="daily-nowcast", persist_result=False)
+def daily(
+    as_of: date | None = None,
+    config: Path | None = None,
+    data: Path | None = None,
+    store: Path | None = None,
+    experiment: str | None = None,
+    confirm_deletions: bool = False,
+    overrides: list[str] | None = None,
+) -> int | None:
+    """Load every source and publish one date's nowcast. Returns the run's id, or None if a late run had no work.
+
+    Args:
+        as_of: By default the day of the scheduled time, in the configured zone; missed days are then caught up.
+        config: A nowcast.toml.
+        data: A data folder.
+        store: The store's folder.
+        experiment: Keeps the run out of `nowcasts`, under this name.
+        confirm_deletions: Accept a snapshot that deletes much of its history.
+        overrides: Settings as KEY=VALUE.
+    """
+    settings = load_settings(config, data, store, overrides or ())
+    day = as_of or settings.day_of(flow_run.scheduled_start_time)
+    load_date = as_of or max(day, settings.today())
+    check_load_date(day, settings)
+    run = Run(day, "live" if day == load_date else "backfill")
+    try:
+        with stages.open_job(settings, experiment, f"nowcast {day}") as job:
+            if day < load_date and is_published(job.draft.db, day):
+                log.info("This run is late, and %s has been caught up already.", day)
+                return None
+            stages.load_inputs(job, load_date, run, confirm_deletions)
+            if as_of is None and experiment is None:
+                _catch_up(job, day)
+            [run] = stages.fit(stages.read(job, [day], run.kind), settings.model)
+            stages.check([run])
+            stages.publish(job, [run])
+    finally:
+        if run.run_id is not None and experiment is None:
+            _announce(settings, run.run_id)
+    ingest.warn(run.findings)
+    stages.raise_failures([run])
+    return run.run_id
+
+
+def _catch_up(job: stages.Job, day: date) -> None:
+    missed = missed_dates(job.draft.db, day)
+    recent = [as_of for as_of in missed if as_of >= day - timedelta(CATCH_UP_DAYS)]
+    if len(recent) < len(missed):
+        log.info("Days more than %d days ago are not caught up; `nowcast backfill` makes them.", CATCH_UP_DAYS)
+    if recent:
+        log.info("Catching up on %d missed days, from %s.", len(recent), recent[0])
+        for run in replay(job, recent):
+            if run.error:
+                log.warning("%s could not be caught up. %s", run.as_of, run.error)
+
+
+def _announce(settings: Settings, run_id: int) -> None:
+    """What is published stands, whatever happens here."""
+    steps: list[Callable[[Store, int], None]] = [_artifacts, _report] if settings.report else [_artifacts]
+    for step in steps:
+        try:
+            step(Store(settings.store), run_id)
+        except Exception as error:
+            log.warning("The run is recorded, but its report or artifacts are not (%r).", error)
+
+
+@stages.stage(task_run_name="draw artifacts")
+def _artifacts(store: Store, run_id: int) -> None:
+    with store.read() as db:
+        publish_artifacts(db, run_id)
+
+
+@stages.stage(task_run_name="refresh report")
+def _report(store: Store, run_id: int) -> None:
+    """It always shows the newest date, and says so if a later run has failed."""
+    with store.read() as db:
+        if is_published(db):
+            write_report(db, store.folder / "report.html")

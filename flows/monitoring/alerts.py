@@ -1,0 +1,38 @@
+"""Prefect automations that call the operator's webhook."""
+
+import json
+from datetime import timedelta
+from uuid import UUID
+
+from prefect import get_client
+from prefect.blocks.webhook import Webhook
+from prefect.events.actions import CallWebhook, DoNothing
+from prefect.events.schemas.automations import AutomationCore, EventTrigger, Posture
+from pydantic import SecretStr
+
+QUIET_LIMIT = timedelta(hours=26)  # A day, a clock change, and an hour for the run itself.
+
+
+def install_alerts(name: str, deployment_id: UUID, webhook: SecretStr | None) -> None:
+    """Create or replace a deployment's two automations. Without a webhook they show only in the UI's event feed."""
+    block_id = Webhook(url=webhook).save(f"nowcast-{name}", overwrite=True) if webhook else None
+    runs = {"prefect.resource.id": f"prefect.deployment.{deployment_id}"}
+    alerts = {
+        "a run failed": EventTrigger(
+            expect={"prefect.flow-run.Failed", "prefect.flow-run.Crashed", "prefect.flow-run.TimedOut"},
+            match_related=runs,
+        ),
+        "no run has succeeded for a day": EventTrigger(
+            expect={"prefect.flow-run.Completed"}, match_related=runs, posture=Posture.Proactive, within=QUIET_LIMIT
+        ),
+    }
+    with get_client(sync_client=True) as client:
+        for event, trigger in alerts.items():
+            title = f"Nowcast {name}: {event}"
+            payload = json.dumps({"text": f"{title}. `nowcast status` gives the cause."})
+            action = CallWebhook(block_document_id=block_id, payload=payload) if block_id else DoNothing()
+            automation = AutomationCore(name=title, trigger=trigger, actions=[action])
+            if existing := client.read_automations_by_name(title):
+                client.update_automation(existing[0].id, automation)
+            else:
+                client.create_automation(automation)

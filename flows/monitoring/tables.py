@@ -1,0 +1,99 @@
+"""The tables that describe a run. Artifacts, `nowcast status` and the report all show these."""
+
+from typing import Any, NamedTuple
+
+from duckdb import DuckDBPyConnection
+
+REVISION_SHARE = 0.25
+REVISION_CASES = 10  # Smaller changes are noise, whatever their share.
+MOST_REVISIONS = 20
+
+# A run's own findings, those on the newest load it read from each source, and its flow run's failed sources.
+_FINDINGS = """
+    SELECT v.* FROM validations AS v JOIN runs AS r USING (run_id)
+    WHERE run_id = $run
+        OR load_id IN (SELECT max(load_id) FROM run_loads JOIN loads USING (load_id) WHERE run_id = $run GROUP BY source)
+        OR name = 'available' AND flow_run_id = (SELECT flow_run_id FROM runs WHERE run_id = $run)"""
+
+
+class Table(NamedTuple):
+    """`empty` is what to say if there are no rows."""
+
+    title: str
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
+    empty: str = "None."
+
+
+def queried(db: DuckDBPyConnection, title: str, query: str, empty: str = "None.", **parameters: object) -> Table:
+    result = db.execute(query, parameters)
+    return Table(title, [column[0] for column in result.description], result.fetchall(), empty)
+
+
+def latest(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
+    query = """
+        SELECT geo_value, name, (as_of - 1)::VARCHAR AS time_value, counts[12]::DOUBLE AS count,
+            counts[3]::DOUBLE AS lower_90, counts[21]::DOUBLE AS upper_90,
+            counts[12] * 1e5 / p.population AS rate, rt::DOUBLE AS rt, round(probability_growing::DOUBLE, 2) AS growing
+        FROM internal.quantiles JOIN runs USING (run_id) JOIN internal.places AS p USING (run_id, geo_value)
+            JOIN internal.growth USING (run_id, geo_value, lag) LEFT JOIN geography USING (geo_value)
+        WHERE run_id = $run AND lag = 1 ORDER BY count DESC, geo_value LIMIT $places"""
+    return queried(db, "Infections on the newest day", query, "This run has no headline.", run=run_id, places=places)
+
+
+def freshness(db: DuckDBPyConnection, run_id: int) -> Table:
+    query = f"""
+        SELECT source AS feed, if(success, 'fresh', if(name = 'available', 'DOWN', 'LATE')) AS state, message
+        FROM ({_FINDINGS}) WHERE name IN ('stale_feed', 'available') ORDER BY success, source"""
+    return queried(db, "Data freshness", query, "The run stopped before it read its inputs.", run=run_id)
+
+
+def validation(db: DuckDBPyConnection, run_id: int) -> Table:
+    [(checks,)] = db.execute(f"SELECT count(*) FROM ({_FINDINGS})", {"run": run_id}).fetchall()
+    query = f"""
+        SELECT severity, source, name AS "check", message FROM ({_FINDINGS}) WHERE NOT success ORDER BY ALL"""
+    table = queried(db, "", query, "All passed.", run=run_id)
+    return table._replace(title=f"Validation: {checks - len(table.rows)} of {checks} checks passed")
+
+
+def revisions(db: DuckDBPyConnection, run_id: int) -> Table:
+    """Each place's largest change to a day that the previous nowcast had also estimated."""
+    query = f"""
+        WITH previous AS (
+            SELECT arg_max(run_id, as_of) FROM internal.current_runs
+            WHERE as_of < (SELECT as_of FROM runs WHERE run_id = $run))
+        SELECT geo_value, time_value::VARCHAR AS time_value, old.count AS previous, new.count AS now,
+            printf('%+.0f%%', 100 * (new.count - old.count) / greatest(old.count, 1)) AS change
+        FROM (FROM nowcast_versions WHERE run_id = $run AND method = 'nowcast') AS new
+            JOIN (FROM nowcast_versions WHERE run_id = (FROM previous) AND method = 'nowcast') AS old
+            USING (geo_value, time_value)
+        WHERE abs(new.count - old.count) > greatest({REVISION_CASES}, {REVISION_SHARE} * old.count)
+        QUALIFY row_number() OVER (PARTITION BY geo_value ORDER BY abs(new.count - old.count) DESC) = 1
+        ORDER BY abs(new.count - old.count) DESC LIMIT {MOST_REVISIONS}"""
+    title = f"Largest revisions since the previous nowcast (over {REVISION_SHARE:.0%} and {REVISION_CASES} cases)"
+    return queried(db, title, query, run=run_id)
+
+
+def sources(db: DuckDBPyConnection, run_id: int) -> Table:
+    query = """
+        SELECT source, kind, arg_max(origin, load_id) AS origin, count(*) AS loads, sum(rows_stored)::BIGINT AS rows,
+            sum(issues_assumed)::BIGINT AS assumed_issues, max(load_date)::VARCHAR AS last_change
+        FROM run_loads JOIN loads USING (load_id) WHERE run_id = $run GROUP BY source, kind ORDER BY min(load_id)"""
+    return queried(db, "Sources", query, run=run_id)
+
+
+def methods(db: DuckDBPyConnection, run_id: int) -> Table:
+    query = """
+        SELECT method, count(DISTINCT geo_value) AS places, min(lag) AS first_lag, max(lag) AS last_lag
+        FROM internal.estimates WHERE run_id = $run GROUP BY method ORDER BY method <> 'nowcast', method"""
+    return queried(db, "Published", query, run=run_id)
+
+
+def provenance(db: DuckDBPyConnection, run_id: int) -> Table:
+    query = """
+        UNPIVOT (
+            SELECT COLUMNS(* EXCLUDE (last_load_id))::VARCHAR
+            FROM (SELECT * REPLACE (strftime(published_at, '%Y-%m-%d %H:%M UTC') AS published_at) FROM runs)
+            WHERE run_id = $run
+        ) ON COLUMNS(*) INTO NAME field VALUE value"""
+    return queried(db, f"Run {run_id}", query, run=run_id)

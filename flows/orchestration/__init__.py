@@ -1,0 +1,1 @@
+"""What runs the flows: their tasks, the Prefect server, and the schedule."""

@@ -1,0 +1,64 @@
+"""Computing many dates in batches, here or on a Dask cluster. Only this process writes to the store."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import date
+
+from prefect.futures import PrefectFuture
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from threadpoolctl import threadpool_limits
+
+from flows.errors import ConfigError, NowcastError
+from flows.orchestration import stages
+from flows.orchestration.stages import Job
+from flows.progress import progress_bar
+from flows.runs import Run
+from storage.inputs import count_places
+
+MOST_DATES = 20
+MOST_PLACE_DATES = 6_000  # Bounds a batch's memory, and the work that an interruption loses.
+LOCAL_WORKERS = 2
+
+
+def replay(job: Job, dates: list[date]) -> list[Run]:
+    """Publish the dates in order, a batch at a time. A date that fails is recorded and does not stop the rest."""
+    done: list[Run] = []
+    pending: deque[PrefectFuture] = deque()
+    # BLAS's limit is one for the whole process, so threads must not each set and restore their own.
+    with _runner(job.settings.dask_scheduler) as (runner, workers), threadpool_limits(1, "blas"):
+        size = max(1, min(MOST_DATES, MOST_PLACE_DATES // count_places(job.draft.db), len(dates) // workers))
+        waiting = deque(dates[start : start + size] for start in range(0, len(dates), size))
+        with progress_bar(f"Nowcasting {len(dates)} dates") as progress:
+            while waiting or pending:
+                while waiting and len(pending) < workers:
+                    batch = stages.read(job, waiting.popleft(), "backfill")
+                    pending.append(runner.submit(stages.fit, {"batch": batch, "model": job.settings.model}))
+                batch = pending.popleft().result()
+                stages.check(batch)
+                stages.publish(job, batch)
+                done += batch
+                progress(len(done) / len(dates))
+    return done
+
+
+@contextmanager
+def _runner(address: str | None) -> Iterator[tuple[TaskRunner, int]]:
+    """A task runner, and the number of batches to keep it busy with."""
+    if address is None:
+        with ThreadPoolTaskRunner(max_workers=LOCAL_WORKERS) as local:
+            yield local, LOCAL_WORKERS
+        return
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise ConfigError("dask_scheduler needs the extra: install infection-nowcast[dask].") from None
+    with ExitStack() as stack:
+        try:
+            cluster = stack.enter_context(DaskTaskRunner(address=address))
+            workers = len(cluster.client.nthreads())
+        except (OSError, ValueError) as error:
+            raise NowcastError(f"The Dask scheduler cannot be reached: {error}. Check dask_scheduler.") from None
+        if not workers:
+            raise NowcastError(f"The Dask scheduler at {address} has no workers. Start some, and run again.")
+        yield cluster, workers

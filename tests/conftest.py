@@ -1,0 +1,79 @@
+"""One real Prefect server for the whole test run, and the command run in this process."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from flows.cli import main
+from flows.cli.console import silence_prefect
+from flows.orchestration.server import Server
+from tests.helpers import AS_OF, write_simulated
+
+for name in [name for name in os.environ if name.startswith("NOWCAST_") or name == "PREFECT_API_URL"]:
+    del os.environ[name]
+silence_prefect()
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_prefect_home(tmp_path_factory):
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    """The server's API address. Child processes find it too."""
+    server = Server(tmp_path_factory.mktemp("prefect"), temporary=False)
+    try:
+        with server.joined(), pytest.MonkeyPatch.context() as patch:
+            patch.setenv("PREFECT_API_URL", f"{server.url}/api")
+            yield f"{server.url}/api"
+    finally:
+        server.stop()
+
+
+@pytest.fixture
+def cli(request, capsys, tmp_path, monkeypatch):
+    """Runs `nowcast` in tmp_path, so the default store is tmp_path / "store"."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        if arguments[0] in ("run", "backfill", "demo", "study") or "--without" in arguments:
+            request.getfixturevalue("prefect_server")
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def data(tmp_path) -> Path:
+    """A simulated data folder, whose last report is the day before AS_OF."""
+    return write_simulated(tmp_path / "data")
+
+
+@pytest.fixture(scope="session")
+def published(prefect_server, tmp_path_factory) -> Path:
+    """A store of simulated nowcasts for the three days up to AS_OF. Tests must copy it before they change it."""
+    from datetime import timedelta
+
+    from flows.backfill import backfill
+    from flows.daily import daily
+
+    folder = tmp_path_factory.mktemp("published")
+    where = {"data": write_simulated(folder / "data"), "store": folder / "store"}
+    backfill(AS_OF - timedelta(2), AS_OF - timedelta(1), **where)
+    daily(AS_OF, **where)
+    return where["store"]

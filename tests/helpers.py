@@ -1,0 +1,30 @@
+"""Small simulated inputs, and ways to look into a store."""
+
+import shutil
+import sys
+from datetime import date
+from pathlib import Path
+
+import duckdb
+
+AS_OF = date(2021, 3, 1)
+COMMAND = str(Path(sys.executable).with_name("nowcast"))
+QUICK = ("--set", "report=false")
+
+
+def write_simulated(folder, end=AS_OF):
+    """cases, linelist, indicators and geography for five regions (north, east, south, west, isles) and sim."""
+    from flows.simulation import simulate, write_folder
+
+    write_folder(simulate(end), folder)
+    return folder
+
+
+def query(store, sql, *parameters):
+    """Rows as tuples, read as an analyst would."""
+    with duckdb.connect(Path(store) / "nowcast.duckdb", read_only=True) as db:
+        return db.execute(sql, parameters).fetchall()
+
+
+def copy_store(store, target):
+    return Path(shutil.copytree(store, target, symlinks=True))
