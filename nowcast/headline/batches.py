@@ -1,68 +1,46 @@
-"""Which days each report covers, and which reports say nothing about the level."""
+"""On which days nobody reported, and how many days each report covers. Every function takes one place's days.
+
+A report's *wait* is the number of days since the one before; its *span* is how many of them it holds the cases of.
+"""
 
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled
+from nowcast.headline.resistant import HALF_CASE, NEARBY_DAYS, median, resistant_line
 
-NEARBY_DAYS = 28  # How far around a day its habits are read, and the longest run of zeros that can be a silence.
-SURE_REPORT = 5  # Where reports are typically this large, a zero means that nobody reported.
-SURE_RUN = 20  # So does a run of zeros in which this many cases were due.
-HABIT_REPEATS = 2  # A silence with this many others as long nearby is a habit.
-LINE_REPORTS = 14  # The reports through which a resistant line is drawn.
-HALF_CASE = 0.5  # Keeps logarithms finite.
-
-
-@compiled
-def median(values: FloatArray) -> float:
-    """For a handful of values, which it sorts in place. NumPy's is slower to compile and to run."""
-    for i in range(1, len(values)):
-        value, j = values[i], i
-        while j > 0 and values[j - 1] > value:
-            values[j] = values[j - 1]
-            j -= 1
-        values[j] = value
-    return (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
+WEEK = 7
+LONGEST_WAIT = 35  # A longer run of zeros with no report after it is believed.
+TYPICAL_OF = 5  # The reports whose median is the typical one.
+SURE_REPORT = 5  # Where reports are typically this large, a week of zeros or less means that nobody reported.
+SURE_OF_LONG = 10  # A longer run must follow a report this large,
+SURE_OF_ANY = 30  # and one past LONGEST_WAIT must lie between two this large.
+HABIT_REPEATS = 2  # A wait with this many others as long nearby is a habit.
+DAILY_SHARE = 0.25  # A place with a smaller share of one-day waits does not report daily.
 
 
 @compiled
-def resistant_line(days: FloatArray, values: FloatArray, at: int) -> float:
-    """What its neighbours expect of entry `at`: a line through the medians of their older and newer halves."""
-    size = min(LINE_REPORTS, len(days) - 1)
-    while size > 4 and days[min(at + size // 2, len(days) - 1)] - days[max(at - size // 2, 0)] > NEARBY_DAYS:
-        size -= 2
-    if size == 0:
-        return values[at]
-    start = max(0, min(at - size // 2, len(days) - 1 - size))
-    when, what = np.empty(size), np.empty(size)
-    for k in range(size):
-        i = start + k + (start + k >= at)
-        when[k], what[k] = days[i] - days[at], values[i]
-    half = size // 2
-    if half > 1:
-        older, newer = median(what[:half].copy()), median(what[size - half :].copy())
-        slope = (newer - older) / (median(when[size - half :]) - median(when[:half]))
-        for k in range(size):
-            what[k] -= slope * when[k]
-    return median(what)
+def _typical_report(reports: FloatArray, start: int, step: int) -> tuple[float, int]:
+    """The median and number of the first few positive reports met on a walk from `start`."""
+    found, size = np.zeros(TYPICAL_OF), 0
+    for day in range(start, start + step * LONGEST_WAIT, step):
+        if 0 <= day < len(reports) and reports[day] > 0 and size < TYPICAL_OF:
+            found[size] = reports[day]
+            size += 1
+    return median(found[: max(size, 1)]), size
 
 
 @compiled
 def _zeros_are_silence(reports: FloatArray, start: int, stop: int) -> bool:
-    """Whether the days from `start` to `stop` are too empty to be chance, going by the reports before them."""
-    recent, found, positive = np.empty(5), 0, 0
-    for day in range(start - 1, max(start - NEARBY_DAYS, 0) - 1, -1):
-        if reports[day] > 0:
-            positive += day >= start - 14
-            if found < len(recent):
-                recent[found] = reports[day]
-                found += 1
-    later = 0
-    for day in range(stop, min(stop + NEARBY_DAYS, len(reports))):
-        later += reports[day] > 0
-    if found == 0 or found + later < 3 or stop - start > NEARBY_DAYS:
+    """Whether the days from `start` up to `stop` are too empty to be chance."""
+    before, earlier = _typical_report(reports, start - 1, -1)
+    after, later = _typical_report(reports, stop, 1)
+    if earlier + later < 2:
         return False
-    typical = median(recent[:found])
-    return typical >= SURE_REPORT or (positive >= 10 and typical * (stop - start) >= SURE_RUN)
+    if stop - start <= WEEK:
+        return (before if earlier else after) >= SURE_REPORT
+    if stop - start <= LONGEST_WAIT:
+        return before >= SURE_REPORT and abs(reports[start - 1]) >= SURE_OF_LONG
+    return min(before, after) >= SURE_OF_ANY
 
 
 @compiled
@@ -78,41 +56,54 @@ def silent_days(reports: FloatArray) -> BoolArray:
 
 
 @compiled
-def _absent_rows_accumulate(days: FloatArray, logs: FloatArray, waits: IntArray) -> bool:
-    """Whether the series is smoother with each report spread over its wait. Even spacing, a tie, counts as totals."""
-    gain = 0.0
-    for i in range(1, len(days)):
-        if max(waits[i], waits[i - 1]) <= 7:
-            step = logs[i] - logs[i - 1]
-            gain += abs(step) - abs(step - np.log(waits[i] / waits[i - 1]))
-    lone = 0
-    for wait in waits:
-        lone += wait == 1
-    return gain >= 0 or lone == 0 and gain > -0.1 * len(days)
+def _nearby(days: FloatArray, at: int, reach: float) -> tuple[int, int]:
+    first, stop = at, at + 1
+    while first > 0 and days[at] - days[first - 1] <= reach:
+        first -= 1
+    while stop < len(days) and days[stop] - days[at] <= reach:
+        stop += 1
+    return first, stop
 
 
 @compiled
 def _is_habit(days: FloatArray, waits: IntArray, at: int) -> bool:
-    repeats, others = 0, 0
-    for i in range(max(at - NEARBY_DAYS, 0), min(at + NEARBY_DAYS + 1, len(days))):
-        if i != at and abs(days[i] - days[at]) <= max(NEARBY_DAYS, 2.5 * waits[at]):
-            others += 1
-            repeats += waits[i] >= waits[at]
-    return repeats >= min(HABIT_REPEATS, others)
+    first, stop = _nearby(days, at, max(NEARBY_DAYS, (HABIT_REPEATS + 0.5) * waits[at]))
+    repeats = -1
+    for i in range(first, stop):
+        repeats += waits[i] >= 0.85 * waits[at]  # Months differ in length.
+    return repeats >= min(HABIT_REPEATS, stop - first - 1)
 
 
 @compiled
-def _usual_wait(days: FloatArray, spans: IntArray, at: int) -> int:
+def _absent_rows_accumulate(days: FloatArray, logs: FloatArray, waits: IntArray, at: int) -> bool:
+    """Whether the cases of days without a row are in the next report, going by the reports nearby.
+
+    They are if the place does not report daily, if it leaves out its zeros, or if that makes its series smoother.
+    """
+    first, stop = _nearby(days, at, NEARBY_DAYS)
+    daily, ones, zeros, gain = 0, 0, 0, 0.0
+    for i in range(first, stop):
+        daily += waits[i] == 1
+        ones += logs[i] <= np.log(1 + HALF_CASE)
+        zeros += logs[i] < 0
+        if i > first and max(waits[i], waits[i - 1]) <= WEEK:
+            step = logs[i] - logs[i - 1]
+            gain += abs(step) - abs(step - np.log(waits[i] / waits[i - 1]))
+    return daily < DAILY_SHARE * (stop - first) or (ones > 0 and zeros == 0) or gain >= 0
+
+
+@compiled
+def _usual_span(days: FloatArray, spans: IntArray, at: int) -> int:
     """The span of the report a whole number of weeks earlier, or else of the one before."""
     for i in range(at - 1, max(at - NEARBY_DAYS, 0) - 1, -1):
-        if (days[at] - days[i]) % 7 == 0:
+        if (days[at] - days[i]) % WEEK == 0:
             return spans[i]
     return spans[max(at - 1, 0)]
 
 
 @compiled
-def covered_days(reports: FloatArray, silent: BoolArray) -> IntArray:
-    """For each day, how many days up to it its report covers; 0 where there is none, or it is negative."""
+def _list_reports(reports: FloatArray, silent: BoolArray) -> tuple[FloatArray, FloatArray, IntArray]:
+    """The day, log count and wait of each report that is not negative. The first waits as long as the next ones."""
     days, logs, waits = np.empty(len(reports)), np.empty(len(reports)), np.ones(len(reports), np.int64)
     size, last = 0, -1
     for day in range(len(reports)):
@@ -121,20 +112,30 @@ def covered_days(reports: FloatArray, silent: BoolArray) -> IntArray:
                 days[size], logs[size], waits[size] = day, np.log(reports[day] + HALF_CASE), day - last
                 size += 1
             last = day
-    days, logs, waits = days[:size], logs[:size], waits[:size]
-    if size:
-        waits[0] = min(waits[1], waits[min(2, size - 1)]) if size > 1 else 1
-    accumulate = _absent_rows_accumulate(days, logs, waits)
+    waits[0] = min(waits[1], waits[min(2, size - 1)]) if size > 1 else 1
+    return days[:size], logs[:size], waits[:size]
+
+
+@compiled
+def covered_days(reports: FloatArray, silent: BoolArray) -> tuple[IntArray, BoolArray]:
+    """The span of each day's report (0 if there is none, or it is negative), and the days of one-off silences.
+
+    After a one-off silence, the size of the report tells whether it caught up.
+    """
+    days, logs, waits = _list_reports(reports, silent)
     spans, rates = waits.copy(), logs.copy()
-    for i in range(size):
-        if not accumulate and (i == 0 or np.isnan(reports[int(days[i]) - 1])):
+    for i in range(len(days)):
+        absent = waits[i] > 1 and np.isnan(reports[max(int(days[i]) - 1, 0)])
+        if absent and not _absent_rows_accumulate(days, logs, waits, i):
             spans[i] = 1
         rates[i] -= np.log(spans[i])
-    covered = np.zeros(len(reports), np.int64)
-    for i in range(size):
+    covered, one_off = np.zeros(len(reports), np.int64), np.zeros(len(reports), np.bool_)
+    for i in range(len(days)):
+        day = int(days[i])
         if waits[i] > 1 and i > 0 and not _is_habit(days, waits, i):
-            usual, implied = min(_usual_wait(days, spans, i), waits[i]), logs[i] - resistant_line(days, rates, i)
+            usual, implied = min(_usual_span(days, spans, i), waits[i]), logs[i] - resistant_line(days, rates, i)
             spans[i] = waits[i] if 2 * implied > np.log(usual * waits[i]) else usual
             rates[i] = logs[i] - np.log(spans[i])
-        covered[int(days[i])] = spans[i]
-    return covered
+            one_off[day - waits[i] + 1 : day] = True
+        covered[day] = spans[i]
+    return covered, one_off

@@ -2,54 +2,82 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
+from nowcast.arrays import FloatArray
 from nowcast.delay import Delays, duration_pmf
+from nowcast.headline.ensemble import BACKGROUND
+from nowcast.headline.flags import flag_place
 from nowcast.headline.habits import read_habits
-from nowcast.headline.kalman import design, run_filter
+from nowcast.headline.hindsight import Lesson, learn_from_revisions
+from nowcast.headline.outputs import (
+    forecast_quantiles,
+    growth_quantiles,
+    infection_quantiles,
+    rt_quantiles,
+    shift_by_age,
+)
+from nowcast.headline.tracks import Track, fit_tracks
 from nowcast.known import Known
 from nowcast.results import GROWTH_QUANTILES, HORIZONS, QUANTILES, Flag, HeadlineFit
-from nowcast.settings import ModelSettings
+from nowcast.settings import HEADLINE, ModelSettings
+
+RESCALED_PEAK = 100.0
+LARGEST_COUNT = 1e9
 
 
 def fit_headline(known: Known, delays: Delays, settings: ModelSettings) -> HeadlineFit:
-    habits, lags, ahead = read_habits(known.reports.copy()), settings.max_lag, HORIZONS + 1
-    mean, variance = np.full((2, len(known.places), lags + 1), np.nan)
-    future, doubt = np.full((2, len(known.places), HORIZONS), np.nan)
-    flags, model = [], np.array([0.012, 0.95, 0, 0, 0, 1, 4, 0])
-    for place, reports in enumerate(known.reports):
-        span = np.pad(habits.span[place] * (habits.odd[place] == 0), (0, ahead))
-        if delays.group[place] < 0 or not span.any():
-            flags.append(Flag(place, "no_answer", "This place has no usable report or no delay."))
+    """A place that cannot be fitted is NaN and flagged `no_answer`."""
+    reports = np.where(np.isfinite(known.reports), known.reports, np.nan)
+    unit = _units(reports)
+    habits = read_habits(reports / unit[:, None])
+    tracks = fit_tracks(habits, known.places, delays, settings.max_lag)
+    lessons = learn_from_revisions(tracks, known)
+    fit = _blank_fit(len(habits), settings.max_lag, _tuning(tracks, lessons))
+    lags, generation_pmf = settings.max_lag, duration_pmf(settings.generation_interval, 1)
+    late_everywhere = int(np.argmin(np.isnan(reports).all(axis=0)[::-1]))
+    for place, own in enumerate(habits):
+        if place not in tracks:
+            fit.flags.append(Flag(place, "no_answer", "No headline: this place has no usable report, or no delay."))
             continue
-        pmf = np.pad(
-            np.pad(delays.pmf[delays.group[place]], ((0, 0), (delays.first_delay, 0))), ((0, ahead), (0, 0)), "edge"
-        )
-        rows = design(
-            pmf, span, np.pad(habits.weekday[place], (0, ahead), constant_values=1), max(pmf.shape[1], lags + 1)
-        )
-        counts = np.where(span > 0, np.pad(reports, (0, ahead)) + 0.1 * rows.sum(axis=1), np.nan)
-        start = np.log(counts[span > 0][:7].mean())
-        out = run_filter(rows, counts, np.pad(habits.noise[place], (0, ahead)), start, model, lags + 1)
-        mean[place], variance[place] = out[0][-ahead - 1], out[1][-ahead - 1]
-        future[place], doubt[place] = out[3][-HORIZONS:], out[4][-HORIZONS:]
-    normal = ndtri(QUANTILES)
-    growth = -np.diff(mean)[..., None] + 0.02 * ndtri(GROWTH_QUANTILES)
-    interval = duration_pmf(settings.generation_interval, 1)
+        track, lesson = tracks[place], lessons[place]
+        curve = (track.curve + shift_by_age(track, lesson)).clip(np.log(BACKGROUND))
+        covariance = lesson.scale**2 * track.covariance
+        fit.quantiles[place] = unit[place] * infection_quantiles(curve, covariance, lags)
+        fit.growth_rate[place], fit.probability_growing[place] = growth_quantiles(curve, covariance, lags)
+        fit.rt[place] = rt_quantiles(curve, covariance, lags, generation_pmf)
+        fit.forecasts[place] = unit[place] * forecast_quantiles(track, lesson, own)
+        fit.flags.extend(flag_place(place, own, settings.min_cases / unit[place], late_everywhere))
+    return fit
+
+
+def _units(reports: FloatArray) -> FloatArray:
+    """1 for counts. A series that never reaches one case, or passes any population, is fitted on another scale."""
+    peak = np.nan_to_num(reports).max(axis=1)
+    typical = np.sort(np.nan_to_num(reports), axis=1)[:, reports.shape[1] * 9 // 10]
+    return np.where((peak > 0) & (peak < 1), peak / RESCALED_PEAK, (typical / LARGEST_COUNT).clip(1))
+
+
+def _blank_fit(places: int, lags: int, tuning: pd.DataFrame) -> HeadlineFit:
     return HeadlineFit(
-        (np.exp(mean[:, :-1, None] + np.sqrt(variance[:, :-1, None]) * normal) - 0.1).clip(0),
-        growth,
-        1 / (np.exp(-growth[..., None] * np.arange(1, len(interval) + 1)) @ interval),
-        1 / (1 + np.exp(-growth[..., 1] / 0.012)),
-        (np.exp(future[..., None] + np.sqrt(doubt[..., None] + 0.05) * normal) - 0.1).clip(0),
-        pd.DataFrame(
-            {
-                "place": np.arange(len(mean)),
-                "method": "nowcast",
-                "lag": pd.array([None] * len(mean), "Int64"),
-                "parameter": "growth_step",
-                "value": model[0],
-            }
-        ),
-        flags,
+        quantiles=np.full((places, lags, len(QUANTILES)), np.nan),
+        growth_rate=np.full((places, lags, len(GROWTH_QUANTILES)), np.nan),
+        rt=np.full((places, lags, len(GROWTH_QUANTILES)), np.nan),
+        probability_growing=np.full((places, lags), np.nan),
+        forecasts=np.full((places, HORIZONS, len(QUANTILES)), np.nan),
+        tuning=tuning,
+        flags=[],
+    )
+
+
+def _tuning(tracks: dict[int, Track], lessons: dict[int, Lesson]) -> pd.DataFrame:
+    names = ["growth_step", "follow_parent", "correction", "interval_scale"]
+    values = np.array([(track.step, track.follow, *lessons[place]) for place, track in tracks.items()], float)
+    return pd.DataFrame(
+        {
+            "place": np.repeat(np.array(list(tracks), np.int64), len(names)),
+            "method": HEADLINE,
+            "lag": pd.array([None] * values.size, "Int64"),
+            "parameter": names * len(tracks),
+            "value": values.ravel(),
+        }
     )

@@ -1,141 +1,205 @@
-"""An extended Kalman filter on the log infections of the last few weeks."""
+"""An extended Kalman filter on the log infections of the last few weeks.
+
+With x the log infections, u the guide's, and z = x − follow · u the place's own part:
+
+    z[t] = z[t − 1] + g[t]                 g[t] = damping · g[t − 1] + N(0, step²)
+    mean report[t] = exp(e[t]) Σ_k shares[t, k] exp(x[t − k])
+    e[t] = EFFORT_MEMORY · e[t − 1] + noise         (the effort put into testing and reporting)
+
+The state holds z for the last `width` days, day t in slot t mod width, and then g and e.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from nowcast.arrays import FloatArray, IntArray, compiled
 
+GROWTH, EFFORT = -2, -1  # Slots.
+EFFORT_MEMORY = 0.75
+FIRST_LEVEL_VARIANCE = 4.0
+FIRST_GROWTH_VARIANCE = 0.05**2
+STALE_DAMPING = 0.85
+LEAST_CHANGE = 0.05  # One report cannot shrink the expected one further than this.
+
+
+class Observed(NamedTuple):
+    """One place's days, followed by the days to forecast.
+
+    shares : (days, width); entry (t, k) is the share of the infections of day t − k that the report of day t holds.
+    counts : NaN where there is no usable report.
+    noise : φ in variance = mean + φ mean².
+    guide : (days, width); entry (t, k) is the guide's log infections on day t − k, as estimated on day t.
+    first_level : roughly the log infections at the start.
+    today : the last day that can have a report.
+    stale_from : the day from which growth dies away for want of reports.
+    """
+
+    shares: FloatArray
+    counts: FloatArray
+    noise: FloatArray
+    guide: FloatArray
+    first_level: float
+    today: int
+    stale_from: int
+
+
+class Filtered(NamedTuple):
+    """Entry (t, k) is about day t − k, given the reports up to day t. Variances leave out the guide's.
+
+    mean, variance : (days, width) of log infections.
+    covariance : (width, width) the same, today.
+    report_mean, report_variance : (days,) of the log of the expected report, before it is seen.
+    evidence : (days,) the log likelihood of the report, up to a constant.
+    """
+
+    mean: FloatArray
+    variance: FloatArray
+    covariance: FloatArray
+    report_mean: FloatArray
+    report_variance: FloatArray
+    evidence: FloatArray
+
 
 @compiled
-def design(pmf, span, weekday, width):
-    """(days, width): entry (t, k) is the share of the infections k days before t that are in the report of day t."""
-    rows = np.zeros((len(span), width))
+def report_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, width: int) -> FloatArray:
+    """`Observed.shares` from (days, delays) probabilities that start at 0. The oldest day stands for all earlier."""
+    shares = np.zeros((len(span), width))
     for day in range(len(span)):
-        for back in range(max(span[day], 1)):
+        for back in range(span[day]):
             source = max(day - back, 0)
-            for delay in range(pmf.shape[1]):
-                rows[day, min(back + delay, width - 1)] += weekday[source] * pmf[source, delay]
-    return rows
+            for delay in range(delay_pmf.shape[1]):
+                shares[day, min(back + delay, width - 1)] += weekday[source] * delay_pmf[source, delay]
+    return shares
 
 
 @compiled
-def _deviance(count, mean, noise):
-    size = 1 / noise
-    return 2 * (count * np.log(count / mean) - (count + size) * np.log((count + size) / (mean + size)))
+def _slot(newest: int, age: int, width: int) -> int:
+    return newest - age + (width if age > newest else 0)
 
 
 @compiled
-def _mode(count, prior, variance, noise, weight):
-    shift = 0.0
-    for _ in range(20):
-        mean = prior * np.exp(shift)
-        slope = weight * (count - mean) / (1 + noise * mean) - shift / variance
-        curve = weight * mean * (1 + noise * count) / (1 + noise * mean) ** 2 + 1 / variance
-        step = max(-1.0, min(1.0, slope / curve))
-        shift += step
-        if abs(step) < 1e-2:
-            break
-    return shift
+def _exp(value: float) -> float:
+    """exp to about four digits, as (exp(value / 64))⁶⁴, which unlike the library's runs on vector registers."""
+    x = max(-30.0, min(30.0, value)) / 64
+    return (1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x / 24)))) ** 64
 
 
 @compiled
-def _observe(count, prior, variance, noise, limit):
-    shift = _mode(count, prior, variance, noise, 1.0)
-    mean = prior * np.exp(shift)
-    surprise = _deviance(count, mean, noise) + shift**2 / variance
-    weight, information = 1.0, 1 / (1 / mean + noise)
-    evidence = -0.5 * np.log(variance * information + 1) - 0.5 * np.log(1 + noise * count)
-    if surprise > limit:
-        weight = limit / surprise
-        shift = _mode(count, prior, variance, noise, weight)
-        surprise = limit * (1 - np.log(weight))
-    return shift, weight * information, evidence - surprise / 2
-
-
-@compiled
-def run_filter(rows, counts, noise, start, model, lags):
-    step, damping, jitter, drift, memory, scale, limit, slow = (
-        model[0],
-        model[1],
-        model[2],
-        model[3],
-        model[4],
-        model[5],
-        model[6],
-        model[7],
-    )
-    days, width = rows.shape
-    size = (width + 3 + 7) // 8 * 8
-    growth, effort, trend = width, width + 1, width + 2
-    state, cov = np.zeros(size), np.zeros((size, size))
-    level, share, gain = np.zeros(size), np.zeros(size), np.zeros(size)
-    means, variances = np.zeros((days, lags)), np.zeros((days, lags))
-    evidence, expected, spread, settled = np.zeros(days), np.zeros(days), np.zeros(days), np.zeros(days)
-    state[:width] = start
-    g0 = 0.05**2
+def _first_state(level: float, width: int, effort_variance: float) -> tuple[FloatArray, FloatArray]:
+    """A line of unknown level and slope."""
+    state, cov = np.zeros(width + 2), np.zeros((width + 2, width + 2))
     for i in range(width):
+        state[i] = level
         for j in range(width):
-            cov[i, j] = 4.0 + g0 * (i - width + 1) * (j - width + 1)
-        cov[i, growth] = cov[growth, i] = g0 * (i - width + 1)
-    cov[growth, growth] = g0
-    cov[effort, effort] = drift**2
-    if slow > 0:
-        cov[trend, trend] = 0.03**2
-    for day in range(days):
-        new, old = day % width, (day - 1) % width
-        state[growth] *= damping
-        state[effort] *= memory
-        for i in range(size):
-            cov[growth, i] *= damping
-            cov[effort, i] *= memory
-        for i in range(size):
-            cov[i, growth] *= damping
-            cov[i, effort] *= memory
-        cov[growth, growth] += step**2
-        cov[trend, trend] += slow**2
-        cov[effort, effort] += drift**2 * (1 - memory**2)
-        state[new] = state[old] + state[growth] + state[trend]
-        for i in range(size):
-            cov[new, i] = cov[old, i] + cov[growth, i] + cov[trend, i]
-        for i in range(size):
-            cov[i, new] = cov[i, old] + cov[i, growth] + cov[i, trend]
-        cov[new, new] += jitter**2
+            cov[i, j] = FIRST_LEVEL_VARIANCE + FIRST_GROWTH_VARIANCE * (i - width + 1) * (j - width + 1)
+        cov[i, GROWTH] = cov[GROWTH, i] = FIRST_GROWTH_VARIANCE * (i - width + 1)
+    cov[GROWTH, GROWTH], cov[EFFORT, EFFORT] = FIRST_GROWTH_VARIANCE, effort_variance
+    return state, cov
+
+
+@compiled
+def _decay(state: FloatArray, cov: FloatArray, slot: int, memory: float, variance: float) -> None:
+    state[slot] *= memory
+    for i in range(len(state)):
+        cov[slot, i] *= memory
+        cov[i, slot] *= memory
+    cov[slot, slot] += variance
+
+
+@compiled
+def _add_day(state: FloatArray, cov: FloatArray, new: int, old: int) -> None:
+    growth = len(state) + GROWTH
+    state[new] = state[old] + state[growth]
+    for i in range(len(state)):
+        cov[new, i] = cov[old, i] + cov[growth, i]
+    for i in range(len(state)):
+        cov[i, new] = cov[i, old] + cov[i, growth]
+
+
+@compiled
+def _linearise(state: FloatArray, slope: FloatArray, offset: FloatArray, newest: int) -> float:
+    """The log of the expected report. `slope` comes in as the shares by slot, and leaves as the gradient."""
+    level, total = state[newest] + offset[newest], 0.0
+    for i in range(len(offset)):
+        slope[i] *= _exp(state[i] + offset[i] - level)
+        total += slope[i]
+    for i in range(len(offset)):
+        slope[i] /= total
+    slope[EFFORT] = 1.0
+    return np.log(total) + level + state[EFFORT]
+
+
+@compiled
+def _project(cov: FloatArray, slope: FloatArray, gain: FloatArray) -> float:
+    """The variance of the log of the expected report; `gain` receives its covariance with the state."""
+    variance = 0.0
+    for i in range(len(slope)):
         total = 0.0
+        for j in range(len(slope)):
+            total += cov[i, j] * slope[j]
+        gain[i] = total
+        variance += total * slope[i]
+    return variance
+
+
+@compiled
+def _weigh_report(count: float, mean: float, variance: float, noise: float, limit: float) -> tuple[float, float, float]:
+    """The state's move per unit of gain, the report's precision, and its evidence.
+
+    The move is the gamma-Poisson one, which keeps totals right at any count. Past a negative binomial deviance of
+    SURPRISE the loss grows only as its logarithm, so a wild report weighs little.
+    """
+    size = 1 / (variance + noise)
+    deviance = 2 * (count * np.log(count / mean) - (count + size) * np.log1p((count - mean) / (mean + size)))
+    weight = limit / max(deviance, limit)
+    loss = min(deviance, limit) - limit * np.log(weight)
+    precision = 1 / (variance + (noise + 1 / mean) / weight)
+    change = max(1 + variance * precision * (count / mean - 1), LEAST_CHANGE)
+    return np.log(change) / variance, precision, -(loss + np.log1p(count / size)) / 2
+
+
+@compiled
+def _update(state: FloatArray, cov: FloatArray, gain: FloatArray, move: float, precision: float) -> None:
+    for i in range(len(state)):
+        state[i] += move * gain[i]
+        scaled = precision * gain[i]
+        for j in range(len(state)):
+            cov[i, j] -= scaled * gain[j]
+
+
+@compiled
+def run_filter(
+    observed: Observed, follow: float, step: float, damping: float, drift: float, dn: float, limit: float
+) -> Filtered:
+    shares, counts, noise, guide, first_level, today, stale_from = observed
+    days, width = shares.shape
+    state, cov = _first_state(first_level - follow * guide[0, 0], width, drift**2)
+    slope, gain, offset = np.zeros(width + 2), np.zeros(width + 2), np.zeros(width)
+    mean, variance, covariance = np.empty((days, width)), np.empty((days, width)), np.empty((width, width))
+    report_mean, report_variance, evidence = np.zeros(days), np.zeros(days), np.zeros(days)
+    for day in range(days):
+        newest = day % width
+        _decay(state, cov, width, damping if day < stale_from else min(damping, STALE_DAMPING), step**2)
+        _decay(state, cov, width + 1, EFFORT_MEMORY, (drift**2 + dn * noise[day]) * (1 - EFFORT_MEMORY**2))
+        _add_day(state, cov, newest, _slot(newest, 1, width))
         for age in range(width):
-            i = new - age + (width if age > new else 0)
-            share[i] = rows[day, age]
-        for i in range(width):
-            v = max(-30.0, min(30.0, state[i] - state[new])) / 64
-            v = 1 + v * (1 + v * (0.5 + v * (1 / 6 + v / 24)))
-            v *= v
-            v *= v
-            v *= v
-            v *= v
-            v *= v
-            v *= v
-            share[i] *= v
-            total += share[i]
-        for i in range(width):
-            share[i] /= total
-        share[effort] = 1.0
-        variance = 0.0
-        for i in range(size):
-            v = 0.0
-            for j in range(size):
-                v += cov[i, j] * share[j]
-            gain[i] = v
-            variance += v * share[i]
-        expected[day], spread[day] = np.log(total) + state[new] + state[effort], variance
+            slot = _slot(newest, age, width)
+            slope[slot], offset[slot] = shares[day, age], follow * guide[day, age]
+        if counts[day] > 0 or day > today:
+            report_mean[day] = _linearise(state, slope, offset, newest)
+            report_variance[day] = _project(cov, slope, gain)
         if counts[day] > 0:
-            shift, information, evidence[day] = _observe(
-                counts[day], np.exp(expected[day]), variance, noise[day] * scale, limit
+            expected = np.exp(report_mean[day])
+            move, precision, evidence[day] = _weigh_report(
+                counts[day], expected, report_variance[day], noise[day], limit
             )
-            shrink = information / (1 + variance * information)
-            for i in range(size):
-                state[i] += gain[i] * shift / variance
-                v = gain[i] * shrink
-                for j in range(size):
-                    cov[i, j] -= v * gain[j]
-        for age in range(lags):
-            i = new - age + (width if age > new else 0)
-            means[day, age], variances[day, age] = state[i], cov[i, i]
-    return means, variances, evidence, expected, spread
+            _update(state, cov, gain, move, precision)
+        for age in range(width):
+            slot = _slot(newest, age, width)
+            mean[day, age], variance[day, age] = state[slot] + offset[slot], cov[slot, slot]
+        if day == today:
+            for i in range(width):
+                for j in range(width):
+                    covariance[i, j] = cov[_slot(newest, i, width), _slot(newest, j, width)]
+    return Filtered(mean, variance, covariance, report_mean, report_variance, evidence)

@@ -1,0 +1,106 @@
+"""What past estimates' revisions teach: a correction from indicators and other places, and the width of intervals.
+
+A filter passes through every earlier day's estimate on its way to today's, so this replay costs nothing and needs
+no stored run. Places learn together with the others at their depth in the geography.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from nowcast.arrays import FloatArray, IntArray
+from nowcast.headline.batches import WEEK
+from nowcast.headline.tracks import Track
+from nowcast.headline.weekdays import ratio
+from nowcast.known import Known
+
+WARM_UP_DAYS = 28
+SETTLE_DAYS = 10  # Younger estimates have hardly been revised yet.
+HALF_LIFE = 60
+ENOUGH_CASES = 10  # A day with this many infections has half the weight of one with very many.
+LARGEST_REVISION = 0.7
+RIDGE = 1.0
+GAP_HALF_LIFE = 14
+DAY_EFFECT_PLACES = 1.0
+LEAST_SCALE, LARGEST_SCALE = 0.7, 3.0
+PRIOR_DAYS = 60
+PLACE_PRIOR_DAYS = 100
+RISE = 1.0
+UNEXPLAINED = 1.0
+
+
+class Lesson(NamedTuple):
+    """shift : added to the log infections at REPLAY_AGE. scale : multiplies standard deviations."""
+
+    shift: float
+    scale: float
+
+
+def learn_from_revisions(tracks: dict[int, Track], known: Known) -> dict[int, Lesson]:
+    lessons: dict[int, Lesson] = {}
+    depth = known.places.depth()
+    for level in range(depth.max() + 1):
+        if group := [place for place in tracks if depth[place] == level]:
+            shift, scale = _learn([tracks[place] for place in group], np.array(group), known)
+            lessons.update(zip(group, map(Lesson, shift, scale), strict=True))
+    return lessons
+
+
+def _learn(tracks: list[Track], places: IntArray, known: Known) -> tuple[FloatArray, FloatArray]:
+    first, revision = np.array([track.first for track in tracks]), np.array([track.revision for track in tracks])
+    size = 1 / (1 + ENOUGH_CASES * np.exp(-first))
+    age = np.arange(known.days)[::-1]
+    started = (~np.isnan(known.reports[places])).cumsum(axis=1) > 0
+    weight = size * 0.5 ** (age / HALF_LIFE) * (age >= SETTLE_DAYS) * (started.cumsum(axis=1) > WARM_UP_DAYS)
+    clues = [np.nan_to_num(clue).clip(-1, 1) for clue in _clues(tracks, places, size, known)]
+    fitted = _regress(np.array(clues), revision.clip(-LARGEST_REVISION, LARGEST_REVISION), weight)
+    expected = np.array([track.revision_variance for track in tracks])
+    return fitted[:, -1] * size[:, -1], _scale(revision - fitted * size, expected, weight)
+
+
+def _clues(tracks: list[Track], places: IntArray, size: FloatArray, known: Known) -> Iterator[FloatArray]:
+    """(places, days) signs that an estimate was off, each from that day or earlier. NaN where there is none."""
+    level, rise = np.array([track.week_level for track in tracks]), np.array([track.week_rise for track in tracks])
+    rate = level - np.log(known.places.population[places, None])
+    counted = size * ~np.isnan(rate)
+    yield 0.3 * (rate - ratio((counted * np.nan_to_num(rate)).sum(axis=0), counted.sum(axis=0), 0))
+    for _, signal in sorted(known.indicators.items()):
+        smooth = _trailing_mean(signal[places], np.ones(WEEK))
+        logs = np.log(np.where(smooth > 0, smooth, np.nan))
+        week_before = np.pad(logs, ((0, 0), (WEEK, 0)), constant_values=np.nan)[:, :-WEEK]
+        yield logs - week_before - RISE * rise
+        gap = logs - level
+        yield 0.5 * (gap - _trailing_mean(gap, 0.5 ** (np.arange(4 * GAP_HALF_LIFE) / GAP_HALF_LIFE)))
+
+
+def _trailing_mean(values: FloatArray, weights: FloatArray) -> FloatArray:
+    """Skips NaN. Entry 0 of the weights is for the day itself."""
+    top, bottom = (
+        convolve1d(part, weights, mode="constant", origin=-(len(weights) // 2))
+        for part in (np.nan_to_num(values), 1.0 - np.isnan(values))
+    )
+    return ratio(top, bottom, np.nan)
+
+
+def _regress(clues: FloatArray, revision: FloatArray, weight: FloatArray) -> FloatArray:
+    """Fitted values of a ridge regression that compares places within a day.
+
+    What all places share on a day is mostly taken out, since a few months hold too few turning points to learn from.
+    """
+    total = weight.sum(axis=0) + DAY_EFFECT_PLACES * weight.max(axis=0)
+    within = clues - ratio(np.einsum("cpd,pd->cd", clues, weight), total, 0)[:, None]
+    revision = revision - ratio((revision * weight).sum(axis=0), total, 0)
+    gram = np.einsum("cpd,epd,pd->ce", within, within, weight) + RIDGE * np.eye(len(clues))
+    slopes = np.linalg.solve(gram, np.einsum("cpd,pd->c", within, revision * weight))
+    return np.einsum("c,cpd->pd", slopes, clues)
+
+
+def _scale(revision: FloatArray, expected: FloatArray, weight: FloatArray) -> FloatArray:
+    """How much larger revisions were than the model expected: each place's, shrunk to the group's, shrunk to 1."""
+    weight = weight * (expected > 0)
+    sizes = (np.sqrt(np.pi / 2 * ratio(revision**2, expected, 0))).clip(max=2 * LARGEST_SCALE)
+    total, count = (weight * sizes).sum(axis=1), weight.sum(axis=1)
+    pooled = (total.sum() + PRIOR_DAYS) / (count.sum() + PRIOR_DAYS)
+    return ((total + PLACE_PRIOR_DAYS * pooled) / (count + PLACE_PRIOR_DAYS)).clip(LEAST_SCALE, LARGEST_SCALE)

@@ -1,0 +1,71 @@
+"""One place's published numbers, from its track and the lesson of past revisions."""
+
+import numpy as np
+from scipy.special import ndtri, stdtr, stdtrit
+
+from nowcast.arrays import FloatArray
+from nowcast.headline.ensemble import BACKGROUND
+from nowcast.headline.habits import Habits
+from nowcast.headline.hindsight import Lesson
+from nowcast.headline.schedule import chance_of_silence
+from nowcast.headline.tracks import REPLAY_AGE, Track
+from nowcast.results import GROWTH_QUANTILES, QUANTILES
+
+TAIL_DEGREES = 8  # Errors follow Student's t.
+LARGEST_DEVIATION = 2.0  # Of a logarithm.
+LEVELS = np.array(QUANTILES)
+DEVIATES = stdtrit(TAIL_DEGREES, QUANTILES).round(12)
+GROWTH_DEVIATES = stdtrit(TAIL_DEGREES, GROWTH_QUANTILES).round(12)
+WIDEN = 1.0
+POIS = 0.0
+
+
+def shift_by_age(track: Track, lesson: Lesson) -> FloatArray:
+    """The lesson's shift, carried to each day as far as that day's error goes with the error at REPLAY_AGE."""
+    shift = np.zeros(len(track.curve))
+    shift[: len(track.covariance)] = (
+        lesson.shift * track.covariance[REPLAY_AGE] / track.covariance[REPLAY_AGE, REPLAY_AGE]
+    )
+    return shift
+
+
+def infection_quantiles(curve: FloatArray, covariance: FloatArray, lags: int) -> FloatArray:
+    """(lags, QUANTILES) from log infections by age."""
+    deviation = (WIDEN * np.sqrt(np.diag(covariance)[:lags] + POIS / (np.exp(curve[:lags]) + 1))).clip(
+        max=LARGEST_DEVIATION
+    )
+    return (np.exp(curve[:lags, None] + deviation[:, None] * DEVIATES) - BACKGROUND).clip(0)
+
+
+def growth_quantiles(curve: FloatArray, covariance: FloatArray, lags: int) -> tuple[FloatArray, FloatArray]:
+    """(lags, GROWTH_QUANTILES) the rise in log infections since the day before, and the probability that it is one."""
+    rate = curve[:lags] - curve[1 : lags + 1]
+    variance = np.diag(covariance)[:lags] + np.diag(covariance)[1 : lags + 1] - 2 * np.diag(covariance, 1)[:lags]
+    deviation = np.sqrt(variance)
+    return rate[:, None] + deviation[:, None] * GROWTH_DEVIATES, stdtr(TAIL_DEGREES, rate / deviation)
+
+
+def rt_quantiles(curve: FloatArray, covariance: FloatArray, lags: int, generation_pmf: FloatArray) -> FloatArray:
+    """(lags, GROWTH_QUANTILES) Rt = x[t] / Σ_k generation_pmf[k − 1] x[t − k], with the delta method's interval."""
+    ages, width = np.arange(lags), len(covariance)
+    infectors = ages[:, None] + np.arange(1, len(generation_pmf) + 1)
+    pressure = generation_pmf * np.exp(curve[infectors.clip(max=len(curve) - 1)] - curve[:lags, None])
+    total = pressure.sum(axis=1, keepdims=True)
+    slope = np.eye(lags, width)
+    np.subtract.at(slope, (ages[:, None], infectors.clip(max=width - 1)), pressure / total)
+    deviation = np.sqrt((np.einsum("li,ij->lj", slope, covariance) * slope).sum(axis=1)).clip(max=LARGEST_DEVIATION)
+    return np.exp(deviation[:, None] * GROWTH_DEVIATES) / total
+
+
+def forecast_quantiles(track: Track, lesson: Lesson, habits: Habits) -> FloatArray:
+    """(HORIZONS, QUANTILES) of reports: zero as often as the weekday is silent, else a noisy count.
+
+    asinh √(v y) has variance v / 4 for a count y whose variance is mean + v mean², so quantiles are taken there.
+    """
+    mean = (np.exp(track.report_mean + lesson.shift) * (1 - BACKGROUND * np.exp(-track.curve[0]))).clip(0)[:, None]
+    variance = (lesson.scale**2 * track.report_variance + habits.noise[-1]).clip(max=LARGEST_DEVIATION**2)[:, None]
+    silence = chance_of_silence(habits)[:, None]
+    reported = LEVELS > silence
+    deviates = ndtri(np.divide(LEVELS - silence, 1 - silence, out=np.full(reported.shape, 0.5), where=reported))
+    steady = np.arcsinh(np.sqrt(variance * mean)) + np.sqrt(variance) * deviates / 2
+    return (reported * np.sinh(steady.clip(0)) ** 2 / variance)[1:]

@@ -1,0 +1,115 @@
+"""Every place's blend, parents first so that each can guide its children, cut down to what later stages read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from nowcast.arrays import FloatArray, in_parallel
+from nowcast.delay import NO_DELAY, Delays
+from nowcast.headline.batches import WEEK
+from nowcast.headline.ensemble import Blend, blend_bank
+from nowcast.headline.habits import Habits, read_habits
+from nowcast.headline.kalman import Filtered
+from nowcast.headline.weekdays import ratio
+from nowcast.known import NO_PLACE, Places
+
+DELAY_MASS = 0.975  # The filter holds this much of the delay day by day, and a week more.
+LEAST_WIDTH = 21
+REPLAY_AGE = 2  # The past estimates that are compared with hindsight: those at lag 3.
+LEAST_PEERS = 3
+LEAST_PRESENT = 0.5  # Of the peers' usual total.
+USUAL_DAYS = 57
+
+
+@dataclass(frozen=True)
+class Track:
+    """One place's log infections. Today is the day before the nowcast date.
+
+    curve : by age, as estimated today, back to before the first report.
+    covariance : (width, width) of its newest days.
+    first, revision, revision_variance : by day, the estimate then made at REPLAY_AGE, how far it has since moved,
+        and the variance that the model expected of that move.
+    week_rise, week_level : by day, the rise and mean of the last week as then estimated.
+    report_mean, report_variance : by day after today, of the log of the expected report.
+    """
+
+    curve: FloatArray
+    covariance: FloatArray
+    first: FloatArray
+    revision: FloatArray
+    revision_variance: FloatArray
+    week_rise: FloatArray
+    week_level: FloatArray
+    report_mean: FloatArray
+    report_variance: FloatArray
+    follow: float
+    step: float
+
+
+def delay_from_zero(pmf: FloatArray, delays: Delays) -> FloatArray:
+    return np.hstack([np.zeros((len(pmf), delays.first_delay)), pmf])
+
+
+def fit_tracks(habits: list[Habits], places: Places, delays: Delays, max_lag: int) -> dict[int, Track]:
+    """By place; one without a usable report, a delay or a finite answer is left out."""
+    reach = int((delays.pmf[:, -1].cumsum(axis=1) < DELAY_MASS).sum(axis=1).max()) + delays.first_delay
+    width = max(reach + WEEK, max_lag + 2, LEAST_WIDTH)
+    usable = np.array([own.usable_span.any() for own in habits]) & (delays.group != NO_DELAY)
+    depth, parents = places.depth(), set(places.parent.tolist())
+    tracks: dict[int, Track] = {}
+    guides: dict[int, Filtered] = {}
+
+    def fit(place: int, own: Habits, pmf: FloatArray, guide: Filtered | None) -> Blend | None:
+        with np.errstate(all="ignore"):
+            blend = blend_bank(own, delay_from_zero(pmf, delays), guide, width)
+        if not all(np.isfinite(part).all() for part in blend.moments):
+            return None
+        if place in parents:
+            guides[place] = blend.moments
+        return blend
+
+    def fit_all(chosen: list[int]) -> None:
+        for place in chosen:
+            if blend := fit(place, habits[place], delays.of_place(place), guides.get(places.parent[place])):
+                tracks[place] = _track(blend, len(habits[place].reports))
+
+    tops = np.flatnonzero(usable & (depth == 0))
+    if len(tops) >= LEAST_PEERS and (peers := _total([habits[place] for place in tops])).usable_span.any():
+        fit(NO_PLACE, peers, delays.pmf[np.bincount(delays.group[tops]).argmax()], None)
+    for level in range(depth.max() + 1):
+        _in_threads(fit_all, np.flatnonzero(usable & (depth == level)).tolist())
+    return dict(sorted(tracks.items()))
+
+
+def _in_threads(work, places):
+    in_parallel(lambda part: work(places[part]), len(places))
+
+
+def _total(peers: list[Habits]) -> Habits:
+    """The parent that places without one are given: their sum, scaled up on days that some of them do not cover."""
+    daily = np.array([peer.daily for peer in peers])
+    seen, counts = ~np.isnan(daily), np.nan_to_num(daily)
+    usual = ratio(uniform_filter1d(counts, USUAL_DAYS), uniform_filter1d(seen * 1.0, USUAL_DAYS).round(9), 0)
+    present = ratio((usual * seen).sum(axis=0), usual.sum(axis=0), 1) * seen.any(axis=0)
+    return read_habits(ratio(counts.sum(axis=0), present * (present >= LEAST_PRESENT), np.nan)[None])[0]
+
+
+def _track(blend: Blend, days: int) -> Track:
+    moments = blend.moments
+    mean, variance = moments.mean[:days], moments.variance[:days]
+    curve, settled = (np.concatenate([by_age[-1], by_age[-2::-1, -1]]) for by_age in (mean, variance))
+    replayed = np.arange(days)[::-1] + REPLAY_AGE
+    return Track(
+        curve=curve,
+        covariance=moments.covariance,
+        first=mean[:, REPLAY_AGE].copy(),
+        revision=curve[replayed] - mean[:, REPLAY_AGE],
+        revision_variance=variance[:, REPLAY_AGE] - settled[replayed],
+        week_rise=mean[:, 1] - mean[:, 1 + WEEK],
+        week_level=mean[:, 1 + REPLAY_AGE : 1 + REPLAY_AGE + WEEK].mean(axis=1),
+        report_mean=moments.report_mean[days:].copy(),
+        report_variance=moments.report_variance[days:].copy(),
+        follow=blend.follow,
+        step=blend.step,
+    )
