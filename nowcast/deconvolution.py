@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nowcast.arrays import FloatArray, in_parallel
 from nowcast.arguments import LEAST_DAYS, checked_delay, checked_penalty, checked_reports
+from nowcast.arrays import FloatArray, in_parallel
 from nowcast.solvers.exact import ExactSolver
 from nowcast.solvers.problem import Problem
 

@@ -1,7 +1,5 @@
 """The paper's other stages as functions of arrays, in the manner of `deconvolve`. Days run oldest first."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -62,7 +60,7 @@ def fit_sensor(infections: ArrayLike, delay_pmf: ArrayLike, indicator: ArrayLike
 
 def fuse_sensors(
     infections: ArrayLike,
-    sensors: Sequence[ArrayLike],
+    sensors: ArrayLike,
     method: str = "average",
     *,
     shares: ArrayLike | None = None,
@@ -76,8 +74,8 @@ def fuse_sensors(
     shares : makes the first place the parent of the others, which hold these shares of its population. The values
         must then be rates. By default each place is fused alone.
     """
-    x, z = checked_array("infections", infections, "places", "days"), numbers("sensors", sensors)
-    z = checked_array("sensors", z, "sensors", "places", "days").transpose(1, 0, 2)
+    x = checked_array("infections", infections, "places", "days")
+    z = checked_array("sensors", sensors, "sensors", "places", "days").transpose(1, 0, 2)
     if method not in ("average", *FUSION_METHODS):
         raise ValueError(f"method must be one of average, {', '.join(FUSION_METHODS)}; it is {method!r}.")
     if len(z) != len(x):

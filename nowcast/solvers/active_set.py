@@ -242,11 +242,8 @@ def _drop(active: _Active, position: int, size: int) -> None:
     """Remove a row of L, and rotate pairs of its columns until it is triangular again."""
     factor, half = active.factor, active.half_solved
     for i in range(position, size):
-        active.column[i], active.sign[i], active.value[i] = (
-            active.column[i + 1],
-            active.sign[i + 1],
-            active.value[i + 1],
-        )
+        active.column[i], active.sign[i] = active.column[i + 1], active.sign[i + 1]
+        active.value[i] = active.value[i + 1]
         for j in range(active.gram.shape[1]):
             active.gram[i, j] = active.gram[i + 1, j]
         for j in range(i + 2):

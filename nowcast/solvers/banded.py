@@ -95,8 +95,16 @@ def factorise(factor: Factor, weight: FloatArray, free: int) -> None:
             add(cross[i, day + 1 :], -inverse * state[i], ahead)
         for k in range(width):
             add(band[day + 1 + k], -inverse * ahead[k], ahead[k:])
-    for i in range(free):  # LDLᵀ of the last state's free part, in place.
-        cost[i, i] = max(cost[i, i], LEAST_PIVOT * cost[0, 0] * days ** (2 * i), 1e-300)
+    _factorise_last_state(cost, factor.linear, free)
+
+
+@inner
+def _factorise_last_state(cost: FloatArray, floor: FloatArray, free: int) -> None:
+    """LDLᵀ of its free part, in place."""
+    for i in range(free):
+        floor[i] = LEAST_PIVOT * (cost[0, 0] + cost[i, i])
+    for i in range(free):
+        cost[i, i] = max(cost[i, i], floor[i], 1e-300)
         for j in range(i + 1, free):
             for k in range(j, free):
                 cost[j, k] -= cost[i, j] * cost[i, k] / cost[i, i]
@@ -121,6 +129,9 @@ def _advance(factor: Factor, day: int) -> None:
     for i in range(STATE):
         cost[i, 0] += cross[i, day]
         cost[0, i] += cross[i, day]
+    for i in range(STATE):  # No step would damp an asymmetry from rounding, so it would grow with a power of n.
+        for j in range(i):
+            cost[i, j] = cost[j, i]
     cost[0, 0] += band[day, 0]
     add(cross[0, day + 1 :], 1.0, band[day, 1:])
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import null_space
 
 from nowcast.arrays import FloatArray
 from nowcast.solvers.interior_point import solve_banded
@@ -30,7 +31,7 @@ class ExactSolver:
         else:
             infections, gap = np.empty((len(reports), self.problem.unknowns)), np.full(len(reports), np.inf)
         for row in np.flatnonzero(~(gap <= MOST_GAP)):
-            infections[row], gap[row] = solve_banded(self.problem, reports[row], lam[row], gamma[row], BANDED_GAP)
+            infections[row], gap[row] = self._solve_safely(reports[row], lam[row], gamma[row], BANDED_GAP)
         cleaned = without_rounding_noise(infections)
         before, after = (self.problem.objective(reports, x, lam, gamma) for x in (infections, cleaned))
         return np.where((after < before * (1 - BANDED_GAP))[:, None], cleaned, infections), gap
@@ -53,6 +54,19 @@ class ExactSolver:
             outputs = np.empty((*lam.shape, measure(np.zeros((1, self.problem.unknowns))).shape[1]))
             violation = np.full(lam.shape, np.inf)
         for row, step in np.argwhere(~(violation <= MOST_VALIDATION_VIOLATION)):
-            x, _ = solve_banded(self.problem, reports[row], lam[row, step], gamma[row, step], BANDED_VALIDATION_GAP)
+            x, _ = self._solve_safely(reports[row], lam[row, step], gamma[row, step], BANDED_VALIDATION_GAP)
             outputs[row, step] = measure(x[None])[0]
         return outputs
+
+    def _solve_safely(self, reports: FloatArray, lam: float, gamma: float, gap: float) -> tuple[FloatArray, float]:
+        if lam > 0:
+            return solve_banded(self.problem, reports, lam, gamma, gap)
+        return _least_squares(self.problem, reports, gamma), 0.0
+
+
+def _least_squares(problem: Problem, reports: FloatArray, gamma: float) -> FloatArray:
+    """With λ = 0 there are usually many minimisers. This is the shortest."""
+    identity, seen = np.eye(problem.unknowns), ~np.isnan(reports)
+    allowed = null_space(np.diff(identity, 2, axis=0)[-2:]).T if problem.natural else identity
+    design = np.hstack([problem.expected_reports(allowed)[:, seen], np.sqrt(gamma) * problem.tapered_slopes(allowed)])
+    return np.linalg.lstsq(design.T, np.pad(reports[seen], (0, len(problem.taper))))[0] @ allowed

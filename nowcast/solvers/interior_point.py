@@ -73,9 +73,13 @@ def solve_banded(
 @compiled
 def _iterate(fit: _Fit, point: _Point, step: _Point, factor: Factor, scratch: _Scratch, tolerance: float) -> float:
     _fill_hessian(fit, scratch.hessian)
-    best_gap, pairs = np.inf, 2 * max(len(scratch.z) - ORDER, 1)
+    best_gap, lowest, pairs = np.inf, np.inf, 2 * max(len(scratch.z) - ORDER, 1)
     for _ in range(MOST_STEPS):
         objective = _evaluate(fit, point, scratch.descent)
+        if objective < lowest:
+            lowest = objective
+            clear(scratch.best)
+            add(scratch.best, 1.0, point.x[: len(scratch.best)])
         _prepare_newton(fit, point, factor, scratch)
         slackness = _slackness(point, step, 0.0)
         for corrector in range(2):
@@ -85,10 +89,7 @@ def _iterate(fit: _Fit, point: _Point, step: _Point, factor: Factor, scratch: _S
                 break
             # The first term bounds the gap where ∇f + Dᵀu = 0, and the second measures how far that is from true.
             gap = (slackness + _curvature(scratch.hessian, step.x)) / (objective + NEGLIGIBLE_OBJECTIVE)
-            if gap < best_gap:
-                best_gap = gap
-                clear(scratch.best)
-                add(scratch.best, 1.0, point.x[: len(scratch.best)])
+            best_gap = gap if gap < best_gap else best_gap
             if not gap > tolerance:
                 return best_gap
         length = min(1.0, TO_BOUNDARY * _reach(point, step, 2.0))
