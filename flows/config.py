@@ -85,7 +85,9 @@ def refuse_secrets(overrides: Sequence[str]) -> None:
     for keys, text, _ in map(_override, overrides):
         if keys == ("webhook",) or re.search(r"://\S*[?@]", text):
             variable = PREFIX + "__".join(keys).upper()
-            raise ConfigError(f"--set {'.'.join(keys)} may hold a key, which Prefect would show. Set {variable} instead.")
+            raise ConfigError(
+                f"--set {'.'.join(keys)} may hold a key, which Prefect would show. Set {variable} instead."
+            )
 
 
 def _read_file(path: Path) -> Tree:

@@ -54,10 +54,10 @@ def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date) -> lis
             with progress_bar(f"Reading {name}") as progress:
                 intake.fetched = source_for(source, progress).fetch(request)
         except InputError as error:
-            raise Rejected([Finding(name, "readable", "error", False, 0, str(error))]) from None
+            raise _rejection(intakes, Finding(name, "readable", "error", False, 0, str(error))) from None
         except SourceError as error:
             if source.kind == counted:
-                raise Rejected([Finding(name, "available", "error", False, 0, str(error))]) from None
+                raise _rejection(intakes, Finding(name, "available", "error", False, 0, str(error))) from None
             message = f"{error} The run goes on without new data from it."
             intake.available, intake.findings = False, [Finding(name, "available", "warning", False, 0, message)]
         intakes.append(intake)
@@ -94,6 +94,13 @@ def warn(findings: list[Finding]) -> None:
         log.warning("%s: %s", finding.source, finding.message)
 
 
+def _rejection(earlier: list[Intake], error: Finding) -> Rejected:
+    """With the sources that were down before it, which may be its cause."""
+    findings = [finding for intake in earlier for finding in intake.findings]
+    warn(findings)
+    return Rejected([*findings, error])
+
+
 def _store_one(db: DuckDBPyConnection, intake: Intake, fetched: Fetched, load_date: date, share: float) -> int | None:
     name, reading = intake.feed.source, fetched.reading
     try:
@@ -123,5 +130,5 @@ def _geography(db: DuckDBPyConnection, intakes: list[Intake]) -> pd.DataFrame | 
     for intake in intakes:
         if intake.fetched and intake.feed.kind == "geography":
             return intake.fetched.reading.frame
-    stored = db.execute("FROM geography").to_arrow_table().to_pandas()
+    stored = db.sql("FROM geography").to_arrow_table().to_pandas()
     return stored if len(stored) else None

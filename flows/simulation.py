@@ -41,7 +41,9 @@ def simulate(end: date, days: int = 140, seed: int = 1) -> dict[str, pd.DataFram
         visits = (0.5 + 0.08 * rate) * random.lognormal(0, 0.04, len(dates))
         series = {"cases": reports, "truth": pd.Series(onsets, dates), "indicators": pd.Series(visits.round(3), dates)}
         for kind, values in series.items():
-            parts[kind].append(pd.DataFrame({"geo_value": code, "time_value": values.index, "value": values.to_numpy()}))
+            parts[kind].append(
+                pd.DataFrame({"geo_value": code, "time_value": values.index, "value": values.to_numpy()})
+            )
         parts["linelist"].append(linelist.assign(geo_value=code))
     tables = {kind: pd.concat(frames, ignore_index=True) for kind, frames in parts.items()}
     tables["indicators"].insert(0, "signal", "clinic_visits")

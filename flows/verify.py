@@ -56,7 +56,8 @@ def _difference(stored: pa.Table, computed: pa.Table | None) -> str | None:
 
 def _close(stored: pa.ChunkedArray, computed: pa.ChunkedArray) -> bool:
     first, second = (
-        (pc.list_flatten(column) if pa.types.is_list(column.type) else column).to_numpy() for column in (stored, computed)
+        (pc.list_flatten(column) if pa.types.is_list(column.type) else column).to_numpy()
+        for column in (stored, computed)
     )
     return first.shape == second.shape and np.allclose(first, second, TOLERANCE, TOLERANCE / 10, equal_nan=True)
 

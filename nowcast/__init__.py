@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from nowcast.deconvolution import deconvolve
+    from nowcast.stages import deconvolve_retrospective, estimate_delay, fit_sensor, fuse_sensors
 
-__all__ = ["deconvolve"]
-
-_MODULES = {"deconvolve": "nowcast.deconvolution"}
+__all__ = ["deconvolve", "deconvolve_retrospective", "estimate_delay", "fit_sensor", "fuse_sensors"]
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that commands which need only the settings do not wait for numba.
-    if name not in _MODULES:
+    if name not in __all__:
         raise AttributeError(f"module 'nowcast' has no attribute {name!r}")
-    return getattr(import_module(_MODULES[name]), name)
+    return getattr(import_module("nowcast.deconvolution" if name == "deconvolve" else "nowcast.stages"), name)

@@ -16,6 +16,15 @@ def last_load_id(db: DuckDBPyConnection) -> int:
     return next_id(db, "loads", "load_id") - 1
 
 
+def newest_as_of(db: DuckDBPyConnection) -> date:
+    """The first date as of which every stored case is known."""
+    query = """
+        SELECT greatest(
+            (SELECT max(greatest(issue, time_value + 1)) FROM internal.cases),
+            (SELECT max(greatest(issue, report_date + 1)) FROM internal.linelist))"""
+    return scalar(db, query)
+
+
 def count_places(db: DuckDBPyConnection) -> int:
     """Roughly, and at least 1."""
     tables = " UNION ".join(f"SELECT geo_value FROM internal.{kind}" for kind in ("cases", "linelist", "geography"))
@@ -56,4 +65,4 @@ def _by_load(db: DuckDBPyConnection, kind: str, load_id: int) -> pd.DataFrame:
 
 def _frame(db: DuckDBPyConnection, query: str, *parameters: object) -> pd.DataFrame:
     # Through Arrow, which makes no Python object per string.
-    return db.execute(query, parameters).to_arrow_table().to_pandas(date_as_object=False)
+    return db.sql(query, params=parameters).to_arrow_table().to_pandas(date_as_object=False)

@@ -49,7 +49,7 @@ def find_run(db: DuckDBPyConnection, run_id: int | None = None, as_of: date | No
 
 def stored_results(db: DuckDBPyConnection, table: str, run_id: int) -> Any:
     """One result table of a run, as Arrow."""
-    return db.execute(f"SELECT * EXCLUDE (run_id) FROM internal.{table} WHERE run_id = ?", [run_id]).to_arrow_table()
+    return db.sql(f"SELECT * EXCLUDE (run_id) FROM internal.{table} WHERE run_id = ?", params=[run_id]).to_arrow_table()
 
 
 def dates_done(db: DuckDBPyConnection, settings_hash: str, code_version: str, experiment: str | None) -> set[date]:
@@ -62,6 +62,10 @@ def dates_done(db: DuckDBPyConnection, settings_hash: str, code_version: str, ex
             FROM internal.loads WHERE load_id > last_load_id AND coalesce(first_issue <= as_of, true)
         )"""
     return {as_of for (as_of,) in db.execute(query, [experiment, settings_hash, code_version]).fetchall()}
+
+
+def published_dates(db: DuckDBPyConnection) -> list[date]:
+    return [as_of for (as_of,) in db.execute("SELECT as_of FROM internal.current_runs ORDER BY 1").fetchall()]
 
 
 def is_published(db: DuckDBPyConnection, as_of: date | None = None) -> bool:

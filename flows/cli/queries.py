@@ -128,7 +128,8 @@ def export(
     config: options.Config = None,
 ) -> None:
     """Write nowcasts as CSV, Parquet or hubverse files."""
-    from flows.export import export_hub, export_tables, published_dates
+    from flows.export import export_hub, export_tables
+    from storage.runs import published_dates
 
     if every_date and as_of:
         raise typer.BadParameter("Give --as-of or --all, not both.")

@@ -36,7 +36,9 @@ PAIRS = {"column": "columns", "onset_if": "onset_if"}
 log = logging.getLogger(__name__)
 
 
-def named_files(flags: Mapping[str, Any], overrides: Sequence[str]) -> tuple[dict[Kind, tuple[Path, TableOptions]], Settings]:
+def named_files(
+    flags: Mapping[str, Any], overrides: Sequence[str]
+) -> tuple[dict[Kind, tuple[Path, TableOptions]], Settings]:
     """The files named by flags, or if there are none, by the settings.
 
     A file named by a flag is read with the options of `[sources.KIND]` only if --config is given.
@@ -94,4 +96,6 @@ def _validated(declared: dict[str, Any]) -> TableOptions:
         return TableOptions.model_validate(declared)
     except ValidationError as error:
         problem = error.errors()[0]
-        raise ConfigError(f"--{str(problem['loc'][0]).replace('_', '-')} {problem['input']}: {problem['msg']}.") from None
+        raise ConfigError(
+            f"--{str(problem['loc'][0]).replace('_', '-')} {problem['input']}: {problem['msg']}."
+        ) from None

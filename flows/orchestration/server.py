@@ -74,7 +74,9 @@ class Server:
         if self._password is None:
             return own | dict(os.environ)
         inherited = {name: value for name, value in os.environ.items() if "_DATABASE_" not in name}
-        return inherited | own | {"PREFECT_SERVER_UI_ENABLED": "false", "PREFECT_SERVER_API_AUTH_STRING": self._password}
+        return (
+            inherited | own | {"PREFECT_SERVER_UI_ENABLED": "false", "PREFECT_SERVER_API_AUTH_STRING": self._password}
+        )
 
     def _wait(self) -> None:
         """The socket already listens, so a request simply waits for the server to take it."""
@@ -104,7 +106,9 @@ def prefect_api(home: Path | None = None, port: int = 0) -> Iterator[None]:
             _check_reachable(url)
         else:
             for name in ("no_proxy", "NO_PROXY"):
-                os.environ[name] = ",".join(filter(None, [os.environ.get(name) or os.environ.get(name.swapcase()), HOST]))
+                os.environ[name] = ",".join(
+                    filter(None, [os.environ.get(name) or os.environ.get(name.swapcase()), HOST])
+                )
             stack.enter_context((server or _started(stack, Server(folder, port, home is None))).joined())
         yield
 

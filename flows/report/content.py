@@ -61,7 +61,7 @@ _PLACES = f"""
 
 def places(db: DuckDBPyConnection, run: dict[str, Any]) -> list[dict[str, Any]]:
     keys = {"run": run["run_id"], "as_of": run["as_of"], "earlier": _earlier_runs(db, run)}
-    rows = db.execute(_PLACES, keys).to_arrow_table().to_pylist()
+    rows = db.sql(_PLACES, params=keys).to_arrow_table().to_pylist()
     known = read_reports(db, run["as_of"], run["last_load_id"], DAYS)
     reports = dict(zip(known.places.geo_value, known.reports.round(2), strict=True))
     for row in rows:
@@ -107,7 +107,9 @@ def accuracy(db: DuckDBPyConnection) -> list[Table]:
             printf('%.0f%%', 100 * any_value(value) FILTER (metric = 'coverage_90')) AS "within the 90% band",
             max(tasks) AS "nowcasts scored"
         FROM scores WHERE comparison = 'headline' AND lag > 0 GROUP BY lag ORDER BY lag"""
-    query_truth = "SELECT truth || ' infections as of ' || as_of FROM finalized SEMI JOIN scores USING (truth_id) LIMIT 1"
+    query_truth = (
+        "SELECT truth || ' infections as of ' || as_of FROM finalized SEMI JOIN scores USING (truth_id) LIMIT 1"
+    )
     title = f"Against {scalar(db, query_truth)}, in cases {'per 100,000 and' if unit == 'rate' else 'per'} day"
     return [queried(db, title, query, "The headline was not scored.")]
 

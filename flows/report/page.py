@@ -23,7 +23,9 @@ def write_report(db: DuckDBPyConnection, path: Path, as_of: date | None = None) 
     content = {"asOf": str(run["as_of"]), "places": places(db, run), "delay": delay_history(db, run_id)}
     common = "SELECT detail FROM flags WHERE run_id = ? AND geo_value IS NULL ORDER BY flag"
     scores: list[Table] = accuracy(db)
-    environment = Environment(loader=PackageLoader("flows.report", "assets"), autoescape=True, undefined=StrictUndefined)
+    environment = Environment(
+        loader=PackageLoader("flows.report", "assets"), autoescape=True, undefined=StrictUndefined
+    )
     environment.filters["shown"] = shown
     page = environment.get_template("report.html").render(
         run=run,

@@ -23,7 +23,9 @@ def check_freshness(known: Known, max_stale_days: int) -> list[Finding]:
         findings.append(Finding(signal, "stale_feed", "warning", late <= INDICATOR_DAYS, 0, _describe("values", late)))
     if known.linelist:
         late = known.linelist.last_report_lag - 1
-        findings.append(Finding("linelist", "stale_feed", "warning", late <= LINELIST_DAYS, 0, _describe("reports", late)))
+        findings.append(
+            Finding("linelist", "stale_feed", "warning", late <= LINELIST_DAYS, 0, _describe("reports", late))
+        )
     return findings
 
 

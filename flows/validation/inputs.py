@@ -29,7 +29,9 @@ REQUIRED = KEYS | {"linelist": ["report_date"], "delay": ["delay", "probability"
 Runner = Callable[[str, pd.DataFrame, Sequence[Check], Sequence[str]], list[Finding]]
 
 
-def check_input(source: str, reading: Reading, geography: pd.DataFrame | None, model: ModelSettings, run: Runner) -> list[Finding]:
+def check_input(
+    source: str, reading: Reading, geography: pd.DataFrame | None, model: ModelSettings, run: Runner
+) -> list[Finding]:
     """What the reader noted, and the verdicts of the kind's suite."""
     frame, kind = reading.frame.reset_index(drop=True), reading.kind
     shown = list(frame.columns)
@@ -51,10 +53,7 @@ def _key_checks(frame: pd.DataFrame, kind: str) -> list[Check]:
     frame["rows_with_key"] = frame.groupby(keys, dropna=False, sort=False)[keys[0]].transform("size")
     return [
         Check("unique_keys", "error", f"Each {', '.join(keys)} must have one row", "rows_with_key", 1, 1),
-        *(
-            Check(f"has_{name}", "error", f"Each row must have a {name}", name)
-            for name in REQUIRED[kind]
-        ),
+        *(Check(f"has_{name}", "error", f"Each row must have a {name}", name) for name in REQUIRED[kind]),
     ]
 
 

@@ -37,7 +37,11 @@ def _rows(results: Mapping[str, pa.Table]) -> pd.DataFrame:
     for name in ("quantiles", "forecasts"):
         if name in results:
             counts = pc.list_flatten(results[name]["counts"]).to_numpy().reshape(-1, len(QUANTILES))
-            extremes = {"lowest": counts.min(axis=1), "highest": counts.max(axis=1), "step": np.diff(counts).min(axis=1)}
+            extremes = {
+                "lowest": counts.min(axis=1),
+                "highest": counts.max(axis=1),
+                "step": np.diff(counts).min(axis=1),
+            }
             parts.append(results[name].select(["geo_value"]).to_pandas().assign(method=name, **extremes))
     return pd.concat(parts)
 

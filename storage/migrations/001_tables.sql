@@ -90,7 +90,8 @@ CREATE TABLE internal.fusion_weights (
 
 CREATE TABLE internal.truths (
     truth_id INTEGER NOT NULL, truth VARCHAR NOT NULL, as_of DATE NOT NULL, since DATE NOT NULL,
-    settings_hash VARCHAR NOT NULL, last_load_id INTEGER NOT NULL, created_at TIMESTAMP NOT NULL
+    settings_hash VARCHAR NOT NULL, code_version VARCHAR NOT NULL, last_load_id INTEGER NOT NULL,
+    created_at TIMESTAMP NOT NULL
 );
 CREATE TABLE internal.finalized (
     truth_id INTEGER NOT NULL, geo_value VARCHAR NOT NULL, time_value DATE NOT NULL, count FLOAT NOT NULL,

@@ -1,0 +1,57 @@
+# Each target sets up .venv by itself. PYTHON must be 3.11 or newer.
+PYTHON ?= python3
+DATA ?= ../shared/data
+BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
+
+.PHONY: demo test lint wheel-check bench faults study constraints install
+
+demo: install  ## Nowcast a simulated outbreak.
+	@$(BIN)/nowcast demo
+
+test: .venv/dev  ## Every test. Those that need the replay data or Chromium skip without it.
+	@$(BIN)/python -m tests.compile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -q
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+
+wheel-check: .venv/dev  ## Build the wheel, install it elsewhere, and run the demo from it.
+	bash .ci/check-install wheel
+
+bench: .venv/dev  ## Speed and memory, each beside its baseline. Needs the replay data and an idle machine.
+	$(BIN)/python -m benchmarks
+
+faults: .venv/dev  ## Kill a run at 50 seeded moments.
+	$(BIN)/python -m tests.faults 50
+
+study: install  ## The paper's study, on the replay data.
+	$(BIN)/nowcast study --data $(DATA)/us-states --store study/us-states --from 2020-10-01 --to 2021-05-31 \
+		--since 2020-05-01 --without google_aa --without google_aa,chng_cli,chng_covid,dv_cli
+	$(BIN)/nowcast study --data $(DATA)/germany --store study/germany --from 2020-06-15 --to 2020-10-28 \
+		--truth observed --set 'model.methods=["nowcast", "ntf", "ar3"]'
+
+constraints: $(BIN)/uv  ## Pin the newest versions that fit together.
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
+		--no-header --no-annotate --output-file constraints.txt
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
+	@echo "Installing into .venv" >&2
+	@$(INSTALL) --editable .
+	@touch $@
+
+.venv/dev: pyproject.toml constraints.txt | $(BIN)/uv
+	@echo "Installing into .venv, with the test tools" >&2
+	@$(INSTALL) --editable '.[dev]'
+	@touch $@ .venv/installed
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11+: make PYTHON=python3.11")'
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --disable-pip-version-check uv
