@@ -21,6 +21,7 @@ from flows.reading.text import UNDECODED
 from nowcast.arrays import BoolArray, IntArray
 
 MISSING = r"|na|n/a|n\.a\.?|#n/a|#nv|<na>|nan|nat|null|\(null\)|none|nil|missing|unknown|\\n|[-–—.?]|--|\.\."
+INVISIBLE = r"[\x00\x1a\x{200b}\x{feff}]|\x1b\[[0-9;]*m"  # The last are a terminal's colours.
 ROWS_BEFORE_RECOUNT = 500_000
 
 
@@ -192,7 +193,7 @@ def _cleaned(texts: pa.Array) -> pa.Array:
     """One spelling of accents and spaces, nothing invisible, and without the ="01001" that keeps zeros in Excel."""
     if not pc.any(pc.match_substring_regex(texts, "[^!-<>-~]")).as_py():
         return texts
-    texts = pc.replace_substring_regex(texts, "[\\x00\\x1a\u200b\ufeff]", "")
+    texts = pc.replace_substring_regex(texts, INVISIBLE, "")
     texts = pc.utf8_trim_whitespace(pc.replace_substring_regex(texts, r"[\s\pZ]+", " "))
     texts = pc.replace_substring_regex(texts, '^="([0-9]+)"$', r"\1")
     if pc.all(pc.string_is_ascii(texts)).as_py():

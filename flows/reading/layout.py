@@ -61,10 +61,11 @@ class _Finder:
         if "value" in COLUMNS[self.kind]:
             if self.options.across == "places" or (self.options.across and self.kind == "indicators"):
                 return self._wide(header, ACROSS[self.options.across])
-            dated = [row for row in rows if self._heads_days(row)]
+            named = known.intersection(map(plain, header.cells))
+            dated = [row for row in rows if (row.line <= header.line or not named) and self._heads_days(row)]
             if dated and not (self._matches(header, "time_value") and self._matches(header, "value")):
-                return self._wide(max(dated, key=lambda row: len(_days(row))), "time_value")
-        columns = self._columns(header, COLUMNS[self.kind])
+                return self._wide(max(dated, key=_written_days), "time_value")
+        columns = self._columns(header, COLUMNS[self.kind], "time_value" if "value" in COLUMNS[self.kind] else None)
         asked = self.options.onset_if if self.kind == "linelist" else {}
         conditions = {self._named(header, name, "onset_if"): value for name, value in asked.items()}
         return Layout(header, columns, conditions=conditions)
@@ -80,7 +81,8 @@ class _Finder:
         found = ([position for position, name in enumerate(names) if name in rank] for rank in self._ranks(ours))
         return next(filter(None, found), [])
 
-    def _columns(self, header: Row, wanted: tuple[str, ...]) -> dict[str, int]:
+    def _columns(self, header: Row, wanted: tuple[str, ...], index: str | None) -> dict[str, int]:
+        """index : what a first column without a name holds, if no other does."""
         columns = {}
         for ours in wanted:
             if theirs := self.options.columns.get(ours):
@@ -91,6 +93,8 @@ class _Finder:
                 raise self._error(f"{ours} could be any of the columns {names}. {fix}", header)
             elif matches:
                 columns[ours] = matches[0]
+            elif ours == index and ours not in self.options.columns and not header.cells[0].strip():
+                columns[ours] = 0
             elif ours in REQUIRED[self.kind]:
                 raise self._absent(header, f"for {ours}", self._advice(ours))
         return columns
@@ -119,7 +123,9 @@ class _Finder:
         return dated < 2 and (self.grid.named or index + 1 < len(self.grid.head))
 
     def _wide(self, header: Row, across: str) -> Layout:
-        columns = self._columns(header, tuple(ours for ours in COLUMNS[self.kind] if ours not in (across, "value")))
+        wanted = tuple(ours for ours in COLUMNS[self.kind] if ours not in (across, "value"))
+        index = "time_value" if across != "time_value" else "geo_value" if _days(header)[0] == 1 else None
+        columns = self._columns(header, wanted, index)
         others = [position for position, cell in enumerate(header.cells) if position not in columns.values()]
         spread = [position for position in others if header.cells[position].strip()]
         if across == "time_value":  # Whatever lies among the days must be one, and is refused later if it is not.
@@ -150,6 +156,11 @@ class _Finder:
 
 def _days(row: Row) -> list[int]:
     return [position for position, cell in enumerate(row.cells) if looks_like_date(cell)]
+
+
+def _written_days(row: Row) -> int:
+    """Not counting serial numbers, which large counts resemble."""
+    return sum(len(row.cells[position].strip()) > len("44210") for position in _days(row))
 
 
 def _words(row: Row) -> int:

@@ -44,7 +44,7 @@ _USUAL = {
         "reference_date",
     ),
     "report_date": (f"{_REPORT} cdc_report_dt report reported", "date"),
-    "count": ("n counts cases new_cases case_count value",),
+    "count": ("n counts cases new_cases case_count",),
     "delay": ("delay_days days lag", "day"),
     "probability": ("prob pmf p proportion",),
     "population": ("pop total_population population_total inhabitants",),

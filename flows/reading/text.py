@@ -69,8 +69,10 @@ def find_encoding(opener: Opener, declared: str | None, account: Account) -> Tex
         start = stream.read(1024)
     marked = next((name for mark, name in MARKS.items() if start.startswith(mark)), None)
     encoding = marked or (_known(declared, account) if declared else _unmarked(start, account))
-    size, failing = _scan(opener, encoding, account)
     how = "by its byte-order mark" if marked else "as set" if declared else "detected"
+    size, failing = _scan(opener, encoding, account)
+    if declared and not marked and not encoding.startswith("utf") and _is_utf8(opener):
+        encoding, how, failing = "utf-8", f"detected, though {declared} is set", _scan(opener, "utf-8", account)[1]
     if failing and (marked or declared or encoding != "utf-8"):
         account.encoding_advice = f"It is not valid {encoding}. Correct the cell, or the encoding setting."
     elif failing:
@@ -119,6 +121,12 @@ def _decodes(decode: Callable[[bytes], str], data: bytes) -> bool:
     except UnicodeError:
         return False
     return True
+
+
+def _is_utf8(opener: Opener) -> bool:
+    """Other text is hardly ever valid UTF-8 by chance, so this outranks a setting that was meant for another file."""
+    words = _foreign_words(opener)
+    return bool(words) and all(_decodes(bytes.decode, word) for word in words)
 
 
 def _code_page(opener: Opener, account: Account) -> tuple[str, str]:

@@ -9,13 +9,14 @@ from flows.reading.account import column_setting, counted, quoted, setting
 from flows.reading.cells import MISSING, Cells
 from flows.reading.dates import read_dates
 from flows.reading.limits import LONGEST_DELAY, MOST_SIGNALS
-from flows.reading.names import COLUMNS, DATES, NUMBERS
+from flows.reading.names import COLUMNS, DATES, NUMBERS, plain
 from flows.reading.numbers import read_numbers
 from flows.reading.options import Kind, TableOptions
 from flows.reading.places import NO_PLACE, Gazetteer, read_places
 from nowcast.arrays import BoolArray
 from nowcast.tables import ONLY_PLACE
 
+LEAST_NUMBERED_ROWS = 5
 MOST_PLACELESS_SHARE = 0.1  # More suggests merged cells, where only a place's first row names it.
 
 
@@ -35,7 +36,7 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
             columns[ours] = _labels(cells, ours)
     columns |= _places(cells, kind, known)
     if kind == "linelist":
-        columns["count"] = cells.repeats * np.asarray(columns.get("count", 1.0))
+        columns["count"] = _people(cells, np.asarray(columns.get("count", 1.0)), options)
     if kind == "delay":
         columns["delay"] = _whole_days(cells, np.asarray(columns["delay"]))
     names = [ours for ours in COLUMNS[kind] if ours != "issue" or ours in columns]
@@ -110,7 +111,7 @@ def _complete_series(cells: Cells, options: TableOptions) -> Cells:
     if "issue" in cells.columns:
         found = f"{counted(int(empty.sum()), 'empty value')}, from {cells.account.unit} {cells.lines[empty].min()}"
         message = f"Read {found}, as withdrawn by that issue."
-        cells.account.note("deletions", message, int(empty.sum()), warning=False)
+        cells.account.note("deletions", message, int(empty.sum()), warning=cells.account.separator is not None)
     elif cells.layout.across:
         message = f"Took {counted(int(empty.sum()), 'empty cell')} as not reported, which is not zero."
         cells.account.note("no_value", message, int(empty.sum()), warning=options.across != "signals")
@@ -155,6 +156,14 @@ def _places(cells: Cells, kind: Kind, known: Gazetteer) -> dict[str, pd.Categori
         cells.account.note("parent_na", message)
         parents = parents.remove_categories("NA")
     return {"geo_value": places, "parent": parents}
+
+
+def _people(cells: Cells, counts: np.ndarray, options: TableOptions) -> np.ndarray:
+    rising = counts.size >= LEAST_NUMBERED_ROWS and (np.diff(np.sort(counts)) == 1).all()
+    if rising and plain(name := cells.columns["count"].name) != "count" and "count" not in options.columns:
+        fix = f"If each row is one case, set {column_setting('count', '')}; if not, name the column there."
+        raise cells.account.error(f"column {quoted(name)} seems to number the rows, not to count cases. {fix}")
+    return cells.repeats * counts
 
 
 def _whole_days(cells: Cells, delays: np.ndarray) -> np.ndarray:
