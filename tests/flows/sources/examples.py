@@ -1,6 +1,8 @@
 """Made-up tables small enough to check by eye, and the settings that point a source at a stand-in."""
 
+from base64 import b64encode
 from datetime import date
+from urllib.parse import quote
 
 import pandas as pd
 
@@ -9,6 +11,7 @@ from flows.sources.choose import source_for
 from flows.sources.settings import SourceSettings
 
 KEY = "k3y+for/the=tests"
+KEY_SPELLINGS = [KEY, quote(KEY, safe=""), b64encode(f"epidata:{KEY}".encode()).decode().rstrip("=")]
 KEY_VARIABLES = ("DELPHI_EPIDATA_KEY", "SOCRATA_APP_TOKEN")
 
 # Place, day of January described, day of January issued, value.

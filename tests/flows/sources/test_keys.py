@@ -1,17 +1,13 @@
 import logging
 import traceback
-from base64 import b64encode
-from urllib.parse import quote
 
 import pytest
 
 from flows.errors import NowcastError, SourceError
-from tests.flows.sources.examples import CASES_CSV, HISTORY, KEY, delphi_signal, fetch, issues
+from tests.flows.sources.examples import CASES_CSV, HISTORY, KEY, KEY_SPELLINGS, delphi_signal, fetch, issues
 from tests.stand_ins import faults
 from tests.stand_ins.delphi import DelphiV5
 from tests.stand_ins.server import Reply, json_reply
-
-SPELLINGS = [KEY, quote(KEY, safe=""), b64encode(f"epidata:{KEY}".encode()).decode().rstrip("=")]
 
 
 def in_an_error(call, reply):
@@ -37,7 +33,7 @@ def test_a_key_that_the_server_echoes_reaches_no_message_or_log(v4, key, caplog,
         fetch(delphi=delphi_signal(v4))
 
     told = "".join(traceback.format_exception(raised.value)) + caplog.text
-    assert not [spelling for spelling in SPELLINGS if spelling[:8] in told]
+    assert not [spelling for spelling in KEY_SPELLINGS if spelling[:8] in told]
 
 
 def test_secrets_in_an_address_are_sent_but_not_recorded(files, caplog):
