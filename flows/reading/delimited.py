@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 from typing import TextIO
 
 import numpy as np
@@ -52,16 +52,17 @@ def lines_of(stream: TextIO, account: Account) -> Iterator[str]:
 
 
 def _separator(start: list[str], account: Account) -> str:
-    """The one that Excel's `sep=` line names, else the one that splits the most rows, and most evenly."""
+    """The one that Excel's `sep=` line names, else the one that splits the longest run of rows, and most evenly."""
     if start and (hint := re.fullmatch(r'"?sep=([\t;|,])"?\s*', start[0])):
         return hint[1]
 
     def merit(separator: str) -> tuple[int, int]:
-        widths: Counter[int] = Counter()
+        widths = []
         with suppress(InputError):
-            for row in _rows(start, separator, 1, account):
-                widths[len(row.cells)] += len(row.cells) > 1
-        return widths.total(), max(widths.values(), default=0) if widths.total() else separator == ","
+            for row in filled(_rows(start, separator, 1, account)):
+                widths.append(len(row.cells))
+        run = max((list(run) for split, run in groupby(widths, lambda width: width > 1) if split), key=len, default=[])
+        return len(run), max(Counter(run).values(), default=separator == ",")
 
     return max(SEPARATORS, key=merit)
 
@@ -128,9 +129,10 @@ class _Body:
             yield text
 
     def _regular(self, block: str) -> Batch | None:
-        if "\0" in block or ('"' in block and self._quotes_need_care(block)):
-            return None
         data, names = block.encode(), [str(position) for position in range(len(self.header.cells))]
+        codes = np.frombuffer(data, np.uint8)
+        if "\0" in block or ('"' in block and self._quotes_need_care(block, codes)):
+            return None
         wanted = [names[position] for position in self.positions]
         try:
             table = arrow_csv.read_csv(
@@ -141,18 +143,18 @@ class _Body:
             )
         except pa.ArrowInvalid:
             return None
-        if len(table) != np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")) + (block[-1] != "\n"):
+        if len(table) != np.count_nonzero(codes == ord("\n")) + (block[-1] != "\n"):
             return None
         self.line += len(table)
         return Batch(np.arange(-len(table), 0) + self.line + 1, [column.combine_chunks() for column in table.columns])
 
-    def _quotes_need_care(self, block: str) -> bool:
+    def _quotes_need_care(self, block: str, codes: np.ndarray) -> bool:
         """Arrow misses a quote after a space, and accepts one that the end of the block leaves open."""
         try:
             next(csv.reader([block[block.rfind("\n", 0, -1) + 1 :]], delimiter=self.separator, strict=True))
         except csv.Error:
             return True
-        return f'{self.separator} "' in block or '\n "' in block
+        return bool((codes[np.flatnonzero(codes == ord('"')) - 1] == ord(" ")).any())
 
     def _irregular(self, block: str, following: Iterator[str]) -> Iterator[Row]:
         """The block's rows, of which the last may run on into the following lines."""

@@ -51,8 +51,12 @@ class Unpacker:
             stream = io.BytesIO(self._whole(opener))
         if start == PARQUET:
             return parquet_grid(stream, self.account, self.progress)
-        if start == ZIP and not WORKBOOK_PARTS & set((archive := zipfile.ZipFile(stream)).namelist()):
-            return self.grid(self._member(archive), depth + 1)
+        if start == ZIP:
+            archive = zipfile.ZipFile(stream)
+            if any(member.header_offset < 0 for member in archive.infolist()):
+                raise zipfile.BadZipFile("bytes are missing")
+            if not WORKBOOK_PARTS & set(archive.namelist()):
+                return self.grid(self._member(archive), depth + 1)
         return self._sheet(workbook_sheets(self._whole(opener), self.account))
 
     def _whole(self, opener: Opener) -> bytes:

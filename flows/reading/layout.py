@@ -61,8 +61,9 @@ class _Finder:
         if "value" in COLUMNS[self.kind]:
             if self.options.across == "places" or (self.options.across and self.kind == "indicators"):
                 return self._wide(header, ACROSS[self.options.across])
-            named = known.intersection(map(plain, header.cells))
-            dated = [row for row in rows if (row.line <= header.line or not named) and self._heads_days(row)]
+            width = _filled(header) if known.intersection(map(plain, header.cells)) else 0
+            free = (row for row in rows if row.line <= header.line or _filled(row) > width)  # Not the header's data.
+            dated = [row for row in free if self._heads_days(row)]
             if dated and not (self._matches(header, "time_value") and self._matches(header, "value")):
                 return self._wide(max(dated, key=_written_days), "time_value")
         columns = self._columns(header, COLUMNS[self.kind], "time_value" if "value" in COLUMNS[self.kind] else None)
@@ -161,6 +162,10 @@ def _days(row: Row) -> list[int]:
 def _written_days(row: Row) -> int:
     """Not counting serial numbers, which large counts resemble."""
     return sum(len(row.cells[position].strip()) > len("44210") for position in _days(row))
+
+
+def _filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row.cells)
 
 
 def _words(row: Row) -> int:

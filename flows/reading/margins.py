@@ -11,7 +11,7 @@ from flows.reading.places import Gazetteer
 from nowcast.arrays import BoolArray
 
 TOTAL = r"(?:grand |sub)?(?:totals?|totale|totaal|total général|total geral|sum|summe|gesamt|insgesamt|合计|合計):?"
-UNIT = r"[(\[].*[)\]]|#\w.*|[ymd]{2,4}[-/.][ymd]{2}[-/.][ymd]{2,4}|units?|text|date|days?|count|number|persons|people|%"
+UNIT = r"[(\[].*\pL.*[)\]]|[ymd]{2,4}[-/.][ymd]{2}[-/.][ymd]{2,4}|units?|text|code|date|days?|count|number|people|%"
 REMARK = r"(?:#+ |\*|```|©).*|\pL[\pL ]*: .*|(?:\pL+\PL+){5,}.*"
 
 
@@ -57,13 +57,12 @@ def _repeated_header(cells: Cells) -> BoolArray:
 
 
 def _units(cells: Cells) -> BoolArray:
-    """The first row, if its dates and numbers are all empty or units, and some are units."""
+    """The first row, if it holds nothing but units, and some of them where a date or number belongs."""
+    typed = [cells.columns[ours].rows_matching(UNIT) for ours in _own(cells) if ours in DATES + NUMBERS]
     first = cells.lines == cells.lines.min(initial=np.iinfo(np.int64).max)
-    typed = [cells.columns[ours] for ours in _own(cells) if ours in DATES + NUMBERS]
-    texts = [text for column in typed for text in column.values.take(column.codes[first]).to_pylist() if text]
-    worded = [isinstance(text, str) and re.search(r"[^\W\d]|%", text) for text in texts]
-    is_units = texts and all(worded) and all(re.fullmatch(UNIT, text, re.IGNORECASE) for text in texts)
-    return first & bool(is_units)
+    if not any(units[first].any() for units in typed):
+        return np.zeros(len(cells), bool)
+    return first & _all_match(cells, f"-*|{UNIT}")
 
 
 def _remarks(cells: Cells) -> BoolArray:

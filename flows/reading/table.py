@@ -1,6 +1,6 @@
 """Read a table from a file or a frame.
 
-    formats -> grid -> layout -> cells -> margins -> tidy (dates, numbers, places) -> repeats -> counts
+    formats -> grid -> layout -> gathering -> margins -> tidy (dates, numbers, places) -> repeats -> counts
 
 Each step writes what it found into one `Account`, which becomes the reading's `understood` and `notes`.
 """
@@ -17,9 +17,9 @@ import pandas as pd
 import pyarrow as pa
 
 from flows.reading.account import Account, counted, listed, quoted
-from flows.reading.cells import gather
 from flows.reading.counts import daily_counts
 from flows.reading.formats import Unpacker
+from flows.reading.gathering import gather
 from flows.reading.grid import Grid
 from flows.reading.layout import Layout, find_layout
 from flows.reading.limits import MOST_PLACE_DAYS
@@ -86,11 +86,16 @@ def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame
         rows = daily_counts(rows, _values(layout, options, account), geography, account)
     if rows_read and rows.empty:
         raise account.error(" ".join(["no row is usable.", *(note.message for note in account.notes)]))
-    texts = dict.fromkeys(rows.select_dtypes("category").columns, "str")
-    frame = rows.drop(columns="line", errors="ignore").astype(texts).reset_index(drop=True)
+    texts = {name: _as_text(rows[name]) for name in rows.select_dtypes("category")}
+    frame = rows.assign(**texts).drop(columns="line", errors="ignore").reset_index(drop=True)
     account.understood["rows"] = f"{rows_read:,} read, giving {len(frame):,}"
     account.understood["left out"] = account.understood.pop("left out", "nothing")
     return Reading(kind, origin, frame, rows_read, account.understood, account.notes)
+
+
+def _as_text(column: pd.Series) -> pd.api.extensions.ExtensionArray:
+    """Much faster than astype."""
+    return column.cat.categories.astype("str").array.take(column.cat.codes.to_numpy(), allow_fill=True)
 
 
 def _values(layout: Layout, options: TableOptions, account: Account) -> str:
@@ -119,6 +124,8 @@ def _describe_layout(grid: Grid, layout: Layout) -> None:
 def _describe_extent(rows: pd.DataFrame, kind: Kind, account: Account) -> None:
     places = rows.geo_value.dropna().unique().tolist()
     account.understood["places"] = f"{len(places):,}: {listed(places)}" if places else "none named"
+    if "population" in rows:
+        account.understood["populations"] = f"given for {counted(int(rows.population.count()), 'place')}"
     if "signal" in rows:
         account.understood["signals"] = listed(rows.signal.unique().tolist())
     if "issue" in rows:

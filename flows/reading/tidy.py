@@ -137,6 +137,7 @@ def _labels(cells: Cells, ours: str) -> pd.Categorical:
     if ours == "signal" and len(column.values) > MOST_SIGNALS:
         raise cells.account.error(f"it has {len(column.values):,} signals, and the limit is {MOST_SIGNALS:,}.")
     texts = pd.Series(column.values.to_pylist(), dtype="str")
+    texts = texts.str.lower() if ours == "geo_type" else texts
     return pd.Categorical(texts if ours == "signal" else texts.mask(column.matching(f"{NO_PLACE}|na"))).take(
         column.codes
     )

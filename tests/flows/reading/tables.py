@@ -34,12 +34,13 @@ def workbook(**sheets):
                 cell = sheet.cell(line, position, value)
                 cell.data_type = "s" if isinstance(value, str) else cell.data_type
     book.save(data)
-    return data.getvalue()
+    with zipfile.ZipFile(data) as saved:  # Without the time of saving, so that the bytes never vary.
+        return archive({name: saved.read(name) for name in saved.namelist() if name != "docProps/core.xml"})
 
 
 def archive(members):
     data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as file:
+    with zipfile.ZipFile(data, "w") as file:
         for name, content in members.items():
-            file.writestr(name, content)
+            file.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return data.getvalue()

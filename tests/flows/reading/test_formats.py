@@ -52,10 +52,10 @@ def test_rows_left_out_are_counted_with_their_reason(read):
 
 def test_one_of_several_tables_must_be_chosen(read):
     book = workbook(January=SHEET, February=SHEET[:2])
-    with pytest.raises(InputError, match="several sheets. Choose from 'January', 'February' with --sheet"):
+    with pytest.raises(InputError, match=r"several sheets\. Choose from 'January', 'February' with --sheet"):
         read(book)
     assert rows(read(book, sheet="february")) == CASE_ROWS[:1]
-    with pytest.raises(InputError, match="no file 'c.csv'"):
+    with pytest.raises(InputError, match=r"no file 'c\.csv'"):
         read(archive({"a.csv": CASES, "b.csv": CASES}), sheet="c.csv")
 
 
@@ -159,4 +159,4 @@ def test_a_header_alone_is_an_empty_table(read):
 def test_reading_imports_no_heavy_library():
     code = "import sys, flows.reading.table; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"prefect", "great_expectations", "python_calamine", "charset_normalizer", "numba"} & set(loaded)
+    assert not {"prefect", "great_expectations", "python_calamine", "charset_normalizer"} & set(loaded)

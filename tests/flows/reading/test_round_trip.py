@@ -10,7 +10,7 @@ from datetime import date, timedelta
 
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from flows.errors import InputError
@@ -18,7 +18,12 @@ from flows.reading.options import KINDS
 from tests.flows.reading.tables import archive, rows, workbook
 
 seeded = settings(
-    max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    max_examples=60,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+    phases=[Phase.generate],
 )
 
 FIRST = date(2020, 12, 20)
@@ -125,7 +130,7 @@ def test_without_options_a_table_is_read_rightly_or_the_option_is_asked_for(read
 @seeded
 @given(data=st.data(), across=st.sampled_from([None, "places"]), values=st.sampled_from(["counts", "cumulative"]))
 def test_a_wide_table_in_any_form_reads_as_the_long_one(read, data, across, values):
-    places = data.draw(st.lists(NAMES, min_size=1, max_size=3, unique=True))
+    places = data.draw(st.lists(NAMES.map(str.upper), min_size=1, max_size=3, unique=True))
     days = [FIRST + timedelta(offset) for offset in range(data.draw(st.integers(2, 5)))]
     counts = [[0, *(data.draw(st.integers(-5, 60_000)) for _ in days[1:])] for _ in places]
     wide = pd.DataFrame(counts, places, list(map(str, days)))

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from flows.errors import InputError
-from flows.reading import cells, delimited
+from flows.reading import delimited, gathering
 from flows.reading.options import TableOptions
 from flows.reading.table import read_frame, read_table
+from flows.validation.checks import run_plainly
 from flows.validation.inputs import check_input
 from nowcast.settings import ModelSettings
 from tests.flows.reading.tables import CASE_ROWS, CASES, HEADER, notes, rows, warnings
@@ -159,8 +160,8 @@ def test_equal_rows_of_a_line_list_are_different_people(read):
 
 def test_a_line_list_is_reduced_as_it_streams(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 2000)
-    monkeypatch.setattr(cells, "ROWS_BEFORE_RECOUNT", 10)
-    monkeypatch.setattr(cells, "MOST_ROWS", 20)
+    monkeypatch.setattr(gathering, "ROWS_BEFORE_RECOUNT", 10)
+    monkeypatch.setattr(gathering, "MOST_ROWS", 2)
     moments = pd.date_range("2021-01-13", periods=2 * 1440, freq="min")
     pd.DataFrame({"id": range(len(moments)), "report_date": moments}).to_csv(tmp_path / "cases.csv", index=False)
     shares = []
@@ -188,5 +189,5 @@ def test_negative_and_zero_delays_are_kept_and_tallied_apart(read):
     reading = read("onset_date,report_date\n" + "".join(f"{onset},2021-01-13 10:00\n" for onset in onsets), "linelist")
     frame = reading.frame
     assert dict(zip((frame.report_date - frame.onset_date).dt.days, frame["count"], strict=True)) == {-3: 1, 0: 2, 2: 1}
-    tally = check_input("cases", reading, None, ModelSettings())[-1].message
+    tally = check_input("cases", reading, None, ModelSettings(), run_plainly)[-1].message
     assert "1 with a negative delay, 2 with a zero delay" in tally

@@ -124,6 +124,12 @@ def test_a_cell_that_is_not_a_number_is_refused(read, text):
         read(valued("1.5", text))
 
 
+@pytest.mark.parametrize("text", ["#DIV/0!", "(withheld)"])
+def test_a_first_row_with_a_bad_number_is_not_taken_for_units(read, text):
+    with pytest.raises(InputError, match=r"line 2: .* is not a number"):
+        read(f"geo_value,population\nus,{text}\nca,5\n", "geography")
+
+
 def test_percentages_become_probabilities(read):
     assert read("delay;probability\n1;25 %\n2;75,0%\n", "delay").frame.probability.tolist() == [0.25, 0.75]
 
