@@ -81,7 +81,7 @@ class _Dates:
                 choices = " or ".join(f"the {ORDERS[order]} ({order})" for order in orders)
                 problem = f"could have {choices}, and no date in the file settles it."
                 raise self.cells.error(
-                    self.ours, differing, f"{problem} Say which with {setting('date_order', other)}."
+                    self.ours, differing, f"{problem} Say which, as in {setting('date_order', orders[0])}."
                 )
         forms = sorted(self.forms)
         if self.ordered.any():

@@ -92,7 +92,8 @@ def _simple(array: pa.Array, number: bool) -> pa.Array:
         return pa.array(map(cell_text, array.to_pylist()), pa.string())
     if types.is_floating(array.type) or types.is_date(array.type):
         distinct = array.dictionary_encode(null_encoding="encode")
-        return distinct.dictionary.cast(pa.string()).fill_null("").take(distinct.indices)
+        values = distinct.dictionary.cast(pa.string()) if types.is_date(array.type) else distinct.dictionary
+        return pa.array(map(cell_text, values.to_pylist()), pa.string()).take(distinct.indices)
     return array.cast(pa.string()).fill_null("")
 
 

@@ -124,6 +124,8 @@ class _Finder:
         return dated < 2 and (self.grid.named or index + 1 < len(self.grid.head))
 
     def _wide(self, header: Row, across: str) -> Layout:
+        if across != "time_value" and plain(across) in map(plain, header.cells):
+            raise self._error(f"it has a {across} column, so it is not wide. Remove the across setting.", header)
         wanted = tuple(ours for ours in COLUMNS[self.kind] if ours not in (across, "value"))
         index = "time_value" if across != "time_value" else "geo_value" if _days(header)[0] == 1 else None
         columns = self._columns(header, wanted, index)

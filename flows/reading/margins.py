@@ -25,8 +25,10 @@ def without_margins(cells: Cells, known: Gazetteer) -> Cells:
 
 
 def _own(cells: Cells) -> list[str]:
-    """The columns whose cells lie in the row itself, and not in the header."""
-    return [ours for ours in cells.columns if ours != cells.layout.across]
+    """The columns whose cells lie in the row itself, and not in the header, each once."""
+    positions = cells.layout.columns
+    doubled = "name" if "name" in positions and positions["name"] == positions["geo_value"] else None
+    return [ours for ours in cells.columns if ours not in (cells.layout.across, doubled)]
 
 
 def _all_match(cells: Cells, pattern: str) -> BoolArray:

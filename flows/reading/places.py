@@ -13,7 +13,9 @@ from flows.reading.limits import MOST_PLACES
 from flows.reading.names import plain
 
 FIPS_WIDTHS = {1: 2, 4: 5}  # Of a state's and a county's code that lost its zero.
-NO_PLACE = r"|n/a|#n/a|<na>|nan|null|\\n"  # In a table whose rows need a place, `Unknown` or `NA` is one.
+NO_PLACE = (
+    r"|n/a|#n/a|<na>|(?-i:nan|NaN)|null|\\n"  # In a table whose rows need a place, `Unknown`, `NA` or `Nan` is one.
+)
 
 
 class Gazetteer:

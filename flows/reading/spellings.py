@@ -6,8 +6,10 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-# A time of day and all that follows it, or the fraction of a spreadsheet's serial number. For both re and Arrow.
-TIME = r"(?:[ T_,:]+(?:at )?\d{1,2}:\d\d.*|T\d{4,6}Z?)$|^(\d{5}|\d{8})[.,]\d+(?:e0)?$"
+# A time of day with its zone, or the fraction of a spreadsheet's serial number. For both re and Arrow.
+TIME = (
+    r"(?:[ T_,:]+(?:at )?\d{1,2}:\d\d(?:[:.,]\d+)*(?:[+-]\d\d?:?\d{0,2}|\D)*|T\d{4,6}Z?)$|^(\d{5}|\d{8})[.,]\d+(?:e0)?$"
+)
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 SERIAL_ZERO, UNIX_ZERO = date(1899, 12, 30), date(1970, 1, 1)

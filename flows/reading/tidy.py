@@ -111,7 +111,7 @@ def _complete_series(cells: Cells, options: TableOptions) -> Cells:
     if "issue" in cells.columns:
         found = f"{counted(int(empty.sum()), 'empty value')}, from {cells.account.unit} {cells.lines[empty].min()}"
         message = f"Read {found}, as withdrawn by that issue."
-        cells.account.note("deletions", message, int(empty.sum()), warning=cells.account.separator is not None)
+        cells.account.note("deletions", message, int(empty.sum()))
     elif cells.layout.across:
         message = f"Took {counted(int(empty.sum()), 'empty cell')} as not reported, which is not zero."
         cells.account.note("no_value", message, int(empty.sum()), warning=options.across != "signals")

@@ -16,7 +16,7 @@ import pyarrow as pa
 from flows.reading.account import Account
 from flows.reading.delimited import lines_of
 from flows.reading.grid import BATCH_ROWS, Batch, Grid, Progress, Row, cell_text, row_grid
-from flows.reading.limits import MOST_BYTES_AT_ONCE, MOST_SHEET_CELLS
+from flows.reading.limits import LONGEST_LINE, MOST_BYTES_AT_ONCE, MOST_SHEET_CELLS
 from flows.reading.text import Text
 
 Record = dict[str, Any]
@@ -100,12 +100,13 @@ def too_large_at_once(account: Account) -> Exception:
 def json_grid(text: Text, account: Account, progress: Progress) -> Grid:
     """JSON lines, an array of records, or an object that holds one such array."""
     with text.open() as stream:
-        first = next((line for line in iter(partial(stream.readline, 1 << 20), "") if line.strip()), "").strip()
-    if first.startswith("{") and first.endswith("}") and not re.search(r":\s*\[\s*\{", first):
+        first, _, rest = stream.read(LONGEST_LINE).strip().partition("\n")
+    records: Callable[[], Iterator[tuple[int, Record]]]
+    if re.fullmatch(r"\{.*\}\s*", first) and (rest or not re.search(r":\s*\[\s*\{", first)):
         records = partial(_json_lines, text, account)
         account.add("format", "JSON lines")
     else:
-        records = _json_array(text, account).__iter__  # type: ignore[assignment]
+        records = _json_array(text, account).__iter__
         account.unit = "record"
         account.add("format", "JSON")
     names: dict[str, None] = {}

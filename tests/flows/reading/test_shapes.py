@@ -76,6 +76,11 @@ def test_a_column_for_each_place(read, first):
     assert rows(read(content, across="places")) == CASE_ROWS
 
 
+def test_a_long_table_declared_as_wide_is_refused(read):
+    with pytest.raises(InputError, match="has a geo_value column, so it is not wide"):
+        read(CASES, across="places")
+
+
 def test_indicators_are_named_by_their_columns_or_by_a_setting(read):
     content = "date,visits,searches\n2021-01-13,1.5,\n2021-01-14,2,3\n"
     wide = read(content, "indicators", across="signals")

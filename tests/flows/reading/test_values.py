@@ -70,6 +70,7 @@ def test_the_date_format_may_change_between_files_and_within_one(read):
         (("2021-01-14", "1921-01-15", "2021-01-16"), "line 3: .* span over 30 years"),
         (("2021-01-14", "", "2021-01-16"), "line 3: column 'date' gives no time_value"),
         (("2021-W02",), "is not a date"),
+        (("2021-01-13 00:00 - 2021-01-19 23:59",), "is not a date"),
         (("202102",), "is not a date"),
         (("22294",), "is not a date"),
     ],
@@ -170,7 +171,7 @@ def test_two_spellings_of_a_code_get_a_warning_without_a_geography(read):
 
 
 def test_na_is_a_place_where_it_can_be_one(read):
-    assert read(placed("NA", "ZA")).frame.geo_value.tolist() == ["NA", "ZA"]
+    assert read(placed("NA", "Nan")).frame.geo_value.tolist() == ["NA", "Nan"]
     assert rows(read("geo_value,parent\nNA,\nUS,NA\n", "geography"))[1][2] == "NA"
     assert rows(read("geo_value,parent\nCA,US\nUS,NA\n", "geography"))[1][2] is None
     cases = "geo_value,report_date\nNA,2021-01-13\n{},2021-01-13\n"
