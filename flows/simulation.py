@@ -60,7 +60,7 @@ def _linelist(
     random: np.random.Generator, dates: pd.DatetimeIndex, onsets: FloatArray, weekdays_only: bool
 ) -> pd.DataFrame:
     delays = np.arange(1, LONGEST_DELAY + 1)
-    weekday = (dates.weekday.to_numpy()[:, None] + delays) % 7
+    weekday = (dates.day_of_week.to_numpy()[:, None] + delays) % 7
     shares = gamma_pmf(DELAY_MEAN, DELAY_SD**2, 1, LONGEST_DELAY) * WEEKDAY_FACTORS[weekday]
     counts = random.poisson(onsets[:, None] * shares / shares.sum(axis=1, keepdims=True))
     waited = delays + np.where(weekdays_only & (weekday >= 5), 7 - weekday, 0)

@@ -1,0 +1,201 @@
+import inspect
+from datetime import UTC, date, datetime, timedelta
+
+import pandas as pd
+import pytest
+
+from flows.settings import Settings
+from storage.store import Store
+from tests.helpers import AS_OF, QUICK, copy_store, query
+
+NOWCASTS = "SELECT * EXCLUDE (run_id) FROM nowcasts ORDER BY ALL"
+
+
+def edit(path, change):
+    change(pd.read_csv(path)).to_csv(path, index=False)
+
+
+@pytest.fixture
+def store(published, tmp_path):
+    return copy_store(published, tmp_path / "store")
+
+
+def run(cli, data, as_of=AS_OF, *more):
+    return cli("run", "--data", data, "--as-of", as_of, *QUICK, *more)
+
+
+def test_a_run_publishes_every_place_lag_and_relation(published):
+    newest = f"as_of = '{AS_OF}'"
+    headline = f"SELECT count(DISTINCT geo_value), min(lag), max(lag), count(*) FROM nowcasts WHERE {newest}"
+    assert query(published, f"{headline} AND method = 'nowcast'") == [(6, 1, 10, 60)]
+    medians = 'FROM nowcast_quantiles JOIN nowcasts USING (as_of, geo_value, lag, count, rate) WHERE "quantile" = 0.5'
+    assert len(query(published, f"{medians} AND method = 'nowcast' AND {newest}")) == 60
+    for relation in (
+        "growth",
+        "forecasts",
+        "delays",
+        "tuning",
+        "sensor_fits",
+        "fusion_weights",
+        "flags",
+        "validations",
+    ):
+        assert query(published, f"FROM {relation} WHERE {newest} LIMIT 1"), relation
+    assert query(published, "SELECT kind, count(DISTINCT flow_run_id) FROM runs GROUP BY 1 ORDER BY 1") == [
+        ("backfill", 1),
+        ("live", 1),
+    ]
+    assert (published / "report.html").exists()
+
+
+def test_a_rerun_keeps_the_earlier_version_and_loads_nothing_twice(cli, data, store):
+    loads, before = query(store, "FROM loads"), query(store, "FROM nowcast_versions WHERE run_id = 3 ORDER BY ALL")
+    outcome = run(cli, data, AS_OF, "--set", "model.max_delay=20")
+    assert (outcome.code, "Published run 4" in outcome.out) == (0, True)
+    assert query(store, "FROM loads") == loads
+    assert query(store, "FROM nowcast_versions WHERE run_id = 3 ORDER BY ALL") == before
+    assert query(store, "SELECT DISTINCT run_id FROM nowcasts WHERE as_of = ?", AS_OF) == [(4,)]
+    assert query(store, "SELECT max(run_id) FROM nowcasts_as_of(?)", AS_OF) == [(3,)]
+    assert [cli("verify", run_id).code for run_id in (3, 4)] == [0, 0]
+
+
+def test_nothing_issued_after_a_date_changes_its_nowcast(cli, data, published, tmp_path):
+    as_of = AS_OF - timedelta(2)
+    for kind, day, value in [
+        ("cases", "time_value", "value"),
+        ("indicators", "time_value", "value"),
+        ("linelist", "report_date", "count"),
+    ]:
+        rows = pd.read_csv(data / f"{kind}.csv", parse_dates=[day])
+        rows["issue"] = rows[day] + pd.Timedelta(days=1)
+        later = rows.issue > pd.Timestamp(as_of)
+        rows.loc[later, value] *= 50
+        revised = rows[~later].assign(issue=pd.Timestamp(as_of + timedelta(1)), **{value: 7})
+        newcomer = revised.tail(30).assign(geo_value="newcomer")
+        pd.concat([rows, revised, newcomer]).to_csv(data / f"{kind}.csv", index=False)
+    assert run(cli, data, as_of).code == 0
+    for relation in ("nowcasts", "nowcast_quantiles", "forecasts", "delays"):
+        rows = f"SELECT * EXCLUDE (run_id) FROM {relation} WHERE as_of = '{as_of}' ORDER BY ALL"
+        assert query(tmp_path / "store", rows) == query(published, rows)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "told"),
+    [
+        ("cases", lambda rows: pd.concat([rows, rows.head(1).assign(value=77777)]), "77777"),
+        ("cases", lambda rows: rows.assign(value=["many", *rows.value[1:]]), "many"),
+        ("cases", lambda rows: rows.head(0), "cases.csv"),
+        ("cases", lambda rows: rows.head(100), "--confirm-deletions"),
+        ("indicators", lambda rows: rows.assign(signal="ridge"), "name of a method"),
+    ],
+)
+def test_a_rejected_load_stores_only_the_failure(cli, data, store, name, change, told):
+    before = [query(store, sql) for sql in (NOWCASTS, "FROM loads")]
+    edit(data / "geography.csv", lambda rows: rows.assign(population=rows.population + 1))
+    edit(data / f"{name}.csv", change)
+    outcome = run(cli, data)
+    assert (outcome.code, outcome.out) == (1, "")
+    assert told in outcome.err
+    assert "Traceback" not in outcome.err
+    assert [query(store, sql) for sql in (NOWCASTS, "FROM loads")] == before
+    failure = "SELECT status, source FROM runs JOIN validations USING (run_id) WHERE severity = 'error' AND NOT success"
+    assert query(store, failure) == [("failed", name)]
+    status = cli("status", "--max-age", 99999)
+    assert (status.code, told in status.out) == (1, True)
+
+
+def test_a_confirmed_deletion_is_stored_and_earlier_runs_still_verify(cli, data, store):
+    edit(data / "cases.csv", lambda rows: rows[rows.time_value >= "2021-01-01"])
+    assert run(cli, data, AS_OF, "--confirm-deletions").code == 0
+    assert query(store, "SELECT min(time_value) FROM cases_as_of(?)", AS_OF) == [(date(2021, 1, 1),)]
+    assert cli("verify", 3).code == 0
+
+
+def test_warnings_are_stored_and_the_run_goes_on(cli, data, store):
+    odd = pd.DataFrame({"geo_value": "elsewhere", "time_value": ["2021-02-27", "2021-02-28"], "value": [4, -1]})
+    edit(data / "cases.csv", lambda rows: pd.concat([rows, odd]))
+    outcome = run(cli, data)
+    assert (outcome.code, "elsewhere" in outcome.err) == (0, True)
+    warned = query(store, "SELECT name FROM validations WHERE run_id = 4 AND NOT success ORDER BY 1")
+    assert warned == [("dumps",), ("negative_counts",), ("unknown_places",)]
+
+
+def test_late_cases_are_nowcast_with_a_flag_until_the_limit(cli, data, store):
+    late = run(cli, data, AS_OF + timedelta(1))
+    assert (late.code, "1 day late" in late.err) == (0, True)
+    assert query(store, "SELECT as_of FROM flags WHERE flag = 'stale_cases'") == [(AS_OF + timedelta(1),)]
+    too_late = run(cli, data, AS_OF + timedelta(15))
+    assert (too_late.code, "15 days late" in too_late.err) == (1, True)
+    assert query(store, "SELECT status, stale_days FROM runs WHERE run_id > 3") == [("published", 1), ("failed", 15)]
+
+
+def test_a_nowcast_that_fails_validation_is_not_published(cli, data, store, monkeypatch):
+    from flows import runs
+
+    def with_crossing_quantiles(known, model, fit=runs.fit_nowcast):
+        nowcast = fit(known, model)
+        nowcast.headline.quantiles[0, 0, 0] = 1e9
+        return nowcast
+
+    monkeypatch.setattr(runs, "fit_nowcast", with_crossing_quantiles)
+    outcome = run(cli, data)
+    assert (outcome.code, "Quantiles must not cross" in outcome.err) == (1, True)
+    assert query(store, "SELECT max(run_id) FROM nowcast_versions") == [(3,)]
+
+
+def test_an_experiment_stays_out_of_nowcasts(cli, data, store):
+    assert run(cli, data, AS_OF, "--experiment", "plain", "--set", "model.natural=false").code == 0
+    latest = "SELECT (SELECT max(run_id) FROM nowcasts), (SELECT max(run_id) FROM nowcast_versions)"
+    assert query(store, latest) == [(3, 4)]
+
+
+@pytest.mark.parametrize(
+    ("statement", "told"),
+    [
+        ("UPDATE internal.estimates SET count = count * 1.001 WHERE method = 'ntf' AND lag = 5", "estimates"),
+        ("DELETE FROM internal.quantiles WHERE lag = 3", "quantiles"),
+        ("UPDATE internal.cases SET value = value + 1 WHERE time_value = '2020-11-01'", "cases.csv"),
+        ("UPDATE internal.runs SET settings = replace(settings, '45', '44')", "settings"),
+    ],
+)
+def test_verify_fails_on_an_altered_store(cli, store, statement, told):
+    with Store(store).write() as draft:
+        draft.db.execute(statement)
+        draft.publish()
+    outcome = cli("verify", "--as-of", AS_OF)
+    assert (outcome.code, "NOT reproduced" in outcome.err, told in outcome.err) == (1, True, True)
+
+
+def test_a_date_in_the_future_is_refused(cli, data, tmp_path):
+    outcome = run(cli, data, "2201-03-01")
+    assert (outcome.code, "future" in outcome.err, (tmp_path / "store").exists()) == (1, True, False)
+
+
+def test_no_date_is_frozen_into_the_flows_signature():
+    from flows.daily import daily
+
+    assert inspect.signature(daily.fn).parameters["as_of"].default is None
+
+
+def test_a_late_run_takes_its_scheduled_day_in_the_zone_and_a_repeat_is_harmless(prefect_server, data, store):
+    from prefect import get_client
+    from prefect.flow_engine import run_flow
+    from prefect.states import Scheduled
+
+    from flows.daily import daily
+
+    def late_run():
+        parameters = {"data": str(data), "store": str(store), "overrides": ["timezone=Pacific/Auckland"]}
+        state = Scheduled(scheduled_time=datetime(2021, 3, 2, 20, tzinfo=UTC))
+        with get_client(sync_client=True) as client:
+            return run_flow(daily, client.create_flow_run(daily, parameters=parameters, state=state), parameters)
+
+    assert (late_run(), late_run()) == (5, None)
+    assert query(store, "SELECT day(as_of), kind FROM runs WHERE run_id > 3") == [(2, "backfill"), (3, "backfill")]
+
+
+def test_the_day_follows_the_zone_across_a_clock_change():
+    montreal = Settings(timezone="America/Montreal")
+    moments = [datetime(2023, 3, 12, 5, 10, tzinfo=UTC), datetime(2023, 3, 13, 4, 10, tzinfo=UTC)]
+    assert [montreal.day_of(moment).day for moment in moments] == [12, 13]
+    assert montreal.day_of(datetime(2023, 3, 12, 4, 10, tzinfo=UTC)).day == 11

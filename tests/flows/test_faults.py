@@ -1,0 +1,40 @@
+import resource
+import signal
+from contextlib import contextmanager
+from datetime import timedelta
+
+import pytest
+
+from tests.faults import kill_runs, whole_runs
+from tests.helpers import AS_OF, QUICK, copy_store
+
+
+@pytest.mark.slow
+def test_a_killed_run_leaves_whole_runs_and_the_next_one_succeeds(prefect_server, tmp_path):
+    tally = kill_runs(tmp_path, ["load", "record", "swap"])
+    assert tally.pop("reads without error") > 0
+    assert tally.total() == 3
+
+
+@contextmanager
+def room_for(size):
+    """Writes past this size of file fail, as they do on a full disk."""
+    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+
+
+@pytest.mark.parametrize("share", [0.5, 1.0], ids=["while copying", "while writing"])
+def test_a_full_disk_is_explained_and_loses_nothing(cli, data, published, tmp_path, share):
+    store = copy_store(published, tmp_path / "store")
+    arguments = ("backfill", "--data", data, "--from", AS_OF - timedelta(12), "--to", AS_OF, *QUICK)
+    with room_for(int(share * (store / "nowcast.duckdb").stat().st_size)):
+        outcome = cli(*arguments)
+    assert (outcome.code, "free space" in outcome.err) == (1, True), outcome.err
+    assert whole_runs(store) < 13
+    assert cli(*arguments).code == 0
+    assert whole_runs(store) == 13

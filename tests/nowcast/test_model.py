@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from flows.simulation import simulate
+from nowcast.known import NotEnoughData
+from nowcast.model import fit_nowcast
+from nowcast.settings import METHODS, ModelSettings
+from nowcast.tables import Tables, known_as_of
+from tests.helpers import AS_OF
+
+TABLES = simulate(AS_OF)
+TRUTH = TABLES.pop("truth")
+
+
+def fit(settings=None, **tables):
+    model = ModelSettings(**settings or {})
+    return fit_nowcast(known_as_of(AS_OF, Tables(**TABLES | tables), model), model)
+
+
+def test_every_method_answers_and_the_headline_is_near_the_simulated_truth():
+    nowcast = fit()
+    assert set(nowcast.estimates) == {*METHODS, "clinic_visits"}
+    assert all((values[:, 1:] >= 0).all() for values in nowcast.estimates.values())
+    for place in ("north", "east", "south", "west"):
+        truth = TRUTH[TRUTH.geo_value == place].value.to_numpy()[:-11:-1]
+        assert_allclose(nowcast.estimates["nowcast"][nowcast.places.geo_value.index(place)], truth, rtol=0.3)
+
+
+def test_a_place_without_reports_is_flagged_and_does_not_stop_the_others():
+    empty = pd.DataFrame({"geo_value": ["void"], "population": [5e4]})
+    nowcast = fit(geography=pd.concat([TABLES["geography"], empty]))
+    void = nowcast.places.geo_value.index("void")
+    assert "no_reports" in {flag.flag for flag in nowcast.flags if flag.place == void}
+    for method in ("nowcast", "ntf"):
+        assert np.isnan(nowcast.estimates[method][:, 1]).tolist() == [place == void for place in range(7)]
+
+
+def test_ascertainment_multiplies_the_nowcast_but_not_the_forecast_of_reports():
+    factors = pd.DataFrame({"geo_value": ["all"], "time_value": [pd.Timestamp("2021-01-01")], "value": [3.0]})
+    plain, scaled = fit(), fit(ascertainment=factors)
+    for method in ("nowcast", "ntf"):
+        assert_allclose(scaled.estimates[method], 3 * plain.estimates[method])
+    assert_allclose(scaled.headline.forecasts, plain.headline.forecasts)
+
+
+def test_places_that_do_not_exist_are_named():
+    with pytest.raises(NotEnoughData, match="nowhere"):
+        fit({"places": ["nowhere"]})

@@ -1,0 +1,30 @@
+from datetime import date, timedelta
+
+import duckdb
+import pandas as pd
+import pytest
+
+from storage.schema import migrate
+
+
+def day(number):
+    return date(2021, 1, 1) + timedelta(number - 1)
+
+
+def cases(*rows):
+    """Rows of (place, day, value) or (place, day, value, issue), with days numbered from 1 January."""
+    frame = pd.DataFrame(rows, columns=["geo_value", "time_value", "value", "issue"][: len(rows[0])])
+    days = {name: pd.to_datetime(frame[name].map(day)) for name in frame.columns.intersection(["time_value", "issue"])}
+    return frame.assign(**days).astype({"value": float})
+
+
+def as_of(db, number):
+    rows = db.execute("SELECT geo_value, time_value, value FROM cases_as_of(?)", [day(number)]).fetchall()
+    return {(place, (time_value - day(0)).days): value for place, time_value, value in rows}
+
+
+@pytest.fixture
+def db():
+    with duckdb.connect() as connection:
+        migrate(connection)
+        yield connection
