@@ -60,6 +60,10 @@ class StandIn:
         self._server.shutdown()
         self._server.server_close()
 
+    def use_tls(self, context):
+        self._server.socket = context.wrap_socket(self._server.socket, server_side=True)
+        self.url = self.url.replace("http:", "https:")
+
     def fail_next(self, *faults):
         """One fault for each of the next requests. None lets a request through."""
         self._next += faults

@@ -10,11 +10,13 @@ from tests.stand_ins.files import Census, Files
 from tests.stand_ins.socrata import Socrata
 
 
-@pytest.fixture(autouse=True)
-def _own_environment(monkeypatch):
+@pytest.fixture(scope="module", autouse=True)
+def _own_environment():
     """Neither the developer's keys nor their proxy take part."""
-    for variable in [*KEY_VARIABLES, *(name for name in os.environ if name.lower().endswith("_proxy"))]:
-        monkeypatch.delenv(variable, raising=False)
+    with pytest.MonkeyPatch.context() as patch:
+        for variable in [*KEY_VARIABLES, *(name for name in os.environ if name.lower().endswith("_proxy"))]:
+            patch.delenv(variable, raising=False)
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,9 @@
 """What is tried again, after how long, and what never passes for a whole reply."""
 
+import shutil
 import socket
+import ssl
+import subprocess
 from functools import partial
 from types import SimpleNamespace
 
@@ -136,6 +139,22 @@ def test_a_server_that_is_down_is_tried_again():
         not_listening.bind(("127.0.0.1", 0))
         with pytest.raises(SourceError, match=r"could not be reached \(Connection refused\) \(tried 4 times\)"):
             fetch(url=f"http://127.0.0.1:{not_listening.getsockname()[1]}/cases.csv")
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
+def test_an_unknown_certificate_is_final_until_its_authority_is_named(files, pauses, tmp_path, monkeypatch):
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out own.pem -subj /CN=stand-in -addext"
+    subprocess.run([*command.split(), "subjectAltName=IP:127.0.0.1"], cwd=tmp_path, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "own.pem", tmp_path / "key.pem")
+    files.use_tls(context)
+    url = files.publish("cases.csv", CASES_CSV)
+
+    with pytest.raises(SourceError, match=r"certificate that cannot be verified.*REQUESTS_CA_BUNDLE"):
+        fetch(url=url)
+    assert not pauses
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "own.pem"))
+    assert len(fetch(url=url).reading.frame) == 30
 
 
 def test_the_limit_on_size_counts_unpacked_bytes(files):

@@ -14,6 +14,8 @@ from tests.helpers import QUICK, query
 from tests.real_data import DATA, needs_data, table
 from tests.stand_ins import faults
 
+pytestmark = pytest.mark.slow
+
 FIRST, LAST = date(2020, 10, 1), date(2020, 10, 2)
 INDICATORS = {
     "chng_covid": ("chng", "smoothed_adj_outpatient_covid"),
@@ -22,7 +24,7 @@ INDICATORS = {
     "ctis_cliic": ("fb-survey", "smoothed_hh_cmnty_cli"),
     "google_aa": ("google-symptoms", "sum_anosmia_ageusia_smoothed_search"),
 }
-# Simulated regions under real codes. The Census stand-in does not list the last.
+# Simulated regions under real codes. The Census stand-in does not list the last, so it is not asked for.
 CODES = {
     "south": ("state", "ca"),
     "east": ("county", "06037"),

@@ -1,6 +1,7 @@
 """Sources under the real flows: what is stored, and what the operator is told."""
 
 import json
+import shutil
 from datetime import timedelta
 from pathlib import Path
 
@@ -9,10 +10,14 @@ import pytest
 import requests
 from prefect.logging.handlers import APILogHandler
 
+from flows.daily import daily
 from flows.simulation import simulate
-from tests.flows.sources.examples import KEY_SPELLINGS
+from tests.flows.sources.examples import KEY, KEY_SPELLINGS
 from tests.helpers import AS_OF, query
 from tests.stand_ins import faults
+from tests.stand_ins.delphi import DelphiV4
+
+pytestmark = pytest.mark.slow
 
 DAY_BEFORE, DAY_AFTER = AS_OF - timedelta(1), AS_OF + timedelta(1)
 SIMULATED = simulate(DAY_AFTER, days=70)
@@ -66,6 +71,18 @@ def run(cli, key):
     return run_on
 
 
+@pytest.fixture(scope="module")
+def day_before(prefect_server, tmp_path_factory):
+    """A stand-in, and a folder with a nowcast.toml and a store that is up to date with it until the day before."""
+    folder = tmp_path_factory.mktemp("day-before")
+    with DelphiV4(KEY) as server:
+        (folder / "nowcast.toml").write_text(MODEL + delphi_source(server, "cases"))
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("DELPHI_EPIDATA_KEY", KEY)
+            daily(DAY_BEFORE, config=folder / "nowcast.toml", store=folder / "store")
+        yield server, folder
+
+
 def stored(sql, *parameters):
     return query("store", sql, *parameters)
 
@@ -97,10 +114,12 @@ def leaks(outcome, prefect):
 
 
 @pytest.mark.parametrize(("fault", "message"), FAULTS.values(), ids=FAULTS)
-def test_without_cases_only_the_failure_is_stored(run, v4, prefect_server, fault, message):
-    assert run(DAY_BEFORE, delphi_source(v4, "cases")).code == 0
+def test_without_cases_only_the_failure_is_stored(run, day_before, prefect_server, fault, message):
+    server, folder = day_before
+    shutil.copytree(folder, ".", symlinks=True, dirs_exist_ok=True)
     before = inputs_and_results()
-    v4.fail_always(fault)
+    server.recover()
+    server.fail_always(fault)
 
     outcome = run(AS_OF, options=["--set", "sources.cases.network.timeout=1"] * (fault is faults.hang))
 

@@ -52,7 +52,7 @@ def test_a_redirect_is_followed(files):
 
 
 def test_a_header_without_rows_is_not_a_deletion_of_every_row(files):
-    with pytest.raises((SourceError, InputError), match="no rows"):
+    with pytest.raises(SourceError, match="no rows"):
         fetch(url=files.publish("cases.csv", "geo_value,time_value,value\n"))
 
 
