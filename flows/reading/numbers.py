@@ -79,12 +79,16 @@ def _decimal_mark(cells: Cells, ours: str, unfit: dict[str, BoolArray], declared
 
 
 def _usual_mark(cells: Cells, ours: str, column: Column, marked: BoolArray, counts: bool) -> str:
-    """Where commas separate cells, a count of "1,234" and a measurement of 1.234 have only one likely meaning."""
+    """Where commas separate cells, a count of "1,234" and a measurement of 1.234 each have a likely meaning."""
     if not marked.any():
         return "."
     commas = column.matching(".*,.*")[marked]
     likely = commas.all() if counts else not commas.any()
     if likely and cells.account.separator in (",", None):
+        if counts:
+            line, cell = cells.first(ours, marked)
+            found = f"Commas were read as thousands, as in {cell} on {cells.account.unit} {line}."
+            cells.account.note("thousands", f"{found} To confirm it, set {setting('decimal', '.')}.")
         return "."
     problem = "could be thousands or a fraction, and no number in the column settles it."
     raise cells.error(ours, marked, f"{problem} Give the decimal mark with {setting('decimal', ',')} or with '.'.")

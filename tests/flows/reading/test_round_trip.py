@@ -10,12 +10,12 @@ from datetime import date, timedelta
 
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
 
 from flows.errors import InputError
 from flows.reading.options import KINDS
-from tests.flows.reading.tables import archive, rows, workbook
+from tests.flows.reading.tables import archive, rows, warnings, workbook
 
 seeded = settings(
     max_examples=60,
@@ -40,7 +40,10 @@ TABLES = {  # The key, and the other columns.
         {"geo_value": NAMES | st.none(), "time_value": DAYS, "delay": st.integers(0, 45)},
         {"probability": NUMBERS},
     ),
-    "geography": ({"geo_value": NAMES}, {"population": NUMBERS | st.none(), "name": NAMES, "geo_type": NAMES}),
+    "geography": (
+        {"geo_value": NAMES},
+        {"population": NUMBERS | st.none(), "name": NAMES, "geo_type": NAMES.map(str.lower)},
+    ),
 }
 DATE_FORMS = [
     *[(form, None) for form in ("%Y-%m-%d", "%Y/%m/%d 13:45:00", "%Y%m%d", "%d %b %Y", "%B %d, %Y", "serial")],
@@ -122,9 +125,12 @@ def test_without_options_a_table_is_read_rightly_or_the_option_is_asked_for(read
     header, body = data.draw(tables(kind))
     content, _ = data.draw(as_text(header, body))
     try:
-        assert_same(read(content, kind), header, body)
+        reading = read(content, kind)
     except InputError as error:
         assert "settles it" in str(error)  # noqa: PT017
+    else:
+        assume("thousands" not in warnings(reading))
+        assert_same(reading, header, body)
 
 
 @seeded

@@ -115,7 +115,8 @@ def test_a_mark_that_could_be_either_is_asked_for(read, decimal, number):
 
 
 def test_between_commas_counts_have_thousands_and_measurements_have_fractions(read):
-    assert read(valued("1,234", separator=",")).frame.value.tolist() == [1234]
+    counts = read(valued("1,234", separator=","))
+    assert (counts.frame.value.tolist(), warnings(counts)) == ([1234], ["thousands"])
     assert read(valued("1.234", separator=","), "indicators", signal="s").frame.value.tolist() == [1.234]
 
 
