@@ -80,9 +80,9 @@ def fit_problem(
 ) -> Deconvolution:
     """`deconvolve` without its checks. A penalty is one per series, or None to tune it."""
     fit = Deconvolution(np.full((len(reports), problem.unknowns), np.nan), *np.full((4, len(reports)), np.nan))
-    solver = ExactSolver(problem)
+    solver = ExactSolver(problem, len(reports))
     kept_days = range(len(problem.delay_pmf) - 1, LEAST_DAYS - 1, -1)[: FORWARD_FOLDS if gamma is None else 0]
-    earlier = [ExactSolver(Problem(problem.delay_pmf[:days], problem.natural)) for days in kept_days]
+    earlier = [ExactSolver(Problem(problem.delay_pmf[:days], problem.natural), len(reports)) for days in kept_days]
     missing = np.isnan(reports)
     order = np.lexsort(np.packbits(missing, axis=1).T)  # Neighbours with the same gaps share their Gram matrices.
     order = order[~missing[order].all(axis=1)]

@@ -19,13 +19,12 @@ def lasso(window: Window) -> Weights:
     largest = np.maximum(2 * np.abs(sensors.mT @ targets).max(axis=1), least)
     lam = np.where(largest > 0, largest, 1)[..., None] * LAM_SHARES
     designs = np.pad(sensors, ((0, 0), (0, 0), (1, 0)), constant_values=1)
-    families = [(design, targets[family].T, lam[family]) for family, design in enumerate(designs)]
-    identity = np.eye(designs.shape[2])
-    paths = [_paths(z, x, grid, identity) for z, x, grid in families]
-    weights, solved = np.stack([path[0] for path in paths]), np.stack([path[1] for path in paths])
-    errors = np.stack([_forward_errors(z, x, grid, window.folds) for z, x, grid in families])
+    families, identity = range(len(designs)), np.eye(designs.shape[2])
+    paths = [_paths(designs[f], targets[f].T, lam[f], identity) for f in families]
+    weights, solved = np.stack([weights for weights, _ in paths]), np.stack([solved for _, solved in paths])
+    errors = np.stack([_forward_errors(designs[f], targets[f].T, lam[f], window.folds) for f in families])
     step = window.choose(np.where(solved.mT[:, :, None], errors**2, NEVER))
-    family, _, place = np.indices(step.shape, sparse=True)
+    family, place = np.arange(len(step))[:, None, None], np.arange(step.shape[2])
     return window.with_intercept(weights[family, place, step, 1:], lam[family, place, step])
 
 

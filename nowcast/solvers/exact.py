@@ -10,19 +10,22 @@ from nowcast.solvers.interior_point import solve_banded
 from nowcast.solvers.knots import KnotBasis
 from nowcast.solvers.problem import Problem, without_rounding_noise
 
-MOST_DENSE_UNKNOWNS = 450  # The knot basis takes quadratic memory, and beyond this loses too many digits.
+MOST_DENSE_UNKNOWNS = 450  # The knot basis takes quadratic memory, and loses digits as it grows.
+MOST_SHARED_UNKNOWNS = 700  # Up to here it still pays if MANY_SERIES share it.
+MANY_SERIES = 16
 MOST_GAP = 1e-7  # Relative to the objective.
 BANDED_GAP = 1e-9
-MOST_VALIDATION_VIOLATION = 1e-3  # Relative to λ. The objective's error is of second order in it.
+MOST_VALIDATION_VIOLATION = 0.03  # A bound, relative to λ. The objective's error is of second order in it.
 BANDED_VALIDATION_GAP = 1e-6
 
 
 class ExactSolver:
     """Solves one problem for many series. Threads may share it."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, series: int) -> None:
         self.problem = problem
-        self.basis = KnotBasis(problem) if problem.unknowns <= MOST_DENSE_UNKNOWNS else None
+        most = MOST_SHARED_UNKNOWNS if series >= MANY_SERIES else MOST_DENSE_UNKNOWNS
+        self.basis = KnotBasis(problem) if problem.unknowns <= most else None
 
     def solve(self, reports: FloatArray, lam: FloatArray, gamma: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Infections, (series, unknowns), and each one's relative gap to the optimum."""

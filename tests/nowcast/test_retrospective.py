@@ -30,6 +30,14 @@ def test_long_histories_are_solved_exactly(days, lam):
     assert excess(fit.infections[0], reports, DELAY, fit.lam[0], natural=False) <= MOST_EXCESS
 
 
+def test_many_long_histories_at_once_are_solved_exactly():
+    rng = np.random.default_rng(0)
+    reports = np.array([noisy_reports(rng, 640, DELAY, level)[0] for level in np.geomspace(1, 1e4, 16)])
+    fit = deconvolve_retrospective(reports, DELAY)
+    for row in range(0, 16, 3):
+        assert excess(fit.infections[row], reports[row], DELAY, fit.lam[row], natural=False) <= MOST_EXCESS
+
+
 def test_memory_grows_linearly_with_the_history():
     peaks = []
     for days in (1000, 1000, 4000):  # The first also loads the solver.
