@@ -72,7 +72,7 @@ class Server:
             "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": self.url,
         }
         if self._password is None:
-            return own | dict(os.environ)
+            return dict(os.environ) | own
         inherited = {name: value for name, value in os.environ.items() if "_DATABASE_" not in name}
         return (
             inherited | own | {"PREFECT_SERVER_UI_ENABLED": "false", "PREFECT_SERVER_API_AUTH_STRING": self._password}

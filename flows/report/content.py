@@ -103,8 +103,8 @@ def accuracy(db: DuckDBPyConnection) -> list[Table]:
         SELECT lag AS "days back",
             any_value(value) FILTER (method = 'nowcast' AND metric = 'mae') AS "mean error",
             any_value(value) FILTER (method = 'mean7' AND metric = 'mae') AS "error of the 7-day mean",
-            printf('%.0f%%', 100 * any_value(value) FILTER (metric = 'coverage_50')) AS "within the 50% band",
-            printf('%.0f%%', 100 * any_value(value) FILTER (metric = 'coverage_90')) AS "within the 90% band",
+            (100 * any_value(value) FILTER (metric = 'coverage_50'))::INTEGER AS "% within the 50% band",
+            (100 * any_value(value) FILTER (metric = 'coverage_90'))::INTEGER AS "% within the 90% band",
             max(tasks) AS "nowcasts scored"
         FROM scores WHERE comparison = 'headline' AND lag > 0 GROUP BY lag ORDER BY lag"""
     query_truth = (

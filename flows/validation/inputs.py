@@ -42,7 +42,9 @@ def check_input(
             checks.append(_known_places(frame, geography))
     notes = [Finding(source, n.check, "warning", not n.warning, n.rows, n.message) for n in reading.notes]
     tally = [_delay_tally(source, frame, model)] if kind == "linelist" and len(frame) else []
-    return notes + run(source, frame, checks, shown) + tally
+    has_rows, *verdicts = run(source, frame, checks, shown)
+    has_rows = has_rows._replace(message=f"{reading.origin} gave {f'{len(frame):,}' if len(frame) else 'no'} rows.")
+    return [*notes, has_rows, *verdicts, *tally]
 
 
 # Each function below may add columns to the frame for its checks to read.

@@ -1,7 +1,7 @@
+import pkgutil
 import resource
 import signal
-from contextlib import contextmanager
-from datetime import timedelta
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
@@ -28,13 +28,21 @@ def room_for(size):
         signal.signal(signal.SIGXFSZ, handler)
 
 
-@pytest.mark.parametrize("share", [0.5, 1.0], ids=["while copying", "while writing"])
-def test_a_full_disk_is_explained_and_loses_nothing(cli, data, published, tmp_path, share):
-    store = copy_store(published, tmp_path / "store")
-    arguments = ("backfill", "--data", data, "--from", AS_OF - timedelta(12), "--to", AS_OF, *QUICK)
-    with room_for(int(share * (store / "nowcast.duckdb").stat().st_size)):
+@pytest.mark.parametrize(
+    "step", ["flows.config.load_settings", "flows.ingest.store", "flows.runs.record", "storage.store.Draft.publish"]
+)
+def test_a_full_disk_is_explained_and_loses_nothing(cli, prefect_server, data, published, tmp_path, step):
+    store, original = copy_store(published, tmp_path / "store"), pkgutil.resolve_name(step)
+    arguments = ("run", "--data", data, "--as-of", AS_OF, *QUICK)
+    with ExitStack() as stack:
+
+        def fill_the_disk_first(*given):
+            stack.enter_context(room_for(100_000))
+            return original(*given)
+
+        stack.enter_context(pytest.MonkeyPatch.context()).setattr(step, fill_the_disk_first)
         outcome = cli(*arguments)
     assert (outcome.code, "free space" in outcome.err) == (1, True), outcome.err
-    assert whole_runs(store) < 13
+    assert whole_runs(store) == 3
     assert cli(*arguments).code == 0
-    assert whole_runs(store) == 13
+    assert whole_runs(store) == 4

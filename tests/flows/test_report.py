@@ -49,7 +49,7 @@ def test_a_reader_finds_a_place_and_sees_the_stores_numbers(browse, published):
     assert page.inner_text("#place-name").startswith("South")
 
     def drawn(chart, name):
-        return page.evaluate(f"document.getElementById('{chart}').data.find(trace => trace.name.startsWith('{name}'))")
+        return page.evaluate(f"document.getElementById('{chart}').data.find(trace => trace.name?.startsWith('{name}'))")
 
     own = f"geo_value = 'south' AND as_of = '{AS_OF}'"
     for chart, name, source, tolerance in [

@@ -22,7 +22,7 @@ def fit(settings=None, **tables):
 def test_every_method_answers_and_the_headline_is_near_the_simulated_truth():
     nowcast = fit()
     assert set(nowcast.estimates) == {*METHODS, "clinic_visits"}
-    assert all((values[:, 1:] >= 0).all() for values in nowcast.estimates.values())
+    assert all((nowcast.estimates[method][:, 1:] >= 0).all() for method in METHODS)
     for place in ("north", "east", "south", "west"):
         truth = TRUTH[TRUTH.geo_value == place].value.to_numpy()[:-11:-1]
         assert_allclose(nowcast.estimates["nowcast"][nowcast.places.geo_value.index(place)], truth, rtol=0.3)

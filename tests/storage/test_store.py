@@ -113,7 +113,7 @@ def test_every_public_relation_has_a_comment_and_works_when_attached(store):
     macros = query(store.folder, f"SELECT function_name, comment FROM duckdb_functions() WHERE {public}")
     assert all(comment for _, comment in views + macros)
     with duckdb.connect() as db:
-        db.execute(f"ATTACH '{store.link}' AS attached (READ_ONLY)")
+        db.execute(f"ATTACH '{store.link}' AS attached (READ_ONLY); USE attached")
         relations = [name for name, _ in views] + [f"{name}('2022-01-01')" for name, _ in macros]
-        rows = {name: len(db.execute(f"FROM attached.{name}").fetchall()) for name in relations}
+        rows = {name: len(db.execute(f"FROM {name}").fetchall()) for name in relations}
     assert rows["cases_as_of('2022-01-01')"] == rows["loads"] == 1

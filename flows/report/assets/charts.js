@@ -109,5 +109,6 @@ function drawDelay() {
   }
   const column = (name) => content.delay.map((row) => row[name]);
   const middle = { ...band(column("day"), column("low"), column("high"), BLUE, 0.16), name: "8 in 10 cases", showlegend: true };
-  draw("delay-chart", [middle, line("Mean", column("day"), column("mean"), BLUE)], "Days");
+  const yaxis = { range: [0, 1.15 * Math.max(1, ...column("high"))] };
+  draw("delay-chart", [middle, line("Mean", column("day"), column("mean"), BLUE)], "Days", { yaxis });
 }

@@ -49,9 +49,10 @@ const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowe
 const places = content.places;
 const byCode = new Map(places.map((place) => [place.code, place]));
 const parents = new Set(places.map((place) => place.parent));
+const severalParents = places.filter((place) => parents.has(place.code)).length > 1;
 for (const place of places) {
   const parent = byCode.get(place.parent);
-  place.within = parent ? parent.name : "";
+  place.within = parent && severalParents ? parent.name : "";
   place.count = place.nowcast ? last(place.nowcast[MEDIAN]) : null;
   place.rate = place.nowcast && place.population ? (1e5 * place.count) / place.population : null;
   place.trend = trendOf(place);
