@@ -24,7 +24,7 @@ GZIP, ZIP, PARQUET, OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\
 WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 MOST_WRAPPINGS = 2
 
-_JSON_START = re.compile(r'\s*(\[\s*[{\[\]]|\{\s*["}])')
+_JSON_START = re.compile(r'\s*((#|//|```).*\n)*(\[\s*[{\[\]]|\{\s*["}])')
 
 
 @dataclass(frozen=True)

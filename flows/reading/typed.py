@@ -153,6 +153,7 @@ def _parsed(content: str, line: int, account: Account) -> Any:
     try:
         return json.loads(content)
     except json.JSONDecodeError as error:
-        raise account.error(f"this is not valid JSON ({error.msg}). Correct it.", line + error.lineno - 1) from None
+        problem = f"this is not valid JSON ({error.msg}). {account.encoding_advice or 'Correct it.'}"
+        raise account.error(problem, line + error.lineno - 1) from None
     except (ValueError, RecursionError):
         raise account.error("the JSON is nested too deeply, or has a number that is too long.", line) from None

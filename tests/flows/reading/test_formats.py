@@ -100,6 +100,7 @@ def test_settings_are_read_in_any_usual_encoding(tmp_path, encoding):
         (b"PAR1 and no more", "damaged or cut off"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "workbook cannot be read"),
         (RECORDS[0] + '\n{"geo_value": "a", "da', "line 2: this is not valid JSON"),
+        ("// Exported today\n" + RECORDS[0], "1: this is not valid JSON"),
         (CASES + "a,2021-01-15,1,234\n", "line 4: the row has 4 cells, but the header has 3"),
         ("date,value,note\n2021-01-13,5,\n2021-01-14,1,234,\n", "line 3: the row has 4 cells"),
         (CASES + "a,2021-01-1", "line 4: .* cut off"),
@@ -108,7 +109,7 @@ def test_settings_are_read_in_any_usual_encoding(tmp_path, encoding):
         (CASES + "x" * 1001 + ",2021-01-15,1\n", "line 4: .* over 1,000 characters"),
         (CASES + "x" * 1_000_001, "over 1,000,000 characters"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_broken_file_is_refused_with_the_cause(read, content, message):
     with pytest.raises(InputError, match=f"^table.csv.*{message}"):
