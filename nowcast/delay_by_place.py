@@ -1,7 +1,8 @@
 """How each place's delay differs from the pooled one, where the line list has places.
 
-A place's recent cases, and those of the places under it, are joined by PRIOR_CASES drawn from the pooled list. So a
-place with few cases keeps the pooled delay, and one with many has its own.
+A place's recent cases, and those of the places under it, are joined by PRIOR_CASES with the pooled distribution.
+So a place with few cases keeps the pooled delay, and one with many has its own. The added cases are not truncated,
+which matters early in an outbreak, when a place's long delays would otherwise rest on one or two old onsets.
 """
 
 import numpy as np
@@ -19,15 +20,18 @@ def shrunk_delays(linelist: LineList, places: Places, settings: ModelSettings) -
     A row is NaN if no such case is known to belong to it. This is `delay.empirical_delay` for many places and one day.
     """
     cases, at_risk = _tallies(linelist, places, settings)
-    known = cases.any(axis=1)
-    prior = PRIOR_CASES / max(cases[-1].sum(), 1)
-    cases, at_risk = cases + prior * cases[-1], at_risk + prior * at_risk[-1]
-    # As there, a lone early case must not deny the shorter delays seen since.
-    at_risk += (at_risk <= cases) & (cases.cumsum(axis=1) > cases)
-    hazard = np.divide(cases, np.maximum(at_risk, cases), out=np.zeros(cases.shape), where=cases > 0)
+    pooled = _from_hazards(cases[-1:], at_risk[-1:])
+    pmf = _from_hazards(cases + PRIOR_CASES * pooled, at_risk + PRIOR_CASES * pooled.cumsum(axis=1))
+    pmf[-1] = pooled
+    return np.where(cases.any(axis=1, keepdims=True), pmf, np.nan)
+
+
+def _from_hazards(cases: FloatArray, at_risk: FloatArray) -> FloatArray:
+    # A lone early case must not deny the shorter delays seen since.
+    at_risk = np.maximum(at_risk, cases) + ((at_risk <= cases) & (cases.cumsum(axis=1) > cases))
+    hazard = np.divide(cases, at_risk, out=np.zeros(cases.shape), where=cases > 0)
     not_longer = np.cumprod(1 - hazard[:, :0:-1], axis=1)[:, ::-1]
-    pmf = hazard * np.pad(not_longer, ((0, 0), (0, 1)), constant_values=1)
-    return pmf / np.where(known, pmf.sum(axis=1), np.nan)[:, None]
+    return hazard * np.pad(not_longer, ((0, 0), (0, 1)), constant_values=1)
 
 
 def _tallies(linelist: LineList, places: Places, settings: ModelSettings) -> tuple[FloatArray, FloatArray]:

@@ -114,6 +114,14 @@ def test_a_place_with_many_cases_has_its_own_delay_and_one_with_few_the_pooled_o
     assert not delays.group.any()
 
 
+def test_early_in_an_outbreak_one_old_onset_does_not_decide_a_places_delay():
+    cases = linelist((0, 100_000, SHORT), (1, 1000, SHORT), growth=0.25)
+    columns = [cases.place, cases.onset_lag, cases.delay, cases.count]
+    cases = LineList(*map(np.append, columns, [1, 41, 40, 1.0]), 1)
+    cases = replace(cases, count=np.where(cases.place == 0, cases.count + SHORT[cases.delay - 1], cases.count))
+    assert mean(delays_of(cases, places=2).of_place(1)[-1]) < 6
+
+
 @pytest.mark.parametrize("adjust", [True, False])
 def test_the_places_together_give_the_pooled_estimate(adjust):
     cases, settings = linelist((0, 50, SHORT), (NO_PLACE, 80, LONG)), ModelSettings(adjust_truncation=adjust)
