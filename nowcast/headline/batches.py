@@ -14,8 +14,16 @@ TYPICAL_OF = 5  # The reports whose median is the typical one.
 SURE_REPORT = 5  # Where reports are typically this large, a week of zeros or less means that nobody reported.
 SURE_OF_LONG = 10  # A longer run must follow a report this large,
 SURE_OF_ANY = 30  # and one past LONGEST_WAIT must lie between two this large.
+TINY_REPORT = 2
 HABIT_REPEATS = 2  # A wait with this many others as long nearby is a habit.
 DAILY_SHARE = 0.25  # A place with a smaller share of one-day waits does not report daily.
+
+
+def omits_zeros(reports: FloatArray) -> bool:
+    """Whether days without cases have no row: none is zero, and the reports that follow absent rows are tiny."""
+    absent = np.isnan(reports)
+    after = reports[1:][absent[:-1] & ~absent[1:]]
+    return len(after) > HABIT_REPEATS and not (reports == 0).any() and bool(np.median(after) <= TINY_REPORT)
 
 
 @compiled
@@ -36,10 +44,9 @@ def _zeros_are_silence(reports: FloatArray, start: int, stop: int) -> bool:
     after, later = _typical_report(reports, stop, 1)
     if earlier + later < 2:
         return False
-    if stop - start <= WEEK:
-        return (before if earlier else after) >= SURE_REPORT
+    typical, adjacent = (before, reports[start - 1]) if start else (after, reports[stop])
     if stop - start <= LONGEST_WAIT:
-        return before >= SURE_REPORT and abs(reports[start - 1]) >= SURE_OF_LONG
+        return typical >= SURE_REPORT and (stop - start <= WEEK or abs(adjacent) >= SURE_OF_LONG)
     return min(before, after) >= SURE_OF_ANY
 
 
@@ -78,18 +85,16 @@ def _is_habit(days: FloatArray, waits: IntArray, at: int) -> bool:
 def _absent_rows_accumulate(days: FloatArray, logs: FloatArray, waits: IntArray, at: int) -> bool:
     """Whether the cases of days without a row are in the next report, going by the reports nearby.
 
-    They are if the place does not report daily, if it leaves out its zeros, or if that makes its series smoother.
+    They are if the place does not report daily, or if that makes its series smoother.
     """
     first, stop = _nearby(days, at, NEARBY_DAYS)
-    daily, ones, zeros, gain = 0, 0, 0, 0.0
+    daily, gain = 0, 0.0
     for i in range(first, stop):
         daily += waits[i] == 1
-        ones += logs[i] <= np.log(1 + HALF_CASE)
-        zeros += logs[i] < 0
         if i > first and max(waits[i], waits[i - 1]) <= WEEK:
             step = logs[i] - logs[i - 1]
             gain += abs(step) - abs(step - np.log(waits[i] / waits[i - 1]))
-    return daily < DAILY_SHARE * (stop - first) or (ones > 0 and zeros == 0) or gain >= 0
+    return daily < DAILY_SHARE * (stop - first) or gain >= 0
 
 
 @compiled
@@ -138,4 +143,6 @@ def covered_days(reports: FloatArray, silent: BoolArray) -> tuple[IntArray, Bool
             rates[i] = logs[i] - np.log(spans[i])
             one_off[day - waits[i] + 1 : day] = True
         covered[day] = spans[i]
+    if len(days) > HABIT_REPEATS + 1 and (spans[0] > 1 or days[0] > 0):  # Nothing shows where its span began.
+        covered[int(days[0])] = 0
     return covered, one_off

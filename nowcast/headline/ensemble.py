@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nowcast.arrays import FloatArray, compiled
+from nowcast.arrays import FloatArray, IntArray, compiled
 from nowcast.headline.batches import WEEK
 from nowcast.headline.habits import Habits
 from nowcast.headline.kalman import Filtered, Observed, report_shares, run_filter
@@ -12,26 +12,30 @@ from nowcast.headline.schedule import AHEAD, coming_spans
 
 
 class Member(NamedTuple):
-    """A filter's settings (see kalman.py), and its weight before any evidence."""
+    """A filter's settings (see kalman.py), and its weight before any evidence.
+
+    The variance of its reporting effort is effort_deviation² + effort_share · φ, with φ the place's own noise.
+    """
 
     follow: float
     step: float
     damping: float
     prior: float = 1.0
-    drift: float = 0.04
-    dn: float = 0.3
-    limit: float = 5.0
+    effort_deviation: float = 0.04
+    effort_share: float = 0.3
 
 
-BANK = (
-    *(Member(follow, step, 0.92) for follow in (0.0, 0.5, 1.0) for step in (0.005, 0.012, 0.03)),
-    Member(0.0, 0.003, 0.998, 0.1),
-    Member(0.0, 0.08, 0.9, 0.1),
+WALKS = ((0.005, 0.95), (0.012, 0.92), (0.03, 0.9))  # Step and damping: the slower growth changes, the longer it lasts.
+EXPONENTIAL = Member(0.0, 0.001, 1.0, prior=0.3, effort_deviation=0.0, effort_share=0.1)
+OUTBREAK = Member(0.0, 0.11, 0.8, prior=0.3)
+BANK = (*(Member(follow, *walk) for follow in (0.0, 0.5, 1.0) for walk in WALKS), EXPONENTIAL, OUTBREAK)
+
+EVIDENCE_HALF_LIFE = 30
+EVIDENCE_WEIGHT = (
+    0.25  # Per day that a report covers. Below 1, since no member is the truth and an average does better.
 )
-EVIDENCE_HALF_LIFE = 60
-EVIDENCE_WEIGHT = 0.2  # Below 1, since no member is the truth and an average beats the favourite.
 BACKGROUND = 0.1  # Infections a day that are added before fitting and taken off after, so that none has a logarithm.
-STALE_DAYS = 16
+STALE_DAYS = AHEAD + 1  # Growth is carried no further past the last report than a forecast needs.
 
 
 class Blend(NamedTuple):
@@ -46,15 +50,10 @@ def blend_bank(habits: Habits, delay_pmf: FloatArray, guide: Filtered | None, wi
     """delay_pmf : (days, delays), from a delay of 0."""
     observed = _observed(habits, delay_pmf, guide, width)
     bank = [member for member in BANK if guide or not member.follow]
-    runs = [
-        run_filter(observed, member.follow, member.step, member.damping, member.drift, member.dn, member.limit)
-        for member in bank
-    ]
-    fading = 0.5 ** (np.arange(len(observed.counts))[::-1] / EVIDENCE_HALF_LIFE)
-    evidence = EVIDENCE_WEIGHT * (np.array([run.evidence for run in runs]) * fading).sum(axis=1)
-    weights = np.exp(evidence - evidence.max()) * [member.prior for member in bank]
+    runs = [_run(member, observed) for member in bank]
+    weights = _likelihoods(runs, habits.span) * [member.prior for member in bank]
     weights /= weights.sum()
-    follow, step = np.average([(member.follow, member.step) for member in bank], axis=0, weights=weights)
+    follow, step = (weights * np.transpose([(member.follow, member.step) for member in bank])).sum(axis=1)
     moments = _mix(runs, weights, observed.today)
     if guide:
         for own, borrowed in zip(_variances(moments), _variances(guide), strict=True):
@@ -76,6 +75,18 @@ def _observed(habits: Habits, delay_pmf: FloatArray, guide: Filtered | None, wid
     return Observed(shares, counts, habits.noise[held], led_by, first_level, days - 1, int(seen[-1]) + STALE_DAYS)
 
 
+def _run(member: Member, observed: Observed) -> Filtered:
+    effort = member.effort_deviation**2 + member.effort_share * observed.noise
+    return run_filter(observed, member.follow, member.step, member.damping, effort)
+
+
+def _likelihoods(runs: list[Filtered], span: IntArray) -> FloatArray:
+    """How well each member foresaw the reports, recent ones above all, relative to the best."""
+    worth = np.minimum(EVIDENCE_WEIGHT * span, 1) * 0.5 ** (np.arange(len(span))[::-1] / EVIDENCE_HALF_LIFE)
+    evidence = (np.array([run.evidence[: len(span)] for run in runs]) * worth).sum(axis=1)
+    return np.exp(evidence - evidence.max())
+
+
 def _variances(moments: Filtered) -> tuple[FloatArray, ...]:
     return moments.variance, moments.covariance, moments.report_variance
 
@@ -94,8 +105,9 @@ def _mix(runs: list[Filtered], weights: FloatArray, today: int) -> Filtered:
     for run, weight in zip(runs, weights, strict=True):
         _add_member(mean.ravel(), variance.ravel(), run.mean.ravel(), run.variance.ravel(), weight)
         _add_member(report_mean, report_variance, run.report_mean, run.report_variance, weight)
-        covariance += weight * (run.covariance + run.mean[today, :, None] * run.mean[today])
+        covariance += weight * run.covariance
     variance -= mean**2
     report_variance -= report_mean**2
-    covariance -= mean[today, :, None] * mean[today]
+    apart = np.array([run.mean[today] for run in runs]) - mean[today]
+    covariance += np.einsum("mi,mj->ij", weights[:, None] * apart, apart)
     return mixed

@@ -5,16 +5,15 @@ import pandas as pd
 
 from nowcast.arrays import FloatArray
 from nowcast.delay import Delays, duration_pmf
-from nowcast.headline.ensemble import BACKGROUND
 from nowcast.headline.flags import flag_place
 from nowcast.headline.habits import read_habits
 from nowcast.headline.hindsight import Lesson, learn_from_revisions
 from nowcast.headline.outputs import (
+    corrected_curve,
     forecast_quantiles,
     growth_quantiles,
     infection_quantiles,
     rt_quantiles,
-    shift_by_age,
 )
 from nowcast.headline.tracks import Track, fit_tracks
 from nowcast.known import Known
@@ -40,7 +39,7 @@ def fit_headline(known: Known, delays: Delays, settings: ModelSettings) -> Headl
             fit.flags.append(Flag(place, "no_answer", "No headline: this place has no usable report, or no delay."))
             continue
         track, lesson = tracks[place], lessons[place]
-        curve = (track.curve + shift_by_age(track, lesson)).clip(np.log(BACKGROUND))
+        curve = corrected_curve(track, lesson)
         covariance = lesson.scale**2 * track.covariance
         fit.quantiles[place] = unit[place] * infection_quantiles(curve, covariance, lags)
         fit.growth_rate[place], fit.probability_growing[place] = growth_quantiles(curve, covariance, lags)

@@ -8,7 +8,7 @@ from nowcast.arrays import BoolArray
 from nowcast.headline.batches import WEEK
 from nowcast.headline.habits import Habits
 from nowcast.headline.resistant import NEARBY_DAYS
-from nowcast.headline.scatter import DIP, DUMP
+from nowcast.headline.scatter import CATCH_UP, DIP, DUMP
 from nowcast.results import Flag
 
 FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
@@ -53,6 +53,8 @@ def _routine(habits: Habits) -> Iterator[Note]:
         yield "batched_reports", detail, None
     elif skipped.any():
         yield "missing_days", f"{skipped.sum()} recent days have no row, and are read as unknown, not zero.", None
+    if habits.zeros_added:
+        yield "omitted_zeros", "Counts are tiny and never zero, so days without a row are read as zeros.", None
     week = habits.weekday[-WEEK:]
     if week.max() > NOTABLE_PATTERN * week.min():
         detail = f"Reports run from {week.min():.0%} to {week.max():.0%} of the mean by weekday, which is allowed for."
@@ -80,6 +82,7 @@ def _set_aside(habits: Habits) -> Iterator[Note]:
     for name, days, reason in (
         ("dump", odd == DUMP, "is far above its neighbours, like a backlog"),
         ("holiday", odd == DIP, "is far below its neighbours, as on a holiday"),
+        ("holiday", odd == CATCH_UP, "seems to make up for the low ones before it"),
         ("negative_correction", reports < 0, "corrects days unknown"),
     ):
         for age in np.flatnonzero(days):

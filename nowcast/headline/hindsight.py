@@ -23,12 +23,10 @@ ENOUGH_CASES = 10  # A day with this many infections has half the weight of one 
 LARGEST_REVISION = 0.7
 RIDGE = 1.0
 GAP_HALF_LIFE = 14
-DAY_EFFECT_PLACES = 1.0
+RATE_CLUE, GAP_CLUE = 0.3, 0.5  # Bring these clues to about the size of a week's growth, for one ridge to suit all.
 LEAST_SCALE, LARGEST_SCALE = 0.7, 3.0
-PRIOR_DAYS = 60
-PLACE_PRIOR_DAYS = 100
-RISE = 1.0
-UNEXPLAINED = 1.0
+PRIOR_DAYS = 60  # The weight of a scale of 1 in the group's,
+PLACE_PRIOR_DAYS = 100  # and of the group's in a place's.
 
 
 class Lesson(NamedTuple):
@@ -54,25 +52,28 @@ def _learn(tracks: list[Track], places: IntArray, known: Known) -> tuple[FloatAr
     age = np.arange(known.days)[::-1]
     started = (~np.isnan(known.reports[places])).cumsum(axis=1) > 0
     weight = size * 0.5 ** (age / HALF_LIFE) * (age >= SETTLE_DAYS) * (started.cumsum(axis=1) > WARM_UP_DAYS)
-    clues = [np.nan_to_num(clue).clip(-1, 1) for clue in _clues(tracks, places, size, known)]
-    fitted = _regress(np.array(clues), revision.clip(-LARGEST_REVISION, LARGEST_REVISION), weight)
+    clues = np.array([np.nan_to_num(clue).clip(-1, 1) for clue in _clues(tracks, places, size, known)])
+    fitted = size * _regress(clues, revision.clip(-LARGEST_REVISION, LARGEST_REVISION), weight)
     expected = np.array([track.revision_variance for track in tracks])
-    return fitted[:, -1] * size[:, -1], _scale(revision - fitted * size, expected, weight)
+    return fitted[:, -1], _scale(revision - fitted, expected, weight)
 
 
 def _clues(tracks: list[Track], places: IntArray, size: FloatArray, known: Known) -> Iterator[FloatArray]:
-    """(places, days) signs that an estimate was off, each from that day or earlier. NaN where there is none."""
-    level, rise = np.array([track.week_level for track in tracks]), np.array([track.week_rise for track in tracks])
+    """(places, days) signs that an estimate was off, each from that day or earlier. NaN where there is none.
+
+    They are the place's rate against the others', and for each indicator, its growth over a week and how far it
+    has lately pulled away from the estimate.
+    """
+    level = np.array([track.week_level for track in tracks])
     rate = level - np.log(known.places.population[places, None])
     counted = size * ~np.isnan(rate)
-    yield 0.3 * (rate - ratio((counted * np.nan_to_num(rate)).sum(axis=0), counted.sum(axis=0), 0))
+    yield RATE_CLUE * (rate - ratio((counted * np.nan_to_num(rate)).sum(axis=0), counted.sum(axis=0), 0))
     for _, signal in sorted(known.indicators.items()):
         smooth = _trailing_mean(signal[places], np.ones(WEEK))
         logs = np.log(np.where(smooth > 0, smooth, np.nan))
-        week_before = np.pad(logs, ((0, 0), (WEEK, 0)), constant_values=np.nan)[:, :-WEEK]
-        yield logs - week_before - RISE * rise
+        yield logs - np.pad(logs, ((0, 0), (WEEK, 0)), constant_values=np.nan)[:, :-WEEK]
         gap = logs - level
-        yield 0.5 * (gap - _trailing_mean(gap, 0.5 ** (np.arange(4 * GAP_HALF_LIFE) / GAP_HALF_LIFE)))
+        yield GAP_CLUE * (gap - _trailing_mean(gap, 0.5 ** (np.arange(4 * GAP_HALF_LIFE) / GAP_HALF_LIFE)))
 
 
 def _trailing_mean(values: FloatArray, weights: FloatArray) -> FloatArray:
@@ -89,7 +90,7 @@ def _regress(clues: FloatArray, revision: FloatArray, weight: FloatArray) -> Flo
 
     What all places share on a day is mostly taken out, since a few months hold too few turning points to learn from.
     """
-    total = weight.sum(axis=0) + DAY_EFFECT_PLACES * weight.max(axis=0)
+    total = weight.sum(axis=0) + weight.max(axis=0)  # As if of one more place, so that a lone one can learn too.
     within = clues - ratio(np.einsum("cpd,pd->cd", clues, weight), total, 0)[:, None]
     revision = revision - ratio((revision * weight).sum(axis=0), total, 0)
     gram = np.einsum("cpd,epd,pd->ce", within, within, weight) + RIDGE * np.eye(len(clues))

@@ -16,10 +16,12 @@ import numpy as np
 from nowcast.arrays import FloatArray, IntArray, compiled
 
 GROWTH, EFFORT = -2, -1  # Slots.
+VECTOR = 8  # Numbers that the processor handles in one go.
 EFFORT_MEMORY = 0.75
 FIRST_LEVEL_VARIANCE = 4.0
 FIRST_GROWTH_VARIANCE = 0.05**2
 STALE_DAMPING = 0.85
+SURPRISE = 5.0
 LEAST_CHANGE = 0.05  # One report cannot shrink the expected one further than this.
 
 
@@ -61,6 +63,11 @@ class Filtered(NamedTuple):
     evidence: FloatArray
 
 
+def state_width(least: int) -> int:
+    """At least so many days, and so that the whole state fills vector registers."""
+    return least + -(least + 2) % VECTOR
+
+
 @compiled
 def report_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, width: int) -> FloatArray:
     """`Observed.shares` from (days, delays) probabilities that start at 0. The oldest day stands for all earlier."""
@@ -74,15 +81,19 @@ def report_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, wi
 
 
 @compiled
-def _slot(newest: int, age: int, width: int) -> int:
-    return newest - age + (width if age > newest else 0)
+def _slot(newest: int, age: int, width: int) -> np.uint64:
+    """Unsigned, which spares each use the test for a negative index."""
+    return np.uint64(newest - age + (width if age > newest else 0))
 
 
 @compiled
 def _exp(value: float) -> float:
-    """exp to about four digits, as (exp(value / 64))⁶⁴, which unlike the library's runs on vector registers."""
+    """exp to five digits within ±5, as (exp(value / 64))⁶⁴, which unlike the library's runs on vector registers."""
     x = max(-30.0, min(30.0, value)) / 64
-    return (1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x / 24)))) ** 64
+    power = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x / 24)))
+    for _ in range(6):
+        power *= power
+    return power
 
 
 @compiled
@@ -108,7 +119,7 @@ def _decay(state: FloatArray, cov: FloatArray, slot: int, memory: float, varianc
 
 
 @compiled
-def _add_day(state: FloatArray, cov: FloatArray, new: int, old: int) -> None:
+def _add_day(state: FloatArray, cov: FloatArray, new: int, old: np.uint64) -> None:
     growth = len(state) + GROWTH
     state[new] = state[old] + state[growth]
     for i in range(len(state)):
@@ -144,7 +155,7 @@ def _project(cov: FloatArray, slope: FloatArray, gain: FloatArray) -> float:
 
 
 @compiled
-def _weigh_report(count: float, mean: float, variance: float, noise: float, limit: float) -> tuple[float, float, float]:
+def _weigh_report(count: float, mean: float, variance: float, noise: float) -> tuple[float, float, float]:
     """The state's move per unit of gain, the report's precision, and its evidence.
 
     The move is the gamma-Poisson one, which keeps totals right at any count. Past a negative binomial deviance of
@@ -152,8 +163,8 @@ def _weigh_report(count: float, mean: float, variance: float, noise: float, limi
     """
     size = 1 / (variance + noise)
     deviance = 2 * (count * np.log(count / mean) - (count + size) * np.log1p((count - mean) / (mean + size)))
-    weight = limit / max(deviance, limit)
-    loss = min(deviance, limit) - limit * np.log(weight)
+    weight = SURPRISE / max(deviance, SURPRISE)
+    loss = min(deviance, SURPRISE) - SURPRISE * np.log(weight)
     precision = 1 / (variance + (noise + 1 / mean) / weight)
     change = max(1 + variance * precision * (count / mean - 1), LEAST_CHANGE)
     return np.log(change) / variance, precision, -(loss + np.log1p(count / size)) / 2
@@ -169,19 +180,26 @@ def _update(state: FloatArray, cov: FloatArray, gain: FloatArray, move: float, p
 
 
 @compiled
-def run_filter(
-    observed: Observed, follow: float, step: float, damping: float, drift: float, dn: float, limit: float
-) -> Filtered:
+def _copy_by_age(cov: FloatArray, by_age: FloatArray, newest: int) -> None:
+    width = len(by_age)
+    for i in range(width):
+        for j in range(width):
+            by_age[i, j] = cov[_slot(newest, i, width), _slot(newest, j, width)]
+
+
+@compiled
+def run_filter(observed: Observed, follow: float, step: float, damping: float, effort: FloatArray) -> Filtered:
+    """effort : (days,) the variance of e."""
     shares, counts, noise, guide, first_level, today, stale_from = observed
     days, width = shares.shape
-    state, cov = _first_state(first_level - follow * guide[0, 0], width, drift**2)
+    state, cov = _first_state(first_level - follow * guide[0, 0], width, effort[0])
     slope, gain, offset = np.zeros(width + 2), np.zeros(width + 2), np.zeros(width)
     mean, variance, covariance = np.empty((days, width)), np.empty((days, width)), np.empty((width, width))
     report_mean, report_variance, evidence = np.zeros(days), np.zeros(days), np.zeros(days)
     for day in range(days):
         newest = day % width
         _decay(state, cov, width, damping if day < stale_from else min(damping, STALE_DAMPING), step**2)
-        _decay(state, cov, width + 1, EFFORT_MEMORY, (drift**2 + dn * noise[day]) * (1 - EFFORT_MEMORY**2))
+        _decay(state, cov, width + 1, EFFORT_MEMORY, effort[day] * (1 - EFFORT_MEMORY**2))
         _add_day(state, cov, newest, _slot(newest, 1, width))
         for age in range(width):
             slot = _slot(newest, age, width)
@@ -191,15 +209,11 @@ def run_filter(
             report_variance[day] = _project(cov, slope, gain)
         if counts[day] > 0:
             expected = np.exp(report_mean[day])
-            move, precision, evidence[day] = _weigh_report(
-                counts[day], expected, report_variance[day], noise[day], limit
-            )
+            move, precision, evidence[day] = _weigh_report(counts[day], expected, report_variance[day], noise[day])
             _update(state, cov, gain, move, precision)
         for age in range(width):
             slot = _slot(newest, age, width)
             mean[day, age], variance[day, age] = state[slot] + offset[slot], cov[slot, slot]
         if day == today:
-            for i in range(width):
-                for j in range(width):
-                    covariance[i, j] = cov[_slot(newest, i, width), _slot(newest, j, width)]
+            _copy_by_age(cov, covariance, newest)
     return Filtered(mean, variance, covariance, report_mean, report_variance, evidence)

@@ -11,38 +11,35 @@ from nowcast.headline.schedule import chance_of_silence
 from nowcast.headline.tracks import REPLAY_AGE, Track
 from nowcast.results import GROWTH_QUANTILES, QUANTILES
 
-TAIL_DEGREES = 8  # Errors follow Student's t.
+TAIL_DEGREES = 10
 LARGEST_DEVIATION = 2.0  # Of a logarithm.
 LEVELS = np.array(QUANTILES)
-DEVIATES = stdtrit(TAIL_DEGREES, QUANTILES).round(12)
-GROWTH_DEVIATES = stdtrit(TAIL_DEGREES, GROWTH_QUANTILES).round(12)
-WIDEN = 1.0
-POIS = 0.0
+
+# Errors follow Student's t, scaled to the quartiles of the normal distribution.
+T_SCALE = ndtri(0.75) / stdtrit(TAIL_DEGREES, 0.75)
+DEVIATES = T_SCALE * stdtrit(TAIL_DEGREES, QUANTILES).round(12)
+GROWTH_DEVIATES = T_SCALE * stdtrit(TAIL_DEGREES, GROWTH_QUANTILES).round(12)
 
 
-def shift_by_age(track: Track, lesson: Lesson) -> FloatArray:
-    """The lesson's shift, carried to each day as far as that day's error goes with the error at REPLAY_AGE."""
-    shift = np.zeros(len(track.curve))
-    shift[: len(track.covariance)] = (
-        lesson.shift * track.covariance[REPLAY_AGE] / track.covariance[REPLAY_AGE, REPLAY_AGE]
-    )
-    return shift
+def corrected_curve(track: Track, lesson: Lesson) -> FloatArray:
+    """Log infections by age. Each day takes the lesson's shift as far as its error goes with that at REPLAY_AGE."""
+    curve, together = track.curve.copy(), track.covariance[REPLAY_AGE]
+    curve[: len(together)] += lesson.shift * together / together[REPLAY_AGE]
+    return curve.clip(np.log(BACKGROUND))
 
 
 def infection_quantiles(curve: FloatArray, covariance: FloatArray, lags: int) -> FloatArray:
     """(lags, QUANTILES) from log infections by age."""
-    deviation = (WIDEN * np.sqrt(np.diag(covariance)[:lags] + POIS / (np.exp(curve[:lags]) + 1))).clip(
-        max=LARGEST_DEVIATION
-    )
+    deviation = np.sqrt(np.diag(covariance)[:lags]).clip(max=LARGEST_DEVIATION)
     return (np.exp(curve[:lags, None] + deviation[:, None] * DEVIATES) - BACKGROUND).clip(0)
 
 
 def growth_quantiles(curve: FloatArray, covariance: FloatArray, lags: int) -> tuple[FloatArray, FloatArray]:
-    """(lags, GROWTH_QUANTILES) the rise in log infections since the day before, and the probability that it is one."""
+    """(lags, GROWTH_QUANTILES) the day's rise in log infections, and the probability that it is above 0."""
     rate = curve[:lags] - curve[1 : lags + 1]
     variance = np.diag(covariance)[:lags] + np.diag(covariance)[1 : lags + 1] - 2 * np.diag(covariance, 1)[:lags]
     deviation = np.sqrt(variance)
-    return rate[:, None] + deviation[:, None] * GROWTH_DEVIATES, stdtr(TAIL_DEGREES, rate / deviation)
+    return rate[:, None] + deviation[:, None] * GROWTH_DEVIATES, stdtr(TAIL_DEGREES, rate / deviation / T_SCALE)
 
 
 def rt_quantiles(curve: FloatArray, covariance: FloatArray, lags: int, generation_pmf: FloatArray) -> FloatArray:
@@ -62,10 +59,11 @@ def forecast_quantiles(track: Track, lesson: Lesson, habits: Habits) -> FloatArr
 
     asinh √(v y) has variance v / 4 for a count y whose variance is mean + v mean², so quantiles are taken there.
     """
-    mean = (np.exp(track.report_mean + lesson.shift) * (1 - BACKGROUND * np.exp(-track.curve[0]))).clip(0)[:, None]
+    real = max(1 - BACKGROUND * np.exp(-track.curve[0]), 0)  # The share that is not background.
+    mean = real * np.exp(track.report_mean + lesson.shift)[:, None]
     variance = (lesson.scale**2 * track.report_variance + habits.noise[-1]).clip(max=LARGEST_DEVIATION**2)[:, None]
     silence = chance_of_silence(habits)[:, None]
-    reported = LEVELS > silence
+    reported = silence < LEVELS
     deviates = ndtri(np.divide(LEVELS - silence, 1 - silence, out=np.full(reported.shape, 0.5), where=reported))
     steady = np.arcsinh(np.sqrt(variance * mean)) + np.sqrt(variance) * deviates / 2
     return (reported * np.sinh(steady.clip(0)) ** 2 / variance)[1:]

@@ -6,7 +6,8 @@ from nowcast.arrays import FloatArray, compiled
 
 NEARBY_DAYS = 28  # How far around a day its habits are read.
 LINE_REPORTS = 14
-LEAST_LINE_REPORTS = 4
+LEAST_LINE_REPORTS = 6
+SLOPE_ROUNDS = 2
 HALF_CASE = 0.5  # Keeps logarithms finite.
 
 
@@ -37,9 +38,11 @@ def resistant_line(days: FloatArray, values: FloatArray, at: int) -> float:
     for k in range(size):
         i = start + k + (start + k >= at)
         when[k], what[k] = days[i] - days[at], values[i]
-    if size >= LEAST_LINE_REPORTS:
-        half = size // 2
-        rise = median(what[size - half :].copy()) - median(what[:half].copy())
+    half, sorting = size // 2, np.empty(size)
+    for _ in range(SLOPE_ROUNDS if half > 1 else 0):
+        for k in range(size):
+            sorting[k] = what[k]
+        rise = median(sorting[size - half :]) - median(sorting[:half])
         slope = rise / (median(when[size - half :]) - median(when[:half]))
         for k in range(size):
             what[k] -= slope * when[k]

@@ -3,16 +3,18 @@
 import numpy as np
 
 from nowcast.arrays import FloatArray, IntArray, compiled
-from nowcast.headline.batches import WEEK
 from nowcast.headline.resistant import HALF_CASE, median, resistant_line
 
-DUMP, DIP = 1, -1
-DUMP_RATIO, DIP_RATIO = 1.7, 0.65  # Of the expected report.
-ODD_DEVIATIONS = 4.0  # Both of the place's own scatter and of Poisson chance.
+DUMP, DIP, CATCH_UP = 1, -1, 2
+ODD_RATIO = 1.3  # To the expected report, either way.
+ODD_DEVIATIONS = 3.5  # Both of the place's own scatter and of Poisson chance.
+STILL_ODD = 2.5  # The same, for a report that follows an odd one.
 SCATTER_REPORTS = 21  # On each side.
 MEDIAN_TO_DEVIATION = 1.48
 LEAST_REPORTS = 5
-SUSTAINED_REPORTS = 3  # So many high reports at the end are an outbreak; two are, if they cover over a week.
+LONGEST_DUMP, LONGEST_DIP = 4, 7  # Days.
+CATCH_UP_REPORTS = 3
+CATCH_UP_RATIO = 1.1
 
 TYPICAL_NOISE = 0.05
 LEAST_NOISE = 1e-4
@@ -36,60 +38,88 @@ def _list_spans(span: IntArray, weekday: FloatArray) -> tuple[IntArray, FloatArr
 
 
 @compiled
-def spread_over_span(reports: FloatArray, span: IntArray, weekday: FloatArray) -> FloatArray:
-    """Daily counts, each report shared among its days by their weekday factors. NaN where no report covers a day."""
-    days, exposure, _ = _list_spans(span, weekday)
+def spread_over_span(reports: FloatArray, span: IntArray, shape: FloatArray) -> FloatArray:
+    """Daily counts, each report shared among its days in proportion to `shape`. NaN where no report covers a day."""
+    days, exposure, _ = _list_spans(span, shape)
     daily = np.full(len(reports), np.nan)
     for i, day in enumerate(days):
         for covered in range(max(day - span[day] + 1, 0), day + 1):
-            daily[covered] = reports[day] * weekday[covered] / exposure[i]
+            daily[covered] = reports[day] * shape[covered] / exposure[i]
     return daily
 
 
 @compiled
+def _excess(middle: FloatArray, trusted: FloatArray, at: int) -> float:
+    """A log rate less the line through the earlier ones; the first few are judged by the later ones too."""
+    stop = at + 1 if at >= LEAST_REPORTS else len(middle)
+    return trusted[at] - resistant_line(middle[:stop], trusted[:stop], at)
+
+
+@compiled
+def _is_far(excess: float, count: float, distances: FloatArray, at: int, deviations: float) -> bool:
+    chance = 2 * abs(np.sqrt(count + 1) - np.sqrt((count + HALF_CASE) * np.exp(-excess) + 1))
+    if abs(excess) < np.log(ODD_RATIO) or chance < deviations:
+        return False
+    around = distances[max(at - SCATTER_REPORTS, 0) : at + SCATTER_REPORTS + 1].copy()
+    return abs(excess) > deviations * MEDIAN_TO_DEVIATION * median(around)
+
+
+@compiled
+def _is_real(logs: FloatArray, middle: FloatArray, start: int, last: int, side: int) -> bool:
+    """Whether a run of far reports has lasted too long to be an accident, or keeps rising like an outbreak."""
+    if side == DIP:
+        return middle[last] - middle[start] >= LONGEST_DIP
+    rising = last - start >= 2 and logs[last] - logs[last - 1] > 0 and logs[last] - logs[start] > np.log(ODD_RATIO)
+    return rising or middle[last] - middle[start] >= LONGEST_DUMP
+
+
+@compiled
 def odd_reports(reports: FloatArray, span: IntArray, weekday: FloatArray) -> IntArray:
-    """DUMP or DIP on the days whose report is far off the trend of its neighbours, else 0."""
+    """DUMP or DIP on days whose report leaps off the trend, CATCH_UP on the high ones just after a dip, else 0.
+
+    Only a leap counts, since the delay smears any change in infections over several days.
+    """
     days, exposure, middle = _list_spans(span, weekday)
-    size, odd = len(days), np.zeros(len(span), np.int64)
-    if size < LEAST_REPORTS:
+    odd, logs, distances = np.zeros(len(span), np.int64), np.empty(len(days)), np.empty(len(days))
+    if len(days) < LEAST_REPORTS:
         return odd
-    logs, excess, distance = np.empty(size), np.empty(size), np.empty(size)
-    for i in range(size):
-        logs[i] = np.log(reports[days[i]] / exposure[i] + HALF_CASE)
-    for i in range(size):
-        excess[i] = logs[i] - resistant_line(middle, logs, i)
-        distance[i] = abs(excess[i])
-    for i in range(size):
-        if not np.log(DIP_RATIO) < excess[i] < np.log(DUMP_RATIO):
-            around = distance[max(i - SCATTER_REPORTS, 0) : i + SCATTER_REPORTS + 1].copy()
-            expected = np.exp(logs[i] - excess[i]) * exposure[i]
-            chance = 2 * abs(np.sqrt(reports[days[i]] + HALF_CASE) - np.sqrt(expected))
-            if chance > ODD_DEVIATIONS and distance[i] > ODD_DEVIATIONS * MEDIAN_TO_DEVIATION * median(around):
-                odd[days[i]] = DUMP if excess[i] > 0 else DIP
-    _believe_outbreak(odd, days)
+    for i, day in enumerate(days):
+        logs[i] = np.log((reports[day] + HALF_CASE) / exposure[i])
+    for i in range(len(days)):
+        distances[i] = abs(_excess(middle, logs, i))
+    trusted, state, start = logs.copy(), 0, 0
+    for i, day in enumerate(days):
+        excess = _excess(middle, trusted, i)
+        side = DUMP if excess > 0 else DIP
+        leap = side * max(0.0, min(abs(excess), side * (logs[i] - trusted[i - 1]) if i else np.inf))
+        if excess > np.log(CATCH_UP_RATIO) and (state == DIP or (state == CATCH_UP and i - start < CATCH_UP_REPORTS)):
+            state, start = CATCH_UP, i if state == DIP else start
+        elif not _is_far(leap, reports[day], distances, i, STILL_ODD if state == side else ODD_DEVIATIONS):
+            state = 0
+        elif state != side:
+            state, start = side, i
+        elif _is_real(logs, middle, start, i, side):
+            for earlier in range(start, i):
+                odd[days[earlier]], trusted[earlier] = 0, logs[earlier]
+            state = 0
+        odd[day], trusted[i] = state, logs[i] - excess * (state != 0)
     return odd
 
 
 @compiled
-def _believe_outbreak(odd: IntArray, days: IntArray) -> None:
-    run = 0
-    while run < len(days) and odd[days[-1 - run]] == DUMP:
-        run += 1
-    if run >= SUSTAINED_REPORTS or (run > 1 and days[-1] - days[-run] >= WEEK):
-        odd[days[-run] :] = 0
-
-
-@compiled
 def _local_errors(reports: FloatArray, span: IntArray, weekday: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """By day, a report's squared relative distance from its nearest neighbours, and Poisson's part in that."""
-    days, exposure, _ = _list_spans(span, weekday)
+    """By day, a report's squared relative distance from its nearest neighbours' trend, and Poisson's part in that."""
+    days, exposure, middle = _list_spans(span, weekday)
     squared, chance = np.zeros(len(span)), np.zeros(len(span))
     for i in range(1, len(days) - 1):
-        reach = min(2 if span[days[i]] <= WEEK // 2 else 1, i, len(days) - 1 - i)
+        batched = span[days[i]] > 1
+        reach = min(1 if batched else 2, i, len(days) - 1 - i)
+        rise = (reports[days[i + 1]] + 1) / exposure[i + 1] * exposure[i - 1] / (reports[days[i - 1]] + 1)
+        growth = batched * np.log(rise) / (middle[i + 1] - middle[i - 1])
         cases, time = 0.0, 0.0
         for j in range(i - reach, i + reach + 1):
             cases += reports[days[j]]
-            time += exposure[j]
+            time += exposure[j] * np.exp(growth * (middle[j] - middle[i]))
         if cases > 0:
             share = exposure[i] / time
             squared[days[i]] = (reports[days[i]] / (cases * share) - 1) ** 2 / (1 - share)

@@ -12,7 +12,7 @@ WEEKS_READ = 4
 
 
 def _same_weekdays(habits: Habits) -> IntArray:
-    """(AHEAD, weeks) for each coming day, its weekday's latest days up to the last report. Negative if there is none."""
+    """(AHEAD, weeks) each coming weekday's latest days up to the last report. Negative if there is none."""
     days = len(habits.span)
     last = days - 1 - int(np.argmax(habits.span[::-1] > 0))
     newest = last - (last - np.arange(days, days + AHEAD)) % WEEK

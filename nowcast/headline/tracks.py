@@ -1,6 +1,7 @@
 """Every place's blend, parents first so that each can guide its children, cut down to what later stages read."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -10,16 +11,16 @@ from nowcast.delay import NO_DELAY, Delays
 from nowcast.headline.batches import WEEK
 from nowcast.headline.ensemble import Blend, blend_bank
 from nowcast.headline.habits import Habits, read_habits
-from nowcast.headline.kalman import Filtered
+from nowcast.headline.kalman import Filtered, state_width
 from nowcast.headline.weekdays import ratio
 from nowcast.known import NO_PLACE, Places
 
 DELAY_MASS = 0.975  # The filter holds this much of the delay day by day, and a week more.
 LEAST_WIDTH = 21
 REPLAY_AGE = 2  # The past estimates that are compared with hindsight: those at lag 3.
-LEAST_PEERS = 3
+LEAST_PEERS = 3  # So many places without a parent are guided by their total.
 LEAST_PRESENT = 0.5  # Of the peers' usual total.
-USUAL_DAYS = 57
+USUAL_DAYS = 57  # Around each day.
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Track:
     covariance : (width, width) of its newest days.
     first, revision, revision_variance : by day, the estimate then made at REPLAY_AGE, how far it has since moved,
         and the variance that the model expected of that move.
-    week_rise, week_level : by day, the rise and mean of the last week as then estimated.
+    week_level : by day, the mean as then estimated of the week before that at REPLAY_AGE.
     report_mean, report_variance : by day after today, of the log of the expected report.
     """
 
@@ -39,7 +40,6 @@ class Track:
     first: FloatArray
     revision: FloatArray
     revision_variance: FloatArray
-    week_rise: FloatArray
     week_level: FloatArray
     report_mean: FloatArray
     report_variance: FloatArray
@@ -47,43 +47,41 @@ class Track:
     step: float
 
 
-def delay_from_zero(pmf: FloatArray, delays: Delays) -> FloatArray:
-    return np.hstack([np.zeros((len(pmf), delays.first_delay)), pmf])
-
-
 def fit_tracks(habits: list[Habits], places: Places, delays: Delays, max_lag: int) -> dict[int, Track]:
     """By place; one without a usable report, a delay or a finite answer is left out."""
     reach = int((delays.pmf[:, -1].cumsum(axis=1) < DELAY_MASS).sum(axis=1).max()) + delays.first_delay
-    width = max(reach + WEEK, max_lag + 2, LEAST_WIDTH)
-    usable = np.array([own.usable_span.any() for own in habits]) & (delays.group != NO_DELAY)
+    blend = partial(
+        _blend, first_delay=delays.first_delay, width=state_width(max(reach + WEEK, max_lag + 2, LEAST_WIDTH))
+    )
+    usable = delays.group != NO_DELAY
     depth, parents = places.depth(), set(places.parent.tolist())
     tracks: dict[int, Track] = {}
     guides: dict[int, Filtered] = {}
 
-    def fit(place: int, own: Habits, pmf: FloatArray, guide: Filtered | None) -> Blend | None:
-        with np.errstate(all="ignore"):
-            blend = blend_bank(own, delay_from_zero(pmf, delays), guide, width)
-        if not all(np.isfinite(part).all() for part in blend.moments):
-            return None
-        if place in parents:
-            guides[place] = blend.moments
-        return blend
+    def fit_part(chosen: list[int], part: slice) -> None:
+        for place in chosen[part]:
+            if fitted := blend(habits[place], delays.of_place(place), guides.get(places.parent[place])):
+                tracks[place] = _track(fitted, len(habits[place].reports))
+                if place in parents:
+                    guides[place] = fitted.moments
 
-    def fit_all(chosen: list[int]) -> None:
-        for place in chosen:
-            if blend := fit(place, habits[place], delays.of_place(place), guides.get(places.parent[place])):
-                tracks[place] = _track(blend, len(habits[place].reports))
-
-    tops = np.flatnonzero(usable & (depth == 0))
-    if len(tops) >= LEAST_PEERS and (peers := _total([habits[place] for place in tops])).usable_span.any():
-        fit(NO_PLACE, peers, delays.pmf[np.bincount(delays.group[tops]).argmax()], None)
+    tops = np.flatnonzero(usable & (depth == 0) & [own.usable_span.any() for own in habits])
+    if len(tops) >= LEAST_PEERS:
+        commonest_delay = delays.pmf[np.bincount(delays.group[tops]).argmax()]
+        if total := blend(_total([habits[place] for place in tops]), commonest_delay, None):
+            guides[NO_PLACE] = total.moments
     for level in range(depth.max() + 1):
-        _in_threads(fit_all, np.flatnonzero(usable & (depth == level)).tolist())
+        chosen = np.flatnonzero(usable & (depth == level)).tolist()
+        in_parallel(partial(fit_part, chosen), len(chosen))
     return dict(sorted(tracks.items()))
 
 
-def _in_threads(work, places):
-    in_parallel(lambda part: work(places[part]), len(places))
+def _blend(habits: Habits, pmf: FloatArray, guide: Filtered | None, first_delay: int, width: int) -> Blend | None:
+    if not habits.usable_span.any():
+        return None
+    with np.errstate(all="ignore"):
+        blend = blend_bank(habits, np.hstack([np.zeros((len(pmf), first_delay)), pmf]), guide, width)
+    return blend if all(np.isfinite(part).all() for part in blend.moments) else None
 
 
 def _total(peers: list[Habits]) -> Habits:
@@ -106,7 +104,6 @@ def _track(blend: Blend, days: int) -> Track:
         first=mean[:, REPLAY_AGE].copy(),
         revision=curve[replayed] - mean[:, REPLAY_AGE],
         revision_variance=variance[:, REPLAY_AGE] - settled[replayed],
-        week_rise=mean[:, 1] - mean[:, 1 + WEEK],
         week_level=mean[:, 1 + REPLAY_AGE : 1 + REPLAY_AGE + WEEK].mean(axis=1),
         report_mean=moments.report_mean[days:].copy(),
         report_variance=moments.report_variance[days:].copy(),

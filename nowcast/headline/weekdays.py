@@ -32,12 +32,23 @@ def weekday_factors(daily: FloatArray) -> FloatArray:
     top, bottom = _other_weeks(weight * relative), _other_weeks(weight)
     recent = weight * 0.5 ** (np.arange(days)[::-1] / TRUST_HALF_LIFE)
     for guess in (ratio(top.sum(axis=0), bottom.sum(axis=0), 1), ratio(top, bottom, 1)):
-        step = guess - factors
-        trust = ratio((recent * step * (relative - factors)).sum(axis=1), (recent * step**2).sum(axis=1), 0)
-        factors += trust.clip(0, 1)[:, None] * step
+        factors += _trust(guess - factors, relative - factors, recent)[:, None] * (guess - factors)
     factors = factors.clip(LEAST_FACTOR)
     half = WEEK // 2
     return factors / np.pad(_week_sums(factors)[:, half:-half] / WEEK, ((0, 0), (half, half)), "edge")
+
+
+def _trust(step: FloatArray, needed: FloatArray, weight: FloatArray) -> FloatArray:
+    """The share of its step that each place takes: the regression slope, shrunk by how much of it could be chance."""
+    size = (weight * step**2).sum(axis=1)
+    slope = ratio((weight * step * needed).sum(axis=1), size, 0).clip(0, 1)
+    chance = ratio(((weight * step * (needed - slope[:, None] * step)) ** 2).sum(axis=1), size**2, 0)
+    return (slope - ratio(2 * chance, slope, 0)).clip(0)  # Each pair of weeks counts twice in the slope.
+
+
+def week_means(daily: FloatArray) -> FloatArray:
+    """The mean of the known days in the week around each day, or 0."""
+    return ratio(_week_sums(np.nan_to_num(daily)), _week_sums(1.0 - np.isnan(daily)), 0)
 
 
 def _week_sums(values: FloatArray) -> FloatArray:
@@ -46,12 +57,10 @@ def _week_sums(values: FloatArray) -> FloatArray:
 
 def _relative_to_week(daily: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each day over the mean of the week around it, and the weight that this deserves."""
-    seen, counts = ~np.isnan(daily), np.nan_to_num(daily)
-    present = _week_sums(seen.astype(float))
-    level = ratio(_week_sums(counts), present, 0)
-    weight = seen * (present >= LEAST_DAYS_OF_WEEK) * level / (ENOUGH_CASES + level)
+    seen, level = 1.0 - np.isnan(daily), week_means(daily)
+    weight = seen * (_week_sums(seen) >= LEAST_DAYS_OF_WEEK) * level / (ENOUGH_CASES + level)
     weight[:, : WEEK // 2] = weight[:, -(WEEK // 2) :] = 0
-    return ratio(counts, level, 1), weight
+    return ratio(np.nan_to_num(daily), level, 1), weight
 
 
 def _other_weeks(values: FloatArray) -> FloatArray:
