@@ -5,4 +5,5 @@ import sys
 from benchmarks import peers, reading, scaling, service, solver, startup
 from benchmarks.figures import show
 
-sys.exit(not all([show(part.measure()) for part in (solver, startup, service, scaling, reading, peers)]))
+parts = (solver, startup, service, scaling, reading, peers)
+sys.exit(not show(figure for part in parts for figure in part.measure()))

@@ -31,7 +31,7 @@ def show(figures: Iterable[Figure]) -> bool:
     all_met = True
     for figure in figures:
         verdict = "met" if figure.met else "MISSED"
-        print(f"{figure.work}\n    {figure.measured} | baseline: {figure.baseline} | target: {figure.target}, {verdict}")
-        sys.stdout.flush()
+        print(f"{figure.work}\n    {figure.measured}\n    baseline: {figure.baseline}")
+        print(f"    target: {figure.target}: {verdict}", flush=True)
         all_met &= figure.met
     return all_met

@@ -96,7 +96,7 @@ def _read_file(path: Path) -> Tree:
     if not path.is_file():
         raise ConfigError(f"There is no file {path}. `nowcast init` writes one.")
     try:
-        tree = tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+        tree = tomllib.loads(_plain_spacing(read_text(path)))
     except InputError as error:
         raise ConfigError(str(error)) from None
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
@@ -107,6 +107,12 @@ def _read_file(path: Path) -> Tree:
         if isinstance(table, dict) and isinstance(table.get(key), str):
             table[key] = path.parent / os.path.expanduser(table[key])  # noqa: PTH111 (Path's raises on a bad user)
     return tree
+
+
+def _plain_spacing(text: str) -> str:
+    """Any system's line ends, and no-break spaces outside strings, which come with text pasted from a web page."""
+    quoted_or_space = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|\xa0"""
+    return re.sub(quoted_or_space, lambda match: match[1] or " ", re.sub(r"\r\n?", "\n", text))
 
 
 def _variables() -> Iterable[tuple[tuple[str, ...], str, str]]:
@@ -147,7 +153,7 @@ def _assign(tree: Tree, keys: tuple[str, ...], value: object) -> None:
 def _complete_sources(sources: Tree, data: object) -> Tree:
     """Add the data folder's files. A source named after a kind has that kind, and by default that file."""
     files = _folder_files(Path(data)) if isinstance(data, str | Path) else {}
-    complete = {name: {} for name in files} | sources
+    complete: Tree = {name: {} for name in files} | sources
     for name, source in complete.items():
         if name in KINDS and isinstance(source, dict):
             source.setdefault("kind", name)

@@ -21,8 +21,8 @@ from nowcast.results import QUANTILES, Flag
 from nowcast.settings import HEADLINE
 from nowcast.tables import Tables, known_as_of
 
-COLUMNS = ("geo_value", "time_value", "lag", "rate", "count", "lower_50", "upper_50", "lower_90", "upper_90")
-COLUMNS += ("growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing")
+COLUMNS = ["geo_value", "time_value", "lag", "rate", "count", "lower_50", "upper_50", "lower_90", "upper_90"]
+COLUMNS += ["growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing"]
 BOUNDS = [QUANTILES.index(level) for level in (0.25, 0.75, 0.05, 0.95)]
 FLAGS_SHOWN = 5  # Of each kind.
 

@@ -11,8 +11,8 @@ from nowcast.results import Flag, HeadlineFit
 
 DELAY_DAYS = 90  # Of the common delay distribution, stored with each run.
 
-RESULT_TABLES = ("places", "estimates", "quantiles", "forecasts", "growth", "delays", "flags", "tuning")
-RESULT_TABLES += ("sensor_fits", "fusion_weights")
+RESULT_TABLES = ["places", "estimates", "quantiles", "forecasts", "growth", "delays", "flags", "tuning"]
+RESULT_TABLES += ["sensor_fits", "fusion_weights"]
 
 Results = dict[str, pa.Table]
 
@@ -72,16 +72,15 @@ def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit) -> Re
 
 
 def _delays(codes: pa.Array, nowcast: Nowcast) -> pa.Table:
+    """The common distribution by day, and on the last day that of each place which has its own."""
     delays = nowcast.delays
-    lags = np.arange(1, min(DELAY_DAYS, delays.pmf.shape[1]) + 1)
-    group, index = np.nonzero((delays.owner == NO_PLACE)[:, None] | (lags == 1))
+    days = min(DELAY_DAYS, delays.pmf.shape[1])
+    rows = [(NO_PLACE, lag, pmf[-lag]) for pmf in delays.pmf[delays.owner == NO_PLACE] for lag in range(1, days + 1)]
+    rows += [(place, 1, delays.of_place(place)[-1]) for place in delays.places_with_their_own()]
+    place, lag, pmf = map(np.array, zip(*rows, strict=True))
+    first = np.full(len(rows), delays.first_delay)
     return pa.table(
-        {
-            "geo_value": _codes_of(codes, delays.owner[group]),
-            "lag": lags[index],
-            "first_delay": np.full(len(group), delays.first_delay),
-            "probabilities": _lists(delays.pmf[group, -lags[index]]),
-        }
+        {"geo_value": _codes_of(codes, place), "lag": lag, "first_delay": first, "probabilities": _lists(pmf)}
     )
 
 

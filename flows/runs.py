@@ -11,8 +11,8 @@ from flows.settings import Settings
 from flows.validation.findings import Finding, failed
 from flows.validation.freshness import check_freshness
 from flows.versions import code_version, library_versions, settings_hash
-from nowcast.known import Known, NotEnoughData
-from nowcast.model import fit_nowcast, stale_days
+from nowcast.known import Known, NotEnoughData, days_late
+from nowcast.model import fit_nowcast
 from nowcast.settings import ModelSettings
 from storage.inputs import last_load_id
 from storage.runs import add_run, add_validations
@@ -50,7 +50,7 @@ def start_run(db: DuckDBPyConnection, as_of: date, kind: str, settings: Settings
     except NotEnoughData as error:
         run.fail("enough_data", str(error))
     else:
-        run.stale_days = stale_days(run.known)
+        run.stale_days = days_late(run.known.reports)
         run.findings += check_freshness(run.known, settings.max_stale_days)
     return run
 

@@ -22,7 +22,7 @@ class Settings(Section):
     report: bool = Field(True, description="Refresh the report after each daily run")
     webhook: SecretStr | None = None
     dask_scheduler: str | None = None
-    sources: dict[str, SourceSettings] = {}
+    sources: dict[str, SourceSettings] = Field(default_factory=dict)
     model: ModelSettings = ModelSettings()
 
     @field_validator("timezone")

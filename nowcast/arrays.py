@@ -5,7 +5,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +19,8 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 def compiled(function: _Function) -> _Function:
     """Compile with numba: cached on disk, free of the GIL, and free to reorder sums but not to assume away NaN."""
+    import numba  # Not at the top, since the readers need only this module's types.
+
     fastmath = {"reassoc", "contract", "arcp", "nsz"}
     return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)(function))
 

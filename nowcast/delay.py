@@ -1,12 +1,13 @@
 """The onset-to-report delay: a time-varying gamma, adjusted for truncation (Jahja et al., algorithms 1 to 3)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammainc
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.delay_by_place import shrunk_delays
+from nowcast.delay_by_place import STEADYING_SHARE, shrunk_delays
 from nowcast.known import NO_PLACE, Known, LineList, NotEnoughData, Places
 from nowcast.results import Flag
 from nowcast.settings import Duration, ModelSettings
@@ -22,15 +23,22 @@ NO_DELAY = -1
 class _LocalDelays:
     """Gammas that follow the pooled one through time, at each place's own multiple of its mean and variance.
 
-    pooled : (2, days). factors : (2, places), NaN for a place that keeps the distribution of its group.
+    pooled : (2, days) means and variances, steadied. factors : (2, places), NaN for a place without cases.
     """
 
     pooled: FloatArray
     factors: FloatArray
     settings: ModelSettings
 
+    @cached_property
+    def common(self) -> FloatArray:
+        return self._gamma(*self.pooled)
+
     def pmf(self, place: int) -> FloatArray:
-        mean, variance = self.pooled * self.factors[:, place, None]
+        factors = self.factors[:, place, None]
+        return self.common if np.isnan(factors).any() else self._gamma(*(self.pooled * factors))
+
+    def _gamma(self, mean: FloatArray, variance: FloatArray) -> FloatArray:
         from_onset = gamma_pmf(mean, variance, self.settings.first_delay, self.settings.max_delay)
         return add_incubation(from_onset, self.settings.incubation)
 
@@ -54,10 +62,15 @@ class Delays:
     local: _LocalDelays | None = None
 
     def of_place(self, place: int) -> FloatArray:
-        """(days, width): as `pmf[group[place]]`, but moved towards the place's own cases in the line list."""
-        if self.local and not np.isnan(self.local.factors[0, place]):
+        """(days, width): as `pmf[group[place]]`, but a line list's is steadied, and moved towards the place's own cases."""
+        if self.local and self.owner[self.group[place]] == NO_PLACE:
             return self.local.pmf(place)
         return self.pmf[self.group[place]]
+
+    def places_with_their_own(self) -> list[int]:
+        """Those for which a distribution was supplied, or estimated from their cases."""
+        estimated = np.flatnonzero(~np.isnan(self.local.factors[0])) if self.local else []
+        return sorted({*map(int, self.owner), *map(int, estimated)} - {NO_PLACE})
 
 
 def gamma_pmf(mean: FloatArray | float, variance: FloatArray | float, first: int, last: int) -> FloatArray:
@@ -86,7 +99,9 @@ def _moments(pmf: FloatArray, first: int) -> FloatArray:
     return np.stack([mean.clip(LEAST_MEAN), ((pmf * delays**2).sum(axis=-1) - mean**2).clip(LEAST_VARIANCE)])
 
 
-def empirical_delay(counts: FloatArray, window: int, first: int = 1, adjust: bool = True) -> FloatArray:
+def empirical_delay(
+    counts: FloatArray, window: int, first: int = 1, adjust: bool = True, steady: float = 0
+) -> FloatArray:
     """For each day, the distribution of delays among onsets in the `window` days up to it.
 
     counts : (days, width) cases by onset day and delay, reported up to and including the last day.
@@ -94,6 +109,8 @@ def empirical_delay(counts: FloatArray, window: int, first: int = 1, adjust: boo
 
     Algorithm 2 is a product of reverse hazards: with h(k) = P(delay = k | delay ≤ k), estimated from the onsets
     old enough to show a delay of k, p(k) = h(k) Π_{j>k} (1 − h(j)).
+
+    steady : this share of the cases is counted once more, as if untruncated. The paper's estimate has none.
     """
     days, width = counts.shape
     running = np.vstack([np.zeros(width), counts.cumsum(axis=0)])
@@ -107,17 +124,17 @@ def empirical_delay(counts: FloatArray, window: int, first: int = 1, adjust: boo
     pmf = cases[enough] / total[enough, None]
     if adjust:
         truncated = end[enough] > days - first - width
-        pmf[truncated] = _untruncate(running, start[enough][truncated], end[enough][truncated], first)
+        pmf[truncated] = _untruncate(running, start[enough][truncated], end[enough][truncated], first, steady)
     return pmf[(np.searchsorted(enough, np.arange(days), side="right") - 1).clip(0)]
 
 
-def _untruncate(running: FloatArray, start: IntArray, end: IntArray, first: int) -> FloatArray:
+def _untruncate(running: FloatArray, start: IntArray, end: IntArray, first: int, steady: float) -> FloatArray:
     days, width = running.shape[0] - 1, running.shape[1]
     pmf, remaining = np.zeros((len(end), width)), np.ones(len(end))
     everyone = (running[end] - running[start]).clip(0)
     for k in reversed(range(width)):
         old_enough = np.minimum(end, days - first - k).clip(start)
-        cases = (running[old_enough, : k + 1] - running[start, : k + 1]).clip(0)
+        cases = (running[old_enough, : k + 1] - running[start, : k + 1]).clip(0) + steady * everyone[:, : k + 1]
         at_risk = cases.sum(axis=1)
         # A hazard of 1 from a lone early case would deny every shorter delay that has been seen since.
         at_risk += (at_risk == cases[:, k]) & everyone[:, :k].any(axis=1)
@@ -135,11 +152,11 @@ def onset_table(linelist: LineList, days: int, first: int, last: int) -> FloatAr
     return np.bincount(cell, linelist.count[usable], days * width).astype(float).reshape(days, width)
 
 
-def linelist_delay(linelist: LineList, days: int, settings: ModelSettings) -> FloatArray:
+def linelist_delay(linelist: LineList, days: int, settings: ModelSettings, steady: float = 0) -> FloatArray:
     """(days, width) empirical distributions for the days before `as_of`. Past its last report a list stands still."""
     first, window = settings.first_delay, 2 * settings.max_delay
     counts = onset_table(linelist, days + window, first, settings.max_delay)
-    pmf = empirical_delay(counts, window, first, settings.adjust_truncation)
+    pmf = empirical_delay(counts, window, first, settings.adjust_truncation, steady)
     return pmf[(np.arange(window, days + window) + linelist.last_report_lag - 1).clip(max=len(pmf) - 1)]
 
 
@@ -166,8 +183,7 @@ def estimate_delays(known: Known, settings: ModelSettings) -> Delays:
     pmfs = {place: _within_limits(table, place, settings, flags) for place, table in sorted(supplied.items())}
     linelist = None if NO_PLACE in pmfs else known.linelist
     if linelist:
-        empirical = linelist_delay(linelist, known.days, settings)
-        pmfs = {NO_PLACE: smooth_by_gamma(empirical, first), **pmfs}
+        pmfs = {NO_PLACE: smooth_by_gamma(linelist_delay(linelist, known.days, settings), first), **pmfs}
         flags += _linelist_flags(linelist, settings)
     if not pmfs:
         raise NotEnoughData(
@@ -178,10 +194,12 @@ def estimate_delays(known: Known, settings: ModelSettings) -> Delays:
     group = _groups(known.places, owner)
     flags += [Flag(int(place), "no_delay", "No delay covers this place.") for place in np.flatnonzero(group < 0)]
     local = None
-    if linelist and (linelist.place != NO_PLACE).any():
+    if linelist:
         shrunk = _moments(shrunk_delays(linelist, known.places, settings), first)
         factors = np.where(owner[group] == NO_PLACE, shrunk[:, :-1] / shrunk[:, -1:], np.nan)
-        local = _LocalDelays(_moments(empirical, first), factors, settings)
+        local = _LocalDelays(
+            _moments(linelist_delay(linelist, known.days, settings, STEADYING_SHARE), first), factors, settings
+        )
     pmf = add_incubation(np.stack(list(pmfs.values())), settings.incubation)
     return Delays(pmf, group, owner, first, linelist is not None, flags, local)
 

@@ -12,6 +12,9 @@ from nowcast.known import LineList, Places
 from nowcast.settings import ModelSettings
 
 PRIOR_CASES = 50
+# In fast early growth, a few very old onsets decide the hazards of long delays, and can double the mean. So the
+# headline counts this share of the cases once more, as if untruncated. Where old onsets are many, it changes little.
+STEADYING_SHARE = 0.05
 
 
 def shrunk_delays(linelist: LineList, places: Places, settings: ModelSettings) -> FloatArray:
@@ -20,6 +23,7 @@ def shrunk_delays(linelist: LineList, places: Places, settings: ModelSettings) -
     A row is NaN if no such case is known to belong to it. This is `delay.empirical_delay` for many places and one day.
     """
     cases, at_risk = _tallies(linelist, places, settings)
+    cases, at_risk = (1 + STEADYING_SHARE) * cases, at_risk + STEADYING_SHARE * cases.cumsum(axis=1)
     pooled = _from_hazards(cases[-1:], at_risk[-1:])
     pmf = _from_hazards(cases + PRIOR_CASES * pooled, at_risk + PRIOR_CASES * pooled.cumsum(axis=1))
     pmf[-1] = pooled

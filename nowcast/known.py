@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
+
 from nowcast.arrays import FloatArray, IntArray
 
 NO_PLACE = -1
@@ -83,3 +85,9 @@ class Known:
     @property
     def days(self) -> int:
         return self.reports.shape[1]
+
+
+def days_late(values: FloatArray) -> int:
+    """How many of the last days have no value for any place."""
+    seen = np.flatnonzero(~np.isnan(values).all(axis=0))
+    return values.shape[1] - 1 - int(seen[-1]) if len(seen) else values.shape[1]

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.delay import Delays, estimate_delays
 from nowcast.headline import fit_headline
-from nowcast.known import NO_PLACE, Known, NotEnoughData, Places
+from nowcast.known import NO_PLACE, Known, NotEnoughData, Places, days_late
 from nowcast.results import MEDIAN, Flag, HeadlineFit, PaperFit
 from nowcast.settings import HEADLINE, ModelSettings
 
@@ -53,12 +53,6 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
     return Nowcast(known.as_of, known.places, wanted, estimates, delays, headline, paper, flags)
 
 
-def stale_days(known: Known) -> int:
-    """Days by which the newest report of any place falls short of the day before `as_of`."""
-    reported = np.flatnonzero(~np.isnan(known.reports).all(axis=0))
-    return known.days - 1 - int(reported[-1]) if len(reported) else known.days
-
-
 def _fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit | None:
     if set(settings.methods) == {HEADLINE}:
         return None
@@ -84,7 +78,7 @@ def _ascertainment_by_lag(known: Known, max_lag: int) -> FloatArray:
 
 def _input_flags(known: Known) -> list[Flag]:
     flags = []
-    if late := stale_days(known):
+    if late := days_late(known.reports):
         detail = f"The newest cases are {late} day{'s' * (late > 1)} late, so the days since are extrapolated."
         flags.append(Flag(NO_PLACE, "stale_cases", detail))
     unsized = np.isnan(known.places.population)

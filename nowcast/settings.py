@@ -8,6 +8,7 @@ Method = Literal["nowcast", "ntf", "ar3", "average", "regression", "ridge", "las
 METHODS: tuple[Method, ...] = get_args(Method)
 HEADLINE: Method = "nowcast"
 BASELINE = "mean7"  # What the scores call the mean of the last seven days' reports.
+REMAINDER_SENSOR = "remainder_ar3"  # Of the rest of a parent, in the fusion's weights.
 
 LEAST_HISTORY_DAYS = 210
 
@@ -54,7 +55,7 @@ class ModelSettings(Section):
     use_signals: tuple[str, ...] | None = Field(None, description="Use only these indicators")
 
     generation_interval: Duration = Duration(mean=5, sd=2.5)
-    min_cases: float = Field(10, ge=0, description="Fewer reports in the last 14 days are flagged")
+    min_cases: float = Field(20, ge=0, description="Fewer reports in the last 14 days are flagged")
 
     @property
     def first_delay(self) -> int:

@@ -205,6 +205,6 @@ def _refuse_mass_deletion(origin: str, deleted: int, held: int, max_share: float
 def _checksum(db: DuckDBPyConnection, kind: str, load_id: int) -> str:
     """The sum of the rows' MD5 digests, which depends neither on their order nor on DuckDB's own hash."""
     query = f"""
-        SELECT printf('%016x', (coalesce(sum(md5_number_lower(concat_ws('|', *COLUMNS(*)))), 0) % (1::HUGEINT << 63))::BIGINT)
+        SELECT coalesce(sum(md5_number_lower(concat_ws('|', *COLUMNS(*)))), 0)
         FROM internal.{kind} WHERE load_id = ?"""
-    return scalar(db, query, load_id)
+    return f"{scalar(db, query, load_id) % 2**64:016x}"

@@ -26,7 +26,8 @@ def whole_runs(store):
     """The number of published runs. Raises if any run or load is only partly there."""
     partial = f"""
         SELECT run_id FROM runs
-        LEFT JOIN (SELECT run_id, count(*) AS n FROM nowcast_versions WHERE method = 'nowcast' GROUP BY 1) AS a USING (run_id)
+        LEFT JOIN (SELECT run_id, count(*) FILTER (method = 'nowcast') AS n FROM nowcast_versions GROUP BY 1) AS a
+            USING (run_id)
         LEFT JOIN (SELECT run_id, count(*) AS n FROM internal.forecasts GROUP BY 1) AS b USING (run_id)
         WHERE (coalesce(a.n, 0), coalesce(b.n, 0)) <> if(status = 'published', ({PLACES * 10}, {PLACES * 14}), (0, 0))
         UNION ALL (SELECT run_id FROM internal.estimates EXCEPT SELECT run_id FROM runs)

@@ -82,7 +82,9 @@ def test_links_lead_to_files(page):
 
 def test_every_public_relation_is_described(demo):
     public = "NOT internal AND schema_name = 'main'"
-    sql = f"SELECT view_name FROM duckdb_views() WHERE {public} UNION SELECT function_name FROM duckdb_functions() WHERE {public}"
+    sql = f"""
+        SELECT view_name FROM duckdb_views() WHERE {public}
+        UNION SELECT function_name FROM duckdb_functions() WHERE {public}"""
     page = (ROOT / "docs/sql.md").read_text("utf-8")
     assert [name for (name,) in query(demo / "store", sql) if not re.search(rf"`{name}[`(]", page)] == []
 

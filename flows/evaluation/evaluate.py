@@ -14,7 +14,7 @@ from flows.evaluation.truth import Hindsight, read_hindsight, truth_rows
 from flows.history import read_reports
 from flows.progress import progress_bar
 from flows.versions import code_version
-from nowcast.model import stale_days
+from nowcast.known import days_late
 from nowcast.settings import ModelSettings
 from storage.inputs import last_load_id
 from storage.rows import append, insert, next_id, records, registered, scalar, utc_now
@@ -62,7 +62,9 @@ def _set_tasks(db: DuckDBPyConnection, hindsight: Hindsight, truth_id: int, leav
     """Create the relations of tasks.sql. Returns the unit: rates, unless no place has a population."""
     unit = "count" if np.isnan(hindsight.known.places.population).all() else "rate"
     scale = "1e5 / population" if unit == "rate" else "1.0"
-    target = f"SELECT geo_value::VARCHAR AS geo_value, time_value::DATE AS time_value, count::DOUBLE AS count, {scale} AS scale"
+    target = f"""
+        SELECT geo_value::VARCHAR AS geo_value, time_value::DATE AS time_value, count::DOUBLE AS count,
+            {scale} AS scale"""
     db.execute(
         f"CREATE TEMP TABLE truth AS {target} FROM internal.finalized WHERE truth_id = ? AND settled AND scale > 0",
         [truth_id],
@@ -92,7 +94,7 @@ def _baseline(db: DuckDBPyConnection) -> pd.DataFrame:
     with progress_bar("Taking 7-day means") as progress:
         for as_of, last_load in runs:
             known = read_reports(db, as_of, last_load, LOOK_BACK_DAYS)
-            week = known.reports[:, : known.days - stale_days(known)][:, -BASELINE_DAYS:]
+            week = known.reports[:, : known.days - days_late(known.reports)][:, -BASELINE_DAYS:]
             counts = np.nansum(week, axis=1).clip(0) / BASELINE_DAYS
             parts.append(pd.DataFrame({"as_of": as_of, "geo_value": known.places.geo_value, "count": counts}))
             progress(len(parts) / len(runs))

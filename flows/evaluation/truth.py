@@ -11,7 +11,7 @@ from duckdb import DuckDBPyConnection
 from flows.errors import NowcastError
 from nowcast.arrays import FloatArray
 from nowcast.delay import Delays, estimate_delays
-from nowcast.known import NO_PLACE, Known
+from nowcast.known import NO_PLACE, Known, days_late
 from nowcast.retrospective import finalize
 from nowcast.settings import ModelSettings
 from nowcast.tables import Tables, known_as_of
@@ -52,7 +52,7 @@ def read_hindsight(db: DuckDBPyConnection, model: ModelSettings, since: date | N
     tables = Tables(**inputs_as_of(db, as_of, last_load_id(db), None, without=["indicators"]))
     known = known_as_of(as_of, tables, model, since or BEGINNING)
     # A feed that ended is judged as of its end, since later days without reports would only be extrapolated.
-    if ended := int(np.isnan(known.reports).all(axis=0)[::-1].argmin()):
+    if ended := days_late(known.reports):
         known = known_as_of(as_of - timedelta(ended), tables, model, since or BEGINNING)
     return Hindsight(known, estimate_delays(known, model), model)
 

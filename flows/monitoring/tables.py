@@ -12,7 +12,8 @@ MOST_REVISIONS = 20
 _FINDINGS = """
     SELECT v.* FROM validations AS v JOIN runs AS r USING (run_id)
     WHERE run_id = $run
-        OR load_id IN (SELECT max(load_id) FROM run_loads JOIN loads USING (load_id) WHERE run_id = $run GROUP BY source)
+        OR load_id IN (
+            SELECT max(load_id) FROM run_loads JOIN loads USING (load_id) WHERE run_id = $run GROUP BY source)
         OR name = 'available' AND flow_run_id = (SELECT flow_run_id FROM runs WHERE run_id = $run)"""
 
 

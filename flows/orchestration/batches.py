@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date
+from typing import Any
 
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
@@ -46,7 +47,7 @@ def replay(job: Job, dates: list[date]) -> list[Run]:
 def _runner(address: str | None) -> Iterator[tuple[TaskRunner, int]]:
     """A task runner, and the number of batches to keep it busy with."""
     if address is None:
-        with ThreadPoolTaskRunner(max_workers=LOCAL_WORKERS) as local:
+        with ThreadPoolTaskRunner[Any](max_workers=LOCAL_WORKERS) as local:
             yield local, LOCAL_WORKERS
         return
     try:

@@ -3,6 +3,7 @@
 Prefect would start a temporary server by itself, but only after its slow import, and it prints tracebacks on exit.
 """
 
+import gc
 import http.client
 import os
 import secrets
@@ -14,6 +15,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from flows.errors import NowcastError
 
@@ -35,6 +37,7 @@ class Server:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "flows.orchestration.server_process", str(listener.fileno()), role],
                 env=self._environment(home.resolve()),
+                cwd=home,
                 pass_fds=[listener.fileno()],
                 stdin=subprocess.PIPE,
                 stdout=log,
@@ -48,7 +51,7 @@ class Server:
         from prefect import settings
 
         self._wait()
-        updates = {settings.PREFECT_API_URL: f"{self.url}/api", settings.PREFECT_UI_URL: self.url}
+        updates: dict[Any, str] = {settings.PREFECT_API_URL: f"{self.url}/api", settings.PREFECT_UI_URL: self.url}
         if self._password:
             updates[settings.PREFECT_API_AUTH_STRING] = self._password
         with settings.temporary_settings(updates):
@@ -99,7 +102,7 @@ def prefect_api(home: Path | None = None, port: int = 0) -> Iterator[None]:
         # A temporary one starts before we know of any profile, so that it loads on one core and Prefect on the other.
         early = home is None and "prefect" not in sys.modules and not os.environ.get("PREFECT_API_URL")
         server = _started(stack, Server(folder)) if early else None
-        import_module("flows.orchestration.stages")
+        _import_flows()
         from prefect.settings import get_current_settings
 
         if url := get_current_settings().api.url:
@@ -111,6 +114,17 @@ def prefect_api(home: Path | None = None, port: int = 0) -> Iterator[None]:
                 )
             stack.enter_context((server or _started(stack, Server(folder, port, home is None))).joined())
         yield
+
+
+def _import_flows() -> None:
+    """With the garbage collector off, since it would search the growing heap again and again, and once more at exit."""
+    if "flows.daily" not in sys.modules:
+        gc.disable()
+        try:
+            import_module("flows.daily")
+            gc.freeze()
+        finally:
+            gc.enable()
 
 
 def _started(stack: ExitStack, server: Server) -> Server:

@@ -5,12 +5,12 @@ import os
 from datetime import date
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from duckdb import DuckDBPyConnection
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from flows.monitoring import tables
-from flows.monitoring.tables import Table
 from flows.report.content import accuracy, delay_history, later_failure, places
 from flows.text import shown
 from storage.runs import find_run
@@ -20,9 +20,8 @@ def write_report(db: DuckDBPyConnection, path: Path, as_of: date | None = None) 
     """Of that date or the newest. The file is replaced in one step, so a reader never sees half of it."""
     run = find_run(db, as_of=as_of)
     run_id, model = run["run_id"], json.loads(run["settings"])
-    content = {"asOf": str(run["as_of"]), "places": places(db, run), "delay": delay_history(db, run_id)}
+    content: dict[str, Any] = {"asOf": str(run["as_of"]), "places": places(db, run), "delay": delay_history(db, run_id)}
     common = "SELECT detail FROM flags WHERE run_id = ? AND geo_value IS NULL ORDER BY flag"
-    scores: list[Table] = accuracy(db)
     environment = Environment(
         loader=PackageLoader("flows.report", "assets"), autoescape=True, undefined=StrictUndefined
     )
@@ -34,7 +33,7 @@ def write_report(db: DuckDBPyConnection, path: Path, as_of: date | None = None) 
         notices=[detail for (detail,) in db.execute(common, [run_id]).fetchall()],
         failure=None if as_of else later_failure(db, run),
         quality=[tables.freshness(db, run_id), tables.validation(db, run_id)],
-        accuracy=scores,
+        accuracy=accuracy(db),
         lineage=[tables.sources(db, run_id), tables.methods(db, run_id), tables.provenance(db, run_id)],
         # With no "<" left in it, no name can end the script element.
         content=json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),

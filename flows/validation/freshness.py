@@ -1,17 +1,14 @@
 """How late each feed is on a nowcast date."""
 
-import numpy as np
-
 from flows.validation.findings import Finding
-from nowcast.known import Known
-from nowcast.model import stale_days
+from nowcast.known import Known, days_late
 
 INDICATOR_DAYS = 10  # Claims and search data usually take up to a week.
 LINELIST_DAYS = 45  # Line lists often come monthly.
 
 
 def check_freshness(known: Known, max_stale_days: int) -> list[Finding]:
-    late = stale_days(known)
+    late = days_late(known.reports)
     message = _describe("cases", late)
     limit = f"{message} The limit, max_stale_days, is {max_stale_days}."
     findings = [
@@ -19,7 +16,7 @@ def check_freshness(known: Known, max_stale_days: int) -> list[Finding]:
         Finding("cases", "too_stale", "error", late <= max_stale_days, 0, limit),
     ]
     for signal, values in known.indicators.items():
-        late = int(np.isnan(values).all(axis=0)[::-1].argmin())
+        late = days_late(values)
         findings.append(Finding(signal, "stale_feed", "warning", late <= INDICATOR_DAYS, 0, _describe("values", late)))
     if known.linelist:
         late = known.linelist.last_report_lag - 1

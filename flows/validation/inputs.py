@@ -7,7 +7,7 @@ import pandas as pd
 from flows.reading.result import Reading
 from flows.validation.checks import Check
 from flows.validation.findings import Finding
-from nowcast.settings import BASELINE, METHODS, ModelSettings
+from nowcast.settings import BASELINE, METHODS, REMAINDER_SENSOR, ModelSettings
 from nowcast.tables import ONLY_PLACE
 
 LARGEST_VALUE = 1e12
@@ -105,7 +105,7 @@ def _linelist(frame: pd.DataFrame) -> list[Check]:
 
 
 def _indicators(frame: pd.DataFrame) -> list[Check]:
-    frame["reserved"] = frame.signal.isin([*METHODS, BASELINE]).astype(int)
+    frame["reserved"] = frame.signal.isin([*METHODS, BASELINE, REMAINDER_SENSOR]).astype(int)
     return [
         _finite("value"),
         Check("signal_names", "error", "A signal may not have the name of a method", "reserved", 0, 0),

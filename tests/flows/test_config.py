@@ -37,7 +37,7 @@ def test_a_source_adds_options_to_the_data_folders_file(load, data):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows_is_read(load, encoding):
-    assert load("[model]\r\nplaces = ['Köln']\r\n", encoding).model.places == ("Köln",)
+    assert load("[model]\r\nplaces\xa0= ['Bad\xa0Tölz']\r\n", encoding).model.places == ("Bad\xa0Tölz",)
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def test_each_truth_is_a_version_and_observed_onsets_agree_with_finalized(cli, s
     store = copy_store(studied, tmp_path / "store")
     assert "mean7" in cli("evaluate", "--truth", "observed").out
     assert cli("evaluate", "--truth", "observed").code == 0
-    totals = "SELECT sum(count) FROM finalized_versions WHERE geo_value = 'north' AND month(time_value) = 1 GROUP BY truth_id"
+    totals = "SELECT sum(count) FROM finalized_versions WHERE month(time_value) = 1 GROUP BY truth_id"
     [(first,), (second,)] = query(store, totals)
     assert first == pytest.approx(second, rel=0.05)
     assert query(store, "SELECT count(DISTINCT evaluation_id) FROM score_versions") == [(3,)]

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from nowcast.delay import NO_DELAY, empirical_delay, estimate_delays, gamma_pmf, linelist_delay
-from nowcast.delay_by_place import shrunk_delays
+from nowcast.delay_by_place import STEADYING_SHARE, shrunk_delays
 from nowcast.known import NO_PLACE, LineList, NotEnoughData
 from nowcast.settings import Duration, ModelSettings
 from tests.nowcast.reference import gamma_delay, known_of
@@ -127,7 +127,15 @@ def test_the_places_together_give_the_pooled_estimate(adjust):
     cases, settings = linelist((0, 50, SHORT), (NO_PLACE, 80, LONG)), ModelSettings(adjust_truncation=adjust)
     cases = replace(cases, count=np.random.default_rng(0).poisson(cases.count).astype(float))
     pooled = shrunk_delays(cases, known_of(np.ones((1, DAYS))).places, settings)[-1]
-    np.testing.assert_allclose(pooled, linelist_delay(cases, DAYS, settings)[-1], atol=1e-12)
+    np.testing.assert_allclose(pooled, linelist_delay(cases, DAYS, settings, STEADYING_SHARE)[-1], atol=1e-12)
+
+
+@needs_data
+def test_the_headlines_delay_holds_in_germanys_first_weeks():
+    known = real_known("germany", "2020-03-25")
+    delays = estimate_delays(known, ModelSettings())
+    assert mean(delays.pmf[0, -1]) > 15
+    assert mean(delays.of_place(known.places.geo_value.index("de"))[-1]) == pytest.approx(8, abs=1.5)
 
 
 def test_a_supplied_table_overrides_the_line_list_for_its_place_and_those_under_it():
