@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nowcast.arrays import FloatArray, IntArray, compiled
+from nowcast.arrays import FloatArray, compiled
 from nowcast.headline.batches import WEEK
 from nowcast.headline.habits import Habits
 from nowcast.headline.kalman import Filtered, Observed, report_shares, run_filter
@@ -31,9 +31,7 @@ OUTBREAK = Member(0.0, 0.11, 0.8, prior=0.3)
 BANK = (*(Member(follow, *walk) for follow in (0.0, 0.5, 1.0) for walk in WALKS), EXPONENTIAL, OUTBREAK)
 
 EVIDENCE_HALF_LIFE = 30
-EVIDENCE_WEIGHT = (
-    0.25  # Per day that a report covers. Below 1, since no member is the truth and an average does better.
-)
+NOISY_WORTH = 0.22  # The power on the likelihood of a noisy report, per day that it covers.
 BACKGROUND = 0.1  # Infections a day that are added before fitting and taken off after, so that none has a logarithm.
 STALE_DAYS = AHEAD + 1  # Growth is carried no further past the last report than a forecast needs.
 
@@ -51,7 +49,7 @@ def blend_bank(habits: Habits, delay_pmf: FloatArray, guide: Filtered | None, wi
     observed = _observed(habits, delay_pmf, guide, width)
     bank = [member for member in BANK if guide or not member.follow]
     runs = [_run(member, observed) for member in bank]
-    weights = _likelihoods(runs, habits.span) * [member.prior for member in bank]
+    weights = _likelihoods(runs, habits) * [member.prior for member in bank]
     weights /= weights.sum()
     follow, step = (weights * np.transpose([(member.follow, member.step) for member in bank])).sum(axis=1)
     moments = _mix(runs, weights, observed.today)
@@ -80,10 +78,16 @@ def _run(member: Member, observed: Observed) -> Filtered:
     return run_filter(observed, member.follow, member.step, member.damping, effort)
 
 
-def _likelihoods(runs: list[Filtered], span: IntArray) -> FloatArray:
-    """How well each member foresaw the reports, recent ones above all, relative to the best."""
-    worth = np.minimum(EVIDENCE_WEIGHT * span, 1) * 0.5 ** (np.arange(len(span))[::-1] / EVIDENCE_HALF_LIFE)
-    evidence = (np.array([run.evidence[: len(span)] for run in runs]) * worth).sum(axis=1)
+def _likelihoods(runs: list[Filtered], habits: Habits) -> FloatArray:
+    """How well each member foresaw the reports, recent ones above all, relative to the best.
+
+    Poisson chance is modelled exactly and other noise only roughly, so a report counts less the more it has of that.
+    """
+    days = len(habits.span)
+    poisson_share = 1 / (1 + habits.noise * np.exp(runs[0].report_mean[:days]))
+    worth = np.minimum((NOISY_WORTH + (1 - NOISY_WORTH) * poisson_share) * habits.span, 1)
+    worth *= 0.5 ** (np.arange(days)[::-1] / EVIDENCE_HALF_LIFE)
+    evidence = (np.array([run.evidence[:days] for run in runs]) * worth).sum(axis=1)
     return np.exp(evidence - evidence.max())
 
 

@@ -9,16 +9,26 @@ from nowcast.headline.habits import Habits
 from nowcast.headline.hindsight import Lesson
 from nowcast.headline.schedule import chance_of_silence
 from nowcast.headline.tracks import REPLAY_AGE, Track
+from nowcast.headline.weekdays import ratio
 from nowcast.results import GROWTH_QUANTILES, QUANTILES
 
-TAIL_DEGREES = 10
+TAIL_DEGREES, REPORT_TAIL_DEGREES = 10, 4  # Of Student's t. Single reports go wild more often than estimates do.
 LARGEST_DEVIATION = 2.0  # Of a logarithm.
 LEVELS = np.array(QUANTILES)
 
-# Errors follow Student's t, scaled to the quartiles of the normal distribution.
-T_SCALE = ndtri(0.75) / stdtrit(TAIL_DEGREES, 0.75)
-DEVIATES = T_SCALE * stdtrit(TAIL_DEGREES, QUANTILES).round(12)
-GROWTH_DEVIATES = T_SCALE * stdtrit(TAIL_DEGREES, GROWTH_QUANTILES).round(12)
+
+def _t_scale(degrees: int) -> float:
+    """What gives Student's t the quartiles of the standard normal distribution."""
+    return ndtri(0.75) / stdtrit(degrees, 0.75)
+
+
+def _deviates(degrees: int, levels: tuple[float, ...]) -> FloatArray:
+    return _t_scale(degrees) * stdtrit(degrees, levels).round(12)  # Rounding makes the median's exactly 0.
+
+
+T_SCALE = _t_scale(TAIL_DEGREES)
+DEVIATES, GROWTH_DEVIATES = _deviates(TAIL_DEGREES, QUANTILES), _deviates(TAIL_DEGREES, GROWTH_QUANTILES)
+REPORT_DEVIATES = _deviates(REPORT_TAIL_DEGREES, QUANTILES)
 
 
 def corrected_curve(track: Track, lesson: Lesson) -> FloatArray:
@@ -61,9 +71,10 @@ def forecast_quantiles(track: Track, lesson: Lesson, habits: Habits) -> FloatArr
     """
     real = max(1 - BACKGROUND * np.exp(-track.curve[0]), 0)  # The share that is not background.
     mean = real * np.exp(track.report_mean + lesson.shift)[:, None]
-    variance = (lesson.scale**2 * track.report_variance + habits.noise[-1]).clip(max=LARGEST_DEVIATION**2)[:, None]
+    doubt = max(lesson.scale, 1) ** 2 * track.report_variance  # Small revisions are no promise about the future.
+    variance = (doubt + habits.noise[-1]).clip(max=LARGEST_DEVIATION**2)[:, None]
     silence = chance_of_silence(habits)[:, None]
     reported = silence < LEVELS
-    deviates = ndtri(np.divide(LEVELS - silence, 1 - silence, out=np.full(reported.shape, 0.5), where=reported))
+    deviates = np.interp(ratio(LEVELS - silence, 1 - silence, 0), LEVELS, REPORT_DEVIATES)
     steady = np.arcsinh(np.sqrt(variance * mean)) + np.sqrt(variance) * deviates / 2
     return (reported * np.sinh(steady.clip(0)) ** 2 / variance)[1:]

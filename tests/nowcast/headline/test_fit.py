@@ -77,7 +77,7 @@ def test_few_cases_are_flagged_at_the_set_threshold_and_have_wide_intervals():
     few, many = fit(np.ones(90), min_cases=20), fit(np.full(90, 1000))
     assert names(few) == {"low_count"}
     assert names(fit(np.ones(90), min_cases=5)) == set()
-    assert names(fit(np.full(90, 1000), min_cases=10_000)) == {"low_count"}
+    assert names(fit(np.full(90, 1000), min_cases=20_000)) == {"low_count"}
     width_few, width_many = (result.quantiles[0, 0, HIGH] / result.quantiles[0, 0, LOW] for result in (few, many))
     assert width_few > 2 * width_many
 

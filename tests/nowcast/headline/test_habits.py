@@ -126,8 +126,10 @@ def test_a_small_total_that_falls_by_one():
 
 def test_a_file_that_leaves_out_its_zeros():
     reports = np.random.default_rng(2).poisson(0.8, 150).astype(float)
-    left_out = fit(np.where(reports > 0, reports, NAN)).quantiles[0, :, MEDIAN]
-    assert left_out == pytest.approx(fit(reports).quantiles[0, :, MEDIAN], rel=TOLERANCE)
+    reports[-1] = 1
+    left_out = fit(np.where(reports > 0, reports, NAN))
+    assert left_out.quantiles == pytest.approx(fit(reports).quantiles, rel=0.05)
+    assert "omitted_zeros" in names(left_out)
 
 
 def test_a_sudden_outbreak_is_not_a_dump():

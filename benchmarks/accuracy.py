@@ -1,0 +1,177 @@
+"""The headline's error and coverage on the replay data, and what each of its parts contributes.
+
+    python -m benchmarks.accuracy [--ablations]
+
+Errors are mean absolute errors per 100,000 over lags 2 to 10, divided by a baseline's.
+"""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.figures import Figure, show
+from nowcast.arrays import FloatArray
+from nowcast.delay import Delays, estimate_delays
+from nowcast.headline import ensemble, fit_headline
+from nowcast.known import Known
+from nowcast.results import MEDIAN, QUANTILES, HeadlineFit
+from nowcast.settings import ModelSettings
+from tests.real_data import DATA, real_known, table
+
+TARGETS = {"us-states": 0.78, "us-counties": 0.87, "germany": 0.68, "sao-paulo": 0.83}
+CPU_TARGETS = {"us-states": 0.45, "us-counties": 20}
+COVER_50, COVER_90 = (0.42, 0.60), (0.84, 0.96)
+ABLATED_SETS = ("us-states", "germany", "sao-paulo")
+SETTINGS = ModelSettings()
+LAGS = np.arange(2, 11)
+WEEK = 7
+PER = 100_000
+
+
+class Run(NamedTuple):
+    known: Known
+    fit: HeadlineFit
+    cpu_seconds: float
+
+
+class Score(NamedTuple):
+    ratio: float
+    cover_50: float
+    cover_90: float
+
+    def __str__(self) -> str:
+        return f"error {self.ratio:.3f}, 50% intervals cover {self.cover_50:.3f}, 90% cover {self.cover_90:.3f}"
+
+
+@cache
+def answers(name: str) -> pd.DataFrame:
+    rows = pd.read_csv(DATA / "answers" / f"{name}.csv", dtype={"geo_value": str}, parse_dates=["as_of", "time_value"])
+    return rows[(rows.as_of - rows.time_value).dt.days.isin(LAGS)]
+
+
+def replay(name: str, dates: Iterable[pd.Timestamp], edit: Callable[[Known], Known] | None = None) -> Iterator[Run]:
+    for as_of in dates:
+        known = edit(real_known(name, as_of)) if edit else real_known(name, as_of)
+        delays, start = estimate_delays(known, SETTINGS), time.process_time()
+        yield Run(known, fit_headline(known, delays, SETTINGS), time.process_time() - start)
+
+
+def rates(run: Run, quantiles: FloatArray, offsets: Iterable[int]) -> pd.DataFrame:
+    """A row per place and day, `offsets` days from the nowcast date, with the last week's mean of reports as mean7."""
+    known, days = run.known, pd.Timestamp(run.known.as_of) + pd.to_timedelta(list(offsets), "D")
+    index = pd.MultiIndex.from_product([known.places.geo_value, days], names=["geo_value", "time_value"])
+    rows = pd.DataFrame(quantiles.reshape(len(index), -1), index, QUANTILES)
+    rows["mean7"] = np.nansum(known.reports[:, -WEEK:], axis=1).repeat(len(days)) / WEEK
+    per_person = rows.div(known.places.population.repeat(len(days)), axis=0)
+    return (per_person * PER).assign(as_of=pd.Timestamp(known.as_of)).reset_index()
+
+
+def nowcasts(runs: Iterable[Run]) -> pd.DataFrame:
+    return pd.concat(rates(run, run.fit.quantiles[:, LAGS - 1], -LAGS) for run in runs)
+
+
+def score(rows: pd.DataFrame, baseline: str) -> Score:
+    ratio = (rows[QUANTILES[MEDIAN]] - rows.truth).abs().mean(skipna=False) / (rows[baseline] - rows.truth).abs().mean()
+    return Score(
+        ratio, *(rows.truth.between(rows[low], rows[high]).mean() for low, high in ((0.25, 0.75), (0.05, 0.95)))
+    )
+
+
+def against_authors(name: str, runs: Iterable[Run]) -> Score:
+    return score(answers(name).merge(nowcasts(runs), "left", ["as_of", "geo_value", "time_value"]), "authors")
+
+
+def as_truth(name: str, counts: pd.Series) -> pd.DataFrame:
+    """Counts by geo_value and time_value, as rates."""
+    population = table(name, "geography").set_index("geo_value").population
+    return (counts.div(population, level="geo_value") * PER).rename("truth").dropna().reset_index()
+
+
+def observed_onsets(name: str) -> pd.DataFrame:
+    """The centred 7-day mean of onsets in the line list's own places, of the cases that the reports count."""
+    cases = table(name, "linelist")
+    cases = cases[(cases.report_date - cases.onset_date).dt.days.between(1, SETTINGS.max_delay)]
+    daily = cases.pivot_table("count", "onset_date", "geo_value", "sum").asfreq("D").fillna(0)
+    return as_truth(name, daily.rolling(WEEK, center=True).mean().rename_axis("time_value").stack())
+
+
+def forecast_figure(name: str, runs: list[Run]) -> Figure:
+    rows = pd.concat(rates(run, run.fit.forecasts[:, WEEK - 1], [WEEK]) for run in runs)
+    final = table(name, "cases").groupby(["geo_value", "time_value"]).value.last()
+    result = score(rows.merge(as_truth(name, final)), "mean7")
+    return Figure(f"{name}: reports 7 days ahead", str(result), "7-day mean", "error below 1", result.ratio < 1)
+
+
+def scored_set(name: str) -> Iterator[Figure]:
+    runs = list(replay(name, answers(name).as_of.unique()))
+    result = against_authors(name, runs)
+    covers = COVER_50[0] <= result.cover_50 <= COVER_50[1] and COVER_90[0] <= result.cover_90 <= COVER_90[1]
+    target = f"error {TARGETS[name]}, coverage within {COVER_50} and {COVER_90}"
+    yield Figure(name, str(result), "the paper's released code", target, result.ratio <= TARGETS[name] and covers)
+    yield forecast_figure(name, runs)
+    if limit := CPU_TARGETS.get(name):
+        seconds = float(np.median([run.cpu_seconds for run in runs]))
+        yield Figure(
+            f"{name}: the headline for one date", f"{seconds:.2f} CPU s", "none", f"{limit} s", seconds <= limit
+        )
+
+
+def unscored(work: str, name: str, shift: int, truth: pd.DataFrame) -> Figure:
+    """Other places, or dates `shift` days before the scored ones."""
+    dates = answers(name).as_of.unique() - pd.Timedelta(days=shift)
+    result = score(nowcasts(replay(name, dates)).merge(truth), "mean7")
+    return Figure(work, str(result), "7-day mean", "error below 1", result.ratio < 1)
+
+
+def measure() -> Iterator[Figure]:
+    for name in TARGETS:
+        yield from scored_set(name)
+    finalized = answers("us-states")[["geo_value", "time_value", "truth"]]
+    yield unscored("us-states, 5 days before the scored dates", "us-states", 5, finalized)
+    yield unscored("germany's districts, 4 days before the scored dates", "germany", 4, observed_onsets("germany"))
+    yield unscored("sao-paulo, 15 days before the scored dates", "sao-paulo", 15, observed_onsets("sao-paulo"))
+
+
+def _swap(target: str, replacement: object) -> AbstractContextManager[Any]:
+    return patch(f"nowcast.headline.{target}", replacement)
+
+
+def ablations() -> Iterator[tuple[str, AbstractContextManager[Any], Callable[[Known], Known] | None]]:
+    """Each part's name, and a patch to the model or an edit of its input that takes the part away."""
+    alone = tuple(member for member in ensemble.BANK if not member.follow)
+    middle = tuple(member for member in ensemble.BANK if (member.step, member.damping) == ensemble.WALKS[1])
+    pooled = patch.object(Delays, "of_place", lambda delays, place: delays.pmf[delays.group[place]])
+    yield "nothing", nullcontext(), None
+    yield "weekday factors", _swap("habits.weekday_factors", np.ones_like), None
+    yield "zeros read as silence", _swap("habits.silent_days", np.isnan), None
+    yield "dumps and dips set aside", _swap("habits.odd_reports", lambda _, span, __: 0 * span), None
+    yield "all walks but the middle one", _swap("ensemble.BANK", middle), None
+    yield "following the parent", _swap("ensemble.BANK", alone), None
+    yield "the rate against other places'", _swap("hindsight.RATE_CLUE", 0), None
+    yield "indicators", nullcontext(), lambda known: replace(known, indicators={})
+    yield "each place's own delay", pooled, None
+
+
+def show_ablations() -> None:
+    print(f"{'Without':32}", *(f"{name:>10}" for name in ABLATED_SETS))
+    for part, patched, edit in ablations():
+        with patched:
+            scores = [against_authors(name, replay(name, answers(name).as_of.unique(), edit)) for name in ABLATED_SETS]
+        print(f"{part:32}", *(f"{result.ratio:10.3f}" for result in scores), flush=True)
+
+
+if __name__ == "__main__":
+    if not DATA.exists():
+        sys.exit("This benchmark needs the replay data in ../shared.")
+    if "--ablations" in sys.argv:
+        show_ablations()
+    else:
+        sys.exit(not show(measure()))
