@@ -19,11 +19,12 @@ import pandas as pd
 
 from benchmarks.figures import Figure, show
 from nowcast.arrays import FloatArray
-from nowcast.delay import Delays, estimate_delays
+from nowcast.delay import Delays, duration_pmf, estimate_delays
 from nowcast.headline import ensemble, fit_headline
 from nowcast.known import Known
 from nowcast.results import MEDIAN, QUANTILES, HeadlineFit
-from nowcast.settings import ModelSettings
+from nowcast.settings import Duration, ModelSettings
+from tests.nowcast.headline import simulated
 from tests.real_data import DATA, real_known, table
 
 TARGETS = {"us-states": 0.78, "us-counties": 0.87, "germany": 0.68, "sao-paulo": 0.83}
@@ -34,6 +35,7 @@ SETTINGS = ModelSettings()
 LAGS = np.arange(2, 11)
 WEEK = 7
 PER = 100_000
+SIMULATIONS = 200
 
 
 class Run(NamedTuple):
@@ -131,6 +133,34 @@ def unscored(work: str, name: str, shift: int, truth: pd.DataFrame) -> Figure:
     return Figure(work, str(result), "7-day mean", "error below 1", result.ratio < 1)
 
 
+def simulated_figure(work: str, curve: Callable[[float], FloatArray], delay: Duration, noise: float) -> Figure:
+    """Lone series with a weekday pattern. `curve` gives the infections by day, at a phase from 0 to 1."""
+    rng, parts = np.random.default_rng(0), []
+    for phase in rng.random(SIMULATIONS):
+        infections = curve(phase)
+        expected = simulated.reported(infections, pmf=duration_pmf(delay, 1))
+        expected *= np.resize(np.roll(simulated.WEEKDAYS, rng.integers(WEEK)), len(expected))
+        reports = rng.poisson(expected * rng.gamma(1 / noise, noise, len(expected)))
+        rows = pd.DataFrame(simulated.fit(reports, delay=delay).quantiles[0, LAGS - 1], columns=QUANTILES)
+        parts.append(rows.assign(truth=infections[-LAGS], mean7=reports[-WEEK:].mean()))
+    result = score(pd.concat(parts), "mean7")
+    return Figure(f"simulated: {work}", str(result), "7-day mean", "error below 1", result.ratio < 1)
+
+
+def simulations() -> Iterator[Figure]:
+    days, short, long = np.arange(-240, 0), Duration(mean=6, sd=4), Duration(mean=14, sd=9)
+
+    def wave(level: float, swing: float, period: int) -> Callable[[float], FloatArray]:
+        return lambda phase: level * np.exp(swing * np.sin(2 * np.pi * (days / period + phase)))
+
+    def outbreak(phase: float) -> FloatArray:
+        return 40 * np.exp(-0.5 * ((days + 14 * phase - 2) / 4) ** 2)
+
+    yield simulated_figure("a yearly wave, reported after two weeks", wave(60, 1.5, 365), long, 0.05)
+    yield simulated_figure("about two cases a day", wave(2, 0.8, 150), short, 0.001)
+    yield simulated_figure("a two-week outbreak from nothing", outbreak, short, 0.001)
+
+
 def measure() -> Iterator[Figure]:
     for name in TARGETS:
         yield from scored_set(name)
@@ -138,6 +168,7 @@ def measure() -> Iterator[Figure]:
     yield unscored("us-states, 5 days before the scored dates", "us-states", 5, finalized)
     yield unscored("germany's districts, 4 days before the scored dates", "germany", 4, observed_onsets("germany"))
     yield unscored("sao-paulo, 15 days before the scored dates", "sao-paulo", 15, observed_onsets("sao-paulo"))
+    yield from simulations()
 
 
 def _swap(target: str, replacement: object) -> AbstractContextManager[Any]:

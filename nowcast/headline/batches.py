@@ -16,6 +16,7 @@ SURE_OF_LONG = 10  # A longer run must follow a report this large,
 SURE_OF_ANY = 30  # and one past LONGEST_WAIT must lie between two this large.
 TINY_REPORT = 2
 HABIT_REPEATS = 2  # A wait with this many others as long nearby is a habit.
+ALIKE = 0.85  # Of its length, since months differ.
 DAILY_SHARE = 0.25  # A place with a smaller share of one-day waits does not report daily.
 
 
@@ -77,7 +78,7 @@ def _is_habit(days: FloatArray, waits: IntArray, at: int) -> bool:
     first, stop = _nearby(days, at, max(NEARBY_DAYS, (HABIT_REPEATS + 0.5) * waits[at]))
     repeats = -1
     for i in range(first, stop):
-        repeats += waits[i] >= 0.85 * waits[at]  # Months differ in length.
+        repeats += waits[i] >= ALIKE * waits[at]
     return repeats >= min(HABIT_REPEATS, stop - first - 1)
 
 

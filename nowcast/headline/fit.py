@@ -22,6 +22,7 @@ from nowcast.settings import HEADLINE, ModelSettings
 
 RESCALED_PEAK = 100.0
 LARGEST_COUNT = 1e9
+HIGH_QUANTILE = 0.9  # Unlike the peak, not set by one wild report.
 
 
 def fit_headline(known: Known, delays: Delays, settings: ModelSettings) -> HeadlineFit:
@@ -51,9 +52,8 @@ def fit_headline(known: Known, delays: Delays, settings: ModelSettings) -> Headl
 
 def _units(reports: FloatArray) -> FloatArray:
     """1 for counts. A series that never reaches one case, or passes any population, is fitted on another scale."""
-    peak = np.nan_to_num(reports).max(axis=1)
-    typical = np.sort(np.nan_to_num(reports), axis=1)[:, reports.shape[1] * 9 // 10]
-    return np.where((peak > 0) & (peak < 1), peak / RESCALED_PEAK, (typical / LARGEST_COUNT).clip(1))
+    high, peak = np.quantile(np.nan_to_num(reports), [HIGH_QUANTILE, 1], axis=1)
+    return np.where((peak > 0) & (peak < 1), peak / RESCALED_PEAK, (high / LARGEST_COUNT).clip(1))
 
 
 def _blank_fit(places: int, lags: int, tuning: pd.DataFrame) -> HeadlineFit:

@@ -13,7 +13,7 @@ from nowcast.headline.weekdays import ratio
 from nowcast.results import GROWTH_QUANTILES, QUANTILES
 
 TAIL_DEGREES, REPORT_TAIL_DEGREES = 10, 4  # Of Student's t. Single reports go wild more often than estimates do.
-LARGEST_DEVIATION = 2.0  # Of a logarithm.
+LARGEST_DEVIATION, LARGEST_REPORT_DEVIATION = 2.0, 1.2  # Of a logarithm.
 LEVELS = np.array(QUANTILES)
 
 
@@ -72,7 +72,7 @@ def forecast_quantiles(track: Track, lesson: Lesson, habits: Habits) -> FloatArr
     real = max(1 - BACKGROUND * np.exp(-track.curve[0]), 0)  # The share that is not background.
     mean = real * np.exp(track.report_mean + lesson.shift)[:, None]
     doubt = max(lesson.scale, 1) ** 2 * track.report_variance  # Small revisions are no promise about the future.
-    variance = (doubt + habits.noise[-1]).clip(max=LARGEST_DEVIATION**2)[:, None]
+    variance = (doubt + habits.noise[-1]).clip(max=LARGEST_REPORT_DEVIATION**2)[:, None]
     silence = chance_of_silence(habits)[:, None]
     reported = silence < LEVELS
     deviates = np.interp(ratio(LEVELS - silence, 1 - silence, 0), LEVELS, REPORT_DEVIATES)

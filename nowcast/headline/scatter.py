@@ -3,7 +3,7 @@
 import numpy as np
 
 from nowcast.arrays import FloatArray, IntArray, compiled
-from nowcast.headline.resistant import HALF_CASE, median, resistant_line
+from nowcast.headline.resistant import HALF_CASE, LINE_REPORTS, median, resistant_line
 
 DUMP, DIP, CATCH_UP = 1, -1, 2
 ODD_RATIO = 1.3  # To the expected report, either way.
@@ -14,7 +14,7 @@ MEDIAN_TO_DEVIATION = 1.48
 LEAST_REPORTS = 5
 LONGEST_DUMP, LONGEST_DIP = 4, 7  # Days.
 CATCH_UP_REPORTS = 3
-CATCH_UP_RATIO = 1.1
+CATCH_UP_RATIO = 1.05
 
 TYPICAL_NOISE = 0.05
 LEAST_NOISE = 1e-4
@@ -74,35 +74,46 @@ def _is_real(logs: FloatArray, middle: FloatArray, start: int, last: int, side: 
 
 
 @compiled
-def odd_reports(reports: FloatArray, span: IntArray, weekday: FloatArray) -> IntArray:
-    """DUMP or DIP on days whose report leaps off the trend, CATCH_UP on the high ones just after a dip, else 0.
-
-    Only a leap counts, since the delay smears any change in infections over several days.
-    """
-    days, exposure, middle = _list_spans(span, weekday)
-    odd, logs, distances = np.zeros(len(span), np.int64), np.empty(len(days)), np.empty(len(days))
-    if len(days) < LEAST_REPORTS:
-        return odd
-    for i, day in enumerate(days):
-        logs[i] = np.log((reports[day] + HALF_CASE) / exposure[i])
-    for i in range(len(days)):
-        distances[i] = abs(_excess(middle, logs, i))
-    trusted, state, start = logs.copy(), 0, 0
-    for i, day in enumerate(days):
-        excess = _excess(middle, trusted, i)
+def _judge(logs: FloatArray, middle: FloatArray, counts: FloatArray) -> IntArray:
+    """Walk through the reports, putting the line's value in place of each odd one so that it misleads no later one."""
+    size = len(logs)
+    verdicts, plain, distances = np.zeros(size, np.int64), np.empty(size), np.empty(size)
+    for i in range(size):
+        plain[i] = _excess(middle, logs, i)
+        distances[i] = abs(plain[i])
+    trusted, state, start, last_odd = logs.copy(), 0, 0, -size - LINE_REPORTS
+    for i in range(size):
+        excess = plain[i] if i - last_odd > LINE_REPORTS else _excess(middle, trusted, i)
         side = DUMP if excess > 0 else DIP
         leap = side * max(0.0, min(abs(excess), side * (logs[i] - trusted[i - 1]) if i else np.inf))
         if excess > np.log(CATCH_UP_RATIO) and (state == DIP or (state == CATCH_UP and i - start < CATCH_UP_REPORTS)):
             state, start = CATCH_UP, i if state == DIP else start
-        elif not _is_far(leap, reports[day], distances, i, STILL_ODD if state == side else ODD_DEVIATIONS):
+        elif not _is_far(leap, counts[i], distances, i, STILL_ODD if state == side else ODD_DEVIATIONS):
             state = 0
         elif state != side:
             state, start = side, i
         elif _is_real(logs, middle, start, i, side):
             for earlier in range(start, i):
-                odd[days[earlier]], trusted[earlier] = 0, logs[earlier]
+                verdicts[earlier], trusted[earlier] = 0, logs[earlier]
             state = 0
-        odd[day], trusted[i] = state, logs[i] - excess * (state != 0)
+        if state:
+            verdicts[i], trusted[i], last_odd = state, logs[i] - excess, i
+    return verdicts
+
+
+@compiled
+def odd_reports(reports: FloatArray, span: IntArray, weekday: FloatArray) -> IntArray:
+    """DUMP or DIP on days whose report leaps off the trend, CATCH_UP on the high ones just after a dip, else 0.
+
+    Only a leap from the report before counts, since the delay smears any change in infections over several days.
+    """
+    days, exposure, middle = _list_spans(span, weekday)
+    odd, logs, counts = np.zeros(len(span), np.int64), np.empty(len(days)), np.empty(len(days))
+    if len(days) >= LEAST_REPORTS:
+        for i, day in enumerate(days):
+            counts[i], logs[i] = reports[day], np.log((reports[day] + HALF_CASE) / exposure[i])
+        for i, verdict in enumerate(_judge(logs, middle, counts)):
+            odd[days[i]] = verdict
     return odd
 
 

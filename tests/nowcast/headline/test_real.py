@@ -1,0 +1,12 @@
+"""The headline on real reports, against the answers that come with them."""
+
+from benchmarks.accuracy import COVER_50, COVER_90, TARGETS, against_authors, answers, replay
+from tests.real_data import needs_data
+
+
+@needs_data
+def test_sao_paulo_is_nowcast_well_with_honest_intervals():
+    score = against_authors("sao-paulo", replay("sao-paulo", answers("sao-paulo").as_of.unique()))
+    assert score.ratio < TARGETS["sao-paulo"]
+    assert COVER_50[0] < score.cover_50 < COVER_50[1]
+    assert COVER_90[0] < score.cover_90 < COVER_90[1]
