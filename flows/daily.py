@@ -78,7 +78,7 @@ def _catch_up(job: stages.Job, day: date) -> None:
     if len(recent) < len(missed):
         log.info("Days more than %d days ago are not caught up; `nowcast backfill` makes them.", CATCH_UP_DAYS)
     if recent:
-        log.info("Catching up on %d missed days, from %s.", len(recent), recent[0])
+        log.info("Catching up on %d missed day%s, from %s.", len(recent), "s" * (len(recent) > 1), recent[0])
         for run in replay(job, recent):
             if run.error:
                 log.warning("%s could not be caught up. %s", run.as_of, run.error)

@@ -10,6 +10,7 @@ from nowcast.arrays import IntArray
 from nowcast.curves import Curves
 from nowcast.fusion.fit import Fused
 from nowcast.sensors import Sensor
+from nowcast.settings import REMAINDER_SENSOR
 
 TUNING = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
 SENSOR_FITS = {"place": "int64", "sensor": "str", "intercept": "float64", "coefficients": "object", "points": "int64"}
@@ -22,7 +23,6 @@ FUSION_WEIGHTS = {
     "weight": "float64",
 }
 PARAMETERS = {"ridge": "lambda", "lasso": "lambda", "kf_sf": "alpha"}
-REMAINDER_SENSOR = "remainder_ar3"
 
 Models = Mapping[str, Mapping[int, Fused]]
 

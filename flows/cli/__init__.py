@@ -70,4 +70,6 @@ def _describe(error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
+    if str(error) == "Query interrupted":  # DuckDB's form of a signal.
+        return "Interrupted. What was published is intact."
     return f"Unexpected {type(error).__name__}: {error}. Set NOWCAST_DEBUG=1 to see where."

@@ -31,8 +31,6 @@ def install_alerts(name: str, deployment_id: UUID, webhook: SecretStr | None) ->
             title = f"Nowcast {name}: {event}"
             payload = json.dumps({"text": f"{title}. `nowcast status` gives the cause."})
             action = CallWebhook(block_document_id=block_id, payload=payload) if block_id else DoNothing()
-            automation = AutomationCore(name=title, trigger=trigger, actions=[action])
-            if existing := client.read_automations_by_name(title):
-                client.update_automation(existing[0].id, automation)
-            else:
-                client.create_automation(automation)
+            for earlier in client.read_automations_by_name(title):
+                client.delete_automation(earlier.id)
+            client.create_automation(AutomationCore(name=title, trigger=trigger, actions=[action]))

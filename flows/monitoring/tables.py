@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 from duckdb import DuckDBPyConnection
 
+from storage.rows import scalar
+
 REVISION_SHARE = 0.25
 REVISION_CASES = 10  # Smaller changes are noise, whatever their share.
 MOST_REVISIONS = 20
@@ -32,14 +34,17 @@ def queried(db: DuckDBPyConnection, title: str, query: str, empty: str = "None."
 
 
 def latest(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
+    """The places with most infections. Entries 3, 12 and 21 of the quantiles are 5%, the median and 95%."""
     query = """
-        SELECT geo_value, name, (as_of - 1)::VARCHAR AS time_value, counts[12]::DOUBLE AS count,
-            counts[3]::DOUBLE AS lower_90, counts[21]::DOUBLE AS upper_90,
-            counts[12] * 1e5 / p.population AS rate, rt::DOUBLE AS rt, round(probability_growing::DOUBLE, 2) AS growing
-        FROM internal.quantiles JOIN runs USING (run_id) JOIN internal.places AS p USING (run_id, geo_value)
-            JOIN internal.growth USING (run_id, geo_value, lag) LEFT JOIN geography USING (geo_value)
-        WHERE run_id = $run AND lag = 1 ORDER BY count DESC, geo_value LIMIT $places"""
-    return queried(db, "Infections on the newest day", query, "This run has no headline.", run=run_id, places=places)
+        SELECT geo_value AS place, counts[12]::DOUBLE AS cases,
+            format('{:.0f} to {:.0f}', floor(counts[3]), ceil(counts[21])) AS "90% interval",
+            counts[12] * 1e5 / population AS "per 100,000", rt::DOUBLE AS "Rt",
+            format('{:.0f}%', 100 * probability_growing) AS "chance of growth"
+        FROM internal.quantiles JOIN internal.places USING (run_id, geo_value)
+            JOIN internal.growth USING (run_id, geo_value, lag)
+        WHERE run_id = $run AND lag = 1 ORDER BY cases DESC, place LIMIT $places"""
+    title = f"New infections on {scalar(db, 'SELECT as_of - 1 FROM runs WHERE run_id = ?', run_id)}"
+    return queried(db, title, query, "This run has no headline.", run=run_id, places=places)
 
 
 def freshness(db: DuckDBPyConnection, run_id: int) -> Table:
@@ -63,7 +68,7 @@ def revisions(db: DuckDBPyConnection, run_id: int) -> Table:
         WITH previous AS (
             SELECT arg_max(run_id, as_of) FROM internal.current_runs
             WHERE as_of < (SELECT as_of FROM runs WHERE run_id = $run))
-        SELECT geo_value, time_value::VARCHAR AS time_value, old.count AS previous, new.count AS now,
+        SELECT geo_value, time_value, old.count AS previous, new.count AS now,
             printf('%+.0f%%', 100 * (new.count - old.count) / greatest(old.count, 1)) AS change
         FROM (FROM nowcast_versions WHERE run_id = $run AND method = 'nowcast') AS new
             JOIN (FROM nowcast_versions WHERE run_id = (FROM previous) AND method = 'nowcast') AS old
@@ -78,7 +83,7 @@ def revisions(db: DuckDBPyConnection, run_id: int) -> Table:
 def sources(db: DuckDBPyConnection, run_id: int) -> Table:
     query = """
         SELECT source, kind, arg_max(origin, load_id) AS origin, count(*) AS loads, sum(rows_stored)::BIGINT AS rows,
-            sum(issues_assumed)::BIGINT AS assumed_issues, max(load_date)::VARCHAR AS last_change
+            sum(issues_assumed)::BIGINT AS assumed_issues, max(load_date) AS last_change
         FROM run_loads JOIN loads USING (load_id) WHERE run_id = $run GROUP BY source, kind ORDER BY min(load_id)"""
     return queried(db, "Sources", query, run=run_id)
 

@@ -1,5 +1,6 @@
 """Running checks as a suite of Great Expectations."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,8 @@ from great_expectations import expectations as gxe
 
 from flows.validation.checks import Check, has_rows
 from flows.validation.findings import Finding
+
+logging.getLogger("great_expectations.data_context.types.base").setLevel(logging.WARNING)  # It announces each context.
 
 
 def run_suite(source: str, frame: pd.DataFrame, checks: Sequence[Check], shown: Sequence[str]) -> list[Finding]:

@@ -8,11 +8,13 @@ import subprocess
 import time
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from uuid import uuid4
 from zoneinfo import ZoneInfo
 
 import httpx
 import pandas as pd
 import pytest
+from pydantic import SecretStr
 
 from flows.simulation import simulate
 from tests.helpers import COMMAND, query
@@ -90,3 +92,21 @@ def test_a_scheduled_run_catches_up_a_failure_calls_the_webhook_and_stopping_is_
             with suppress(ProcessLookupError):
                 os.killpg(served.pid, signal.SIGKILL)
             print(log.read_text())
+
+
+@pytest.mark.slow
+def test_a_spell_without_success_calls_the_webhook(prefect_server, monkeypatch):
+    from prefect import get_client
+
+    from flows.monitoring import alerts
+
+    monkeypatch.setattr(alerts, "QUIET_LIMIT", timedelta(seconds=10))
+    with Receiver() as receiver, get_client(sync_client=True) as client:
+        for _ in range(2):
+            alerts.install_alerts("quiet", uuid4(), SecretStr(f"{receiver.url}/quiet"))
+        try:
+            assert len(client.read_automations()) == 2
+            assert eventually(lambda: receiver.calls, 120)[0].path == "/quiet"
+        finally:
+            for automation in client.read_automations():
+                client.delete_automation(automation.id)

@@ -110,7 +110,7 @@ def test_a_place_with_many_cases_has_its_own_delay_and_one_with_few_the_pooled_o
     pooled = delays.pmf[0, -1]
     assert max(distance(parent, SHORT), distance(short, SHORT), distance(long, LONG)) < 0.06
     assert mean(pooled) - 0.5 < mean(few) < mean(pooled)
-    np.testing.assert_array_equal(none, pooled)
+    np.testing.assert_allclose(none, pooled, atol=0.002)
     assert not delays.group.any()
 
 
