@@ -69,7 +69,7 @@ def compute(run: Run, model: ModelSettings) -> Run:
     return run
 
 
-def record(db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str | None, flow_run_id: str) -> None:
+def record(db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str | None, flow_run_id: str) -> int:
     """Add the run to the draft: whole, or if it failed, only its record and findings."""
     row = {
         "as_of": run.as_of,
@@ -86,6 +86,6 @@ def record(db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str
         "stale_days": run.stale_days,
         "error": run.error,
     }
-    run.run_id = add_run(db, row, {} if run.error else run.results)
-    add_validations(db, run.findings, run.run_id)
-    run.results = {}
+    run_id = add_run(db, row, {} if run.error else run.results)
+    add_validations(db, run.findings, run_id)
+    return run_id

@@ -104,6 +104,7 @@ def check(batch: list[Run]) -> None:
 
 @stage(task_run_name="publish")
 def publish(job: Job, batch: list[Run]) -> None:
-    for run in batch:
-        runs.record(job.draft.db, run, job.settings, job.experiment, flow_run.id)
+    run_ids = [runs.record(job.draft.db, run, job.settings, job.experiment, flow_run.id) for run in batch]
     job.draft.publish()
+    for run, run_id in zip(batch, run_ids, strict=True):
+        run.run_id, run.results = run_id, {}

@@ -20,7 +20,7 @@ def test_an_interrupted_backfill_resumes_and_equals_daily_runs(cli, data, publis
     def record_until_the_last(db, run, *arguments, record=runs.record):
         if run.as_of == AS_OF:
             raise OSError("interrupted")
-        record(db, run, *arguments)
+        return record(db, run, *arguments)
 
     with monkeypatch.context() as patch:
         patch.setattr(runs, "record", record_until_the_last)
