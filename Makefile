@@ -32,7 +32,8 @@ faults: .venv/dev  ## Kill a run at 50 seeded moments.
 
 study: install  ## The paper's study, on the replay data.
 	$(BIN)/nowcast study --data $(DATA)/us-states --store study/us-states --from 2020-10-01 --to 2021-05-31 \
-		--since 2020-05-01 --without google_aa --without google_aa,chng_cli,chng_covid,dv_cli
+		--since 2020-05-01 --without google_aa --without google_aa,chng_cli,chng_covid,dv_cli \
+		--set model.signals.dv_cli.least_lag=4 --set model.signals.google_aa.fill_zero=true
 	$(BIN)/nowcast study --data $(DATA)/germany --store study/germany --from 2020-06-15 --to 2020-10-28 \
 		--truth observed --set 'model.methods=["nowcast", "ntf", "ar3"]'
 

@@ -17,7 +17,7 @@ from flows.validation.findings import Finding, failed
 from flows.validation.inputs import check_input
 from flows.validation.suite import run_suite
 from storage.errors import MassDeletion
-from storage.loads import Feed, reach, record_look, store_load
+from storage.loads import Feed, held_feeds, reach, record_look, store_load, withdraw
 from storage.runs import add_validations, next_run_id
 
 log = logging.getLogger(__name__)
@@ -87,6 +87,17 @@ def store(db: DuckDBPyConnection, intakes: list[Intake], load_date: date, max_de
             record_look(db, intake.feed, load_date, reach(db, intake.feed).version)
         add_validations(db, intake.findings, next_run_id(db), load_id)
         warn(intake.findings)
+
+
+def settle_removed_sources(db: DuckDBPyConnection, settings: Settings, load_date: date) -> None:
+    """What a source has loaded outlives it. Only a delay table is withdrawn, where it would override its successor."""
+    kinds = {source.kind for source in settings.sources.values()}
+    for feed in held_feeds(db):
+        if feed.kind == "delay" and "delay" not in kinds and ("linelist" in kinds or settings.model.delay):
+            withdraw(db, feed, load_date)
+            log.info("%s: this delay table is no longer a source, and no longer applies.", feed.source)
+        elif feed.kind not in kinds:
+            log.warning("%s: it is no longer a source, but what it loaded still applies.", feed.source)
 
 
 def warn(findings: list[Finding]) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from storage.errors import MassDeletion
-from storage.rows import append, insert, next_id, records, registered, scalar, utc_now
+from storage.rows import insert, next_id, records, registered, scalar, utc_now
 
 FEW_DELETIONS = 10  # So few are never held back, whatever share of a small table they are.
 
@@ -85,11 +85,15 @@ def store_load(
     previous = reach(db, feed).load_date
     load_date = max(load_date, previous or load_date)
     db.execute(f"CREATE OR REPLACE TEMP TABLE fresh AS SELECT * EXCLUDE (load_id) FROM internal.{feed.kind} LIMIT 0")
-    counts: dict[str, Any] = {"rows_deleted": 0, "rows_reissued": 0, "issues_assumed": 0}
+    counts: dict[str, Any] = {}
     with registered(db, "incoming", frame):
         if feed.kind not in BY_ISSUE:
             mode = "whole"
             _stage_whole(db, feed)
+            if feed.kind == "geography":
+                places = "SELECT count(*) FILTER (geo_value NOT IN (SELECT geo_value FROM incoming)), count(*) FROM geography"
+                counts["rows_deleted"], held = db.execute(places).fetchall()[0]
+                _refuse_mass_deletion(origin, counts["rows_deleted"], held, max_deleted_share)
         elif "issue" in frame:
             mode = "changes"
             counts |= {"rows_reissued": _stage_changes(db, feed)} | _issue_counts(db, feed)
@@ -103,10 +107,31 @@ def store_load(
         return None
     load_id = next_id(db, "loads", "load_id")
     db.execute(f"INSERT INTO internal.{feed.kind} BY NAME SELECT ? AS load_id, * FROM fresh", [load_id])
-    load = {"load_id": load_id, "origin": origin, "mode": mode, "load_date": load_date, "loaded_at": utc_now()}
-    load |= {"hash": _checksum(db, feed.kind, load_id), "rows_read": rows_read, "rows_stored": stored}
-    load |= counts | _identity(feed)
-    append(db, "loads", pd.DataFrame([load]))
+    described = {"origin": origin, "mode": mode, "load_date": load_date, "rows_read": rows_read, "rows_stored": stored}
+    return _add_load(db, feed, described | counts)
+
+
+def withdraw(db: DuckDBPyConnection, feed: Feed, load_date: date) -> None:
+    """Replace a table that is versioned by load with an empty one."""
+    record_look(db, feed, load_date, None)
+    _add_load(db, feed, {"origin": "withdrawn", "mode": "whole", "load_date": load_date})
+
+
+def held_feeds(db: DuckDBPyConnection) -> list[Feed]:
+    """The sources whose rows a run would read."""
+    query = """
+        SELECT source, kind FROM internal.loads
+        QUALIFY rows_stored > 0 AND load_id = max(load_id) OVER (PARTITION BY kind, if(mode = 'whole', '', source))
+        ORDER BY load_id"""
+    return [Feed(*row) for row in db.execute(query).fetchall()]
+
+
+def _add_load(db: DuckDBPyConnection, feed: Feed, described: dict[str, Any]) -> dict[str, Any]:
+    load_id = next_id(db, "loads", "load_id")
+    load: dict[str, Any] = {"load_id": load_id, "loaded_at": utc_now(), "hash": _checksum(db, feed.kind, load_id)}
+    load |= dict.fromkeys(["rows_read", "rows_stored", "rows_deleted", "rows_reissued", "issues_assumed"], 0)
+    load |= described | _identity(feed)
+    insert(db, "loads", load)
     return load
 
 
@@ -198,7 +223,8 @@ def _refuse_mass_deletion(origin: str, deleted: int, held: int, max_share: float
         raise MassDeletion(
             f"{origin} lacks {deleted:,} of the {held:,} rows that it had before, so it was held back. "
             "If they are really gone, run again with --confirm-deletions. "
-            "If it holds only recent or changed rows, set complete = false for its source."
+            "If it holds only recent or changed rows, set complete = false for its source. "
+            "If it is another data set, give it its own --store."
         )
 
 

@@ -29,7 +29,8 @@ def pages_with(language):
 def demo(prefect_server, tmp_path_factory):
     from flows.demo import run_demo
 
-    run_demo(folder := tmp_path_factory.mktemp("docs") / "demo")
+    folder = tmp_path_factory.mktemp("docs") / "demo"
+    run_demo(folder, folder / "store")
     return folder
 
 

@@ -45,13 +45,14 @@ Last = Annotated[date, date_option("--to", "The last nowcast date.")]
 Published = Annotated[date | None, date_option("--as-of", "The nowcast date. Default: the newest.")]
 
 
-def find_store(folder: Path | None, config: Path | None) -> "Store":
+def find_store(folder: Path | None, config: Path | None, data: Path | None) -> "Store":
+    """The one that `run` would use with the same options."""
     from storage.store import Store
 
     if folder is None:
         from flows.config import load_settings
 
-        folder = load_settings(config, with_sources=False).store
+        folder = load_settings(config, data, with_sources=False).store
     return Store(folder)
 
 

@@ -24,11 +24,12 @@ def sql(
     csv: Annotated[bool, typer.Option("--csv", help="Print every row, as CSV.")] = False,
     store: options.StoreFolder = None,
     config: options.Config = None,
+    data: options.Data = None,
 ) -> None:
     """Run a read-only query."""
     import duckdb
 
-    with options.find_store(store, config).read() as db:
+    with options.find_store(store, config, data).read() as db:
         try:
             result = db.execute(query)
             columns = [column[0] for column in (result.description if result else None) or ()]
@@ -49,6 +50,7 @@ def status(
     max_age: Annotated[int, typer.Option(min=0, metavar="DAYS", help="Of the newest nowcast, if healthy.")] = 1,
     store: options.StoreFolder = None,
     config: options.Config = None,
+    data: options.Data = None,
 ) -> None:
     """Show the newest run. Exit 1 if it failed or is overdue."""
     from flows.config import load_settings
@@ -56,7 +58,7 @@ def status(
     from flows.monitoring.health import health
     from storage.store import Store
 
-    settings = load_settings(config, store=store, with_sources=False)
+    settings = load_settings(config, data, store, with_sources=False)
     with Store(settings.store).read() as db:
         healthy, message, run_id = health(db, settings.today(), max_age)
         print(f"{'OK' if healthy else 'PROBLEM'}: {printable(message)}")
@@ -71,6 +73,7 @@ def lineage(
     as_of: options.Published = None,
     store: options.StoreFolder = None,
     config: options.Config = None,
+    data: options.Data = None,
 ) -> None:
     """Show what made a nowcast."""
     from flows.monitoring import tables
@@ -79,7 +82,7 @@ def lineage(
         SELECT load_id, source, origin, mode, load_date, rows_stored, rows_deleted, issues_assumed, hash
         FROM run_loads JOIN loads USING (load_id) WHERE run_id = $run
         QUALIFY row_number() OVER (PARTITION BY source ORDER BY load_id DESC) <= 3 ORDER BY load_id"""
-    with options.find_store(store, config).read() as db:
+    with options.find_store(store, config, data).read() as db:
         run_id = _find_run(db, run_id, as_of)["run_id"]
         for field, value in tables.provenance(db, run_id).rows:
             print(f"{field:17} {printable(value)}")
@@ -93,11 +96,12 @@ def verify(
     as_of: options.Published = None,
     store: options.StoreFolder = None,
     config: options.Config = None,
+    data: options.Data = None,
 ) -> None:
     """Recompute a nowcast from the store, and compare."""
     from flows.verify import verify as recompute
 
-    with options.find_store(store, config).read() as db:
+    with options.find_store(store, config, data).read() as db:
         run = _find_run(db, run_id, as_of)
         print(f"Run {run['run_id']} as of {run['as_of']} is reproduced: all {recompute(db, run):,} rows match.")
 
@@ -107,11 +111,12 @@ def report(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: report.html in the store.")] = None,
     store: options.StoreFolder = None,
     config: options.Config = None,
+    data: options.Data = None,
 ) -> None:
     """Write the report, one HTML file that works offline."""
     from flows.report.page import write_report
 
-    found = options.find_store(store, config)
+    found = options.find_store(store, config, data)
     out = out or found.folder / (f"report-{as_of}.html" if as_of else "report.html")
     with found.read() as db:
         write_report(db, out, as_of)
@@ -126,6 +131,7 @@ def export(
     model_id: Annotated[str, typer.Option(metavar="TEAM-MODEL", help="For hubverse files.")] = "team-nowcast",
     store: options.StoreFolder = None,
     config: options.Config = None,
+    data: options.Data = None,
 ) -> None:
     """Write nowcasts as CSV, Parquet or hubverse files."""
     from flows.export import export_hub, export_tables
@@ -133,7 +139,7 @@ def export(
 
     if every_date and as_of:
         raise typer.BadParameter("Give --as-of or --all, not both.")
-    with options.find_store(store, config).read() as db:
+    with options.find_store(store, config, data).read() as db:
         newest = _find_run(db, None, as_of)["as_of"]
         dates = published_dates(db) if every_date else [newest]
         files = export_hub(db, dates, out, model_id) if form == "hubverse" else export_tables(db, dates, out, form)

@@ -28,11 +28,12 @@ def evaluate(
     figures: Figures = None,
     store: options.StoreFolder = None,
     config: options.Config = None,
+    data: options.Data = None,
 ) -> None:
     """Score the stored nowcasts, and draw the paper's figures."""
     from flows.evaluation.evaluate import evaluate as score
 
-    found = options.find_store(store, config)
+    found = options.find_store(store, config, data)
     found.require()
     if without:
         from flows.config import load_settings
@@ -42,7 +43,7 @@ def evaluate(
         with prefect_api():
             from flows.evaluation.study import refit_without
 
-            refit_without(load_settings(config, store=store, with_sources=False), without)
+            refit_without(load_settings(config, data, store, with_sources=False), without)
     score(found, truth, since)
     _show_scores(found.folder, figures)
 

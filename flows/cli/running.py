@@ -83,18 +83,24 @@ def serve(
         serve_daily(name, settings, parameters)
 
 
-def demo(folder: Annotated[Path, typer.Option(metavar="DIR", help="Where to put its files.")] = Path("demo")) -> None:
+def demo(
+    folder: Annotated[Path, typer.Option(metavar="DIR", help="Where to put its files.")] = Path("demo"),
+    store: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new store. Default: store in that folder.")
+    ] = None,
+) -> None:
     """Nowcast two weeks of a simulated outbreak, offline."""
     from flows.orchestration.server import prefect_api
 
+    store = store or folder / "store"
     silence_prefect()
     with prefect_api():
         from flows.demo import run_demo
 
-        run_id = run_demo(folder)
+        run_id = run_demo(folder, store)
     print("A SIMULATED outbreak: no place or case here is real.")
-    _show_run(folder / "store", run_id)
-    print(f'Query:  nowcast sql --store {folder / "store"} "FROM nowcasts LIMIT 5"')
+    _show_run(store, run_id)
+    print(f'Query:  nowcast sql --store {store} "FROM nowcasts LIMIT 5"')
 
 
 def _show_run(folder: Path, run_id: int) -> None:

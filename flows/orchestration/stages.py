@@ -82,6 +82,7 @@ def validate(job: Job, intakes: list[Intake]) -> None:
 @stage(task_run_name="store inputs")
 def store(job: Job, intakes: list[Intake], load_date: date, max_deleted_share: float) -> None:
     ingest.store(job.draft.db, intakes, load_date, max_deleted_share)
+    ingest.settle_removed_sources(job.draft.db, job.settings, load_date)
 
 
 @stage(task_run_name="read as of {dates[0]}")

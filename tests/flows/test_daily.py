@@ -111,6 +111,20 @@ def test_a_confirmed_deletion_is_stored_and_earlier_runs_still_verify(cli, data,
     assert cli("verify", 3).code == 0
 
 
+def test_a_delay_table_applies_only_while_it_is_a_source(cli, data, store):
+    (data / "delay.csv").write_text("delay,probability\n2,0.5\n3,0.5\n")
+    means = []
+    for name in ("delay.csv", "aside", "delay.csv"):
+        next(path for path in data.iterdir() if path.name in ("delay.csv", "aside")).rename(data / name)
+        assert run(cli, data).code == 0
+        sql = (
+            "SELECT sum(delay * probability) FROM delays WHERE geo_value IS NULL AND as_of = $1 AND time_value = $1 - 1"
+        )
+        means.append(query(store, sql, AS_OF)[0][0])
+    assert means == pytest.approx([2.5, 4.6, 2.5], abs=0.2)
+    assert [cli("verify", run_id).code for run_id in (4, 5)] == [0, 0]
+
+
 def test_warnings_are_stored_and_the_run_goes_on(cli, data, store):
     odd = pd.DataFrame({"geo_value": "elsewhere", "time_value": ["2021-02-27", "2021-02-28"], "value": [4, -1]})
     edit(data / "cases.csv", lambda rows: pd.concat([rows, odd]))

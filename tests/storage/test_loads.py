@@ -103,6 +103,13 @@ def test_the_newest_geography_applies_but_a_run_keeps_its_own(db):
     assert inputs_as_of(db, day(1), 1, None)["geography"].population.tolist() == [10]
 
 
+def test_another_countrys_geography_is_held_back(db):
+    feed = Feed("geography", "geography")
+    store_load(db, feed, pd.DataFrame({"geo_value": list("abcdefghijklmnop")}), day(5))
+    with pytest.raises(MassDeletion, match="its own --store"):
+        store_load(db, feed, pd.DataFrame({"geo_value": ["z"]}), day(6), max_deleted_share=0.2)
+
+
 def test_an_altered_row_breaks_its_loads_checksum(db):
     store_load(db, FEED, cases(("a", 1, 5, 2)), day(3))
     store_load(db, FEED, cases(("a", 2, 5, 3)), day(3))
