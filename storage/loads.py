@@ -89,11 +89,9 @@ def store_load(
     with registered(db, "incoming", frame):
         if feed.kind not in BY_ISSUE:
             mode = "whole"
+            counts["rows_deleted"], held = _lost_places(db) if feed.kind == "geography" else (0, 0)
+            _refuse_mass_deletion(origin, counts["rows_deleted"], held, max_deleted_share)
             _stage_whole(db, feed)
-            if feed.kind == "geography":
-                places = "SELECT count(*) FILTER (geo_value NOT IN (SELECT geo_value FROM incoming)), count(*) FROM geography"
-                counts["rows_deleted"], held = db.execute(places).fetchall()[0]
-                _refuse_mass_deletion(origin, counts["rows_deleted"], held, max_deleted_share)
         elif "issue" in frame:
             mode = "changes"
             counts |= {"rows_reissued": _stage_changes(db, feed)} | _issue_counts(db, feed)
@@ -113,7 +111,7 @@ def store_load(
 
 def withdraw(db: DuckDBPyConnection, feed: Feed, load_date: date) -> None:
     """Replace a table that is versioned by load with an empty one."""
-    record_look(db, feed, load_date, None)
+    record_look(db, feed, load_date, "withdrawn")  # So that the same file is read again if it comes back.
     _add_load(db, feed, {"origin": "withdrawn", "mode": "whole", "load_date": load_date})
 
 
@@ -164,6 +162,12 @@ def _stage_whole(db: DuckDBPyConnection, feed: Feed) -> None:
         WHERE load_id = (SELECT max(load_id) FROM internal.loads WHERE kind = $1)"""
     if not scalar(db, f"SELECT count(*) FROM ((FROM fresh EXCEPT {held}) UNION ({held} EXCEPT FROM fresh))", feed.kind):
         db.execute("DELETE FROM fresh")
+
+
+def _lost_places(db: DuckDBPyConnection) -> tuple[int, int]:
+    """How many of the stored geography's places the incoming one lacks, and how many there are."""
+    query = "SELECT count(*) FILTER (geo_value NOT IN (SELECT geo_value FROM incoming)), count(*) FROM geography"
+    return db.execute(query).fetchall()[0]
 
 
 def _stage_changes(db: DuckDBPyConnection, feed: Feed) -> int:
