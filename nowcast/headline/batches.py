@@ -14,7 +14,7 @@ TYPICAL_OF = 5  # The reports whose median is the typical one.
 SURE_REPORT = 5  # Where reports are typically this large, a week of zeros or less means that nobody reported.
 SURE_OF_LONG = 10  # A longer run must follow a report this large,
 SURE_OF_ANY = 30  # and one past LONGEST_WAIT must lie between two this large.
-TINY_REPORT = 2
+TINY_REPORT, TINY_DAYS = 2, 21  # Where reports so small recur so near, a zero is just a smaller one.
 HABIT_REPEATS = 2  # A wait with this many others as long nearby is a habit.
 ALIKE = 0.85  # Of its length, since months differ.
 DAILY_SHARE = 0.25  # A place with a smaller share of one-day waits does not report daily.
@@ -39,11 +39,21 @@ def _typical_report(reports: FloatArray, start: int, step: int) -> tuple[float, 
 
 
 @compiled
+def _tiny_reports(reports: FloatArray, start: int, stop: int) -> int:
+    found = 0
+    for day in range(max(start, 0), min(stop, len(reports))):
+        found += 0 < reports[day] <= TINY_REPORT
+    return found
+
+
+@compiled
 def _zeros_are_silence(reports: FloatArray, start: int, stop: int) -> bool:
     """Whether the days from `start` up to `stop` are too empty to be chance."""
     before, earlier = _typical_report(reports, start - 1, -1)
     after, later = _typical_report(reports, stop, 1)
     if earlier + later < 2:
+        return False
+    if stop - start <= WEEK and _tiny_reports(reports, start - TINY_DAYS, stop + TINY_DAYS) >= HABIT_REPEATS:
         return False
     typical, adjacent = (before, reports[start - 1]) if start else (after, reports[stop])
     if stop - start <= LONGEST_WAIT:

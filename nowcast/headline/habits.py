@@ -59,7 +59,7 @@ def read_habits(reports: FloatArray) -> list[Habits]:
 def _with_zeros(reports: FloatArray, chosen: BoolArray) -> FloatArray:
     """From each chosen place's first row to the newest row of any place."""
     present = ~np.isnan(reports)
-    begun, published = present.cumsum(axis=1) > 0, present.any(axis=0)[::-1].cumsum()[::-1] > 0
+    begun, published = present.cumsum(axis=1) > 0, present.sum(axis=0)[::-1].cumsum()[::-1] > 0
     return np.where(chosen[:, None] & begun & published & ~present, 0.0, reports)
 
 
