@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.files import read_files
-from flows.reading.options import Kind, TableOptions
+from flows.files import Files, read_files
 from flows.settings import Settings
 from flows.validation.checks import run_plainly
 from flows.validation.findings import Finding, failed
@@ -27,10 +25,9 @@ BOUNDS = [QUANTILES.index(level) for level in (0.25, 0.75, 0.05, 0.95)]
 FLAGS_SHOWN = 5  # Of each kind.
 
 
-def estimate(
-    files: Mapping[Kind, tuple[Path, TableOptions]], as_of: date | None, settings: Settings
-) -> tuple[Nowcast, list[Finding]]:
-    frames, findings = {}, []
+def estimate(files: Files, as_of: date | None, settings: Settings) -> tuple[Nowcast, list[Finding]]:
+    frames: dict[str, pd.DataFrame] = {}
+    findings: list[Finding] = []
     for reading in read_files(files):
         frames[reading.kind] = reading.frame
         findings += check_input(reading.origin, reading, frames.get("geography"), settings.model, run_plainly)
@@ -75,10 +72,10 @@ def _raise_errors(findings: list[Finding]) -> None:
         raise InputError("\n".join(f"{error.source}: {error.message}" for error in errors))
 
 
-def _day_after_last_report(frames: Mapping[Kind, pd.DataFrame]) -> date:
+def _day_after_last_report(frames: Mapping[str, pd.DataFrame]) -> date:
     """Or the issue that first brought that report, if it came later."""
     kind, day, value = ("cases", "time_value", "value") if "cases" in frames else ("linelist", "report_date", "count")
-    reported = frames[kind].dropna(subset=value)  # type: ignore[index]
+    reported = frames[kind].dropna(subset=value)
     if reported.empty:
         raise InputError(f"The {kind} table has no row with a {value}.")
     last = reported[reported[day] == reported[day].max()]
@@ -86,7 +83,7 @@ def _day_after_last_report(frames: Mapping[Kind, pd.DataFrame]) -> date:
     return (max(after, last.issue.min()) if "issue" in last else after).date()
 
 
-def _as_of(kind: Kind, frame: pd.DataFrame, as_of: date) -> pd.DataFrame:
+def _as_of(kind: str, frame: pd.DataFrame, as_of: date) -> pd.DataFrame:
     if "issue" not in frame:
         return frame
     issued = frame[frame.issue <= pd.Timestamp(as_of)].sort_values("issue")

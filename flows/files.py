@@ -9,8 +9,10 @@ from flows.reading.options import KINDS, Kind, TableOptions
 from flows.reading.result import Reading
 from flows.reading.table import read_table
 
+Files = Mapping[Kind, tuple[Path, TableOptions]]
 
-def read_files(files: Mapping[Kind, tuple[Path, TableOptions]]) -> Iterator[Reading]:
+
+def read_files(files: Files) -> Iterator[Reading]:
     """The geography first, since it decides how the others' place codes are read."""
     geography = None
     for kind in sorted(files, key=KINDS.index):

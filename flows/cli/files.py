@@ -3,6 +3,7 @@
 import logging
 import sys
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -13,19 +14,20 @@ from flows.errors import ConfigError
 from flows.text import plain_table, printable, write_csv
 
 if TYPE_CHECKING:
+    from flows.files import Files
     from flows.reading.result import Reading
+    from flows.settings import Settings
 
 ROWS_SHOWN = 5
 
 log = logging.getLogger(__name__)
 
 
-def _file(description: str) -> Any:
-    return typer.Option(metavar="FILE", help=description)
-
-
 def _table_option(metavar: str, description: str) -> Any:
     return typer.Option(metavar=metavar, help=description)
+
+
+_file = partial(_table_option, "FILE")
 
 
 Cases = Annotated[Path | None, _file("Reported cases by day.")]
@@ -86,6 +88,8 @@ def estimate(
         raise ConfigError("Give --cases or --linelist.")
     if not (files.keys() & {"linelist", "delay"} or settings.model.delay):
         raise ConfigError("Give the delay from onset to report: --linelist, --delay, or --delay-mean and --delay-sd.")
+    if {"cases", "linelist"} <= files.keys() and settings.model.delay:
+        log.warning("The line list is not used: the delay's mean and standard deviation are given too.")
     nowcast, findings = one_off.estimate(files, as_of, settings)
     for finding in findings:
         if finding.name == "usable_delays" and finding.success:
@@ -150,7 +154,7 @@ def init(
     print(f"Wrote {config}. Edit it, then try `nowcast check` and `nowcast run`.")
 
 
-def _check_files(files: dict, settings: Any) -> bool:
+def _check_files(files: "Files", settings: "Settings") -> bool:
     from flows.files import read_files
     from flows.validation.findings import failed
     from flows.validation.inputs import check_input

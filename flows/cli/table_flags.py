@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from flows.config import load_settings
 from flows.errors import ConfigError
+from flows.files import Files
 from flows.reading.options import KINDS, Kind, TableOptions
 from flows.settings import Settings
 
@@ -36,31 +37,32 @@ PAIRS = {"column": "columns", "onset_if": "onset_if"}
 log = logging.getLogger(__name__)
 
 
-def named_files(
-    flags: Mapping[str, Any], overrides: Sequence[str]
-) -> tuple[dict[Kind, tuple[Path, TableOptions]], Settings]:
-    """The files named by flags, or if there are none, by the settings.
+def named_files(flags: Mapping[str, Any], overrides: Sequence[str]) -> tuple[Files, Settings]:
+    """The files named by flags and by --data, or if there are none, by the settings.
 
     A file named by a flag is read with the options of `[sources.KIND]` only if --config is given.
     """
     paths = {kind: Path(flags[kind]) for kind in KINDS if flags[kind]}
     config, data = (Path(flags[name]) if flags[name] else None for name in ("config", "data"))
-    alone = bool(paths and not config and not data)
-    settings = load_settings(config, data, overrides=overrides, with_sources=not alone, files=paths)
+    settings = load_settings(config, data, None, overrides, with_sources=bool(config or data or not paths), files=paths)
+    if data or not paths:
+        paths = _source_paths(settings) | paths
     declared: dict[Kind, dict[str, Any]] = {kind: {} for kind in paths}
-    for name, source in settings.sources.items():
-        if paths.get(source.kind) == source.path is not None:
-            declared[source.kind] = source.model_dump(include=set(TableOptions.model_fields))
-        elif not any(flags[kind] for kind in KINDS) or (data and source.kind not in paths):
-            if source.path is None or source.kind in paths:
-                log.warning("The source %s is left out: this command reads one file of each kind.", name)
-                continue
-            paths[source.kind] = source.path
+    for source in settings.sources.values():
+        if source.path and source.path == paths.get(source.kind):
             declared[source.kind] = source.model_dump(include=set(TableOptions.model_fields))
     for flag in TARGETS:
         for text in flags[flag] or ():
             _declare(declared, flag, text)
     return {kind: (path, _validated(declared[kind])) for kind, path in paths.items()}, settings
+
+
+def _source_paths(settings: Settings) -> dict[Kind, Path]:
+    paths: dict[Kind, Path] = {}
+    for name, source in settings.sources.items():
+        if source.path is None or paths.setdefault(source.kind, source.path) != source.path:
+            log.warning("The source %s is left out: this command reads one local file of each kind.", name)
+    return paths
 
 
 def _declare(declared: dict[Kind, dict[str, Any]], flag: str, text: str) -> None:
