@@ -105,6 +105,8 @@ def _read_file(path: Path) -> Tree:
     sources = tree["sources"].values() if isinstance(tree.get("sources"), dict) else ()
     for table, key in [(tree, "store"), (tree, "data"), *((source, "path") for source in sources)]:
         if isinstance(table, dict) and isinstance(table.get(key), str):
+            if not table[key].strip():
+                raise ConfigError(f"{path}: {key} is empty. Give a path, or remove the line.")
             table[key] = path.parent / os.path.expanduser(table[key])  # noqa: PTH111 (Path's raises on a bad user)
     return tree
 

@@ -62,15 +62,15 @@ class Delays:
     local: _LocalDelays | None = None
 
     def of_place(self, place: int) -> FloatArray:
-        """(days, width): as `pmf[group[place]]`, but a line list's is steadied, and moved towards the place's own cases."""
+        """(days, width): as `pmf[group[place]]`, but from a line list, steadied and moved towards its own cases."""
         if self.local and self.owner[self.group[place]] == NO_PLACE:
             return self.local.pmf(place)
         return self.pmf[self.group[place]]
 
     def places_with_their_own(self) -> list[int]:
         """Those for which a distribution was supplied, or estimated from their cases."""
-        estimated = np.flatnonzero(~np.isnan(self.local.factors[0])) if self.local else []
-        return sorted({*map(int, self.owner), *map(int, estimated)} - {NO_PLACE})
+        estimated = np.flatnonzero(~np.isnan(self.local.factors[0])).tolist() if self.local else []
+        return sorted({*self.owner.tolist(), *estimated} - {NO_PLACE})
 
 
 def gamma_pmf(mean: FloatArray | float, variance: FloatArray | float, first: int, last: int) -> FloatArray:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from flows.cli import files, queries, research, running
-from flows.cli.console import log_to_stderr
+from flows.cli.console import log_to_stderr, write_utf8
 from flows.errors import NowcastError
 
 app = typer.Typer(
@@ -48,6 +48,7 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Always ends in SystemExit. NOWCAST_DEBUG=1 shows the traceback of a failure."""
+    write_utf8()
     log_to_stderr()
     try:
         app(arguments, prog_name="nowcast")

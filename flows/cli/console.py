@@ -1,5 +1,6 @@
 """Results go to stdout; progress, warnings and errors go to stderr."""
 
+import io
 import logging
 import os
 import sys
@@ -28,6 +29,12 @@ def log_to_stderr() -> None:
         logger.setLevel(logging.INFO)
         logger.addHandler(_HANDLER)
         logger.propagate = False
+
+
+def write_utf8() -> None:
+    """Whatever the locale, so that no place's name can fail to print, and a redirected CSV is always UTF-8."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
 def silence_prefect() -> None:

@@ -52,6 +52,7 @@ def test_a_file_saved_on_windows_is_read(load, encoding):
         ("[model]\nmax_delay = 9999", "model.max_delay = '9999'"),
         ("[model]\nmax_delay = true", "model.max_delay"),
         ("[model]\ndelay = { mean = 4 }", "model.delay.sd is required"),
+        ("store = ''", "store is empty"),
         ("store = \nx", "line 1"),
     ],
 )

@@ -1,6 +1,8 @@
 """The commands that read a store."""
 
 import json
+import os
+import subprocess
 from datetime import timedelta
 
 import pandas as pd
@@ -9,7 +11,7 @@ import pytest
 from flows.monitoring.health import health
 from nowcast.results import QUANTILES
 from storage.store import Store
-from tests.helpers import AS_OF, query
+from tests.helpers import AS_OF, COMMAND, query
 
 
 def test_sql_prints_a_table_or_csv(cli, published):
@@ -38,6 +40,12 @@ def test_a_mistake_is_explained(cli, published, arguments, told):
 def test_without_a_store_nothing_is_created(cli, tmp_path, command):
     outcome = cli(command)
     assert (outcome.code, "There is no store" in outcome.err, list(tmp_path.iterdir())) == (1, True, [])
+
+
+def test_a_plain_locale_still_prints_any_name(published):
+    plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [COMMAND, "sql", "SELECT chr(246) AS name", "--store", published]
+    assert subprocess.run(command, env=plain, capture_output=True, check=True).stdout.decode().split()[-1] == "ö"
 
 
 def test_lineage_names_the_inputs_the_code_and_what_was_assumed(cli, published):
