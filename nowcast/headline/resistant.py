@@ -1,4 +1,7 @@
-"""What a report's neighbours expect of it, unmoved by a few wild ones."""
+"""What a report's neighbours expect of it, unmoved by a few wild ones.
+
+Numba does not notice a change here in the cached kernels of batches.py and scatter.py: delete __pycache__ after one.
+"""
 
 import numpy as np
 

@@ -67,7 +67,7 @@ def fit_tracks(habits: list[Habits], places: Places, delays: Delays, max_lag: in
 
     tops = np.flatnonzero(usable & (depth == 0) & [own.usable_span.any() for own in habits])
     if len(tops) >= LEAST_PEERS:
-        largest = max(tops, key=lambda place: np.nansum(habits[place].daily))
+        largest = max(tops.tolist(), key=lambda place: np.nansum(habits[place].daily))
         if total := blend(_total([habits[place] for place in tops]), delays.of_place(largest), None):
             guides[NO_PLACE] = total.moments
     for level in range(depth.max() + 1):
