@@ -35,7 +35,7 @@ study: install  ## The paper's study, on the replay data.
 		--since 2020-05-01 --without google_aa --without google_aa,chng_cli,chng_covid,dv_cli \
 		--set model.signals.dv_cli.least_lag=4 --set model.signals.google_aa.fill_zero=true
 	$(BIN)/nowcast study --data $(DATA)/germany --store study/germany --from 2020-06-15 --to 2020-10-28 \
-		--truth observed --set 'model.methods=["nowcast", "ntf", "ar3"]'
+		--truth observed --only truncation --set 'model.methods=["ntf"]'
 
 constraints: $(BIN)/uv  ## Pin the newest versions that fit together.
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \

@@ -51,6 +51,9 @@ def evaluate(
 def study(
     first: options.First,
     last: options.Last,
+    only: Annotated[
+        Literal["regularisation", "window", "truncation"] | None, typer.Option(help="Run only this group of variants.")
+    ] = None,
     truth: Truth = "finalized",
     since: Since = None,
     without: SignalSets = None,
@@ -79,7 +82,7 @@ def study(
         from flows.evaluation.study import VARIANT_STEP, refit_without, run_variants
 
         backfill(first, last, **parameters)
-        run_variants(settings, dates[::VARIANT_STEP])
+        run_variants(settings, dates[::VARIANT_STEP], only)
         refit_without(settings, without or [], leave_out=dates[::VARIANT_STEP])
     score(Store(settings.store), truth, since, leave_out=dates[::VARIANT_STEP])
     _show_scores(settings.store, figures)

@@ -22,7 +22,7 @@ VARIANT_STEP = 10
 log = logging.getLogger(__name__)
 
 
-def run_variants(settings: Settings, dates: list[date]) -> None:
+def run_variants(settings: Settings, dates: list[date], only: str | None = None) -> None:
     """Section 4: the regularisation, the window, and, if a line list gives the delay, its adjustment."""
     model = settings.model
     variants: dict[str, dict[str, Any]] = {
@@ -38,7 +38,10 @@ def run_variants(settings: Settings, dates: list[date]) -> None:
         if "linelist" in loaded_kinds(db, last_load_id(db)) and model.delay is None:
             variants["truncation:adjusted"] = {"adjust_truncation": True}
             variants["truncation:unadjusted"] = {"adjust_truncation": False}
-    for name, changes in variants.items():
+    chosen = {name: changes for name, changes in variants.items() if only in (None, name.partition(":")[0])}
+    if not chosen:
+        raise ConfigError("The truncation adjustment can be compared only where a line list gives the delay.")
+    for name, changes in chosen.items():
         _run(name, settings, model.model_copy(update={"methods": ("ntf",), "use_signals": (), **changes}), dates)
 
 
