@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
 from nowcast.arrays import FloatArray, IntArray
@@ -52,7 +53,7 @@ def _learn(tracks: list[Track], places: IntArray, known: Known) -> tuple[FloatAr
     age = np.arange(known.days)[::-1]
     started = (~np.isnan(known.reports[places])).cumsum(axis=1) > 0
     weight = size * 0.5 ** (age / HALF_LIFE) * (age >= SETTLE_DAYS) * (started.cumsum(axis=1) > WARM_UP_DAYS)
-    clues = np.array([np.nan_to_num(clue).clip(-1, 1) for clue in _clues(tracks, places, size, known)])
+    clues = [np.nan_to_num(clue).clip(-1, 1).astype(np.float32) for clue in _clues(tracks, places, size, known)]
     fitted = size * _regress(clues, revision.clip(-LARGEST_REVISION, LARGEST_REVISION), weight)
     expected = np.array([track.revision_variance for track in tracks])
     return fitted[:, -1], _scale(revision - fitted, expected, weight)
@@ -85,17 +86,22 @@ def _trailing_mean(values: FloatArray, weights: FloatArray) -> FloatArray:
     return ratio(top, bottom, np.nan)
 
 
-def _regress(clues: FloatArray, revision: FloatArray, weight: FloatArray) -> FloatArray:
+def _regress(clues: list[NDArray[np.float32]], revision: FloatArray, weight: FloatArray) -> FloatArray:
     """Fitted values of a ridge regression that compares places within a day.
 
     What all places share on a day is mostly taken out, since a few months hold too few turning points to learn from.
     """
     total = weight.sum(axis=0) + weight.max(axis=0)  # As if of one more place, so that a lone one can learn too.
-    within = clues - ratio(np.einsum("cpd,pd->cd", clues, weight), total, 0)[:, None]
-    revision = revision - ratio((revision * weight).sum(axis=0), total, 0)
-    gram = np.einsum("cpd,epd,pd->ce", within, within, weight) + RIDGE * np.eye(len(clues))
-    slopes = np.linalg.solve(gram, np.einsum("cpd,pd->c", within, revision * weight))
-    return np.einsum("c,cpd->pd", slopes, clues)
+
+    def within_day(values: NDArray[np.floating]) -> FloatArray:
+        return values - ratio((weight * values).sum(axis=0), total, 0)
+
+    # A row at a time, since all clues together are large. Columns need no centring once the rows have it twice.
+    columns = [*clues, revision]
+    rows = (within_day(within_day(clue)) * weight for clue in clues)
+    moments = np.array([[(row * column).sum() for column in columns] for row in rows])
+    slopes = np.linalg.solve(moments[:, :-1] + RIDGE * np.eye(len(clues)), moments[:, -1])
+    return sum((slope * clue for slope, clue in zip(slopes, clues, strict=True)), np.zeros(revision.shape))
 
 
 def _scale(revision: FloatArray, expected: FloatArray, weight: FloatArray) -> FloatArray:
