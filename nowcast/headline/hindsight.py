@@ -101,7 +101,7 @@ def _regress(clues: list[NDArray[np.float32]], revision: FloatArray, weight: Flo
     rows = (within_day(within_day(clue)) * weight for clue in clues)
     moments = np.array([[(row * column).sum() for column in columns] for row in rows])
     slopes = np.linalg.solve(moments[:, :-1] + RIDGE * np.eye(len(clues)), moments[:, -1])
-    return sum((slope * clue for slope, clue in zip(slopes, clues, strict=True)), np.zeros(revision.shape))
+    return sum((slope * clue for slope, clue in zip(slopes.tolist(), clues, strict=True)), np.zeros(revision.shape))
 
 
 def _scale(revision: FloatArray, expected: FloatArray, weight: FloatArray) -> FloatArray:
