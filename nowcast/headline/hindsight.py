@@ -97,7 +97,7 @@ def _regress(clues: list[NDArray[np.float32]], revision: FloatArray, weight: Flo
         return values - ratio((weight * values).sum(axis=0), total, 0)
 
     # A row at a time, since all clues together are large. Columns need no centring once the rows have it twice.
-    columns = [*clues, revision]
+    columns: list[NDArray[np.floating]] = [*clues, revision]
     rows = (within_day(within_day(clue)) * weight for clue in clues)
     moments = np.array([[(row * column).sum() for column in columns] for row in rows])
     slopes = np.linalg.solve(moments[:, :-1] + RIDGE * np.eye(len(clues)), moments[:, -1])
