@@ -11,6 +11,7 @@ from nowcast.results import Flag, HeadlineFit
 
 DELAY_DAYS = 90  # Of the common delay distribution, stored with each run.
 
+DECIMALS = {"forecasts": 2, "growth": 4, "fusion_weights": 6}  # Finer digits are noise, and take much room.
 RESULT_TABLES = ["places", "estimates", "quantiles", "forecasts", "growth", "delays", "flags", "tuning"]
 RESULT_TABLES += ["sensor_fits", "fusion_weights"]
 
@@ -31,7 +32,8 @@ def result_tables(nowcast: Nowcast) -> Results:
     if nowcast.headline:
         tables |= _headline_tables(codes, wanted, nowcast.headline)
     if nowcast.paper:
-        frames |= {"sensor_fits": nowcast.paper.sensor_fits, "fusion_weights": nowcast.paper.fusion_weights}
+        weights = nowcast.paper.fusion_weights.round({"weight": DECIMALS["fusion_weights"]})
+        frames |= {"sensor_fits": nowcast.paper.sensor_fits, "fusion_weights": weights}
     if tuning := [fit.tuning for fit in (nowcast.headline, nowcast.paper) if fit and len(fit.tuning)]:
         frames["tuning"] = pd.concat(tuning)
     return tables | {name: _with_codes(codes, wanted, frame) for name, frame in frames.items() if len(frame)}
@@ -63,10 +65,14 @@ def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit) -> Re
     growth = {"probability_growing": fit.probability_growing[present]}
     for name, values in (("growth_rate", fit.growth_rate), ("rt", fit.rt)):
         growth |= dict(zip((f"{name}_lower", name, f"{name}_upper"), values[present].T, strict=True))
-    growth = {name: pa.array(values.astype(np.float32), from_pandas=True) for name, values in growth.items()}
+    growth = {
+        name: pa.array(values.round(DECIMALS["growth"]).astype(np.float32), from_pandas=True)
+        for name, values in growth.items()
+    }
+    reports = fit.forecasts[forecast].round(DECIMALS["forecasts"])
     return {
         "quantiles": pa.table(_keys(codes, present) | {"counts": _lists(fit.quantiles[present])}),
-        "forecasts": pa.table(_keys(codes, forecast, "horizon") | {"counts": _lists(fit.forecasts[forecast])}),
+        "forecasts": pa.table(_keys(codes, forecast, "horizon") | {"counts": _lists(reports)}),
         "growth": pa.table(_keys(codes, present) | growth),
     }
 

@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 
 from flows.errors import NowcastError
 from flows.history import read_known
-from flows.results import RESULT_TABLES, result_tables
+from flows.results import DECIMALS, RESULT_TABLES, result_tables
 from flows.versions import code_version, library_versions, settings_hash
 from nowcast.model import fit_nowcast
 from nowcast.settings import ModelSettings
@@ -34,7 +34,8 @@ def verify(db: DuckDBPyConnection, run: dict[str, Any]) -> int:
         model = ModelSettings.model_validate_json(run["settings"])
         results = result_tables(fit_nowcast(read_known(db, run["as_of"], model, run["last_load_id"]), model))
         for name in RESULT_TABLES:
-            if difference := _difference(stored_results(db, name, run["run_id"]), results.get(name)):
+            slack = 1.5 * 10.0 ** -DECIMALS.get(name, 6)  # A rounded value may fall on the other side.
+            if difference := _difference(stored_results(db, name, run["run_id"]), results.get(name), slack):
                 problems.append(f"{name}: {difference}.")
         if not problems:
             return sum(map(len, results.values()))
@@ -42,24 +43,24 @@ def verify(db: DuckDBPyConnection, run: dict[str, Any]) -> int:
     raise NowcastError("\n".join([f"Run {run['run_id']} as of {run['as_of']} is NOT reproduced.", *problems]))
 
 
-def _difference(stored: pa.Table, computed: pa.Table | None) -> str | None:
+def _difference(stored: pa.Table, computed: pa.Table | None, slack: float) -> str | None:
     computed = stored.slice(0, 0) if computed is None else computed.select(stored.column_names).cast(stored.schema)
     if len(stored) != len(computed):
         return f"{len(stored):,} rows are stored, but {len(computed):,} were computed"
     keys = [field.name for field in stored.schema if pa.types.is_string(field.type) or pa.types.is_integer(field.type)]
     stored, computed = (table.sort_by([(key, "ascending") for key in keys]) for table in (stored, computed))
     for name in stored.column_names:
-        if not (stored[name].equals(computed[name]) if name in keys else _close(stored[name], computed[name])):
+        if not (stored[name].equals(computed[name]) if name in keys else _close(stored[name], computed[name], slack)):
             return f"the stored {name} differs from the one computed"
     return None
 
 
-def _close(stored: pa.ChunkedArray, computed: pa.ChunkedArray) -> bool:
+def _close(stored: pa.ChunkedArray, computed: pa.ChunkedArray, slack: float) -> bool:
     first, second = (
         (pc.list_flatten(column) if pa.types.is_list(column.type) else column).to_numpy()
         for column in (stored, computed)
     )
-    return first.shape == second.shape and np.allclose(first, second, TOLERANCE, TOLERANCE / 10, equal_nan=True)
+    return first.shape == second.shape and np.allclose(first, second, TOLERANCE, slack, equal_nan=True)
 
 
 def _version_notes(run: dict[str, Any]) -> list[str]:

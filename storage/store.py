@@ -19,6 +19,7 @@ from storage.errors import StoreError
 from storage.schema import format_version, migrate, migrations
 
 KEPT_GENERATIONS = 2  # The previous one stays for a reader who has followed the link but not yet opened it.
+ROW_GROUP_SIZE = 16_384  # An append rewrites a table's last group of rows, and the file keeps the room of both.
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +72,7 @@ class Store:
 
     def _open_published(self) -> DuckDBPyConnection:
         try:
-            return _connect(self.link.resolve(), read_only=True)
+            return _configured(duckdb.connect(self.link.resolve(), read_only=True))
         except duckdb.Error as error:
             raise StoreError(f"{self.link} cannot be opened: {error}") from error
 
@@ -94,7 +95,7 @@ class Draft:
                 self._folder.mkdir()
                 if self._store.exists():
                     shutil.copyfile(self._store.link, self._file)
-                self._db = _connect(self._file, read_only=False)
+                self._db = _connect_to_write(self._file.absolute())
                 migrate(self._db)
         return self._db
 
@@ -130,9 +131,15 @@ class Draft:
                     generation.unlink()
 
 
-def _connect(path: Path, read_only: bool) -> DuckDBPyConnection:
-    # Readers take the default settings, since one process cannot open a file under two sets of them.
-    db = duckdb.connect(path, read_only, {} if read_only else {"storage_compatibility_version": "v1.0.0"})
+def _connect_to_write(path: Path) -> DuckDBPyConnection:
+    db = _configured(duckdb.connect(config={"temp_directory": str(path.parent / "spill")}))
+    quoted = str(path).replace("'", "''")
+    db.execute(f"ATTACH '{quoted}' AS draft (STORAGE_VERSION 'v1.0.0', ROW_GROUP_SIZE {ROW_GROUP_SIZE}); USE draft")
+    return db
+
+
+def _configured(db: DuckDBPyConnection) -> DuckDBPyConnection:
+    # Not through connect(), since one process cannot open a file under two sets of settings.
     db.execute("SET autoinstall_known_extensions = false; SET enable_progress_bar = false")
     return db
 

@@ -29,7 +29,7 @@ _TREND = ", ".join(f"list(round({name}::DOUBLE, 3) ORDER BY lag DESC)" for name 
 
 _PLACES = f"""
     SELECT geo_value AS code, coalesce(g.name, geo_value) AS name, g.parent, p.population, nowcast, forecast, rt,
-        growth, growing, coalesce(flags, []) AS flags, coalesce(low, false) AS low, coalesce(earlier, []) AS earlier
+        growth, growing, grew, coalesce(flags, []) AS flags, coalesce(low, false) AS low, coalesce(earlier, []) AS earlier
     FROM (FROM internal.places WHERE run_id = $run) AS p
     LEFT JOIN geography AS g USING (geo_value)
     LEFT JOIN (
@@ -40,6 +40,7 @@ _PLACES = f"""
     ) USING (geo_value)
     LEFT JOIN (
         SELECT geo_value, [{_TREND}] AS rt, round(arg_min(probability_growing, lag)::DOUBLE, 3) AS growing,
+            round(any_value(probability_growing) FILTER (lag = 8)::DOUBLE, 3) AS grew,
             [round(arg_min(growth_rate_lower, lag)::DOUBLE, 4), round(arg_min(growth_rate, lag)::DOUBLE, 4),
                 round(arg_min(growth_rate_upper, lag)::DOUBLE, 4)] AS growth
         FROM internal.growth WHERE run_id = $run GROUP BY 1

@@ -9,7 +9,7 @@ LINELIST_DAYS = 45  # Line lists often come monthly.
 
 def check_freshness(known: Known, max_stale_days: int) -> list[Finding]:
     late = days_late(known.reports)
-    message = _describe("cases", late)
+    message = f"The newest cases are {late} day{'s' * (late > 1)} late." if late else _describe("cases", late)
     limit = f"{message} The limit, max_stale_days, is {max_stale_days}."
     findings = [
         Finding("cases", "stale_feed", "warning", late == 0, 0, message),
@@ -27,4 +27,4 @@ def check_freshness(known: Known, max_stale_days: int) -> list[Finding]:
 
 
 def _describe(things: str, late: int) -> str:
-    return f"The newest {things} are " + (f"{late} day{'s' * (late > 1)} late." if late else "from the day before.")
+    return f"The newest {things} are " + (f"from {late + 1} days before." if late else "from the day before.")

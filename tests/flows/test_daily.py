@@ -131,7 +131,7 @@ def test_warnings_are_stored_and_the_run_goes_on(cli, data, store):
     outcome = run(cli, data)
     assert (outcome.code, "elsewhere" in outcome.err) == (0, True)
     warned = query(store, "SELECT name FROM validations WHERE run_id = 4 AND NOT success ORDER BY 1")
-    assert warned == [("dumps",), ("negative_counts",), ("unknown_places",)]
+    assert warned == [("negative_counts",), ("unknown_places",)]
 
 
 def test_late_cases_are_nowcast_with_a_flag_until_the_limit(cli, data, store):

@@ -83,7 +83,7 @@ def test_a_flat_cumulative_count_does_not_drift_upwards(estimate):
 
 
 def test_the_threshold_for_few_cases_is_a_setting(estimate):
-    assert "low_count" in estimate(STEADY * 0.01, "--set", "model.min_cases=20").err
+    assert "low_count" in estimate(STEADY * 0.01, "--set", "model.min_cases=15").err
     assert "low_count" not in estimate(STEADY * 0.01, "--set", "model.min_cases=10").err
 
 

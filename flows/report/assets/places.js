@@ -96,28 +96,33 @@ function card(place) {
     element("span", {}, link(place), place.within ? " " : "", small(place.within)),
     element("strong", { class: "up" }, `${place.trend.mark} ${middle} a week`),
     small(`${low} to ${high}; ${pace(place.growth[1])}`),
-    element("span", {}, `Chance of growth: ${chance(place.growing)}`),
+    element("span", {}, `${place.trend.words}: ${chance(place.growing)} chance`),
     small(`${amount(place.count)} cases a day${place.rate == null ? "" : `, ${amount(place.rate)} per 100,000`}`),
   );
+}
+
+function tally(leaves) {
+  const count = (tone) => leaves.filter((place) => place.trend.tone === tone).length;
+  const [rising, leaning, falling] = ["up", "leaning", "down"].map(count);
+  const unjudged = leaves.filter((place) => !place.judged).length;
+  const of = `of ${amount(leaves.length)} places`;
+  const opening = rising
+    ? `Infections are rising or likely rising in ${amount(rising)} ${of}${leaning ? `, and may be in ${amount(leaning)} more` : ""}.`
+    : leaning
+      ? `Infections may be rising in ${amount(leaning)} ${of}.`
+      : `None ${of} shows signs of a rise.`;
+  const fall = falling ? ` They are falling or likely falling in ${amount(falling)}.` : "";
+  return [element("b", {}, opening), fall, unjudged ? ` In ${amount(unjudged)} there is too little to tell.` : ""];
 }
 
 // Totals are described apart, so that no case is counted twice. Cards go to the places that add most cases.
 function showSummary() {
   const leaves = places.filter((place) => !parents.has(place.code));
-  const [rising, falling] = ["up", "down"].map((tone) => leaves.filter((place) => place.trend.tone === tone));
-  const unjudged = leaves.filter((place) => !place.judged).length;
   const tops = places.filter((place) => !byCode.has(place.parent) && (parents.has(place.code) || places.length === 1));
-  const parts = [];
-  if (places.length > 1) {
-    const count = `${amount(rising.length)} of ${amount(leaves.length)} places`;
-    parts.push(element("b", {}, `Infections are rising or likely rising in ${rising.length ? count : "no place"}`));
-    parts.push(`, and falling or likely falling in ${falling.length ? amount(falling.length) : "none"}. `);
-    if (unjudged) parts.push(`In ${amount(unjudged)} there is too little to tell. `);
-  }
-  if (tops.length === 1) parts.push(element("br", {}), link(tops[0]), ": ", verdict(tops[0]), `. ${describe(tops[0])}`);
-  if (rising.length > CARDS) parts.push(` These ${CARDS} add the most cases.`);
-  byId("verdict").append(...parts);
-  rising.sort((a, b) => b.count * b.growth[1] - a.count * a.growth[1]);
+  if (places.length > 1) byId("verdict").append(element("p", {}, ...tally(leaves)));
+  if (tops.length === 1) byId("verdict").append(element("p", {}, link(tops[0]), ": ", verdict(tops[0]), `. ${describe(tops[0])}`));
+  const added = (place) => place.count * place.growth[1];
+  const rising = ["up", "leaning"].flatMap((tone) => leaves.filter((place) => place.trend.tone === tone).sort((a, b) => added(b) - added(a)));
   byId("rising").append(...rising.slice(0, CARDS).map(card));
   return rising[0] ?? matching()[0];
 }
@@ -147,5 +152,5 @@ function choose(place) {
 }
 
 setUpTable();
-choose(showSummary());
-drawDelay();
+state.chosen = showSummary();
+showTable();

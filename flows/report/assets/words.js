@@ -40,9 +40,11 @@ function trendOf(place) {
   if (place.low || place.growing == null) return { mark: "○", words: "few cases", tone: "" };
   if (place.growing >= 0.9) return { mark: "▲", words: "rising", tone: "up" };
   if (place.growing >= 0.75) return { mark: "↗", words: "likely rising", tone: "up" };
+  if (place.growing >= 0.6) return { mark: "↗", words: "may be rising", tone: "leaning" };
   if (place.growing <= 0.1) return { mark: "▼", words: "falling", tone: "down" };
   if (place.growing <= 0.25) return { mark: "↘", words: "likely falling", tone: "down" };
-  return { mark: "→", words: "no clear change", tone: "" };
+  if (place.growing <= 0.4) return { mark: "↘", words: "may be falling", tone: "" };
+  return { mark: "→", words: "unclear", tone: "" };
 }
 
 const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
@@ -68,5 +70,6 @@ function describe(place) {
   const level = `About ${amount(place.count)} new cases on ${shortDate(day(-1))} (${range(place)})${rate}.`;
   if (!place.judged) return `${level} There are too few cases to tell the trend.`;
   const [low, middle, high] = place.growth.map(weekly);
-  return `${level} The change is ${middle} a week (${low} to ${high}); the chance of growth is ${chance(place.growing)}.`;
+  const now = `The change is ${middle} a week (${low} to ${high}); the chance of growth is ${chance(place.growing)}.`;
+  return `${level} ${now} For a week earlier, of which more is known, it is ${chance(place.grew)}.`;
 }
