@@ -37,7 +37,7 @@ def simulate(end: date, days: int = 140, seed: int = 1) -> dict[str, pd.DataFram
         linelist = _linelist(random, dates, onsets, weekdays_only=code == "west")
         reports = linelist.groupby("report_date")["count"].sum().reindex(dates[LONGEST_DELAY:], fill_value=0)
         if code == "east":
-            reports.iloc[-24] *= 5
+            reports.iloc[-24] *= 3
         visits = (0.5 + 0.08 * rate) * random.lognormal(0, 0.04, len(dates))
         series = {"cases": reports, "truth": pd.Series(onsets, dates), "indicators": pd.Series(visits.round(3), dates)}
         for kind, values in series.items():

@@ -29,7 +29,8 @@ _TREND = ", ".join(f"list(round({name}::DOUBLE, 3) ORDER BY lag DESC)" for name 
 
 _PLACES = f"""
     SELECT geo_value AS code, coalesce(g.name, geo_value) AS name, g.parent, p.population, nowcast, forecast, rt,
-        growth, growing, grew, coalesce(flags, []) AS flags, coalesce(low, false) AS low, coalesce(earlier, []) AS earlier
+        growth, growing, grew, coalesce(flags, []) AS flags, coalesce(low, false) AS low,
+        coalesce(earlier, []) AS earlier
     FROM (FROM internal.places WHERE run_id = $run) AS p
     LEFT JOIN geography AS g USING (geo_value)
     LEFT JOIN (
