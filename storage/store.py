@@ -134,7 +134,8 @@ class Draft:
 def _connect_to_write(path: Path) -> DuckDBPyConnection:
     db = _configured(duckdb.connect(config={"temp_directory": str(path.parent / "spill")}))
     quoted = str(path).replace("'", "''")
-    db.execute(f"ATTACH '{quoted}' AS draft (STORAGE_VERSION 'v1.0.0', ROW_GROUP_SIZE {ROW_GROUP_SIZE}); USE draft")
+    version = "" if path.exists() else ", STORAGE_VERSION 'v1.0.0'"  # Which old clients read. The file remembers it.
+    db.execute(f"ATTACH '{quoted}' AS draft (ROW_GROUP_SIZE {ROW_GROUP_SIZE}{version}); USE draft")
     return db
 
 
