@@ -28,6 +28,7 @@ DETAILS = [
     "Probable Case,Male,60 - 69 Years,Hispanic/Latino,Yes,Unknown,Missing,Yes",
     "Laboratory-confirmed case,Male,0 - 9 Years,Unknown,Missing,Missing,Missing,Missing",
 ]
+REPEATS = 3  # The quickest counts, since a busy host only ever adds time.
 
 
 def append_simulated_cases(path: Path, rows: int, random: np.random.Generator) -> None:
@@ -59,8 +60,8 @@ def _line_lists() -> list[Figure]:
         for rows in (SMALL, LARGE):
             append_simulated_cases(path, rows - written, random)
             written = rows
-            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-                results.append(fresh.submit(_read_line_list, path, rows).result())
+            with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
+                results.append(min(fresh.map(_read_line_list, [path] * REPEATS, [rows] * REPEATS)))
         size = path.stat().st_size / 1e9
     (small, _), (seconds, memory) = results
     return [

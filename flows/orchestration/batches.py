@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from flows.errors import ConfigError, NowcastError
 from flows.orchestration import stages
+from flows.orchestration.processes import worker_processes
 from flows.orchestration.stages import Job
 from flows.progress import progress_bar
 from flows.runs import Run
@@ -19,27 +20,35 @@ from storage.inputs import count_places
 
 MOST_DATES = 20
 MOST_PLACE_DATES = 6_000  # Bounds a batch's memory, and the work that an interruption loses.
-LOCAL_WORKERS = 2
+LOCAL_WORKERS = 2  # More would only wait for the one writer.
+PLACE_DATES_FOR_PROCESSES = 2_000  # Less work would not repay their start.
 
 
 def replay(job: Job, dates: list[date]) -> list[Run]:
     """Publish the dates in order, a batch at a time. A date that fails is recorded and does not stop the rest."""
+    places, cluster = count_places(job.draft.db), job.settings.dask_scheduler
     done: list[Run] = []
     pending: deque[PrefectFuture] = deque()
-    # BLAS's limit is one for the whole process, so threads must not each set and restore their own.
-    with _runner(job.settings.dask_scheduler) as (runner, workers), threadpool_limits(1, "blas"):
-        size = max(1, min(MOST_DATES, MOST_PLACE_DATES // count_places(job.draft.db), len(dates) // workers))
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1, "blas"))  # Threads must not each set and restore the process's limit.
+        runner, workers = stack.enter_context(_runner(cluster))
+        long = cluster is None and len(dates) > 1 and places * len(dates) >= PLACE_DATES_FOR_PROCESSES
+        fitting = {
+            "model": job.settings.model,
+            "pool": stack.enter_context(worker_processes(workers)) if long else None,
+        }
+        size = max(1, min(MOST_DATES, MOST_PLACE_DATES // places, len(dates) // workers))
         waiting = deque(dates[start : start + size] for start in range(0, len(dates), size))
-        with progress_bar(f"Nowcasting {len(dates)} dates") as progress:
-            while waiting or pending:
-                while waiting and len(pending) < workers:
-                    batch = stages.read(job, waiting.popleft(), "backfill")
-                    pending.append(runner.submit(stages.fit, {"batch": batch, "model": job.settings.model}))
-                batch = pending.popleft().result()
-                stages.check(batch)
-                stages.publish(job, batch)
-                done += batch
-                progress(len(done) / len(dates))
+        progress = stack.enter_context(progress_bar(f"Nowcasting {len(dates)} dates"))
+        while waiting or pending:
+            while waiting and len(pending) < workers:
+                batch = stages.read(job, waiting.popleft(), "backfill")
+                pending.append(runner.submit(stages.fit, {"batch": batch, **fitting}))
+            batch = pending.popleft().result()
+            stages.check(batch)
+            stages.publish(job, batch)
+            done += batch
+            progress(len(done) / len(dates))
     return done
 
 

@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from datetime import date
 from functools import partial
+from itertools import repeat
 
 from prefect import get_client, task
 from prefect.cache_policies import NO_CACHE
@@ -91,9 +93,9 @@ def read(job: Job, dates: list[date], kind: str) -> list[Run]:
 
 
 @stage(task_run_name="fit the model")
-def fit(batch: list[Run], model: ModelSettings) -> list[Run]:
+def fit(batch: list[Run], model: ModelSettings, pool: Executor | None = None) -> list[Run]:
     """Delay, deconvolution, sensors, fusion and the headline."""
-    return [runs.compute(run, model) for run in batch]
+    return list((pool.map if pool else map)(runs.compute, batch, repeat(model)))
 
 
 @stage(task_run_name="validate nowcasts")

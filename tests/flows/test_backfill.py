@@ -31,6 +31,13 @@ def test_an_interrupted_backfill_resumes_and_equals_daily_runs(cli, data, publis
     assert backfill(cli, data, 2, "--every", 2, "--set", "model.max_delay=30").out == "Published 2 of 2 dates.\n"
 
 
+def test_worker_processes_give_what_threads_do(cli, data, published, tmp_path, monkeypatch):
+    monkeypatch.setattr("flows.orchestration.batches.PLACE_DATES_FOR_PROCESSES", 0)
+    monkeypatch.setattr("flows.runs.fit_nowcast", None)  # So nothing can be fitted in this process.
+    assert backfill(cli, data, 2).code == 0
+    assert query(tmp_path / "store", ROWS.format("nowcasts")) == query(published, ROWS.format("nowcasts"))
+
+
 def test_a_date_that_fails_does_not_stop_the_others(cli, data, tmp_path):
     outcome = backfill(cli, data, 200, "--every", 100)
     assert (outcome.code, "The other 2 were published" in outcome.err) == (1, True)
