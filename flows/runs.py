@@ -71,6 +71,7 @@ def compute(run: Run, model: ModelSettings) -> Run:
 
 def record(db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str | None, flow_run_id: str) -> int:
     """Add the run to the draft: whole, or if it failed, only its record and findings."""
+    model_json = settings.model.model_dump_json()
     row = {
         "as_of": run.as_of,
         "status": "failed" if run.error else "published",
@@ -80,8 +81,8 @@ def record(db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str
         "flow_run_id": flow_run_id,
         "code_version": code_version(),
         "library_versions": library_versions(),
-        "settings": settings.model.model_dump_json(),
-        "settings_hash": settings_hash(settings.model.model_dump_json()),
+        "settings": model_json,
+        "settings_hash": settings_hash(model_json),
         "last_load_id": last_load_id(db),
         "stale_days": run.stale_days,
         "error": run.error,

@@ -16,7 +16,7 @@ from nowcast.headline.outputs import (
     rt_quantiles,
 )
 from nowcast.headline.tracks import Track, fit_tracks
-from nowcast.known import Known
+from nowcast.known import Known, days_late
 from nowcast.results import GROWTH_QUANTILES, HORIZONS, QUANTILES, Flag, HeadlineFit
 from nowcast.settings import HEADLINE, ModelSettings
 
@@ -34,7 +34,7 @@ def fit_headline(known: Known, delays: Delays, settings: ModelSettings) -> Headl
     lessons = learn_from_revisions(tracks, known)
     fit = _blank_fit(len(habits), settings.max_lag, _tuning(tracks, lessons))
     lags, generation_pmf = settings.max_lag, duration_pmf(settings.generation_interval, 1)
-    late_everywhere = int(np.argmin(np.isnan(reports[:, ::-1]).all(axis=0)))
+    late_everywhere = days_late(reports)
     for place, own in enumerate(habits):
         if place not in tracks:
             fit.flags.append(Flag(place, "no_answer", "No headline: this place has no usable report, or no delay."))
