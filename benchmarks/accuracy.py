@@ -19,7 +19,7 @@ import pandas as pd
 
 from benchmarks.figures import Figure, show
 from nowcast.arrays import FloatArray
-from nowcast.delay import Delays, duration_pmf, estimate_delays
+from nowcast.delay.fit import Delays, duration_pmf, estimate_delays
 from nowcast.headline import ensemble, fit_headline
 from nowcast.known import Known
 from nowcast.results import MEDIAN, QUANTILES, HeadlineFit
@@ -172,7 +172,7 @@ def measure() -> Iterator[Figure]:
 
 
 def _swap(target: str, replacement: object) -> AbstractContextManager[Any]:
-    return patch(f"nowcast.headline.{target}", replacement)
+    return patch(f"nowcast.{target}", replacement)
 
 
 def ablations() -> Iterator[tuple[str, AbstractContextManager[Any], Callable[[Known], Known] | None]]:
@@ -181,12 +181,12 @@ def ablations() -> Iterator[tuple[str, AbstractContextManager[Any], Callable[[Kn
     middle = tuple(member for member in ensemble.BANK if (member.step, member.damping) == ensemble.WALKS[1])
     pooled = patch.object(Delays, "of_place", lambda delays, place: delays.pmf[delays.group[place]])
     yield "nothing", nullcontext(), None
-    yield "weekday factors", _swap("habits.weekday_factors", np.ones_like), None
-    yield "zeros read as silence", _swap("habits.silent_days", np.isnan), None
-    yield "dumps and dips set aside", _swap("habits.odd_reports", lambda _, span, __: 0 * span), None
-    yield "all walks but the middle one", _swap("ensemble.BANK", middle), None
-    yield "following the parent", _swap("ensemble.BANK", alone), None
-    yield "the rate against other places'", _swap("hindsight.RATE_CLUE", 0), None
+    yield "weekday factors", _swap("habits.fit.weekday_factors", np.ones_like), None
+    yield "zeros read as silence", _swap("habits.fit.silent_days", np.isnan), None
+    yield "dumps and dips set aside", _swap("habits.fit.odd_reports", lambda _, span, __: 0 * span), None
+    yield "all walks but the middle one", _swap("headline.ensemble.BANK", middle), None
+    yield "following the parent", _swap("headline.ensemble.BANK", alone), None
+    yield "the rate against other places'", _swap("headline.hindsight.RATE_CLUE", 0), None
     yield "indicators", nullcontext(), lambda known: replace(known, indicators={})
     yield "each place's own delay", pooled, None
 

@@ -9,7 +9,7 @@ from epyestim.deconvolution import deconvolve_series
 from epyestim.smoothen import smoothen_series
 
 from benchmarks.figures import SHARED, Figure, show
-from nowcast.delay import estimate_delays
+from nowcast.delay.fit import estimate_delays
 from nowcast.known import Known
 from nowcast.model import fit_nowcast
 from nowcast.settings import ModelSettings

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.figures import SHARED, Figure, show
-from flows.reading.options import KINDS
-from flows.reading.table import read_table
+from flows.inputs.reading.table import read_table
+from flows.settings.tables import KINDS
 
 SMALL, LARGE = 3_000_000, 30_000_000
 CHUNK_ROWS = 500_000

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from benchmarks.figures import Figure, baseline_tool, show
-from nowcast.deconvolution import GAMMA_GRID, LAM_GRID, deconvolve
+from nowcast.paper.deconvolution import GAMMA_GRID, LAM_GRID, deconvolve
 
 SERIES = 300
 REPEATS = 5

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.commands import timed
 from benchmarks.figures import Figure, show
-from flows.simulation import simulate
+from flows.demo.simulation import simulate
 
 AS_OF = date(2025, 3, 14)
 REPEATS = 5

@@ -1,22 +1,17 @@
 """The backfill flow."""
 
-import logging
 from datetime import date
 from pathlib import Path
 
 from prefect import flow
 
-from flows.config import load_settings
-from flows.dates import check_load_date, date_range
-from flows.orchestration import stages
-from flows.orchestration.batches import replay
-from flows.runs import Run
-from flows.versions import code_version, settings_hash
-from storage.runs import dates_done
+from flows.runs import stages
+from flows.runs.batches import replay_missing
+from flows.runs.run import Run
+from flows.settings.dates import check_load_date, date_range
+from flows.settings.loading import load_settings
 
 __all__ = ["backfill"]
-
-log = logging.getLogger(__name__)
 
 
 @flow(name="backfill-nowcasts", persist_result=False)
@@ -52,18 +47,3 @@ def backfill(
     with stages.open_job(settings, experiment, f"backfill {start} to {end}") as job:
         stages.load_inputs(job, dates[-1], Run(dates[-1], "backfill"), confirm_deletions)
         return len(replay_missing(job, dates))
-
-
-def replay_missing(job: stages.Job, dates: list[date]) -> list[Run]:
-    done = dates_done(job.draft.db, settings_hash(job.settings.model.model_dump_json()), code_version(), job.experiment)
-    missing = [as_of for as_of in dates if as_of not in done]
-    if len(missing) < len(dates):
-        log.info("%d of %d dates are already done.", len(dates) - len(missing), len(dates))
-    if not missing:
-        job.draft.publish()
-        return []
-    runs = replay(job, missing)
-    if stale := [run for run in runs if run.stale_days and not run.error]:
-        log.warning("The cases were late on %d dates, first on %s; see runs.stale_days.", len(stale), stale[0].as_of)
-    stages.raise_failures(runs)
-    return runs

@@ -8,15 +8,15 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
-from flows import ingest
-from flows.config import load_settings
-from flows.dates import check_load_date
-from flows.monitoring.artifacts import publish_artifacts
-from flows.orchestration import stages
-from flows.orchestration.batches import replay
-from flows.report.page import write_report
-from flows.runs import Run
-from flows.settings import Settings
+from flows.inputs import ingest
+from flows.outputs.artifacts import publish_artifacts
+from flows.outputs.report.page import write_report
+from flows.runs import stages
+from flows.runs.batches import replay
+from flows.runs.run import Run
+from flows.settings.dates import check_load_date
+from flows.settings.installation import Settings
+from flows.settings.loading import load_settings
 from storage.runs import is_published, missed_dates
 from storage.store import Store
 

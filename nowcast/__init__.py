@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from nowcast.deconvolution import deconvolve
-    from nowcast.stages import deconvolve_retrospective, estimate_delay, fit_sensor, fuse_sensors
+    from nowcast.paper.deconvolution import deconvolve
+    from nowcast.paper.functions import deconvolve_retrospective, estimate_delay, fit_sensor, fuse_sensors
 
 __all__ = ["deconvolve", "deconvolve_retrospective", "estimate_delay", "fit_sensor", "fuse_sensors"]
 
@@ -14,4 +14,5 @@ def __getattr__(name: str) -> Any:
     # On first use, so that commands which need only the settings do not wait for numba.
     if name not in __all__:
         raise AttributeError(f"module 'nowcast' has no attribute {name!r}")
-    return getattr(import_module("nowcast.deconvolution" if name == "deconvolve" else "nowcast.stages"), name)
+    module = "deconvolution" if name == "deconvolve" else "functions"
+    return getattr(import_module(f"nowcast.paper.{module}"), name)

@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from nowcast.arrays import BoolArray, FloatArray
-from nowcast.delay import Delays, estimate_delays
+from nowcast.delay.fit import Delays, estimate_delays
 from nowcast.headline import fit_headline
 from nowcast.known import NO_PLACE, Known, NotEnoughData, Places, days_late
 from nowcast.results import MEDIAN, Flag, HeadlineFit, PaperFit
@@ -56,7 +56,7 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
 def _fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit | None:
     if set(settings.methods) == {HEADLINE}:
         return None
-    from nowcast.paper import fit_paper  # The headline alone should not wait for these solvers to load.
+    from nowcast.paper.fit import fit_paper  # The headline alone should not wait for these solvers to load.
 
     return fit_paper(known, delays, settings)
 

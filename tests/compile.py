@@ -1,9 +1,9 @@
 """Compile the model once, so that parallel test workers find it cached instead of each compiling it."""
 
-from flows.simulation import simulate
+from flows.demo.simulation import simulate
 from nowcast.model import fit_nowcast
 from nowcast.settings import ModelSettings
-from nowcast.tables import Tables, known_as_of
+from nowcast.tables.arrange import Tables, known_as_of
 from tests.helpers import AS_OF
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from hypothesis import settings
 
 from flows.cli import main
 from flows.cli.console import silence_prefect
-from flows.orchestration.server import Server
+from flows.service.server import Server
 from tests.helpers import AS_OF, write_simulated
 
 for name in [name for name in os.environ if name.startswith("NOWCAST_") or name == "PREFECT_API_URL"]:

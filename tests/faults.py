@@ -48,8 +48,9 @@ def run_and_tell(pipe, folder, as_of, api):
     """A daily run that reports when each stage starts and how long it took."""
     from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
-    from flows import ingest, runs
     from flows.daily import daily
+    from flows.inputs import ingest
+    from flows.runs import run as runs
     from storage.store import Draft
 
     def telling(stage, function):
@@ -96,7 +97,7 @@ def attempt(folder, as_of, kill_in=None, after=0.0):
 
 def kill_runs(folder, stages):
     """Each day brings new rows; its run is killed in the given stage, and then run again. Returns a tally."""
-    from flows.simulation import simulate, write_folder
+    from flows.demo.simulation import simulate, write_folder
 
     tables, store, chance = simulate(AS_OF), folder / "store", random.Random(0)
     days = [AS_OF - timedelta(back) for back in range(len(stages), -1, -1)]
@@ -128,7 +129,7 @@ def kill_runs(folder, stages):
 
 if __name__ == "__main__":
     from flows.cli.console import silence_prefect
-    from flows.orchestration.server import prefect_api
+    from flows.service.server import prefect_api
 
     silence_prefect()
     with tempfile.TemporaryDirectory() as scratch, prefect_api():

@@ -14,7 +14,7 @@ QUICK = ("--set", "report=false")
 
 def write_simulated(folder, end=AS_OF):
     """cases, linelist, indicators and geography for five regions (north, east, south, west, isles) and sim."""
-    from flows.simulation import simulate, write_folder
+    from flows.demo.simulation import simulate, write_folder
 
     write_folder(simulate(end), folder)
     return folder

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from nowcast.settings import ModelSettings
-from nowcast.tables import Tables, known_as_of
+from nowcast.tables.arrange import Tables, known_as_of
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DATA = SHARED / "data"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from flows.config import load_settings
+from flows.settings.loading import load_settings
 from tests.helpers import query
 
 ROOT = Path(__file__).parents[1]
@@ -27,7 +27,7 @@ def pages_with(language):
 
 @pytest.fixture(scope="module")
 def demo(prefect_server, tmp_path_factory):
-    from flows.demo import run_demo
+    from flows.demo.run import run_demo
 
     folder = tmp_path_factory.mktemp("docs") / "demo"
     run_demo(folder, folder / "store")

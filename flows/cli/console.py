@@ -7,10 +7,10 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from flows.text import plain_table, printable
+from flows.outputs.text import plain_table, printable
 
 if TYPE_CHECKING:
-    from flows.monitoring.tables import Table
+    from flows.outputs.tables import Table
 
 
 class _Stderr(logging.Handler):

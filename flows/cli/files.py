@@ -11,12 +11,12 @@ import typer
 
 from flows.cli import options
 from flows.errors import ConfigError
-from flows.text import plain_table, printable, write_csv
+from flows.outputs.text import plain_table, printable, write_csv
 
 if TYPE_CHECKING:
-    from flows.files import Files
-    from flows.reading.result import Reading
-    from flows.settings import Settings
+    from flows.inputs.files import Files
+    from flows.inputs.reading.result import Reading
+    from flows.settings.installation import Settings
 
 ROWS_SHOWN = 5
 
@@ -76,9 +76,9 @@ def estimate(
 
     An option on how to read can name its table, as in --date-order linelist:dmy.
     """
-    from flows import estimate as one_off
     from flows.cli.table_flags import named_files
-    from flows.validation.findings import failed
+    from flows.inputs.validation.findings import failed
+    from flows.runs import estimate as one_off
 
     if (delay_mean is None) != (delay_sd is None):
         raise typer.BadParameter("Give --delay-mean and --delay-sd together.")
@@ -127,7 +127,7 @@ def check(
     An option on how to read can name its table, as in --date-order linelist:dmy.
     """
     from flows.cli.table_flags import named_files
-    from flows.files import read_files
+    from flows.inputs.files import read_files
 
     files, settings = named_files(context.params, overrides or ())
     if rows:
@@ -150,15 +150,15 @@ def init(
 
     if config.exists():
         raise ConfigError(f"{config} exists, and was left as it is. Move it, or name another with --config.")
-    config.write_bytes(files("flows").joinpath("presets", f"{preset or 'default'}.toml").read_bytes())
+    config.write_bytes(files("flows.settings").joinpath("presets", f"{preset or 'default'}.toml").read_bytes())
     print(f"Wrote {config}. Edit it, then try `nowcast check` and `nowcast run`.")
 
 
 def _check_files(files: "Files", settings: "Settings") -> bool:
-    from flows.files import read_files
-    from flows.validation.findings import failed
-    from flows.validation.inputs import check_input
-    from flows.validation.suite import run_suite
+    from flows.inputs.files import read_files
+    from flows.inputs.validation.findings import failed
+    from flows.inputs.validation.inputs import check_input
+    from flows.inputs.validation.suite import run_suite
 
     if settings.sources:
         print(f"Settings, where they differ from the defaults:\n{printable(settings.summary())}\n")

@@ -50,7 +50,7 @@ def find_store(folder: Path | None, config: Path | None, data: Path | None) -> "
     from storage.store import Store
 
     if folder is None:
-        from flows.config import load_settings
+        from flows.settings.loading import load_settings
 
         folder = load_settings(config, data, with_sources=False).store
     return Store(folder)
@@ -58,7 +58,7 @@ def find_store(folder: Path | None, config: Path | None, data: Path | None) -> "
 
 def flow_parameters(config: Path | None, data: Path | None, store: Path | None, overrides: list[str] | None) -> dict:
     """Checked before Prefect starts, and with whole paths, since a scheduled run may start elsewhere."""
-    from flows.config import config_file, kind_with_cases, load_settings, refuse_secrets
+    from flows.settings.loading import config_file, kind_with_cases, load_settings, refuse_secrets
 
     refuse_secrets(overrides or ())
     settings = load_settings(config, data, store, overrides or ())

@@ -11,7 +11,7 @@ import typer
 from flows.cli import options
 from flows.cli.console import show
 from flows.errors import NowcastError
-from flows.text import plain_table, printable, write_csv
+from flows.outputs.text import plain_table, printable, write_csv
 
 ROWS_SHOWN = 1000
 ROWS_AT_ONCE = 10_000
@@ -53,9 +53,9 @@ def status(
     data: options.Data = None,
 ) -> None:
     """Show the newest run. Exit 1 if it failed or is overdue."""
-    from flows.config import load_settings
-    from flows.monitoring import tables
-    from flows.monitoring.health import health
+    from flows.outputs import tables
+    from flows.service.health import health
+    from flows.settings.loading import load_settings
     from storage.store import Store
 
     settings = load_settings(config, data, store, with_sources=False)
@@ -76,7 +76,7 @@ def lineage(
     data: options.Data = None,
 ) -> None:
     """Show what made a nowcast."""
-    from flows.monitoring import tables
+    from flows.outputs import tables
 
     loads = """
         SELECT load_id, source, origin, mode, load_date, rows_stored, rows_deleted, issues_assumed, hash
@@ -99,7 +99,7 @@ def verify(
     data: options.Data = None,
 ) -> None:
     """Recompute a nowcast from the store, and compare."""
-    from flows.verify import verify as recompute
+    from flows.runs.verify import verify as recompute
 
     with options.find_store(store, config, data).read() as db:
         run = _find_run(db, run_id, as_of)
@@ -114,7 +114,7 @@ def report(
     data: options.Data = None,
 ) -> None:
     """Write the report, one HTML file that works offline."""
-    from flows.report.page import write_report
+    from flows.outputs.report.page import write_report
 
     found = options.find_store(store, config, data)
     out = out or found.folder / (f"report-{as_of}.html" if as_of else "report.html")
@@ -134,7 +134,7 @@ def export(
     data: options.Data = None,
 ) -> None:
     """Write nowcasts as CSV, Parquet or hubverse files."""
-    from flows.export import export_hub, export_tables
+    from flows.outputs.export import export_hub, export_tables
     from storage.runs import published_dates
 
     if every_date and as_of:

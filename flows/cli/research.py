@@ -31,17 +31,17 @@ def evaluate(
     data: options.Data = None,
 ) -> None:
     """Score the stored nowcasts, and draw the paper's figures."""
-    from flows.evaluation.evaluate import evaluate as score
+    from flows.outputs.evaluation.evaluate import evaluate as score
 
     found = options.find_store(store, config, data)
     found.require()
     if without:
-        from flows.config import load_settings
-        from flows.orchestration.server import prefect_api
+        from flows.service.server import prefect_api
+        from flows.settings.loading import load_settings
 
         silence_prefect()
         with prefect_api():
-            from flows.evaluation.study import refit_without
+            from flows.outputs.evaluation.study import refit_without
 
             refit_without(load_settings(config, data, store, with_sources=False), without)
     score(found, truth, since)
@@ -67,10 +67,10 @@ def study(
 
     Every tenth date compares the variants of the deconvolution, and the rest compare the methods. Resumable.
     """
-    from flows.config import load_settings
-    from flows.dates import date_range
-    from flows.evaluation.evaluate import evaluate as score
-    from flows.orchestration.server import prefect_api
+    from flows.outputs.evaluation.evaluate import evaluate as score
+    from flows.service.server import prefect_api
+    from flows.settings.dates import date_range
+    from flows.settings.loading import load_settings
     from storage.store import Store
 
     dates = date_range(first, last, 1)
@@ -79,7 +79,7 @@ def study(
     silence_prefect()
     with prefect_api():
         from flows.backfill import backfill
-        from flows.evaluation.study import VARIANT_STEP, refit_without, run_variants
+        from flows.outputs.evaluation.study import VARIANT_STEP, refit_without, run_variants
 
         backfill(first, last, **parameters)
         run_variants(settings, dates[::VARIANT_STEP], only)
@@ -89,8 +89,8 @@ def study(
 
 
 def _show_scores(folder: Path, figures: Path | None) -> None:
-    from flows.evaluation.figures import draw_figures
-    from flows.evaluation.summary import score_tables
+    from flows.outputs.evaluation.figures import draw_figures
+    from flows.outputs.evaluation.summary import score_tables
     from storage.store import Store
 
     with Store(folder).read() as db:

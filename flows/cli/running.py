@@ -23,7 +23,7 @@ def run(
     overrides: options.Overrides = None,
 ) -> None:
     """Load every source, and publish one day's nowcast."""
-    from flows.orchestration.server import prefect_api
+    from flows.service.server import prefect_api
 
     parameters = options.flow_parameters(config, data, store, overrides)
     silence_prefect()
@@ -47,8 +47,8 @@ def backfill(
     overrides: options.Overrides = None,
 ) -> None:
     """Nowcast many dates, each from its own past. Resumable."""
-    from flows.dates import date_range
-    from flows.orchestration.server import prefect_api
+    from flows.service.server import prefect_api
+    from flows.settings.dates import date_range
 
     dates = date_range(first, last, every)
     parameters = options.flow_parameters(config, data, store, overrides)
@@ -69,8 +69,8 @@ def serve(
     overrides: options.Overrides = None,
 ) -> None:
     """Run the daily schedule, with the Prefect server and its UI."""
-    from flows.config import load_settings
-    from flows.orchestration.server import prefect_api
+    from flows.service.server import prefect_api
+    from flows.settings.loading import load_settings
 
     if not (name.isascii() and name.replace("-", "").isalnum() and name == name.lower()):
         raise typer.BadParameter("Use small letters, digits and dashes.", param_hint="--name")
@@ -78,7 +78,7 @@ def serve(
     settings = load_settings(config, data, store, overrides or ())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with prefect_api(settings.store / "prefect", port):
-        from flows.orchestration.schedule import serve_daily
+        from flows.service.schedule import serve_daily
 
         serve_daily(name, settings, parameters)
 
@@ -90,12 +90,12 @@ def demo(
     ] = None,
 ) -> None:
     """Nowcast two weeks of a simulated outbreak, offline."""
-    from flows.orchestration.server import prefect_api
+    from flows.service.server import prefect_api
 
     store = store or folder / "store"
     silence_prefect()
     with prefect_api():
-        from flows.demo import run_demo
+        from flows.demo.run import run_demo
 
         run_id = run_demo(folder, store)
     print("A SIMULATED outbreak: no place or case here is real.")
@@ -104,7 +104,7 @@ def demo(
 
 
 def _show_run(folder: Path, run_id: int) -> None:
-    from flows.monitoring import tables
+    from flows.outputs import tables
     from storage.runs import find_run
     from storage.store import Store
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from flows.config import load_settings
 from flows.errors import ConfigError
-from flows.files import Files
-from flows.reading.options import KINDS, Kind, TableOptions
-from flows.settings import Settings
+from flows.inputs.files import Files
+from flows.settings.installation import Settings
+from flows.settings.loading import load_settings
+from flows.settings.tables import KINDS, Kind, TableOptions
 
 # Each flag, and the tables that it applies to unless it names one: the first that is given, or with None, all.
 TARGETS: dict[str, tuple[Kind, ...] | None] = {

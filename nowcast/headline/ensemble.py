@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import FloatArray, compiled
-from nowcast.headline.batches import WEEK
-from nowcast.headline.habits import Habits
+from nowcast.habits.batches import WEEK
+from nowcast.habits.fit import Habits
 from nowcast.headline.kalman import Filtered, Observed, report_shares, run_filter
 from nowcast.headline.schedule import AHEAD, coming_spans
 

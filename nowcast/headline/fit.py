@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from nowcast.arrays import FloatArray
-from nowcast.delay import Delays, duration_pmf
+from nowcast.delay.fit import Delays, duration_pmf
+from nowcast.habits.fit import read_habits
 from nowcast.headline.flags import flag_place
-from nowcast.headline.habits import read_habits
 from nowcast.headline.hindsight import Lesson, learn_from_revisions
 from nowcast.headline.outputs import (
     corrected_curve,

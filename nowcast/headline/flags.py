@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from nowcast.arrays import BoolArray
-from nowcast.headline.batches import WEEK
-from nowcast.headline.habits import Habits
-from nowcast.headline.resistant import NEARBY_DAYS
-from nowcast.headline.scatter import CATCH_UP, DIP, DUMP
+from nowcast.habits.batches import WEEK
+from nowcast.habits.fit import Habits
+from nowcast.habits.resistant import NEARBY_DAYS
+from nowcast.habits.scatter import CATCH_UP, DIP, DUMP
 from nowcast.results import Flag
 
 FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.

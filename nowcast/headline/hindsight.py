@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.headline.batches import WEEK
+from nowcast.habits.batches import WEEK
+from nowcast.habits.weekdays import ratio
 from nowcast.headline.tracks import Track
-from nowcast.headline.weekdays import ratio
 from nowcast.known import Known
 
 WARM_UP_DAYS = 28

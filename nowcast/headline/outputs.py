@@ -4,12 +4,12 @@ import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
 from nowcast.arrays import FloatArray
+from nowcast.habits.fit import Habits
+from nowcast.habits.weekdays import ratio
 from nowcast.headline.ensemble import BACKGROUND
-from nowcast.headline.habits import Habits
 from nowcast.headline.hindsight import Lesson
 from nowcast.headline.schedule import chance_of_silence
 from nowcast.headline.tracks import REPLAY_AGE, Track
-from nowcast.headline.weekdays import ratio
 from nowcast.results import GROWTH_QUANTILES, QUANTILES
 
 TAIL_DEGREES, REPORT_TAIL_DEGREES = 10, 4  # Of Student's t. Single reports go wild more often than estimates do.

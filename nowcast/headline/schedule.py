@@ -3,8 +3,8 @@
 import numpy as np
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.headline.batches import WEEK
-from nowcast.headline.habits import Habits
+from nowcast.habits.batches import WEEK
+from nowcast.habits.fit import Habits
 from nowcast.results import HORIZONS
 
 AHEAD = HORIZONS + 1  # The nowcast date itself has no report yet either.

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from nowcast.arrays import FloatArray, in_parallel
-from nowcast.delay import NO_DELAY, Delays
-from nowcast.headline.batches import WEEK
+from nowcast.delay.fit import NO_DELAY, Delays
+from nowcast.habits.batches import WEEK
+from nowcast.habits.fit import Habits, read_habits
+from nowcast.habits.weekdays import ratio
 from nowcast.headline.ensemble import Blend, blend_bank
-from nowcast.headline.habits import Habits, read_habits
 from nowcast.headline.kalman import Filtered, state_width
-from nowcast.headline.weekdays import ratio
 from nowcast.known import NO_PLACE, Places
 
 DELAY_MASS = 0.975  # The filter holds this much of the delay day by day, and a week more.

@@ -15,7 +15,7 @@ def backfill(cli, data, first, *more):
 
 
 def test_an_interrupted_backfill_resumes_and_equals_daily_runs(cli, data, published, tmp_path, monkeypatch):
-    from flows import runs
+    from flows.runs import run as runs
 
     def record_until_the_last(db, run, *arguments, record=runs.record):
         if run.as_of == AS_OF:
@@ -32,8 +32,8 @@ def test_an_interrupted_backfill_resumes_and_equals_daily_runs(cli, data, publis
 
 
 def test_worker_processes_give_what_threads_do(cli, data, published, tmp_path, monkeypatch):
-    monkeypatch.setattr("flows.orchestration.batches.PLACE_DATES_FOR_PROCESSES", 0)
-    monkeypatch.setattr("flows.runs.fit_nowcast", None)  # So nothing can be fitted in this process.
+    monkeypatch.setattr("flows.runs.batches.PLACE_DATES_FOR_PROCESSES", 0)
+    monkeypatch.setattr("flows.runs.run.fit_nowcast", None)  # So nothing can be fitted in this process.
     assert backfill(cli, data, 2).code == 0
     assert query(tmp_path / "store", ROWS.format("nowcasts")) == query(published, ROWS.format("nowcasts"))
 

@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime, timedelta
 import pandas as pd
 import pytest
 
-from flows.settings import Settings
+from flows.settings.installation import Settings
 from storage.store import Store
 from tests.helpers import AS_OF, QUICK, copy_store, query
 
@@ -144,7 +144,7 @@ def test_late_cases_are_nowcast_with_a_flag_until_the_limit(cli, data, store):
 
 
 def test_a_nowcast_that_fails_validation_is_not_published(cli, data, store, monkeypatch):
-    from flows import runs
+    from flows.runs import run as runs
 
     def with_crossing_quantiles(known, model, fit=runs.fit_nowcast):
         nowcast = fit(known, model)

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from flows.simulation import simulate
+from flows.demo.simulation import simulate
 from nowcast.known import NotEnoughData
 from nowcast.model import fit_nowcast
 from nowcast.settings import METHODS, ModelSettings
-from nowcast.tables import Tables, known_as_of
+from nowcast.tables.arrange import Tables, known_as_of
 from tests.helpers import AS_OF
 
 TABLES = simulate(AS_OF)

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from nowcast.delay import duration_pmf, estimate_delays
+from nowcast.delay.fit import duration_pmf, estimate_delays
 from nowcast.headline import fit_headline
 from nowcast.known import NO_PLACE, Known, Places
 from nowcast.results import MEDIAN

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nowcast.delay import add_incubation, duration_pmf
+from nowcast.delay.fit import add_incubation, duration_pmf
 from nowcast.results import MEDIAN, QUANTILES
 from nowcast.settings import Duration, ModelSettings
 from tests.nowcast.headline.simulated import (

@@ -1,0 +1,1 @@
+"""A simulated outbreak, and the real flows run on it."""

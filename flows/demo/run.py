@@ -1,0 +1,51 @@
+"""The demo: the real flows, on a simulated outbreak."""
+
+import json
+import logging
+import os
+import shutil
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+from flows.backfill import backfill
+from flows.daily import daily
+from flows.demo.simulation import simulate, write_folder
+from flows.errors import ConfigError
+from flows.outputs.evaluation.evaluate import evaluate
+from flows.outputs.report.page import write_report
+from storage.store import Store
+
+LAST_DATE = date(2025, 3, 14)
+DAYS = 14
+MARKER = "SIMULATED.txt"
+
+log = logging.getLogger(__name__)
+
+
+def run_demo(folder: Path, store_folder: Path) -> int:
+    """Fill the folder with data and a nowcast.toml, replacing an earlier demo. Returns the last run's id."""
+    data, config, store = folder / "data", folder / "nowcast.toml", Store(store_folder)
+    _clear(folder, store)
+    write_folder(simulate(LAST_DATE), data)
+    (folder / MARKER).write_text("All data here is simulated. `nowcast demo` replaces this folder's data and store.\n")
+    config.write_text(f'data = "data"\nstore = {json.dumps(os.path.relpath(store_folder, folder))}\n')
+    log.info("Simulated an outbreak in %s. A first run compiles the model, which takes about a minute.", data)
+    where: dict[str, Any] = {"config": config, "data": data, "store": store_folder}
+    backfill(LAST_DATE - timedelta(DAYS - 1), LAST_DATE - timedelta(1), **where)
+    run_id = daily(LAST_DATE, **where)
+    evaluate(store, "finalized", None)
+    with store.read() as db:
+        write_report(db, store_folder / "report.html")
+    assert run_id is not None
+    return run_id
+
+
+def _clear(folder: Path, store: Store) -> None:
+    """Remove an earlier demo's store, and never anything else."""
+    if folder.exists() and any(folder.iterdir()) and not (folder / MARKER).exists():
+        raise ConfigError(f"{folder} holds other files, and was left as it is. Choose another with --folder.")
+    if store.folder == folder / "store":
+        shutil.rmtree(store.folder, ignore_errors=True)
+    if store.exists():
+        raise ConfigError(f"{store.folder} holds a store, and was left as it is. The demo needs a new one.")

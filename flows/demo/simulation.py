@@ -1,0 +1,76 @@
+"""A simulated outbreak in an imaginary country, as a data folder."""
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from nowcast.arrays import FloatArray
+from nowcast.delay.fit import gamma_pmf
+
+DELAY_MEAN, DELAY_SD, LONGEST_DELAY = 4.5, 2.2, 20
+WEEKDAY_FACTORS = np.array([1.1, 1.2, 1.15, 1.1, 1.05, 0.75, 0.65])  # Monday first.
+COUNTRY = "sim"
+
+# Code: name, population, days from the epidemic's peak to the end, and infections per 100,000 at that peak.
+REGIONS = {
+    "north": ("North", 2_400_000, -22, 70),
+    "east": ("East", 1_100_000, -8, 45),
+    "south": ("South", 3_200_000, 24, 50),
+    "west": ("West", 800_000, 42, 60),
+    "isles": ("Isles", 30_000, 10, 4),
+}
+
+
+def simulate(end: date, days: int = 140, seed: int = 1) -> dict[str, pd.DataFrame]:
+    """Tables of the data folder with reports up to the day before `end`, and `truth`, the expected onsets.
+
+    Reports follow the week. West reports nothing at weekends, and East once clears a backlog.
+    """
+    random = np.random.default_rng(seed)
+    dates = pd.date_range(end=end, periods=days + LONGEST_DELAY + 1)[:-1]
+    parts: dict[str, list[pd.DataFrame]] = {"cases": [], "linelist": [], "indicators": [], "truth": []}
+    for code, (_, population, since_peak, peak) in REGIONS.items():
+        rate = peak * (0.04 + np.exp(-0.5 * ((np.arange(-len(dates), 0) + since_peak) / 22) ** 2))
+        onsets = rate * population / 1e5
+        linelist = _linelist(random, dates, onsets, weekdays_only=code == "west")
+        reports = linelist.groupby("report_date")["count"].sum().reindex(dates[LONGEST_DELAY:], fill_value=0)
+        if code == "east":
+            reports.iloc[-24] *= 3
+        visits = (0.5 + 0.08 * rate) * random.lognormal(0, 0.04, len(dates))
+        series = {"cases": reports, "truth": pd.Series(onsets, dates), "indicators": pd.Series(visits.round(3), dates)}
+        for kind, values in series.items():
+            parts[kind].append(
+                pd.DataFrame({"geo_value": code, "time_value": values.index, "value": values.to_numpy()})
+            )
+        parts["linelist"].append(linelist.assign(geo_value=code))
+    tables = {kind: pd.concat(frames, ignore_index=True) for kind, frames in parts.items()}
+    tables["indicators"].insert(0, "signal", "clinic_visits")
+    return tables | {"geography": _geography()}
+
+
+def write_folder(tables: dict[str, pd.DataFrame], folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for kind in tables.keys() - {"truth"}:
+        tables[kind].to_csv(folder / f"{kind}.csv", index=False)
+
+
+def _linelist(
+    random: np.random.Generator, dates: pd.DatetimeIndex, onsets: FloatArray, weekdays_only: bool
+) -> pd.DataFrame:
+    delays = np.arange(1, LONGEST_DELAY + 1)
+    weekday = (dates.day_of_week.to_numpy()[:, None] + delays) % 7
+    shares = gamma_pmf(DELAY_MEAN, DELAY_SD**2, 1, LONGEST_DELAY) * WEEKDAY_FACTORS[weekday]
+    counts = random.poisson(onsets[:, None] * shares / shares.sum(axis=1, keepdims=True))
+    waited = delays + np.where(weekdays_only & (weekday >= 5), 7 - weekday, 0)
+    onset = dates.repeat(LONGEST_DELAY)
+    rows = pd.DataFrame({"onset_date": onset, "report_date": onset + pd.to_timedelta(waited.ravel(), "D")})
+    rows = rows.assign(count=counts.ravel())[rows.report_date.between(dates[LONGEST_DELAY], dates[-1])]
+    return rows[rows["count"] > 0].groupby(["onset_date", "report_date"], as_index=False).sum()
+
+
+def _geography() -> pd.DataFrame:
+    rows = [(code, population, COUNTRY, f"{name} (simulated)") for code, (name, population, _, _) in REGIONS.items()]
+    country = (COUNTRY, sum(row[1] for row in rows), None, "Whole country (simulated)")
+    return pd.DataFrame([country, *rows], columns=["geo_value", "population", "parent", "name"])

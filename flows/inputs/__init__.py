@@ -1,0 +1,1 @@
+"""The way in: from files and services, through validation, to the store."""

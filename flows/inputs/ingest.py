@@ -1,0 +1,145 @@
+"""From sources to the store: snapshot each, validate it, and keep what is new."""
+
+import logging
+from datetime import date
+
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from flows.errors import InputError, NowcastError, SourceError
+from flows.inputs.sources.base import Fetched, Request
+from flows.inputs.sources.choose import source_for
+from flows.inputs.validation.findings import Finding, failed
+from flows.inputs.validation.inputs import check_input
+from flows.inputs.validation.suite import run_suite
+from flows.progress import progress_bar
+from flows.settings.installation import Settings
+from flows.settings.loading import kind_with_cases
+from flows.settings.tables import KINDS
+from storage.errors import MassDeletion
+from storage.loads import Feed, held_feeds, reach, record_look, store_load, withdraw
+from storage.runs import add_validations, next_run_id
+
+log = logging.getLogger(__name__)
+
+
+class Rejected(NowcastError):
+    """A load was refused, and with it the run. `findings` are to be stored with the run's record."""
+
+    def __init__(self, findings: list[Finding]) -> None:
+        errors = "\n".join(f"{finding.source}: {finding.message}" for finding in failed(findings, "error"))
+        super().__init__(f"{errors}\nNothing was loaded, and the published nowcasts are as they were.")
+        self.findings = findings
+
+
+class Intake:
+    """What one source gave. `fetched` is None if it had nothing new, or was not available."""
+
+    def __init__(self, feed: Feed) -> None:
+        self.feed = feed
+        self.fetched: Fetched | None = None
+        self.available = True
+        self.findings: list[Finding] = []
+
+
+def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date) -> list[Intake]:
+    """Ask every source. Raises Rejected if one is unreadable, or if the cases are not available."""
+    counted = kind_with_cases(settings)
+    intakes: list[Intake] = []
+    for name, source in sorted(settings.sources.items(), key=lambda item: KINDS.index(item[1].kind)):
+        intake = Intake(Feed(name, source.kind, source.fingerprint(), source.lag, source.complete))
+        held = reach(db, intake.feed)
+        request = Request(load_date, held.newest_issue, held.version, _geography(db, intakes))
+        try:
+            with progress_bar(f"Reading {name}") as progress:
+                intake.fetched = source_for(source, progress).fetch(request)
+        except InputError as error:
+            raise _rejection(intakes, Finding(name, "readable", "error", False, 0, str(error))) from None
+        except SourceError as error:
+            if source.kind == counted:
+                raise _rejection(intakes, Finding(name, "available", "error", False, 0, str(error))) from None
+            message = f"{error} The run goes on without new data from it."
+            intake.available, intake.findings = False, [Finding(name, "available", "warning", False, 0, message)]
+        intakes.append(intake)
+    return intakes
+
+
+def validate(db: DuckDBPyConnection, intakes: list[Intake], settings: Settings) -> None:
+    """Add each new table's findings to its intake. Raises Rejected if any is an error."""
+    geography = _geography(db, intakes)
+    for intake in intakes:
+        if intake.fetched:
+            reading = intake.fetched.reading
+            intake.findings += check_input(intake.feed.source, reading, geography, settings.model, run_suite)
+    findings = [finding for intake in intakes for finding in intake.findings]
+    if failed(findings, "error"):
+        raise Rejected(findings)
+
+
+def store(db: DuckDBPyConnection, intakes: list[Intake], load_date: date, max_deleted_share: float) -> None:
+    """Add the loads, and their findings under the id of the next run. Raises Rejected on a mass deletion."""
+    for intake in intakes:
+        load_id = None
+        if intake.fetched:
+            load_id = _store_one(db, intake, intake.fetched, load_date, max_deleted_share)
+            intake.fetched = None  # Frees the table.
+        elif intake.available:
+            record_look(db, intake.feed, load_date, reach(db, intake.feed).version)
+        add_validations(db, intake.findings, next_run_id(db), load_id)
+        warn(intake.findings)
+
+
+def settle_removed_sources(db: DuckDBPyConnection, settings: Settings, load_date: date) -> None:
+    """What a source has loaded outlives it. Only a delay table is withdrawn, where it would override its successor."""
+    kinds = {source.kind for source in settings.sources.values()}
+    for feed in held_feeds(db):
+        if feed.kind == "delay" and "delay" not in kinds and ("linelist" in kinds or settings.model.delay):
+            withdraw(db, feed, load_date)
+            log.info("%s: this delay table is no longer a source, and no longer applies.", feed.source)
+        elif feed.kind not in kinds:
+            log.warning("%s: it is no longer a source, but what it loaded still applies.", feed.source)
+
+
+def warn(findings: list[Finding]) -> None:
+    for finding in failed(findings, "warning"):
+        log.warning("%s: %s", finding.source, finding.message)
+
+
+def _rejection(earlier: list[Intake], error: Finding) -> Rejected:
+    """With the sources that were down before it, which may be its cause."""
+    findings = [finding for intake in earlier for finding in intake.findings]
+    warn(findings)
+    return Rejected([*findings, error])
+
+
+def _store_one(db: DuckDBPyConnection, intake: Intake, fetched: Fetched, load_date: date, share: float) -> int | None:
+    name, reading = intake.feed.source, fetched.reading
+    try:
+        load = store_load(
+            db,
+            intake.feed,
+            reading.frame,
+            load_date,
+            origin=reading.origin,
+            rows_read=reading.rows_read,
+            version=fetched.version,
+            max_deleted_share=share,
+        )
+    except MassDeletion as error:
+        raise Rejected([Finding(name, "mass_deletion", "error", False, 0, str(error))]) from None
+    if load is None:
+        return None
+    log.info("%s: stored %s new rows from %s.", name, f"{load['rows_stored']:,}", reading.origin)
+    if reissued := load["rows_reissued"]:
+        message = f"{reissued:,} rows of past issues came back with other values. Earlier runs keep what they saw."
+        intake.findings.append(Finding(name, "reissued", "warning", False, reissued, message))
+    return load["load_id"]
+
+
+def _geography(db: DuckDBPyConnection, intakes: list[Intake]) -> pd.DataFrame | None:
+    """The one just fetched, else the one stored."""
+    for intake in intakes:
+        if intake.fetched and intake.feed.kind == "geography":
+            return intake.fetched.reading.frame
+    stored = db.sql("FROM geography").to_arrow_table().to_pandas()
+    return stored if len(stored) else None

@@ -1,0 +1,60 @@
+"""What is learned while one table is read, and the wording that all its messages share."""
+
+from dataclasses import dataclass, field
+
+from flows.errors import InputError
+from flows.inputs.reading.result import Note
+
+LONGEST_QUOTE = 40
+MOST_LISTED = 12
+
+
+@dataclass
+class Account:
+    """unit : what the format's positions are called: line, row or record."""
+
+    origin: str
+    unit: str = "line"
+    separator: str | None = None
+    encoding_advice: str = ""  # Set if some bytes could not be decoded, which matters only where they are used.
+    understood: dict[str, str] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+
+    def error(self, problem: str, line: int | None = None) -> InputError:
+        where = "" if line is None else f" {self.unit} {line}"
+        return InputError(f"{self.origin}{where}: {problem}")
+
+    def note(self, check: str, message: str, rows: int = 0, *, warning: bool = True) -> None:
+        self.notes.append(Note(check, message, rows, warning))
+
+    def left_out(self, check: str, rows: int, why: str, line: int, *, warning: bool) -> None:
+        where = f"{self.unit} {line}" if rows == 1 else f"the first is {self.unit} {line}"
+        self.note(check, f"Left out {counted(rows, 'row')} {why} ({where}).", rows, warning=warning)
+        self.add("left out", f"{counted(rows, 'row')} {why}")
+
+    def add(self, label: str, finding: str) -> None:
+        self.understood[label] = f"{self.understood[label]}; {finding}" if label in self.understood else finding
+
+
+def setting(key: str, value: str) -> str:
+    """An option, both as a flag and as a key of nowcast.toml."""
+    return f'--{key.replace("_", "-")} {value} (in nowcast.toml, {key} = "{value}")'
+
+
+def column_setting(ours: str, theirs: str = "NAME") -> str:
+    return f'--column {ours}={theirs} (in nowcast.toml, columns.{ours} = "{theirs}")'
+
+
+def quoted(text: object) -> str:
+    """Short, and with control characters spelled out."""
+    text = str(text)
+    return repr(text if len(text) <= LONGEST_QUOTE else f"{text[:LONGEST_QUOTE]}…")
+
+
+def listed(texts: list[str]) -> str:
+    more = f" and {len(texts) - MOST_LISTED:,} more" if len(texts) > MOST_LISTED else ""
+    return ", ".join(map(quoted, texts[:MOST_LISTED])) + more
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

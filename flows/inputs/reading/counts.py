@@ -1,0 +1,79 @@
+"""Cases as daily counts, whether they came as counts, running totals or rates."""
+
+import numpy as np
+import pandas as pd
+
+from flows.inputs.reading.account import Account, counted, listed, setting
+from nowcast.arrays import FloatArray
+
+PER = 100_000
+LEAST_RISES = 7  # Fewer say nothing about whether a series is a total.
+MOST_FALLS_OF_A_TOTAL = 0.05  # As a share of its changes: totals are corrected now and then.
+LEAST_FALLS_OF_COUNTS = 0.3
+
+
+def daily_counts(rows: pd.DataFrame, values: str, geography: pd.DataFrame | None, account: Account) -> pd.DataFrame:
+    """rows : sorted by place, day and issue."""
+    _warn_if_misdeclared(rows, values, account)
+    if values == "cumulative":
+        return _differences(rows, account)
+    return _from_rates(rows, geography, account) if values == "rates" else rows
+
+
+def _warn_if_misdeclared(rows: pd.DataFrame, values: str, account: Account) -> None:
+    place, day = rows.geo_value.cat.codes.to_numpy(), rows.time_value.to_numpy()
+    newest = np.append((place[1:] != place[:-1]) | (day[1:] != day[:-1]), True)
+    steps = np.diff(rows.value.to_numpy()[newest])[np.diff(place[newest]) == 0]
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    found = f"The values rise {counted(rises, 'time')} and fall {counted(falls, 'time')}"
+    if values != "cumulative" and rises >= LEAST_RISES and falls <= MOST_FALLS_OF_A_TOTAL * (rises + falls):
+        fix = f"If they are cumulative, set {setting('values', 'cumulative')}."
+        account.note("looks_cumulative", f"{found}, like running totals, but were read as daily {values}. {fix}")
+    if values == "cumulative" and falls >= max(LEAST_RISES, LEAST_FALLS_OF_COUNTS * (rises + falls)):
+        fix = f"If they are daily, set {setting('values', 'counts')}."
+        account.note("looks_daily", f"{found}, like daily counts, but were read as running totals. {fix}")
+
+
+def _from_rates(rows: pd.DataFrame, geography: pd.DataFrame | None, account: Account) -> pd.DataFrame:
+    populations = pd.Series(dtype=float) if geography is None else geography.set_index("geo_value").population
+    population = populations.reindex(rows.geo_value.cat.categories).to_numpy(float)[rows.geo_value.cat.codes]
+    lacking = ~(population > 0)
+    places = listed(rows.geo_value[lacking].unique().tolist())
+    if lacking.all():
+        raise account.error(f"rates need populations to become counts. Give a geography with those of {places}.")
+    if lacking.any():
+        why = f"of rates for places without a population: {places}"
+        account.left_out("no_population", int(lacking.sum()), why, rows.line[lacking].min(), warning=True)
+    return rows.assign(value=rows.value * population / PER)[~lacking]
+
+
+def _differences(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
+    """Issue by issue, each from the totals known then. A revised total changes the next day's count too."""
+    day, days = pd.factorize(rows.time_value, sort=True)
+    place, value = rows.geo_value.cat.codes.to_numpy(), rows.value.to_numpy()
+    totals = np.full((len(rows.geo_value.cat.categories), len(days)), np.nan)
+    counts, parts = totals.copy(), []
+    issues = rows.groupby("issue").indices if "issue" in rows else {None: np.arange(len(rows))}
+    for issue, given in sorted(issues.items()):
+        totals[place[given], day[given]] = value[given]
+        touched, within = np.unique(place[given], return_inverse=True)
+        before, after = counts[touched], _steps(totals[touched])
+        listed_now = (before != after) & ~(np.isnan(before) & np.isnan(after))
+        listed_now[within, day[given]] |= ~np.isnan(after[within, day[given]]) | np.isnan(value[given])
+        counts[touched] = after
+        at_place, at_day = np.nonzero(listed_now)
+        places = pd.Categorical.from_codes(touched[at_place], dtype=rows.geo_value.dtype)
+        part = pd.DataFrame({"geo_value": places, "time_value": days[at_day], "value": after[listed_now]})
+        parts.append(part if issue is None else part.assign(issue=np.datetime64(issue, "s")))
+    if unknown := int((np.isnan(counts) & ~np.isnan(totals)).sum()):
+        message = f"Left out the first total of {counted(unknown, 'place')}: it sums an unknown number of days."
+        account.note("first_totals", message, unknown, warning=False)
+        account.add("left out", counted(unknown, "first total"))
+    daily = pd.concat(parts)
+    return daily.sort_values(list(daily.columns.drop("value")))
+
+
+def _steps(totals: FloatArray) -> FloatArray:
+    """Each total less the one before it, across any gap. The first has no count, unless it is zero."""
+    earlier = pd.DataFrame(totals.T).ffill().shift().to_numpy().T
+    return np.where(np.isnan(earlier) & (totals == 0), 0, totals - earlier)

@@ -1,0 +1,83 @@
+"""The columns of each kind of table, and the names that they usually go by."""
+
+import re
+import unicodedata
+
+from flows.settings.tables import Kind, TableOptions
+
+_SERIES = ("geo_value", "time_value", "value", "issue")
+COLUMNS: dict[Kind, tuple[str, ...]] = {
+    "cases": _SERIES,
+    "ascertainment": _SERIES,
+    "indicators": ("signal", *_SERIES),
+    "linelist": ("geo_value", "onset_date", "report_date", "count", "issue"),
+    "delay": ("geo_value", "time_value", "delay", "probability"),
+    "geography": ("geo_value", "population", "parent", "name", "geo_type"),
+}
+REQUIRED: dict[Kind, tuple[str, ...]] = {
+    "cases": ("time_value", "value"),
+    "ascertainment": ("time_value", "value"),
+    "indicators": ("time_value", "value"),
+    "linelist": ("report_date",),
+    "delay": ("delay", "probability"),
+    "geography": ("geo_value",),
+}
+DATES = ("time_value", "onset_date", "report_date", "issue")
+NUMBERS = ("value", "count", "delay", "probability", "population")
+
+# Each string is a rank of equally good names. Our own name comes before them all.
+_CODES = "fips fips_code county_fips geo_id geo_code location_code location_id place_code region_code area_code"
+_PLACES = "county district state province province_state region country country_region area municipality jurisdiction"
+_REPORT = "report_date date_report date_reported reported_date date_of_report report_dt reporting_date"
+_REPORT += " notification_date date_notification date_of_notification"
+_DAILY = "new_cases new_case cases_new daily_cases new_confirmed daily_new_cases"
+_TOTALS = "cumulative cumulative_cases cases_cumulative cum_cases total_cases cases_total tot_cases total_confirmed"
+_COUNTS = "cases count counts case_count confirmed confirm confirmed_cases reports n"
+_USUAL = {
+    "geo_value": (_CODES, "location place geo code iso_code", _PLACES, "location_name area_name"),
+    "time_value": (f"date reference_date datum fecha {_REPORT}", "day time data"),
+    "issue": ("issue_date as_of version",),
+    "signal": ("indicator signal_name indicator_name", "variable metric"),
+    "onset_date": (
+        "onset onset_dt date_onset date_of_onset symptom_onset symptom_onset_date date_symptom_onset "
+        "date_onset_symptoms date_of_symptom_onset",
+        "reference_date",
+    ),
+    "report_date": (f"{_REPORT} cdc_report_dt report reported", "date"),
+    "count": ("n counts cases new_cases case_count",),
+    "delay": ("delay_days days lag", "day"),
+    "probability": ("prob pmf p proportion",),
+    "population": ("pop total_population population_total inhabitants",),
+    "parent": ("parent_code parent_id parent_geo_value",),
+    "name": ("location_name place_name area_name",),
+    "geo_type": ("level type",),
+}
+_CASE_VALUES = {
+    None: (_DAILY, _COUNTS, _TOTALS),
+    "counts": (_DAILY, _COUNTS, _TOTALS),
+    "cumulative": (_TOTALS, _COUNTS),
+    "rates": ("rate case_rate incidence incidence_rate cases_per_100k", _COUNTS),
+}
+
+
+def plain(name: str) -> str:
+    """Without case, spaces and punctuation, so that `Report Date ` is `report_date`."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def usual_names(ours: str, kind: Kind, options: TableOptions) -> list[set[str]]:
+    """Ranks of plain names, best first."""
+    ranks = _USUAL.get(ours, ())
+    if ours == "value":
+        others = (options.signal or "").replace(" ", "") if kind == "indicators" else "factor"
+        ranks = _CASE_VALUES[options.values] if kind == "cases" else (others,)
+    elif ours == "geo_value" and kind == "geography":
+        ranks = (*ranks, "id", "name")
+    return [set(map(plain, rank.split())) - {""} for rank in (ours, *ranks)]
+
+
+def names_totals(value_column: str | None, header: list[str]) -> bool:
+    """Whether the column's name says cumulative, or a wide table has the layout of JHU's cumulative files."""
+    if value_column is not None:
+        return plain(value_column) in map(plain, _TOTALS.split())
+    return {"provincestate", "countryregion", "lat"} <= set(map(plain, header))

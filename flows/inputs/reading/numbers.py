@@ -1,0 +1,94 @@
+"""Columns of numbers. The decimal mark is decided from the whole column, or asked for."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flows.inputs.reading.account import setting
+from flows.inputs.reading.cells import MISSING, Cells, Column
+from nowcast.arrays import BoolArray, FloatArray
+
+MARKS = {".": "point", ",": "comma"}
+EXPONENT = r"[+-]?\d+(?:[.,]\d*)?e[+-]?\d+"  # Never has thousands, so either mark is a decimal one.
+
+_LOOKALIKES = str.maketrans("０１２３４５６７８９．，－−’", "0123456789.,--'")
+
+
+def read_numbers(cells: Cells, ours: str, declared: str | None, *, counts: bool) -> FloatArray:
+    """NaN where a cell is empty. `counts` says that whole numbers are to be expected."""
+    column = cells.columns[ours]
+    if column.numeric:
+        numbers = column.values.to_numpy(zero_copy_only=False)
+    else:
+        column, scale = _without_percent(_in_ascii(column), ours, counts)
+        numbers = _parsed(cells, ours, column, declared, counts) / scale
+    if np.isinf(numbers).any():
+        raise cells.error(ours, np.isinf(numbers), "is not a finite number. Correct it, or leave the cell empty.")
+    return numbers[column.codes]
+
+
+def _in_ascii(column: Column) -> Column:
+    if pc.all(pc.string_is_ascii(column.values), min_count=0).as_py():
+        return column
+    return replace(column, values=pa.array([text.translate(_LOOKALIKES) for text in column.values.to_pylist()]))
+
+
+def _without_percent(column: Column, ours: str, counts: bool) -> tuple[Column, float]:
+    """If every number has the sign, a probability is divided by 100, and an indicator stays in percent."""
+    percent = column.matching(".+%")
+    if counts or not percent.any() or not (percent | column.matching(MISSING)).all():
+        return column, 1
+    return replace(column, values=pc.utf8_rtrim(column.values, " %")), 100 if ours == "probability" else 1
+
+
+def _pattern(decimal: str) -> str:
+    other = "," if decimal == "." else r"\."
+    grouped = "|".join(rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+" for mark in (other, " ", "'"))
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if decimal == "." else ""
+    return rf"[+-]?(?:(?:\d+|{grouped}{lakhs})(?:[{decimal}]\d*)?|[{decimal}]\d+)"
+
+
+def _parsed(cells: Cells, ours: str, column: Column, declared: str | None, counts: bool) -> FloatArray:
+    missing, exponent = column.matching(MISSING), column.matching(EXPONENT)
+    unfit = {mark: ~(column.matching(_pattern(mark)) | missing | exponent) for mark in MARKS}
+    if (bad := unfit["."] & unfit[","]).any():
+        raise cells.error(ours, bad, "is not a number. Correct it, or leave the cell empty if it is not known.")
+    marked = column.matching(".*[.,].*") & ~missing & ~exponent
+    decimal = _decimal_mark(cells, ours, unfit, declared) or _usual_mark(cells, ours, column, marked, counts)
+    texts = column.values
+    if marked.any() and (decimal == "," or column.matching(".*,.*").any()):
+        cells.account.add("numbers", f"{ours}: decimal {MARKS[decimal]}, so 1{'.,'[decimal == '.']}234 is 1234")
+        texts = pc.if_else(exponent, texts, pc.replace_substring(texts, "," if decimal == "." else ".", ""))
+    texts = pc.replace_substring(pc.replace_substring_regex(texts, r"^\+|[ ']", ""), ",", ".")
+    return pc.if_else(missing, "nan", texts).cast(pa.float64()).to_numpy()
+
+
+def _decimal_mark(cells: Cells, ours: str, unfit: dict[str, BoolArray], declared: str | None) -> str | None:
+    """None if every number can be read with either."""
+    if declared and unfit[declared].any():
+        problem = f"is not a number with a decimal {MARKS[declared]}. Correct it, or the decimal setting."
+        raise cells.error(ours, unfit[declared], problem)
+    possible = [mark for mark in MARKS if not unfit[mark].any()]
+    if not possible:
+        line, cell = cells.first(ours, unfit[","])
+        problem = f"has a decimal comma, but {cell} on {cells.account.unit} {line} has a decimal point."
+        raise cells.error(ours, unfit["."], f"{problem} Write all numbers in one way.")
+    return declared or (possible[0] if len(possible) == 1 else None)
+
+
+def _usual_mark(cells: Cells, ours: str, column: Column, marked: BoolArray, counts: bool) -> str:
+    """Where commas separate cells, a count of "1,234" and a measurement of 1.234 each have a likely meaning."""
+    if not marked.any():
+        return "."
+    commas = column.matching(".*,.*")[marked]
+    likely = commas.all() if counts else not commas.any()
+    if likely and cells.account.separator in (",", None):
+        if counts:
+            line, cell = cells.first(ours, marked)
+            found = f"Commas were read as thousands, as in {cell} on {cells.account.unit} {line}."
+            cells.account.note("thousands", f"{found} To confirm it, set {setting('decimal', '.')}.")
+        return "."
+    problem = "could be thousands or a fraction, and no number in the column settles it."
+    raise cells.error(ours, marked, f"{problem} Give the decimal mark with {setting('decimal', ',')} or with '.'.")

@@ -1,0 +1,102 @@
+"""Place codes, spelled as the geography spells them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from flows.inputs.reading.account import counted, listed, quoted
+from flows.inputs.reading.cells import MISSING, Cells
+from flows.inputs.reading.limits import MOST_PLACES
+from flows.inputs.reading.names import plain
+
+FIPS_WIDTHS = {1: 2, 4: 5}  # Of a state's and a county's code that lost its zero.
+NO_PLACE = (
+    r"|n/a|#n/a|<na>|(?-i:nan|NaN)|null|\\n"  # In a table whose rows need a place, `Unknown`, `NA` or `Nan` is one.
+)
+
+
+class Gazetteer:
+    """The known codes, to be found even without their zeros, in another case, or by their place's name."""
+
+    def __init__(self, codes: Iterable[str], names: Iterable[tuple[str, str]] = ()) -> None:
+        self.codes = set(codes)
+        self._similar: dict[str, set[str]] = defaultdict(set)
+        self._named: dict[str, set[str]] = defaultdict(set)
+        for code in self.codes:
+            self._similar[_loose(code)].add(code)
+        for code, name in names:
+            self._named[name.casefold()].add(code)
+
+    @classmethod
+    def of(cls, geography: pd.DataFrame | None) -> "Gazetteer":
+        if geography is None:
+            return cls(())
+        parents = geography["parent"].dropna().tolist() if "parent" in geography else []
+        named = geography[["geo_value", "name"]].dropna().to_numpy().tolist() if "name" in geography else []
+        return cls(geography.geo_value.tolist() + parents, named)
+
+    def by_code(self, text: str) -> list[str]:
+        if text in self.codes:
+            return [text]
+        # Zeros are lost all at once, so 001 and 01 are different codes.
+        return sorted(code for code in self._similar.get(_loose(text), ()) if not text[0] == code[0] == "0")
+
+    def by_name(self, text: str) -> list[str]:
+        return sorted(self._named.get(text.casefold(), ()))
+
+
+def read_places(cells: Cells, ours: str, known: Gazetteer, *, optional: bool) -> pd.Categorical:
+    """Null where there is none. `optional` says that a row may well have no place."""
+    column = cells.columns[ours]
+    texts: list[str] = column.values.to_pylist()
+    if len(texts) > MOST_PLACES:
+        found = f"column {quoted(column.name)} has {len(texts):,} places, and the limit is {MOST_PLACES:,}."
+        raise cells.account.error(f"{found} Check that it is the column of places.")
+    absent = _absent(texts, column.matching(MISSING if optional else NO_PLACE).tolist(), known)
+    floats = not any(re.fullmatch(r"\d+\.\d*[1-9]\d*", text) for text in texts)
+    codes: list[str | None] = []
+    for text, none in zip(texts, absent, strict=True):
+        code = re.sub(r"^(\d+)[.,]0+$", r"\1", text) if floats and text not in known.codes else text
+        matches = [] if none else known.by_code(code)
+        if len(matches) > 1:
+            problem = f"could be any of {listed(matches)} in the geography. Write the code in full."
+            raise cells.error(ours, np.array(texts) == text, problem)
+        if not matches and len(named := known.by_name(code)) == 1:
+            matches = named
+        codes.append(None if none else matches[0] if matches else _padded(code, column.name))
+    _note_changes(cells, ours, texts, codes, known)
+    return pd.Categorical(pd.array(codes, "str")).take(column.codes)
+
+
+def _loose(code: str) -> str:
+    return code.lstrip("0") if code.isdigit() else code.casefold()
+
+
+def _absent(texts: list[str], marked: list[bool], known: Gazetteer) -> list[bool]:
+    """NA is Namibia or North America if the geography has it, or it stands among other unknown two-letter codes."""
+    pairs = [text for text in texts if re.fullmatch("[A-Za-z]{2}", text) and not known.by_code(text)]
+    among_codes = any(text.upper() != "NA" for text in pairs)
+    return [
+        mark and not (text and known.by_code(text)) and not (among_codes and text in pairs)
+        for text, mark in zip(texts, marked, strict=True)
+    ]
+
+
+def _padded(code: str, column_name: str) -> str:
+    return code.zfill(FIPS_WIDTHS.get(len(code), 0)) if code.isdigit() and "fips" in plain(column_name) else code
+
+
+def _note_changes(cells: Cells, ours: str, texts: list[str], codes: list[str | None], known: Gazetteer) -> None:
+    if changed := [(text, code) for text, code in zip(texts, codes, strict=True) if code not in (None, text)]:
+        example = f"{quoted(changed[0][0])} as {quoted(changed[0][1])}"
+        cells.account.add("place codes", f"{ours}: {counted(len(changed), 'code')} respelled, such as {example}")
+    spellings: dict[str, set[str]] = defaultdict(set)
+    for code in codes:
+        if code and code not in known.codes:
+            spellings[_loose(code)].add(code)
+    if twins := next((sorted(group) for group in spellings.values() if len(group) > 1), None):
+        message = f"{listed(twins)} were read as different places. If they are one, write it in one way."
+        cells.account.note("similar_places", message)

@@ -1,0 +1,140 @@
+"""Read a table from a file or a frame.
+
+    formats -> grid -> layout -> gathering -> margins -> tidy (dates, numbers, places) -> repeats -> counts
+
+Each step writes what it found into one `Account`, which becomes the reading's `understood` and `notes`.
+"""
+
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from flows.inputs.reading.account import Account, counted, listed, quoted
+from flows.inputs.reading.counts import daily_counts
+from flows.inputs.reading.formats import Unpacker
+from flows.inputs.reading.gathering import gather
+from flows.inputs.reading.grid import Grid
+from flows.inputs.reading.layout import Layout, find_layout
+from flows.inputs.reading.limits import MOST_PLACE_DAYS
+from flows.inputs.reading.margins import without_margins
+from flows.inputs.reading.names import names_totals
+from flows.inputs.reading.places import Gazetteer
+from flows.inputs.reading.repeats import one_row_per_key
+from flows.inputs.reading.result import Reading
+from flows.inputs.reading.tidy import typed_rows
+from flows.inputs.reading.typed import frame_grid
+from flows.settings.tables import Kind, TableOptions
+
+DEFAULTS = TableOptions()
+DAMAGE = (OSError, EOFError, UnicodeError, NotImplementedError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+VALUES = {"counts": "daily counts", "cumulative": "running totals", "rates": "daily rates per 100,000"}
+
+
+def read_table(
+    path: Path,
+    kind: Kind,
+    options: TableOptions = DEFAULTS,
+    geography: pd.DataFrame | None = None,
+    *,
+    origin: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Reading:
+    """Raises InputError unless the file has just one reasonable reading.
+
+    geography : a reading's frame, for the spelling of place codes and to turn rates into counts.
+    origin : the name used in messages; by default the file's.
+    progress : called now and then with the share that has been read.
+    """
+    origin, progress = origin or path.name, progress or (lambda _: None)
+    account = Account(origin)
+    try:
+        with ExitStack() as closing:
+            grid = Unpacker(kind, options, account, progress, closing).grid(lambda: path.open("rb"))
+            reading = _read(grid, kind, options, geography, origin)
+    except (*DAMAGE, pa.ArrowException) as error:
+        if isinstance(error, OSError) and error.filename:
+            raise account.error(f"it cannot be opened: {error.strerror}. Check the path.") from None
+        raise account.error(f"it is damaged or cut off ({quoted(error)}). Export or download it again.") from None
+    progress(1.0)
+    return reading
+
+
+def read_frame(
+    raw: pd.DataFrame, kind: Kind, options: TableOptions, geography: pd.DataFrame | None = None, *, origin: str
+) -> Reading:
+    """As `read_table`, for rows that are already in memory, as text or typed."""
+    return _read(frame_grid(raw, Account(origin)), kind, options, geography, origin)
+
+
+def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame | None, origin: str) -> Reading:
+    account, layout = grid.account, find_layout(grid, kind, options)
+    _describe_layout(grid, layout)
+    known = Gazetteer.of(None if kind == "geography" else geography)
+    cells = gather(grid, layout, personal=kind == "linelist")
+    rows_read = cells.file_rows(np.ones(len(cells), bool))
+    rows = one_row_per_key(typed_rows(without_margins(cells, known), kind, options, known), kind, layout, account)
+    if len(rows):
+        _describe_extent(rows, kind, account)
+    if len(rows) and kind == "cases":
+        rows = daily_counts(rows, _values(layout, options, account), geography, account)
+    if rows_read and rows.empty:
+        raise account.error(" ".join(["no row is usable.", *(note.message for note in account.notes)]))
+    texts = {name: _as_text(rows[name]) for name in rows.select_dtypes("category")}
+    frame = rows.assign(**texts).drop(columns="line", errors="ignore").reset_index(drop=True)
+    account.understood["rows"] = f"{rows_read:,} read, giving {len(frame):,}"
+    account.understood["left out"] = account.understood.pop("left out", "nothing")
+    return Reading(kind, origin, frame, rows_read, account.understood, account.notes)
+
+
+def _as_text(column: pd.Series) -> pd.api.extensions.ExtensionArray:
+    """Much faster than astype."""
+    return column.cat.categories.astype("str").array.take(column.cat.codes.to_numpy(), allow_fill=True)
+
+
+def _values(layout: Layout, options: TableOptions, account: Account) -> str:
+    column = layout.name(layout.columns["value"]) if "value" in layout.columns else None
+    totals = names_totals(column, layout.header.cells)
+    values = options.values or ("cumulative" if totals else "counts")
+    why = "as set" if options.values else "by the header" if totals else "by default"
+    account.understood["values"] = f"{VALUES[values]} ({why})"
+    return values
+
+
+def _describe_layout(grid: Grid, layout: Layout) -> None:
+    account = grid.account
+    if above := grid.head.index(layout.header):
+        account.understood["header"] = f"{account.unit} {layout.header.line}"
+        account.left_out("title", above, "above the header", grid.head[0].line, warning=False)
+    columns = [f"{ours} = {quoted(layout.name(position))}" for ours, position in layout.columns.items()]
+    if layout.across:
+        ends = " to ".join(quoted(layout.name(layout.spread[end])) for end in (0, -1))
+        columns.append(f"a column of values for each {layout.across}, {ends}")
+    account.understood["columns"] = ", ".join(columns)
+    if layout.ignored:
+        account.understood["columns not used"] = listed(layout.ignored)
+
+
+def _describe_extent(rows: pd.DataFrame, kind: Kind, account: Account) -> None:
+    places = rows.geo_value.dropna().unique().tolist()
+    account.understood["places"] = f"{len(places):,}: {listed(places)}" if places else "none named"
+    if "population" in rows:
+        account.understood["populations"] = f"given for {counted(int(rows.population.count()), 'place')}"
+    if "signal" in rows:
+        account.understood["signals"] = listed(rows.signal.unique().tolist())
+    if "issue" in rows:
+        account.understood["issues"] = f"{rows.issue.min().date()} to {rows.issue.max().date()}"
+    days = rows.get("report_date" if kind == "linelist" else "time_value")
+    if days is None or days.isna().all():
+        return
+    length = (days.max() - days.min()).days + 1
+    account.understood["span"] = span = f"{days.min().date()} to {days.max().date()} ({counted(length, 'day')})"
+    if len(places) * length > MOST_PLACE_DAYS:
+        found = f"{len(places):,} places over {span} exceed the limit of {MOST_PLACE_DAYS:,} place-days."
+        raise account.error(f"{found} Check the first and last dates, or split the table.")

@@ -1,0 +1,186 @@
+"""From cells of text to typed columns, with every row complete or accounted for."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from flows.inputs.reading.account import column_setting, counted, quoted, setting
+from flows.inputs.reading.cells import MISSING, Cells
+from flows.inputs.reading.dates import read_dates
+from flows.inputs.reading.limits import LONGEST_DELAY, MOST_SIGNALS
+from flows.inputs.reading.names import COLUMNS, DATES, NUMBERS, plain
+from flows.inputs.reading.numbers import read_numbers
+from flows.inputs.reading.places import NO_PLACE, Gazetteer, read_places
+from flows.settings.tables import Kind, TableOptions
+from nowcast.arrays import BoolArray
+from nowcast.tables.arrange import ONLY_PLACE
+
+LEAST_NUMBERED_ROWS = 5
+MOST_PLACELESS_SHARE = 0.1  # More suggests merged cells, where only a place's first row names it.
+
+
+def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer) -> pd.DataFrame:
+    """The kind's columns, text as categories, and `line`."""
+    cells = _without_empty_columns(cells, kind)
+    if kind == "linelist":
+        cells = _complete_cases(cells, options)
+    else:
+        cells = _complete_series(cells, options) if "value" in COLUMNS[kind] else _complete_lookup(cells, kind)
+    columns: dict[str, object] = dict(read_dates(cells, options.date_order))
+    for ours in cells.columns:
+        if ours in NUMBERS:
+            counts = ours in ("count", "population") or (kind == "cases" and options.values != "rates")
+            columns[ours] = read_numbers(cells, ours, options.decimal, counts=counts)
+        elif ours in ("signal", "name", "geo_type"):
+            columns[ours] = _labels(cells, ours)
+    columns |= _places(cells, kind, known)
+    if kind == "linelist":
+        columns["count"] = _people(cells, np.asarray(columns.get("count", 1.0)), options)
+    if kind == "delay":
+        columns["delay"] = _whole_days(cells, np.asarray(columns["delay"]))
+    names = [ours for ours in COLUMNS[kind] if ours != "issue" or ours in columns]
+    filled = {ours: columns[ours] if ours in columns else _default(ours, kind, options, cells) for ours in names}
+    return pd.DataFrame(filled | {"line": cells.lines})
+
+
+def _without_empty_columns(cells: Cells, kind: Kind) -> Cells:
+    """An optional column with nothing in it is as good as absent."""
+    optional = ("issue", "count") if kind == "geography" else ("issue", "count", "geo_value", "signal")
+    empty = [ours for ours in optional if ours in cells.columns and len(cells) and _is_empty(cells, ours)]
+    for ours in empty:
+        cells.account.note("empty_column", f"Column {quoted(cells.columns[ours].name)} is empty, so it was not used.")
+    return replace(cells, columns={ours: column for ours, column in cells.columns.items() if ours not in empty})
+
+
+def _is_empty(cells: Cells, ours: str) -> bool:
+    return bool(cells.columns[ours].matching(NO_PLACE if ours in ("geo_value", "signal") else MISSING).all())
+
+
+def _require(cells: Cells, ours: str, pattern: str = MISSING) -> None:
+    if ours in cells.columns and (rows := cells.columns[ours].rows_matching(pattern)).any():
+        problem = f"column {quoted(cells.columns[ours].name)} gives no {ours}. Fill in the cell, or remove the row."
+        raise cells.account.error(problem, int(cells.lines[rows].min()))
+
+
+def _last_row(cells: Cells) -> BoolArray:
+    """Where an unlabelled total would be."""
+    return (cells.lines == cells.lines.max(initial=0)) & (cells.lines != cells.lines.min(initial=1 << 62))
+
+
+def _complete_cases(cells: Cells, options: TableOptions) -> Cells:
+    undated = cells.columns["report_date"].rows_matching(MISSING)
+    cells = cells.leave_out(undated, "no_report_date", "without a report date", warning=True)
+    _require(cells, "count")
+    _require(cells, "issue")
+    if "onset_date" not in cells.columns:
+        if "onset_date" not in options.columns:
+            cells.account.note("no_onsets", f"No column of onsets was found. Set {column_setting('onset_date')}.")
+        return cells
+    onsets = cells.columns["onset_date"]
+    for position, value in cells.layout.conditions.items():
+        column = cells.columns[f"if {position}"]
+        holds = np.array([_as_flag(text) == _as_flag(value) for text in column.values.to_pylist()], bool)[column.codes]
+        rule = f"{quoted(column.name)} is {quoted(value)}"
+        cells.account.add("onset counts if", f"{rule} ({counted(cells.file_rows(holds), 'row')})")
+        if not holds.any():
+            cells.account.note("onset_if", f"There is no row where {rule}, so no onset counts. Check onset_if.")
+        onsets = onsets.blank(~holds)
+    return replace(cells, columns=cells.columns | {"onset_date": onsets})
+
+
+def _as_flag(text: str) -> str:
+    text = text.strip().casefold().removesuffix(".0")
+    return {"true": "1", "false": "0"}.get(text, text)
+
+
+def _complete_series(cells: Cells, options: TableOptions) -> Cells:
+    empty, undated = (cells.columns[ours].rows_matching(MISSING) for ours in ("value", "time_value"))
+    cells = cells.leave_out(undated & (empty | _last_row(cells)), "no_date", "without a date", warning=True)
+    _require(cells, "time_value")
+    if "geo_value" in cells.columns:
+        placeless = cells.columns["geo_value"].rows_matching(NO_PLACE)
+        if (placeless & ~_last_row(cells)).sum() <= MOST_PLACELESS_SHARE * len(cells):
+            cells = cells.leave_out(placeless, "no_place", "without a place", warning=True)
+        _require(cells, "geo_value", NO_PLACE)
+    _require(cells, "signal", "")
+    _require(cells, "issue")
+    empty = cells.columns["value"].rows_matching(MISSING)
+    if not empty.any():
+        return cells
+    if "issue" in cells.columns:
+        found = f"{counted(int(empty.sum()), 'empty value')}, from {cells.account.unit} {cells.lines[empty].min()}"
+        message = f"Read {found}, as withdrawn by that issue."
+        cells.account.note("deletions", message, int(empty.sum()))
+    elif cells.layout.across:
+        message = f"Took {counted(int(empty.sum()), 'empty cell')} as not reported, which is not zero."
+        cells.account.note("no_value", message, int(empty.sum()), warning=options.across != "signals")
+        return cells.keep(~empty)
+    else:
+        return cells.leave_out(empty, "no_value", "without a value", warning=True)
+    return cells
+
+
+def _complete_lookup(cells: Cells, kind: Kind) -> Cells:
+    key, pattern = ("delay", MISSING) if kind == "delay" else ("geo_value", NO_PLACE)
+    keyless = cells.columns[key].rows_matching(pattern)
+    cells = cells.leave_out(keyless & _last_row(cells), f"no_{key}", f"without a {key}", warning=True)
+    _require(cells, key, pattern)
+    _require(cells, "probability")
+    if kind == "geography" and "population" not in cells.columns and cells.layout.ignored:
+        cells.account.note("no_populations", f"No populations were found. Set {column_setting('population')}.")
+    return cells
+
+
+def _labels(cells: Cells, ours: str) -> pd.Categorical:
+    column = cells.columns[ours]
+    if ours == "signal" and len(column.values) > MOST_SIGNALS:
+        raise cells.account.error(f"it has {len(column.values):,} signals, and the limit is {MOST_SIGNALS:,}.")
+    texts = pd.Series(column.values.to_pylist(), dtype="str")
+    texts = texts.str.lower() if ours == "geo_type" else texts
+    return pd.Categorical(texts if ours == "signal" else texts.mask(column.matching(f"{NO_PLACE}|na"))).take(
+        column.codes
+    )
+
+
+def _places(cells: Cells, kind: Kind, known: Gazetteer) -> dict[str, pd.Categorical]:
+    if "geo_value" not in cells.columns:
+        return {}
+    places = read_places(cells, "geo_value", known, optional=kind in ("linelist", "delay"))
+    if "parent" not in cells.columns:
+        return {"geo_value": places}
+    names = zip(places, _labels(cells, "name"), strict=True) if "name" in cells.columns else ()
+    own = Gazetteer(places.categories, [(code, name) for code, name in names if isinstance(name, str)])
+    parents = read_places(cells, "parent", own, optional=True)
+    if ((places == "NA") & (parents == "NA")).any():
+        message = "The place NA has the parent NA, so that was read as no parent throughout. Leave such cells empty."
+        cells.account.note("parent_na", message)
+        parents = parents.remove_categories("NA")
+    return {"geo_value": places, "parent": parents}
+
+
+def _people(cells: Cells, counts: np.ndarray, options: TableOptions) -> np.ndarray:
+    rising = counts.size >= LEAST_NUMBERED_ROWS and (np.diff(np.sort(counts)) == 1).all()
+    if rising and plain(name := cells.columns["count"].name) != "count" and "count" not in options.columns:
+        fix = f"If each row is one case, set {column_setting('count', '')}; if not, name the column there."
+        raise cells.account.error(f"column {quoted(name)} seems to number the rows, not to count cases. {fix}")
+    return cells.repeats * counts
+
+
+def _whole_days(cells: Cells, delays: np.ndarray) -> np.ndarray:
+    column = cells.columns["delay"]
+    if (bad := (delays % 1 != 0) | (abs(delays) > LONGEST_DELAY)).any():
+        values = np.isin(np.arange(len(column.values)), column.codes[bad])
+        raise cells.error("delay", values, f"is not a whole number of days up to {LONGEST_DELAY:,}. Correct it.")
+    return delays.astype(np.int64)
+
+
+def _default(ours: str, kind: Kind, options: TableOptions, cells: Cells) -> object:
+    """For a column that the table lacks."""
+    if ours in DATES or ours in NUMBERS:
+        return np.full(len(cells), None, "datetime64[s]" if ours in DATES else float)
+    text = ONLY_PLACE if ours == "geo_value" and "value" in COLUMNS[kind] else None
+    if ours == "signal" and not (text := options.signal):
+        fix = f"Set {column_setting('signal')} or, if it holds just one, {setting('signal', 'NAME')}."
+        raise cells.account.error(f"no column names the signal. {fix}")
+    return pd.Categorical(pd.array([text], "str")).take(np.zeros(len(cells), int))

@@ -1,0 +1,83 @@
+"""A table at an HTTP or HTTPS address."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from email.message import Message
+from functools import partial
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import requests
+
+from flows.errors import SourceError
+from flows.inputs.sources.base import Fetched, Request
+from flows.inputs.sources.connection import Connection, require_framing
+from flows.inputs.sources.exchange import Passing, Reply
+from flows.inputs.sources.file import FileSource
+from flows.settings.sources import SourceSettings, public_url
+from flows.settings.tables import SUFFIXES
+
+GZIP = b"\x1f\x8b"
+WEB_PAGE = (b"<!doctype html", b"<html")
+MEDIA_TYPES = {
+    "application/json": ".json",
+    "application/x-ndjson": ".jsonl",
+    "application/vnd.ms-excel": ".xls",
+    "application/vnd.oasis.opendocument.spreadsheet": ".ods",
+    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": ".xlsx",
+}
+SIGNATURES = {b"PAR1": ".parquet", b"PK\x03\x04": ".zip"}
+
+
+@dataclass(frozen=True)
+class UrlSource:
+    settings: SourceSettings
+    url: str = field(repr=False)
+    progress: Callable[[float], None]
+
+    def fetch(self, request: Request) -> Fetched | None:
+        connection = Connection(public_url(self.url), self.settings)
+        fetched = connection.ask(requests.Request("GET", self.url), partial(self._read, request))
+        if fetched is None:
+            return None
+        reading = fetched.reading
+        if reading.frame.empty:
+            raise SourceError(
+                f"{reading.origin} holds no rows. An empty table is not taken as the deletion of every row. "
+                "Run again later."
+            )
+        return replace(fetched, reading=replace(reading, notes=[*connection.notes(), *reading.notes]))
+
+    def _read(self, request: Request, reply: Reply) -> Fetched | None:
+        require_table(reply)
+        path = reply.body.rename(reply.body.with_name("table" + _suffix(self.url, reply)))
+        return FileSource(self.settings, path, public_url(self.url), self.progress).fetch(request)
+
+
+def require_table(reply: Reply) -> None:
+    """Refuse a download that may be cut off, or is a maintenance or login page sent with status 200."""
+    require_framing(reply)
+    if _first_bytes(reply.body).lstrip().lower().startswith(WEB_PAGE):
+        raise Passing("sent a web page instead of a table", "Run again later, or give the address of the file itself.")
+
+
+def _suffix(url: str, reply: Reply) -> str:
+    """The format, by the name that the server gives, the address, the media type or the first bytes; else CSV."""
+    headers = Message()
+    for name in ("Content-Disposition", "Content-Type"):
+        headers[name] = reply.headers.get(name, "")
+    start = _first_bytes(reply.body)
+    names = [headers.get_filename(""), urlsplit(url).path]
+    candidates = [
+        *(suffix for name in names for suffix in SUFFIXES if name.lower().endswith(suffix)),
+        *(suffix for media_type, suffix in MEDIA_TYPES.items() if media_type == headers.get_content_type()),
+        *(suffix for signature, suffix in SIGNATURES.items() if start.startswith(signature)),
+        ".csv",
+    ]
+    # A compressed file may have been unpacked on the way, and a compressed reply may not be named so.
+    return candidates[0].removesuffix(".gz") + (".gz" if start.startswith(GZIP) else "")
+
+
+def _first_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(1024)

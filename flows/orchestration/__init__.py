@@ -1,1 +1,0 @@
-"""What runs the flows: their tasks, the Prefect server, and the schedule."""

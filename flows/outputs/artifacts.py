@@ -1,0 +1,80 @@
+"""What a daily run shows in the Prefect UI."""
+
+import base64
+import io
+
+from duckdb import DuckDBPyConnection
+from prefect.artifacts import create_markdown_artifact
+
+from flows.outputs import tables
+from flows.outputs.tables import Table
+from flows.outputs.text import markdown, markdown_table
+from storage.runs import find_run
+
+TABLE_PLACES = 100
+PLOT_PLACES = 6
+PLOT_DAYS = 56
+
+
+def publish_artifacts(db: DuckDBPyConnection, run_id: int) -> None:
+    run = find_run(db, run_id)
+    pages = {"data-freshness": _page(tables.freshness(db, run_id)), "validation": _page(tables.validation(db, run_id))}
+    if run["status"] == "published":
+        latest = tables.latest(db, run_id, TABLE_PLACES)
+        pages |= {
+            "nowcast-table": _page(latest),
+            "revisions": _page(tables.revisions(db, run_id)),
+            "lineage": f"## Lineage\n\n{_diagram(db, run)}\n\n{_page(tables.sources(db, run_id))}",
+        }
+        if latest.rows:
+            pages["nowcast-plot"] = _plot(db, run, [row[0] for row in latest.rows[:PLOT_PLACES]])
+    for key, page in pages.items():
+        create_markdown_artifact(page, key=key, description=f"As of {run['as_of']}, run {run_id}")
+
+
+def _page(table: Table) -> str:
+    return f"## {table.title}\n\n{markdown_table(table.columns, table.rows) if table.rows else table.empty}"
+
+
+def _diagram(db: DuckDBPyConnection, run: dict) -> str:
+    def label(text: str) -> str:
+        return markdown(text).replace("&#", "#")  # Mermaid's own form of a character reference.
+
+    lines = ["```mermaid", "flowchart LR"]
+    for number, (source, _, _, loads, rows, _, _) in enumerate(tables.sources(db, run["run_id"]).rows):
+        lines.append(f'  source{number}["{label(source)}<br>loads {loads}, rows {rows:,}"] --> known')
+    lines.append(f'  known["known as of {run["as_of"]}"] --> model["model {label(run["code_version"])}"]')
+    for number, (method, places, _, _) in enumerate(tables.methods(db, run["run_id"]).rows):
+        lines.append(f'  model --> method{number}["{label(method)}, {places:,} places"]')
+    return "\n".join([*lines, "```"])
+
+
+def _plot(db: DuckDBPyConnection, run: dict, places: list[str]) -> str:
+    import pandas as pd
+    from matplotlib.dates import DateFormatter, DayLocator
+    from matplotlib.figure import Figure
+
+    from flows.runs.history import read_reports
+
+    known = read_reports(db, run["as_of"], run["last_load_id"], PLOT_DAYS)
+    days = pd.date_range(end=run["as_of"], periods=known.days + 1)[:-1]
+    query = """
+        SELECT $as_of::DATE - lag::INTEGER, counts[3], counts[12], counts[21] FROM internal.quantiles
+        WHERE run_id = $run AND geo_value = $place ORDER BY 1"""
+    columns = min(3, len(places))
+    rows = -(-len(places) // columns)
+    figure = Figure((10, 2.7 * rows + 0.4), layout="constrained")
+    for number, place in enumerate(places, 1):
+        keys = {"as_of": run["as_of"], "run": run["run_id"], "place": place}
+        day, lower, median, upper = zip(*db.execute(query, keys).fetchall(), strict=True)
+        axes = figure.add_subplot(rows, columns, number)
+        axes.plot(days, known.reports[known.places.geo_value.index(place)], ".", color="0.5", label="reported")
+        axes.plot(day, median, color="#0b5cad", label="infections")
+        axes.fill_between(day, lower, upper, color="#0b5cad", alpha=0.2, linewidth=0, label="90% interval")
+        axes.set_title(place, parse_math=False)
+        axes.set_ylim(bottom=0)
+        axes.xaxis.set(major_locator=DayLocator((1, 15)), major_formatter=DateFormatter("%d %b"))
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(image := io.BytesIO(), format="png", dpi=90)
+    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return f"## Cases per day in the places with most\n\n![Reports and nowcast by place]({source})"

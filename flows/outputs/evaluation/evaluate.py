@@ -1,0 +1,101 @@
+"""One evaluation: a version of the truth, and the scores against it, added to the store."""
+
+from collections.abc import Collection
+from datetime import date
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from flows.errors import NowcastError
+from flows.outputs.evaluation.comparisons import compare
+from flows.outputs.evaluation.truth import Hindsight, read_hindsight, truth_rows
+from flows.progress import progress_bar
+from flows.runs.history import read_reports
+from flows.runs.versions import code_version
+from nowcast.known import days_late
+from nowcast.settings import ModelSettings
+from storage.inputs import last_load_id
+from storage.rows import append, insert, next_id, records, registered, scalar, utc_now
+from storage.runs import find_run
+from storage.store import Store
+
+BASELINE_DAYS = 7
+LOOK_BACK_DAYS = 35  # Enough to find the last week of a feed that is late.
+
+
+def evaluate(store: Store, truth: str, since: date | None, leave_out: Collection[date] = ()) -> None:
+    """The model's settings are those of the newest run. The dates `leave_out` score only experiments."""
+    with store.write() as draft:
+        db = draft.db
+        run = find_run(db)
+        hindsight = read_hindsight(db, ModelSettings.model_validate_json(run["settings"]), since)
+        truth_id = _stored_truth(db, hindsight, truth, run["settings_hash"])
+        unit = _set_tasks(db, hindsight, truth_id, leave_out)
+        evaluation_id = next_id(db, "scores", "evaluation_id")
+        for name, stratum, scores in compare(db, hindsight):
+            keys = {"truth_id": truth_id, "unit": unit, "comparison": name, "stratum": stratum}
+            append(db, "scores", scores, evaluation_id=evaluation_id, **keys)
+        draft.publish()
+
+
+def _stored_truth(db: DuckDBPyConnection, hindsight: Hindsight, truth: str, settings_hash: str) -> int:
+    """A new version, unless the newest was made from the same inputs in the same way."""
+    version = {
+        "truth": truth,
+        "as_of": hindsight.known.as_of,
+        "since": hindsight.days[0].date(),
+        "settings_hash": settings_hash,
+        "code_version": code_version(),
+        "last_load_id": last_load_id(db),
+    }
+    truth_id = next_id(db, "truths", "truth_id")
+    if [version] == records(db, f"SELECT {', '.join(version)} FROM internal.truths WHERE truth_id = ?", truth_id - 1):
+        return truth_id - 1
+    insert(db, "truths", version | {"truth_id": truth_id, "created_at": utc_now()})
+    append(db, "finalized", truth_rows(hindsight, truth), truth_id=truth_id)
+    return truth_id
+
+
+def _set_tasks(db: DuckDBPyConnection, hindsight: Hindsight, truth_id: int, leave_out: Collection[date]) -> str:
+    """Create the relations of tasks.sql. Returns the unit: rates, unless no place has a population."""
+    unit = "count" if np.isnan(hindsight.known.places.population).all() else "rate"
+    scale = "1e5 / population" if unit == "rate" else "1.0"
+    target = f"""
+        SELECT geo_value::VARCHAR AS geo_value, time_value::DATE AS time_value, count::DOUBLE AS count,
+            {scale} AS scale"""
+    db.execute(
+        f"CREATE TEMP TABLE truth AS {target} FROM internal.finalized WHERE truth_id = ? AND settled AND scale > 0",
+        [truth_id],
+    )
+    with registered(db, "reports", hindsight.tidy(hindsight.known.reports)):
+        db.execute(f"CREATE TEMP TABLE reported AS {target} FROM reports WHERE scale > 0")
+    db.execute(
+        """CREATE TEMP TABLE chosen AS
+        SELECT max(run_id) AS run_id, as_of, experiment, list_contains(?::DATE[], as_of) AS held_out
+        FROM runs WHERE status = 'published' GROUP BY as_of, experiment""",
+        [list(leave_out)],
+    )
+    with registered(db, "means", _baseline(db)):
+        db.execute("CREATE TEMP TABLE baseline AS SELECT as_of::DATE AS as_of, geo_value, count FROM means")
+    db.execute(files(__package__).joinpath("tasks.sql").read_text("utf-8"))
+    if not scalar(db, "SELECT EXISTS (FROM run_errors)"):
+        settled = scalar(db, "SELECT max(time_value) FROM truth")
+        reach = f"is settled only up to {settled}" if settled else "is not settled for any day"
+        raise NowcastError(f"No nowcast can be scored yet: the truth {reach}. Backfill earlier dates, or wait.")
+    return unit
+
+
+def _baseline(db: DuckDBPyConnection) -> pd.DataFrame:
+    """For each published date, the mean of the last seven days' reports, as its run saw them."""
+    query = "SELECT as_of, last_load_id FROM runs SEMI JOIN chosen USING (run_id) WHERE experiment IS NULL"
+    runs, parts = db.execute(query).fetchall(), []
+    with progress_bar("Taking 7-day means") as progress:
+        for as_of, last_load in runs:
+            known = read_reports(db, as_of, last_load, LOOK_BACK_DAYS)
+            week = known.reports[:, : known.days - days_late(known.reports)][:, -BASELINE_DAYS:]
+            counts = np.nansum(week, axis=1).clip(0) / BASELINE_DAYS
+            parts.append(pd.DataFrame({"as_of": as_of, "geo_value": known.places.geo_value, "count": counts}))
+            progress(len(parts) / len(runs))
+    return pd.concat(parts)

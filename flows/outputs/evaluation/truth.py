@@ -1,0 +1,98 @@
+"""What nowcasts are scored against: infections deconvolved with hindsight, or the onsets of a complete line list."""
+
+import logging
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from flows.errors import NowcastError
+from nowcast.arrays import FloatArray
+from nowcast.delay.fit import Delays, estimate_delays
+from nowcast.known import NO_PLACE, Known, days_late
+from nowcast.paper.retrospective import finalize
+from nowcast.settings import ModelSettings
+from nowcast.tables.arrange import Tables, known_as_of
+from storage.inputs import BEGINNING, inputs_as_of, last_load_id, newest_as_of
+
+SETTLED_SHARE = 0.99  # A day is settled once this share of its cases has had time to be reported.
+SMOOTHING_DAYS = 7
+COMPLETE_SHARE = 0.9
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """Everything that the store knows, and the delay as it looks with all of it."""
+
+    known: Known
+    delays: Delays
+    model: ModelSettings
+
+    @property
+    def days(self) -> pd.DatetimeIndex:
+        return pd.date_range(end=self.known.as_of, periods=self.known.days + 1)[:-1]
+
+    def tidy(self, counts: FloatArray) -> pd.DataFrame:
+        """Rows of geo_value, time_value, count and population, from an array shaped like the reports."""
+        place, day = np.nonzero(~np.isnan(counts))
+        codes = pd.Categorical.from_codes(place, self.known.places.geo_value)
+        population = self.known.places.population[place]
+        rows = {"geo_value": codes, "time_value": self.days[day], "count": counts[place, day], "population": population}
+        return pd.DataFrame(rows)
+
+
+def read_hindsight(db: DuckDBPyConnection, model: ModelSettings, since: date | None) -> Hindsight:
+    as_of = newest_as_of(db)
+    if since and since >= as_of:
+        raise NowcastError(f"--since {since} is after the store's last report.")
+    tables = Tables(**inputs_as_of(db, as_of, last_load_id(db), None, without=["indicators"]))
+    known = known_as_of(as_of, tables, model, since or BEGINNING)
+    # A feed that ended is judged as of its end, since later days without reports would only be extrapolated.
+    if ended := days_late(known.reports):
+        known = known_as_of(as_of - timedelta(ended), tables, model, since or BEGINNING)
+    return Hindsight(known, estimate_delays(known, model), model)
+
+
+def truth_rows(hindsight: Hindsight, truth: str) -> pd.DataFrame:
+    """As `Hindsight.tidy`, and whether each day is settled."""
+    known, delays = hindsight.known, hindsight.delays
+    unsettled = int((delays.pmf[:, -1].cumsum(axis=1) < SETTLED_SHARE).sum(axis=1).max()) + delays.first_delay
+    if truth == "finalized":
+        counts = finalize(known, delays)
+    else:
+        counts = _observed_onsets(known, hindsight.model)
+        unsettled += SMOOTHING_DAYS // 2 + (known.linelist.last_report_lag - 1 if known.linelist else 0)
+    rows = hindsight.tidy(counts if known.ascertainment is None else counts * known.ascertainment)
+    return rows.assign(settled=rows.time_value < pd.Timestamp(known.as_of - timedelta(unsettled)))
+
+
+def _observed_onsets(known: Known, model: ModelSettings) -> FloatArray:
+    """The centred 7-day mean of onsets with a usable delay, summed up the geography."""
+    if known.linelist is None or model.incubation:
+        cause = (
+            "dates by infection, which no line list observes" if model.incubation else "has no line list with onsets"
+        )
+        raise NowcastError(f"The store {cause}. Use --truth finalized.")
+    cases, parent = known.linelist, known.places.parent
+    if (cases.place == NO_PLACE).all() and (parent == NO_PLACE).sum() == 1:
+        cases = replace(cases, place=np.full_like(cases.place, np.argmin(parent)))
+    usable = (cases.place != NO_PLACE) & (cases.delay >= model.first_delay) & (cases.delay <= model.max_delay)
+    usable &= cases.onset_lag <= known.days
+    place, lag, count = cases.place[usable], cases.onset_lag[usable], cases.count[usable]
+    onsets = np.zeros_like(known.reports)
+    while len(place):
+        np.add.at(onsets, (place, -lag), count)
+        above = parent[place] != NO_PLACE
+        place, lag, count = parent[place[above]], lag[above], count[above]
+    # A list may go no deeper than regions; their districts then have no truth, rather than a truth of zero.
+    incomplete = onsets.sum(axis=1) < COMPLETE_SHARE * np.nansum(known.reports, axis=1)
+    if incomplete.all():
+        raise NowcastError("The line list lacks onsets for many of the cases in every place. Use --truth finalized.")
+    if incomplete.any():
+        log.warning("%d places are not scored, since the line list lacks many of their cases.", incomplete.sum())
+    onsets[incomplete] = np.nan
+    return pd.DataFrame(onsets.T).rolling(SMOOTHING_DAYS, center=True).mean().to_numpy().T

@@ -1,0 +1,116 @@
+"""Published nowcasts as files: plain tables, or a hubverse hub."""
+
+import json
+import re
+from datetime import date
+from pathlib import Path
+
+from duckdb import DuckDBPyConnection
+
+from flows.errors import ConfigError, NowcastError
+from flows.outputs.text import FORMULA_START
+from nowcast.results import QUANTILES
+from storage.rows import scalar
+
+RELATIONS = ("nowcasts", "nowcast_quantiles", "growth", "forecasts", "flags")
+TARGETS = {
+    "inc infections": "New infections per day, by onset or infection date",
+    "inc reported cases": "Cases reported per day",
+}
+HUB_SCHEMA = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v5.0.0/tasks-schema.json"
+
+_HUB_ROWS = """
+    SELECT as_of AS reference_date, target, (time_value - as_of)::INTEGER AS horizon, time_value AS target_end_date,
+        geo_value AS location, 'quantile' AS output_type, "quantile" AS output_type_id, count::FLOAT AS value
+    FROM (
+        SELECT *, 'inc infections' AS target FROM nowcast_quantiles
+        UNION ALL BY NAME SELECT *, 'inc reported cases' AS target FROM forecasts
+    ) WHERE list_contains($dates, as_of)"""
+
+
+def export_tables(db: DuckDBPyConnection, dates: list[date], folder: Path, form: str) -> list[Path]:
+    paths = [folder / f"{relation}.{form}" for relation in RELATIONS]
+    for relation, path in zip(RELATIONS, paths, strict=True):
+        _write(db, f"FROM {relation} WHERE list_contains($dates, as_of)", dates, path)
+    return paths
+
+
+def export_hub(db: DuckDBPyConnection, dates: list[date], folder: Path, model_id: str) -> list[Path]:
+    """A file per date. The hub's description is written only where there is none, so a real hub keeps its own."""
+    if not re.fullmatch(r"\w+-\w+", model_id, re.ASCII):
+        raise ConfigError(f"--model-id must be TEAM-MODEL, each of letters, digits and underscores, not {model_id!r}.")
+    if not scalar(db, "SELECT EXISTS (FROM nowcast_quantiles WHERE list_contains(?, as_of))", dates):
+        raise NowcastError("There are no quantiles to export, since these runs left out the method nowcast.")
+    paths = [folder / "model-output" / model_id / f"{as_of}-{model_id}.csv" for as_of in dates]
+    for as_of, path in zip(dates, paths, strict=True):
+        _write(db, _HUB_ROWS, [as_of], path)
+    team, model = model_id.split("-")
+    descriptions = {
+        folder / "model-metadata" / f"{model_id}.yml": f'team_abbr: "{team}"\nmodel_abbr: "{model}"\n',
+        folder / "hub-config" / "tasks.json": json.dumps(_hub_tasks(db), indent=2) + "\n",
+    }
+    for path, text in descriptions.items():
+        if not path.exists():
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(text, "utf-8")
+            paths.append(path)
+    return paths
+
+
+def _write(db: DuckDBPyConnection, query: str, dates: list[date], path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    rows = db.sql(f"FROM ({query}) ORDER BY ALL", params={"dates": dates})
+    if path.suffix == ".parquet":
+        rows.write_parquet(str(path))
+        return
+    texts = {name for name, kind in zip(rows.columns, rows.types, strict=True) if kind == "VARCHAR"}
+    rows.project(
+        ", ".join(f'{_inert(name)} AS "{name}"' if name in texts else f'"{name}"' for name in rows.columns)
+    ).write_csv(str(path))
+
+
+def _inert(column: str) -> str:
+    """SQL for text that a spreadsheet will not run as a formula."""
+    return f"regexp_replace({column}, '({FORMULA_START})', '''\\1')"
+
+
+def _hub_tasks(db: DuckDBPyConnection) -> dict:
+    places = scalar(db, f"SELECT list(DISTINCT {_inert('geo_value')}) FROM internal.places")
+    dates = scalar(db, "SELECT list(as_of::VARCHAR ORDER BY as_of) FROM internal.current_runs")
+    steps = [
+        "SELECT DISTINCT -lag AS step FROM internal.quantiles",
+        "SELECT DISTINCT horizon AS step FROM internal.forecasts",
+    ]
+    tasks = []
+    for (target, description), query in zip(TARGETS.items(), steps, strict=True):
+        horizons = scalar(db, f"SELECT list(step ORDER BY step) FROM ({query})")
+        ends = scalar(
+            db, f"SELECT list(DISTINCT (as_of + step::INTEGER)::VARCHAR) FROM internal.current_runs, ({query})"
+        )
+        ids = {"reference_date": dates, "target": [target], "horizon": horizons, "target_end_date": sorted(ends)}
+        ids["location"] = sorted(places)
+        quantile = {
+            "output_type_id": {"required": QUANTILES},
+            "is_required": True,
+            "value": {"type": "double", "minimum": 0},
+        }
+        metadata = {
+            "target_id": target,
+            "target_name": description,
+            "target_units": "count",
+            "target_keys": {"target": target},
+        }
+        tasks.append(
+            {
+                "task_ids": {name: {"required": None, "optional": values} for name, values in ids.items()},
+                "output_type": {"quantile": quantile},
+                "target_metadata": [
+                    metadata | {"target_type": "continuous", "is_step_ahead": True, "time_unit": "day"}
+                ],
+            }
+        )
+    window = {"relative_to": "reference_date", "start": 0, "end": 1}
+    rounds = [
+        {"round_id_from_variable": True, "round_id": "reference_date", "model_tasks": tasks, "submissions_due": window}
+    ]
+    return {"schema_version": HUB_SCHEMA, "rounds": rounds}

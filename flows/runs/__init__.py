@@ -1,0 +1,1 @@
+"""The way through: from what is stored to a published nowcast, as Prefect tasks or without them."""

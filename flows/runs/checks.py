@@ -1,0 +1,50 @@
+"""The suite that a nowcast must pass before it is published."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flows.inputs.validation.checks import Check
+from flows.inputs.validation.findings import Finding
+from flows.inputs.validation.suite import run_suite
+from nowcast.results import QUANTILES
+
+SOURCE = "nowcast"
+LARGEST_COUNT = 1e15
+CHECKS = [
+    Check("complete", "error", "No value may be missing", "lowest"),
+    Check("not_negative", "error", "No value may be negative", "lowest", low=0),
+    Check("finite", "error", "Each value must be finite", "highest", high=LARGEST_COUNT),
+    Check("ordered", "error", "Quantiles must not cross", "step", low=0),
+]
+
+
+def check_nowcasts(runs: Sequence[Mapping[str, pa.Table]]) -> list[list[Finding]]:
+    """The findings on each run's result tables. They are checked together, and singly only if that fails."""
+    together = _check(pd.concat(map(_rows, runs))) if runs else []
+    if len(runs) == 1 or all(finding.success for finding in together):
+        return [together] * len(runs)
+    return [_check(_rows(results)) for results in runs]
+
+
+def _rows(results: Mapping[str, pa.Table]) -> pd.DataFrame:
+    """A row per published estimate or set of quantiles, with its extremes and its smallest step upwards."""
+    estimates = results["estimates"].to_pandas()
+    parts = [estimates.rename(columns={"count": "lowest"}).assign(highest=estimates["count"], step=0.0)]
+    for name in ("quantiles", "forecasts"):
+        if name in results:
+            counts = pc.list_flatten(results[name]["counts"]).to_numpy().reshape(-1, len(QUANTILES))
+            extremes = {
+                "lowest": counts.min(axis=1),
+                "highest": counts.max(axis=1),
+                "step": np.diff(counts).min(axis=1),
+            }
+            parts.append(results[name].select(["geo_value"]).to_pandas().assign(method=name, **extremes))
+    return pd.concat(parts)
+
+
+def _check(rows: pd.DataFrame) -> list[Finding]:
+    return run_suite(SOURCE, rows, CHECKS, ["method", "geo_value", "lag", "lowest", "highest"])

@@ -1,0 +1,90 @@
+"""One headline nowcast straight from files: no store, no Prefect, and the same checks without Great Expectations."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from flows.errors import InputError
+from flows.inputs.files import Files, read_files
+from flows.inputs.validation.checks import run_plainly
+from flows.inputs.validation.findings import Finding, failed
+from flows.inputs.validation.inputs import KEYS, check_input
+from flows.runs.freshness import check_freshness
+from flows.settings.installation import Settings
+from nowcast.known import NO_PLACE
+from nowcast.model import Nowcast, fit_nowcast
+from nowcast.results import QUANTILES, Flag
+from nowcast.settings import HEADLINE
+from nowcast.tables.arrange import Tables, known_as_of
+
+COLUMNS = ["geo_value", "time_value", "lag", "rate", "count", "lower_50", "upper_50", "lower_90", "upper_90"]
+COLUMNS += ["growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing"]
+BOUNDS = [QUANTILES.index(level) for level in (0.25, 0.75, 0.05, 0.95)]
+FLAGS_SHOWN = 5  # Of each kind.
+
+
+def estimate(files: Files, as_of: date | None, settings: Settings) -> tuple[Nowcast, list[Finding]]:
+    frames: dict[str, pd.DataFrame] = {}
+    findings: list[Finding] = []
+    for reading in read_files(files):
+        frames[reading.kind] = reading.frame
+        findings += check_input(reading.origin, reading, frames.get("geography"), settings.model, run_plainly)
+        _raise_errors(findings)
+    as_of = as_of or _day_after_last_report(frames)
+    model = settings.model.model_copy(update={"methods": (HEADLINE,)})
+    known = known_as_of(as_of, Tables(**{kind: _as_of(kind, frame, as_of) for kind, frame in frames.items()}), model)
+    findings += check_freshness(known, settings.max_stale_days)
+    _raise_errors(findings)
+    return fit_nowcast(known, model), findings
+
+
+def rows(nowcast: Nowcast) -> Iterator[list[object]]:
+    """In the order of COLUMNS, oldest day first. The bounds are counts."""
+    fit, counts = nowcast.headline, nowcast.estimates[HEADLINE]
+    assert fit is not None
+    rates = counts * 1e5 / nowcast.places.population[:, None]
+    trend = [fit.growth_rate[..., 1], fit.rt[..., [1, 0, 2]], fit.probability_growing]
+    values = np.dstack([rates, counts, fit.quantiles[..., BOUNDS], *trend])
+    for place in np.flatnonzero(nowcast.wanted & ~np.isnan(counts).all(axis=1)):
+        for lag in range(counts.shape[1], 0, -1):
+            numbers = [None if np.isnan(value) else float(f"{value:.6g}") for value in values[place, lag - 1]]
+            yield [nowcast.places.geo_value[place], nowcast.as_of - timedelta(lag), lag, *numbers]
+
+
+def warnings(nowcast: Nowcast) -> Iterator[str]:
+    """The model's flags, newest first within each kind."""
+    by_kind: dict[str, list[Flag]] = {}
+    for flag in sorted(nowcast.flags, key=lambda flag: flag.lag or 0):
+        by_kind.setdefault(flag.flag, []).append(flag)
+    for kind, flags in by_kind.items():
+        for flag in flags[:FLAGS_SHOWN]:
+            place = "" if flag.place == NO_PLACE else f" in {nowcast.places.geo_value[flag.place]}"
+            day = "" if flag.lag is None else f" on {nowcast.as_of - timedelta(flag.lag)}"
+            yield f"{kind}{place}{day}: {flag.detail}"
+        if len(flags) > FLAGS_SHOWN:
+            yield f"{kind}: {len(flags) - FLAGS_SHOWN:,} more. After `nowcast run`, the relation flags has them all."
+
+
+def _raise_errors(findings: list[Finding]) -> None:
+    if errors := failed(findings, "error"):
+        raise InputError("\n".join(f"{error.source}: {error.message}" for error in errors))
+
+
+def _day_after_last_report(frames: Mapping[str, pd.DataFrame]) -> date:
+    """Or the issue that first brought that report, if it came later."""
+    kind, day, value = ("cases", "time_value", "value") if "cases" in frames else ("linelist", "report_date", "count")
+    reported = frames[kind].dropna(subset=value)
+    if reported.empty:
+        raise InputError(f"The {kind} table has no row with a {value}.")
+    last = reported[reported[day] == reported[day].max()]
+    after = last[day].max() + pd.Timedelta(days=1)
+    return (max(after, last.issue.min()) if "issue" in last else after).date()
+
+
+def _as_of(kind: str, frame: pd.DataFrame, as_of: date) -> pd.DataFrame:
+    if "issue" not in frame:
+        return frame
+    issued = frame[frame.issue <= pd.Timestamp(as_of)].sort_values("issue")
+    return issued.drop_duplicates(KEYS[kind], keep="last").dropna(subset="count" if kind == "linelist" else "value")

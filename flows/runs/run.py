@@ -1,0 +1,92 @@
+"""One run: read what was known on a date, compute its nowcast, check it, and add it to a draft."""
+
+import logging
+from datetime import date
+
+from duckdb import DuckDBPyConnection
+
+from flows.inputs.validation.findings import Finding, failed
+from flows.runs.freshness import check_freshness
+from flows.runs.history import read_known
+from flows.runs.results import Results, result_tables
+from flows.runs.versions import code_version, library_versions, settings_hash
+from flows.settings.installation import Settings
+from nowcast.known import Known, NotEnoughData, days_late
+from nowcast.model import fit_nowcast
+from nowcast.settings import ModelSettings
+from storage.inputs import last_load_id
+from storage.runs import add_run, add_validations
+
+log = logging.getLogger(__name__)
+
+
+class Run:
+    """A date on its way to publication. It has `known` until it is computed, and then `results`, unless it failed."""
+
+    def __init__(self, as_of: date, kind: str) -> None:
+        self.as_of = as_of
+        self.kind = kind
+        self.known: Known | None = None
+        self.results: Results = {}
+        self.findings: list[Finding] = []
+        self.stale_days: int | None = None
+        self.run_id: int | None = None
+
+    @property
+    def error(self) -> str | None:
+        return " ".join(finding.message for finding in failed(self.findings, "error")) or None
+
+    def fail(self, check: str, message: str) -> None:
+        self.findings.append(Finding("nowcast", check, "error", False, 0, message))
+
+    def crash(self, error: Exception) -> None:
+        self.fail("unexpected", f"An unexpected error stopped the run: {type(error).__name__}: {error}")
+
+
+def start_run(db: DuckDBPyConnection, as_of: date, kind: str, settings: Settings) -> Run:
+    run = Run(as_of, kind)
+    try:
+        run.known = read_known(db, as_of, settings.model, last_load_id(db))
+    except NotEnoughData as error:
+        run.fail("enough_data", str(error))
+    else:
+        run.stale_days = days_late(run.known.reports)
+        run.findings += check_freshness(run.known, settings.max_stale_days)
+    return run
+
+
+def compute(run: Run, model: ModelSettings) -> Run:
+    """Needs no store, so it can run on another machine."""
+    known, run.known = run.known, None
+    if known and not run.error:
+        try:
+            run.results = result_tables(fit_nowcast(known, model))
+        except NotEnoughData as error:
+            run.fail("enough_data", str(error))
+        except Exception as error:
+            log.exception("The model failed as of %s.", run.as_of)
+            run.crash(error)
+    return run
+
+
+def record(db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str | None, flow_run_id: str) -> int:
+    """Add the run to the draft: whole, or if it failed, only its record and findings."""
+    model_json = settings.model.model_dump_json()
+    row = {
+        "as_of": run.as_of,
+        "status": "failed" if run.error else "published",
+        "kind": "experiment" if experiment else run.kind,
+        "experiment": experiment,
+        "published_on": settings.today(),
+        "flow_run_id": flow_run_id,
+        "code_version": code_version(),
+        "library_versions": library_versions(),
+        "settings": model_json,
+        "settings_hash": settings_hash(model_json),
+        "last_load_id": last_load_id(db),
+        "stale_days": run.stale_days,
+        "error": run.error,
+    }
+    run_id = add_run(db, row, {} if run.error else run.results)
+    add_validations(db, run.findings, run_id)
+    return run_id

@@ -1,0 +1,45 @@
+"""The settings of one installation."""
+
+from datetime import date, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, SecretStr, field_validator
+
+from flows.settings.sources import SourceSettings
+from nowcast.settings import ModelSettings, Section
+
+
+class Settings(Section):
+    """`nowcast.toml`, overridden by `NOWCAST_*` variables, overridden by the command line."""
+
+    store: Path = Path("store")
+    data: Path | None = None
+    timezone: str = "UTC"
+    cron: str = "0 6 * * *"
+    max_stale_days: int = Field(14, ge=0, description="A run fails if its newest cases are later than this")
+    max_deleted_share: float = Field(0.2, ge=0, le=1, description="A snapshot that deletes more is held back")
+    report: bool = Field(True, description="Refresh the report after each daily run")
+    webhook: SecretStr | None = None
+    dask_scheduler: str | None = None
+    sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    model: ModelSettings = ModelSettings()
+
+    @field_validator("timezone")
+    @classmethod
+    def _named_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError("it must name a zone, such as Europe/Berlin") from None
+        return name
+
+    def summary(self) -> str:
+        """What differs from the defaults, without keys."""
+        return self.model_dump_json(indent=2, exclude_defaults=True)
+
+    def day_of(self, moment: datetime) -> date:
+        return moment.astimezone(ZoneInfo(self.timezone)).date()
+
+    def today(self) -> date:
+        return self.day_of(datetime.now().astimezone())

@@ -1,0 +1,1 @@
+"""The methods of Jahja, Chin & Tibshirani, exactly; docs/method.md describes them."""

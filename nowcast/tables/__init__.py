@@ -1,0 +1,1 @@
+"""From tidy tables to `Known`, the only input of the model."""

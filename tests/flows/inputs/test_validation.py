@@ -1,0 +1,49 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from flows.inputs.reading.result import Reading
+from flows.inputs.validation.checks import run_plainly
+from flows.inputs.validation.inputs import check_input
+from flows.inputs.validation.suite import run_suite
+from nowcast.settings import ModelSettings
+
+DAYS = pd.date_range("2021-01-01", periods=30)
+CASES = pd.DataFrame({"geo_value": "a", "time_value": DAYS, "value": 100.0})
+LINELIST = pd.DataFrame(
+    {"geo_value": "a", "onset_date": DAYS - pd.Timedelta(days=3), "report_date": DAYS, "count": 1.0}
+)
+DELAY = pd.DataFrame({"geo_value": None, "time_value": pd.NaT, "delay": [1, 2], "probability": 0.5})
+GEOGRAPHY = pd.DataFrame({"geo_value": ["a", "b"], "population": 5.0, "parent": ["b", None]})
+
+
+@pytest.mark.parametrize(
+    ("kind", "frame", "expected"),
+    [
+        ("cases", CASES, {}),
+        ("cases", CASES.head(0), {"not_empty": "error"}),
+        ("cases", pd.concat([CASES, CASES.head(1)]), {"unique_keys": "error"}),
+        ("cases", CASES.assign(value=[np.inf] + [1] * 29), {"value_in_range": "error"}),
+        ("cases", CASES.assign(value=[1] * 29 + [-1]), {"negative_counts": "warning"}),
+        ("cases", CASES.assign(value=[1000] * 29 + [14_129]), {"dumps": "warning"}),
+        ("cases", CASES.assign(geo_value="c"), {"unknown_places": "warning"}),
+        ("cases", CASES.assign(issue=DAYS[0]), {"issued_early": "warning"}),
+        ("linelist", LINELIST, {}),
+        ("linelist", LINELIST.assign(onset_date=DAYS[5]), {"onset_after_report": "warning"}),
+        ("linelist", LINELIST.assign(onset_date=DAYS), {"usable_delays": "warning"}),
+        ("indicators", CASES.assign(signal="ntf"), {"signal_names": "error"}),
+        ("delay", DELAY, {}),
+        ("delay", DELAY.assign(probability=[1.5, -0.5]), {"probabilities": "error"}),
+        ("delay", DELAY.assign(probability=0.3), {"sums_to_one": "warning"}),
+        ("geography", GEOGRAPHY, {}),
+        ("geography", GEOGRAPHY.assign(parent=["b", "a"]), {"no_loops": "error"}),
+        ("ascertainment", CASES.assign(value=0.0), {"factors": "error"}),
+    ],
+)
+def test_each_fault_has_its_severity_with_and_without_great_expectations(kind, frame, expected):
+    with_suite, plain = (
+        check_input("feed", Reading(kind, "file", frame.copy(), len(frame)), GEOGRAPHY, ModelSettings(), run)
+        for run in (run_suite, run_plainly)
+    )
+    assert {finding.name: finding.severity for finding in with_suite if not finding.success} == expected
+    assert plain == with_suite
