@@ -2,7 +2,6 @@
 name: nowcast
 
 x-image: &image
-  build: ..
   image: infection-nowcast
   restart: unless-stopped
   init: true
@@ -24,6 +23,7 @@ services:
 
   server:
     <<: *image
+    build: ..
     entrypoint: [prefect, server, start, --host, 0.0.0.0]
     command: []
     depends_on:
@@ -45,6 +45,7 @@ services:
 
   worker:
     <<: *image
+    pull_policy: never  # It runs the image that the server's entry builds.
     command: [serve]
     stop_grace_period: 1m
     depends_on:

@@ -8,14 +8,16 @@ from prefect import get_client
 from prefect.blocks.webhook import Webhook
 from prefect.events.actions import CallWebhook, DoNothing
 from prefect.events.schemas.automations import AutomationCore, EventTrigger, Posture
+from prefect.types import SecretDict
 from pydantic import SecretStr
 
 QUIET_LIMIT = timedelta(hours=26)  # A day, a clock change, and an hour for the run itself.
+HEADERS = SecretDict({"Content-Type": "application/json"})
 
 
 def install_alerts(name: str, deployment_id: UUID, webhook: SecretStr | None) -> None:
     """Create or replace a deployment's two automations. Without a webhook they show only in the UI's event feed."""
-    block_id = Webhook(url=webhook).save(f"nowcast-{name}", overwrite=True) if webhook else None
+    block_id = Webhook(url=webhook, headers=HEADERS).save(f"nowcast-{name}", overwrite=True) if webhook else None
     runs = {"prefect.resource.id": f"prefect.deployment.{deployment_id}"}
     alerts = {
         "a run failed": EventTrigger(

@@ -1,9 +1,14 @@
 """Serving the daily deployment."""
 
+import asyncio
 import logging
+import os
+from contextlib import suppress
+from multiprocessing import resource_tracker
 from typing import Any
 
-from prefect import serve
+from prefect.exceptions import TerminationSignal
+from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
@@ -25,14 +30,22 @@ def serve_daily(name: str, settings: Settings, parameters: dict[str, Any]) -> No
         raise ConfigError(
             f"cron = {settings.cron!r} is not a schedule. For six each morning, write 0 6 * * *."
         ) from None
-    deployment: Any = daily.to_deployment(
-        name, schedule=schedule, parameters=parameters, entrypoint_type=EntrypointType.MODULE_PATH
+    # Stopping leaves the schedule active, so that the automation notices if nobody starts it again.
+    runner: Any = Runner(pause_on_shutdown=False, limit=1)
+    # The working folder may hold a `flows` of the user's own. Prefect searches it first when it imports a deployment's
+    # entry point, so the runner is given the flow itself; and Python does when it starts, unless it is told not to.
+    os.environ["PYTHONSAFEPATH"] = "1"
+    deployment_id = runner.add_flow(
+        daily, name, schedule=schedule, parameters=parameters, entrypoint_type=EntrypointType.MODULE_PATH
     )
-    install_alerts(name, deployment.apply(), settings.webhook)
+    install_alerts(name, deployment_id, settings.webhook)
     ui = get_current_settings().ui_url
     where = f" The UI is at {public_url(ui)}." if ui else ""
     log.info(
         "Serving daily-nowcast/%s at '%s' in %s.%s Stop with Ctrl-C.", name, settings.cron, settings.timezone, where
     )
-    # Stopping leaves the schedule active, so that the automation notices if nobody starts it again.
-    serve(deployment, pause_on_shutdown=False, limit=1, print_starting_message=False)
+    with suppress(KeyboardInterrupt, TerminationSignal):
+        asyncio.run(runner.start())
+    # Runs are started through multiprocessing, whose helper process would outlive this one.
+    with suppress(AttributeError):
+        resource_tracker._resource_tracker._stop()  # type: ignore[attr-defined]

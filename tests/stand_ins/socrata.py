@@ -1,5 +1,6 @@
-"""A Socrata portal (SODA 2.1) with one data set, for queries that count rows."""
+"""A Socrata portal (SODA 2.1) with one data set, for queries that count its rows or list them."""
 
+import csv
 import operator
 import re
 
@@ -26,32 +27,39 @@ class Socrata(StandIn):
         self._cases, self._edition = cases, self._edition + 1
 
     def answer(self, call):
-        if call.path != f"/resource/{self.dataset}.json":
+        if call.path not in (f"/resource/{self.dataset}.{form}" for form in ("json", "csv")):
             return Reply(status=404)
         if call.headers.get("X-App-Token", self.key) != self.key:
             return json_reply({"error": True, "message": "Invalid app_token specified"}, 403)
         try:
-            groups = self._groups(call.params)
+            groups = self._shuffled(self._selected(call.params), call.params)
         except KeyError as error:
             return json_reply({"error": True, "message": f"No such column: {error.args[0]}"}, 400)
         limit = int(call.params.get("$limit", DEFAULT_LIMIT))
         page = groups.iloc[int(call.params.get("$offset", 0)) :].head(min(limit, self.page_cap or limit))
+        headers = {"ETag": f'"edition-{self._edition}"'}
+        if call.path.endswith(".csv"):
+            return Reply(page.map(_text, "ignore").to_csv(index=False, quoting=csv.QUOTE_ALL).encode(), headers=headers)
         rows = [
             {name: _text(value) for name, value in row.items() if pd.notna(value)} for row in page.to_dict("records")
         ]
-        return json_reply(rows, headers={"ETag": f'"edition-{self._edition}"'})
+        return json_reply(rows, headers=headers)
 
-    def _groups(self, params):
+    def _selected(self, params):
         cases = self._cases
-        for condition in params["$where"].split(" AND "):
+        for condition in filter(None, params.get("$where", "").split(" AND ")):
             column, sign, moment = CONDITION.fullmatch(condition).groups()
             cases = cases[COMPARISONS[sign](cases[column], pd.Timestamp(moment))]
+        if "$select" not in params:
+            return cases.rename_axis(":id")
         if params["$select"] == COUNT:
             return pd.DataFrame({"n": [len(cases)]})
         assert params["$select"] == f"{params['$group']},{COUNT}"
-        groups = cases.groupby(params["$group"].split(","), dropna=False).size().reset_index(name="n")
-        # Whatever `$order` leaves open differs from one request to the next.
-        shuffled = groups.sample(frac=1, random_state=len(self.calls))
+        return cases.groupby(params["$group"].split(","), dropna=False).size().reset_index(name="n")
+
+    def _shuffled(self, rows, params):
+        """Whatever `$order` leaves open differs from one request to the next."""
+        shuffled = rows.sample(frac=1, random_state=len(self.calls))
         return shuffled.sort_values(params["$order"].split(","), kind="stable") if "$order" in params else shuffled
 
 

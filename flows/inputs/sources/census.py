@@ -8,9 +8,8 @@ import requests
 from flows.errors import InputError
 from flows.inputs.reading.result import Reading
 from flows.inputs.sources.base import Fetched, Request
-from flows.inputs.sources.connection import Connection
+from flows.inputs.sources.connection import Connection, require_table
 from flows.inputs.sources.exchange import Passing, Reply
-from flows.inputs.sources.url import require_table
 from flows.settings.sources import Census, SourceSettings
 
 FILE = "co-est2019-alldata.csv"

@@ -22,6 +22,7 @@ from flows.settings.sources import SourceSettings
 
 LONGEST_BACKOFF_SECONDS = 300
 QUOTED_CHARACTERS = 200
+WEB_PAGE = (b"<!doctype html", b"<html")
 PASSING_STATUSES = {202, 408, 425, 429, *range(500, 600)} - {501, 505}
 
 logger = logging.getLogger(__name__)
@@ -125,6 +126,13 @@ def require_framing(reply: Reply) -> None:
             "sent a reply without a length or an end mark, so it may be cut off",
             "Ask its publisher to send Content-Length, or fetch the file by other means and give its path.",
         )
+
+
+def require_table(reply: Reply) -> None:
+    """Refuse a download that may be cut off, or is a maintenance or login page sent with status 200."""
+    require_framing(reply)
+    if reply.first_bytes().lstrip().lower().startswith(WEB_PAGE):
+        raise Passing("sent a web page instead of a table", "Run again later, or give the address of the file itself.")
 
 
 def _setback(state: tenacity.RetryCallState) -> Passing:

@@ -47,6 +47,10 @@ class Reply:
     body: Path
     framed: bool
 
+    def first_bytes(self) -> bytes:
+        with self.body.open("rb") as file:
+            return file.read(1024)
+
 
 class _Session(requests.Session):
     def rebuild_auth(self, prepared_request: requests.PreparedRequest, response: requests.Response) -> None:

@@ -17,13 +17,12 @@ from flows.inputs.sources.base import Fetched, Request
 from flows.inputs.sources.connection import Connection
 from flows.inputs.sources.exchange import Passing, Reply
 from flows.inputs.sources.file import version_of
+from flows.inputs.sources.pages import edition
 from flows.settings.sources import Socrata, SourceSettings
 from flows.settings.tables import TableOptions
 
 
 class _Page(NamedTuple):
-    """edition : the data set's ETag and time of last change, or empty if the server gives neither."""
-
     rows: list[dict[str, Any]]
     cases: int
     edition: str
@@ -113,11 +112,10 @@ class SocrataSource:
 
 
 def _read_page(reply: Reply) -> _Page:
-    edition = reply.headers.get("ETag", "") + reply.headers.get("Last-Modified", "")
     try:
         rows = json.loads(reply.body.read_bytes())
         if isinstance(rows, list):
-            return _Page(rows, sum(int(row["n"]) for row in rows), edition)
+            return _Page(rows, sum(int(row["n"]) for row in rows), edition(reply))
     except (KeyError, TypeError, ValueError):
         pass
     raise Passing("sent a reply that was cut off, or is not the JSON expected")

@@ -5,20 +5,21 @@ from dataclasses import dataclass, field, replace
 from email.message import Message
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
 
 import requests
 
 from flows.errors import SourceError
 from flows.inputs.sources.base import Fetched, Request
-from flows.inputs.sources.connection import Connection, require_framing
-from flows.inputs.sources.exchange import Passing, Reply
+from flows.inputs.sources.connection import Connection, require_table
+from flows.inputs.sources.exchange import Reply
 from flows.inputs.sources.file import FileSource
+from flows.inputs.sources.pages import download_pages, is_paged
 from flows.settings.sources import SourceSettings, public_url
 from flows.settings.tables import SUFFIXES
 
 GZIP = b"\x1f\x8b"
-WEB_PAGE = (b"<!doctype html", b"<html")
 MEDIA_TYPES = {
     "application/json": ".json",
     "application/x-ndjson": ".jsonl",
@@ -37,7 +38,12 @@ class UrlSource:
 
     def fetch(self, request: Request) -> Fetched | None:
         connection = Connection(public_url(self.url), self.settings)
-        fetched = connection.ask(requests.Request("GET", self.url), partial(self._read, request))
+        if is_paged(self.url):
+            with TemporaryDirectory(prefix="nowcast-") as folder:
+                path, notes = download_pages(connection, self.url, Path(folder))
+                fetched = self._read_file(request, path)
+        else:
+            fetched, notes = connection.ask(requests.Request("GET", self.url), partial(self._read, request)), []
         if fetched is None:
             return None
         reading = fetched.reading
@@ -46,19 +52,14 @@ class UrlSource:
                 f"{reading.origin} holds no rows. An empty table is not taken as the deletion of every row. "
                 "Run again later."
             )
-        return replace(fetched, reading=replace(reading, notes=[*connection.notes(), *reading.notes]))
+        return replace(fetched, reading=replace(reading, notes=[*connection.notes(), *notes, *reading.notes]))
 
     def _read(self, request: Request, reply: Reply) -> Fetched | None:
         require_table(reply)
-        path = reply.body.rename(reply.body.with_name("table" + _suffix(self.url, reply)))
+        return self._read_file(request, reply.body.rename(reply.body.with_name("table" + _suffix(self.url, reply))))
+
+    def _read_file(self, request: Request, path: Path) -> Fetched | None:
         return FileSource(self.settings, path, public_url(self.url), self.progress).fetch(request)
-
-
-def require_table(reply: Reply) -> None:
-    """Refuse a download that may be cut off, or is a maintenance or login page sent with status 200."""
-    require_framing(reply)
-    if _first_bytes(reply.body).lstrip().lower().startswith(WEB_PAGE):
-        raise Passing("sent a web page instead of a table", "Run again later, or give the address of the file itself.")
 
 
 def _suffix(url: str, reply: Reply) -> str:
@@ -66,7 +67,7 @@ def _suffix(url: str, reply: Reply) -> str:
     headers = Message()
     for name in ("Content-Disposition", "Content-Type"):
         headers[name] = reply.headers.get(name, "")
-    start = _first_bytes(reply.body)
+    start = reply.first_bytes()
     names = [headers.get_filename(""), urlsplit(url).path]
     candidates = [
         *(suffix for name in names for suffix in SUFFIXES if name.lower().endswith(suffix)),
@@ -76,8 +77,3 @@ def _suffix(url: str, reply: Reply) -> str:
     ]
     # A compressed file may have been unpacked on the way, and a compressed reply may not be named so.
     return candidates[0].removesuffix(".gz") + (".gz" if start.startswith(GZIP) else "")
-
-
-def _first_bytes(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(1024)

@@ -58,6 +58,9 @@ def test_a_scheduled_run_catches_up_a_failure_calls_the_webhook_and_stopping_is_
             geo_types = ["state"]
             start = {today - timedelta(200)}""")
         assert cli("run", "--as-of", today - timedelta(4)).code == 0
+        for package in ("flows", "storage", "nowcast"):  # Of the user's own.
+            (tmp_path / package).mkdir()
+            (tmp_path / package / "__init__.py").touch()
         environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
         environment["PREFECT_RUNNER_POLL_FREQUENCY"] = "2"
         command = [COMMAND, "serve", "--port", "0"]
@@ -65,10 +68,12 @@ def test_a_scheduled_run_catches_up_a_failure_calls_the_webhook_and_stopping_is_
         try:
             port = int(eventually(lambda: re.search(r"UI is at http://127.0.0.1:(\d+)", log.read_text()))[1])
             api = httpx.Client(base_url=f"http://127.0.0.1:{port}/api", trust_env=False, timeout=60)
-            completed = {"flow_runs": {"state": {"type": {"any_": ["COMPLETED"]}}}}
-            [flow_run, *_] = eventually(lambda: api.post("/flow_runs/filter", json=completed).json())
+            ended = {"flow_runs": {"state": {"type": {"any_": ["COMPLETED", "CRASHED", "FAILED"]}}}}
+            [flow_run, *_] = eventually(lambda: api.post("/flow_runs/filter", json=ended).json())
+            assert flow_run["state_type"] == "COMPLETED"
             assert (flow_run["auto_scheduled"], flow_run["name"]) == (True, f"nowcast {today}")
-            runs = query(store, "SELECT ? - as_of, kind, status FROM runs WHERE flow_run_id = ?", today, flow_run["id"])
+            sql = "SELECT ? - as_of, kind, status FROM runs WHERE flow_run_id = ? ORDER BY run_id"
+            runs = query(store, sql, today, flow_run["id"])
             assert runs == [(back, "backfill" if back else "live", "published") for back in (3, 2, 1, 0)]
             assert cli("status").code == 0
             assert len(api.post("/automations/filter").json()) == 2
@@ -106,7 +111,8 @@ def test_a_spell_without_success_calls_the_webhook(prefect_server, monkeypatch):
             alerts.install_alerts("quiet", uuid4(), SecretStr(f"{receiver.url}/quiet"))
         try:
             assert len(client.read_automations()) == 2
-            assert eventually(lambda: receiver.calls, 120)[0].path == "/quiet"
+            [call, *_] = eventually(lambda: receiver.calls, 120)
+            assert (call.path, call.headers["Content-Type"]) == ("/quiet", "application/json")
         finally:
             for automation in client.read_automations():
                 client.delete_automation(automation.id)

@@ -158,6 +158,6 @@ def test_a_header_alone_is_an_empty_table(read):
 
 
 def test_reading_imports_no_heavy_library():
-    code = "import sys, flows.reading.table; print(*sys.modules)"
+    code = "import sys, flows.inputs.reading.table; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"prefect", "great_expectations", "python_calamine", "charset_normalizer"} & set(loaded)
