@@ -8,7 +8,7 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
-from flows.inputs import ingest
+from flows.inputs.validation.findings import warn
 from flows.outputs.artifacts import publish_artifacts
 from flows.outputs.report.page import write_report
 from flows.runs import stages
@@ -67,7 +67,7 @@ def daily(
     finally:
         if run.run_id is not None and experiment is None:
             _announce(settings, run.run_id)
-    ingest.warn(run.findings)
+    warn(run.findings)
     stages.raise_failures([run])
     return run.run_id
 

@@ -4,12 +4,12 @@ Arrays by day run oldest first and end on the day before `as_of`, so column −k
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 
-from nowcast.arrays import FloatArray, IntArray
+from nowcast.arrays import BoolArray, FloatArray, IntArray
 
 NO_PLACE = -1
 
@@ -43,6 +43,12 @@ class Places:
             above[below] = self.parent[above[below]]
         return depth
 
+    def families_upwards(self) -> list[tuple[int, BoolArray]]:
+        """Each parent and which places are its children, the deepest parents first."""
+        depth = self.depth()
+        parents = sorted(set(self.parent.tolist()) - {NO_PLACE}, key=lambda parent: -depth[parent])
+        return [(parent, self.parent == parent) for parent in parents]
+
 
 @dataclass(frozen=True)
 class LineList:
@@ -59,6 +65,10 @@ class LineList:
     count: FloatArray
     last_report_lag: int
 
+    @property
+    def days_late(self) -> int:
+        return self.last_report_lag - 1
+
 
 @dataclass(frozen=True)
 class Known:
@@ -67,7 +77,9 @@ class Known:
     reports : (places, days) new cases by report day. NaN is a missing row, which is not a zero.
     indicators : signal -> (places, days), NaN where missing. Each signal's settings are already applied.
     supplied_delay : place (NO_PLACE for all) -> (days, delays) probabilities; column 0 is a delay of zero.
-    ascertainment : (places, days) factors on the published values, or None.
+    ascertainment : (places, days) factors as given or inherited, or None. own_factors : the places given them.
+    sums : each parent whose reports are its children's -> the days on which a gap in theirs was filled in.
+    quiet_days : the last days whose zeros are only a line list's silence.
     """
 
     as_of: date
@@ -77,6 +89,9 @@ class Known:
     linelist: LineList | None
     supplied_delay: Mapping[int, FloatArray]
     ascertainment: FloatArray | None = None
+    own_factors: frozenset[int] = frozenset()
+    sums: Mapping[int, BoolArray] = field(default_factory=dict)
+    quiet_days: int = 0
 
     def __post_init__(self) -> None:
         for array in (self.reports, *self.indicators.values(), *self.supplied_delay.values()):
@@ -86,8 +101,16 @@ class Known:
     def days(self) -> int:
         return self.reports.shape[1]
 
+    @property
+    def days_late(self) -> int:
+        return days_late(self.reports)
+
+
+def days_since_last(values: FloatArray) -> IntArray:
+    """For each row, how many of its last days have no value."""
+    return np.logical_and.accumulate(np.isnan(values)[:, ::-1], axis=1).sum(axis=1)
+
 
 def days_late(values: FloatArray) -> int:
     """How many of the last days have no value for any place."""
-    seen = np.flatnonzero(~np.isnan(values).all(axis=0))
-    return values.shape[1] - 1 - int(seen[-1]) if len(seen) else values.shape[1]
+    return int(days_since_last(values).min())

@@ -1,17 +1,18 @@
 """The whole model, as one function of what was known on a date."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from nowcast.arrays import BoolArray, FloatArray
+from nowcast.ascertainment import factors_by_lag
 from nowcast.delay.fit import Delays, estimate_delays
 from nowcast.headline import fit_headline
-from nowcast.known import NO_PLACE, Known, NotEnoughData, Places, days_late
-from nowcast.results import MEDIAN, Flag, HeadlineFit, PaperFit
+from nowcast.known import NO_PLACE, Known, NotEnoughData, Places
+from nowcast.results import FLAGGED_DAYS, MEDIAN, Flag, HeadlineFit, PaperFit, in_days, late_cases
 from nowcast.settings import HEADLINE, ModelSettings
 
 
@@ -40,10 +41,9 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
     with threadpool_limits(1, "blas"):  # The stages use the cores themselves, and one thread sums in one order.
         headline = fit_headline(known, delays, settings) if HEADLINE in settings.methods else None
         paper = _fit_paper(known, delays, settings)
-    factors = _ascertainment_by_lag(known, settings.max_lag)
-    estimates = {method: values.clip(0) * factors for method, values in (paper.estimates if paper else {}).items()}
+    reported = paper.estimates if paper else {}
+    estimates = {method: counts.clip(0) * factors_by_lag(known, counts) for method, counts in reported.items()}
     if headline:
-        headline = replace(headline, quantiles=headline.quantiles * factors[..., None])
         estimates[HEADLINE] = headline.quantiles[..., MEDIAN]
     flags = _input_flags(known) + [flag for stage in (delays, headline, paper) if stage for flag in stage.flags]
     flags = [flag for flag in dict.fromkeys(flags) if flag.place == NO_PLACE or wanted[flag.place]]
@@ -70,17 +70,17 @@ def _wanted(places: Places, settings: ModelSettings) -> BoolArray:
     return wanted
 
 
-def _ascertainment_by_lag(known: Known, max_lag: int) -> FloatArray:
-    if known.ascertainment is None:
-        return np.ones((1, max_lag))
-    return known.ascertainment[:, -np.arange(1, max_lag + 1).clip(max=known.days)]
-
-
 def _input_flags(known: Known) -> list[Flag]:
     flags = []
-    if late := days_late(known.reports):
-        detail = f"The newest cases are {late} day{'s' * (late > 1)} late, so the days since are extrapolated."
-        flags.append(Flag(NO_PLACE, "stale_cases", detail))
+    if late := known.days_late:
+        flags.append(Flag(NO_PLACE, "stale_cases", f"{late_cases(late)}, so the days since are extrapolated."))
+    if quiet := known.quiet_days:
+        detail = f"The line list has no report for the last {in_days(quiet)}. With so few before, that is read as none."
+        flags.append(Flag(NO_PLACE, "no_new_cases", detail))
+    for parent, filled in known.sums.items():
+        if len(ages := np.flatnonzero(filled[::-1][:FLAGGED_DAYS])):
+            detail = f"Some of the places that it sums have no row on {in_days(len(ages))}, which were filled in."
+            flags.append(Flag(parent, "filled_sum", detail, int(ages[0]) + 1))
     unsized = np.isnan(known.places.population)
     if not unsized.all():
         detail = "The geography gives no population, so there are counts but no rates."

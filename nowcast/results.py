@@ -16,6 +16,7 @@ QUANTILES = (
 MEDIAN = QUANTILES.index(0.5)
 GROWTH_QUANTILES = (0.05, 0.5, 0.95)
 HORIZONS = 14
+FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
 
 
 class Flag(NamedTuple):
@@ -25,6 +26,15 @@ class Flag(NamedTuple):
     flag: str
     detail: str
     lag: int | None = None
+
+
+def in_days(count: int) -> str:
+    return f"{count} day{'s' * (count != 1)}"
+
+
+def late_cases(days: int) -> str:
+    """The start of a sentence."""
+    return f"The newest cases are {in_days(days)} late"
 
 
 @dataclass(frozen=True)

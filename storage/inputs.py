@@ -1,62 +1,92 @@
-"""Reading the inputs as they stood on a date, for a reader who can see the loads up to a given one."""
+"""Reading the inputs as they stood on a date, from the loads of one sight."""
 
 from collections.abc import Collection
 from datetime import date, timedelta
+from typing import Any
 
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from storage.loads import BY_ISSUE
-from storage.rows import next_id, scalar
+from storage.rows import records, scalar
+from storage.sights import Sight, feeds_in
 
 BEGINNING = date(1900, 1, 1)
 
 
-def last_load_id(db: DuckDBPyConnection) -> int:
-    return next_id(db, "loads", "load_id") - 1
-
-
-def newest_as_of(db: DuckDBPyConnection) -> date:
-    """The first date as of which every stored case is known."""
-    query = """
+def newest_as_of(db: DuckDBPyConnection, sight: Sight) -> date:
+    """The first date as of which every case is known."""
+    query = f"""
         SELECT greatest(
-            (SELECT max(greatest(issue, time_value + 1)) FROM internal.cases),
-            (SELECT max(greatest(issue, report_date + 1)) FROM internal.linelist))"""
-    return scalar(db, query)
+            (SELECT max(greatest(issue, time_value + 1)) FROM {_seen("cases")}),
+            (SELECT max(greatest(issue, report_date + 1)) FROM {_seen("linelist")}))"""
+    return scalar(db, query, *sight)
 
 
-def count_places(db: DuckDBPyConnection) -> int:
+def count_places(db: DuckDBPyConnection, sight: Sight) -> int:
     """Roughly, and at least 1."""
-    tables = " UNION ".join(f"SELECT geo_value FROM internal.{kind}" for kind in ("cases", "linelist", "geography"))
-    return max(1, scalar(db, f"SELECT count(*) FROM ({tables})"))
+    tables = " UNION ".join(f"SELECT geo_value FROM {_seen(kind)}" for kind in ("cases", "linelist", "geography"))
+    return max(1, scalar(db, f"SELECT count(*) FROM ({tables})", *sight))
 
 
-def loaded_kinds(db: DuckDBPyConnection, last_load: int) -> dict[str, int]:
+def signals(db: DuckDBPyConnection, sight: Sight) -> set[str]:
+    return {row["signal"] for row in records(db, f"SELECT DISTINCT signal FROM {_seen('indicators')}", *sight)}
+
+
+def loaded_kinds(db: DuckDBPyConnection, sight: Sight) -> dict[str, int]:
     """Each kind of table that has been loaded, and its newest load."""
-    query = "SELECT kind, max(load_id) FROM internal.loads WHERE load_id <= ? GROUP BY kind"
-    return dict(db.execute(query, [last_load]).fetchall())
+    query = "SELECT kind, max(load_id) FROM internal.sight_loads WHERE sight_id = ? AND load_id <= ? GROUP BY kind"
+    return dict(db.execute(query, sight).fetchall())
 
 
 def inputs_as_of(
-    db: DuckDBPyConnection, as_of: date, last_load: int, days: int | None, without: Collection[str] = ()
+    db: DuckDBPyConnection, as_of: date, sight: Sight, days: int | None, without: Collection[str] = ()
 ) -> dict[str, pd.DataFrame]:
     """Each kind of table that has been loaded, with at least its last `days` days (None: all of them)."""
     return {
-        kind: _by_issue(db, kind, as_of, last_load, days) if kind in BY_ISSUE else _by_load(db, kind, newest)
-        for kind, newest in loaded_kinds(db, last_load).items()
+        kind: _by_issue(db, kind, as_of, sight, days) if kind in BY_ISSUE else _by_load(db, kind, newest)
+        for kind, newest in loaded_kinds(db, sight).items()
         if kind not in without
     }
 
 
-def _by_issue(db: DuckDBPyConnection, kind: str, as_of: date, last_load: int, days: int | None) -> pd.DataFrame:
+def newest_geography(db: DuckDBPyConnection, sight: Sight) -> pd.DataFrame | None:
+    newest = loaded_kinds(db, sight).get("geography")
+    return None if newest is None else _by_load(db, "geography", newest)
+
+
+def disagreements(db: DuckDBPyConnection, sight: Sight, kind: str) -> list[dict[str, Any]]:
+    """For each two sources whose newest values differ for some keys: how many, and the last of them."""
+    if len({feed.strand for feed in feeds_in(db, sight) if feed.kind == kind}) < 2:
+        return []
+    keys = BY_ISSUE[kind].keys
+    query = f"""
+        WITH newest AS MATERIALIZED (
+            FROM internal.{kind} JOIN internal.sight_loads USING (load_id) WHERE sight_id = ? AND load_id <= ?
+            QUALIFY row_number() OVER (PARTITION BY {", ".join(keys)}, strand ORDER BY issue DESC, load_id DESC) = 1)
+        SELECT one.source, other.source AS other_source, one.value, other.value AS other_value,
+            concat_ws(', ', {", ".join(keys)}) AS key, count(*) OVER pair AS keys
+        FROM newest AS one JOIN newest AS other USING ({", ".join(keys)})
+        WHERE one.strand < other.strand AND one.value <> other.value
+        WINDOW pair AS (PARTITION BY one.source, other.source)
+        QUALIFY row_number() OVER (pair ORDER BY {keys[-1]} DESC, key) = 1 ORDER BY 1, 2"""
+    return records(db, query, *sight)
+
+
+def _seen(kind: str) -> str:
+    """SQL for a table's rows in the sight $1, $2."""
+    return f"internal.{kind} SEMI JOIN internal.seen($1, $2) USING (load_id)"
+
+
+def _by_issue(db: DuckDBPyConnection, kind: str, as_of: date, sight: Sight, days: int | None) -> pd.DataFrame:
     day = BY_ISSUE[kind].keys[-1]
     since = BEGINNING
     if days is not None and kind != "ascertainment":  # A factor holds until the next, however old it is.
         # Counted from the table's own end: a line list that stopped long ago still describes the delay.
-        query = f"SELECT max({day}) FROM internal.{kind} WHERE issue <= $1 AND {day} < $1 AND load_id <= $2"
-        since = (scalar(db, query, as_of, last_load) or as_of) - timedelta(days)
-    query = f"SELECT * EXCLUDE (issue) FROM internal.{kind}_at(?, ?) WHERE {day} >= ?"
-    return _frame(db, query, as_of, last_load, since)
+        query = f"SELECT max({day}) FROM {_seen(kind)} WHERE issue <= $3 AND {day} < $3"
+        since = (scalar(db, query, *sight, as_of) or as_of) - timedelta(days)
+    query = f"SELECT * EXCLUDE (issue) FROM internal.{kind}_at(?, ?, ?) WHERE {day} >= ?"
+    return _frame(db, query, as_of, *sight, since)
 
 
 def _by_load(db: DuckDBPyConnection, kind: str, load_id: int) -> pd.DataFrame:

@@ -1,14 +1,15 @@
 """Adding to the inputs. Rows are only ever appended: a revision or a deletion is a newer row for the same key."""
 
-from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
+from storage.checksums import seal
 from storage.errors import MassDeletion
 from storage.rows import insert, next_id, records, registered, scalar, utc_now
+from storage.sights import Feed, Sight, feeds_in, newest_sight
 
 FEW_DELETIONS = 10  # So few are never held back, whatever share of a small table they are.
 
@@ -28,45 +29,45 @@ BY_ISSUE = {
 }
 
 
-@dataclass(frozen=True)
-class Feed:
-    """A source, as the store knows it.
+class Reach(NamedTuple):
+    """How far a feed's history goes. The last two hold for its present settings only.
 
-    lag : days after which a new row without an issue is assumed to have appeared.
-    complete : whether a table without issues deletes by absence.
+    live : it has been loaded on the day that the load was dated by.
     """
 
-    source: str
-    kind: str
-    settings_hash: str = ""
-    lag: int = 1
-    complete: bool = True
-
-
-class Reach(NamedTuple):
-    """How far a feed's history goes. The last two hold for its present settings only."""
-
     load_date: date | None
+    live: bool
     newest_issue: date | None
     version: str | None
 
+    def next_load_date(self, asked: date, today: date | None) -> date:
+        """A replay is dated as asked. But what a live feed brings now was not there on an earlier day."""
+        return max(asked, self.load_date or asked, today if today and self.live else asked)
+
 
 def reach(db: DuckDBPyConnection, feed: Feed) -> Reach:
-    own = "source = $1 AND kind = $2"
-    query = f"""
-        SELECT max(load_date),
-            (SELECT max(last_issue) FROM internal.loads WHERE {own} AND settings_hash = $3),
-            arg_max_null(if(settings_hash = $3, version, NULL), look_id)
-        FROM internal.looks WHERE {own}"""
-    return Reach(*db.execute(query, [feed.source, feed.kind, feed.settings_hash]).fetchall()[0])
+    """What production has seen says nothing of an experiment that has loaded rows over it."""
+    query = """
+        WITH own AS (FROM internal.loads WHERE list_contains($history, feed_id))
+        SELECT max(load_date), coalesce(bool_or(live), false),
+            (SELECT max(last_issue) FROM own WHERE settings_hash = $hash),
+            arg_max_null(
+                if(settings_hash = $hash AND (feed_id = $id OR $id NOT IN (SELECT feed_id FROM own)), version, NULL),
+                look_id)
+        FROM internal.looks WHERE list_contains($history, feed_id)"""
+    keys = {"history": feed.history, "id": feed.feed_id, "hash": feed.settings_hash}
+    return Reach(*db.execute(query, keys).fetchall()[0])
 
 
-def record_look(db: DuckDBPyConnection, feed: Feed, load_date: date, version: str | None) -> None:
-    """Remember that the store is up to date with the feed as of `load_date`."""
+def record_look(
+    db: DuckDBPyConnection, feed: Feed, load_date: date, version: str | None, today: date | None = None
+) -> None:
+    """Remember that the store is up to date with the feed as of `load_date`. `today` is the real day."""
     before = reach(db, feed)
-    load_date = max(load_date, before.load_date or load_date)
-    if (load_date, version) != (before.load_date, before.version):
-        row = {"look_id": next_id(db, "looks", "look_id"), "load_date": load_date, "version": version}
+    load_date = before.next_load_date(load_date, today)
+    live = before.live or (today is not None and load_date >= today)
+    if (load_date, version, live) != (before.load_date, before.version, before.live):
+        row = {"look_id": next_id(db, "looks", "look_id"), "load_date": load_date, "version": version, "live": live}
         insert(db, "looks", row | _identity(feed))
 
 
@@ -76,31 +77,33 @@ def store_load(
     frame: pd.DataFrame,
     load_date: date,
     *,
+    today: date | None = None,
     origin: str = "",
     rows_read: int = 0,
     version: str | None = None,
     max_deleted_share: float = 1.0,
 ) -> dict[str, Any] | None:
     """Store what is new in a tidy table. Returns its row of `loads`, or None if nothing was new."""
-    previous = reach(db, feed).load_date
-    load_date = max(load_date, previous or load_date)
+    before = reach(db, feed)
+    load_date = before.next_load_date(load_date, today)
     db.execute(f"CREATE OR REPLACE TEMP TABLE fresh AS SELECT * EXCLUDE (load_id) FROM internal.{feed.kind} LIMIT 0")
     counts: dict[str, Any] = {}
     with registered(db, "incoming", frame):
         if feed.kind not in BY_ISSUE:
             mode = "whole"
-            counts["rows_deleted"], held = _lost_places(db) if feed.kind == "geography" else (0, 0)
+            newest = _newest_load(db, feed)
+            counts["rows_deleted"], held = _lost_places(db, newest) if feed.kind == "geography" else (0, 0)
             _refuse_mass_deletion(origin, counts["rows_deleted"], held, max_deleted_share)
-            _stage_whole(db, feed)
+            _stage_whole(db, feed, newest)
         elif "issue" in frame:
             mode = "changes"
             counts |= {"rows_reissued": _stage_changes(db, feed)} | _issue_counts(db, feed)
         else:
             mode = "snapshot" if feed.complete else "partial"
-            held = _stage_snapshot(db, feed, load_date, previous)
+            held = _stage_snapshot(db, feed, load_date, before.load_date)
             counts |= _issue_counts(db, feed)
             _refuse_mass_deletion(origin, counts["rows_deleted"], held, max_deleted_share)
-    record_look(db, feed, load_date, version)
+    record_look(db, feed, load_date, version, today)
     if not (stored := scalar(db, "SELECT count(*) FROM fresh")):
         return None
     load_id = next_id(db, "loads", "load_id")
@@ -115,32 +118,26 @@ def withdraw(db: DuckDBPyConnection, feed: Feed, load_date: date) -> None:
     _add_load(db, feed, {"origin": "withdrawn", "mode": "whole", "load_date": load_date})
 
 
-def held_feeds(db: DuckDBPyConnection) -> list[Feed]:
+def held_feeds(db: DuckDBPyConnection, sight: Sight) -> list[Feed]:
     """The sources whose rows a run would read."""
     query = """
-        SELECT source, kind FROM internal.loads
-        QUALIFY rows_stored > 0 AND load_id = max(load_id) OVER (PARTITION BY kind, if(mode = 'whole', '', source))
-        ORDER BY load_id"""
-    return [Feed(*row) for row in db.execute(query).fetchall()]
+        SELECT feed_id FROM internal.loads SEMI JOIN internal.seen(?, ?) USING (load_id)
+        QUALIFY rows_stored > 0 AND load_id = max(load_id) OVER (PARTITION BY kind, if(mode = 'whole', 0, feed_id))"""
+    held = {feed_id for (feed_id,) in db.execute(query, sight).fetchall()}
+    return [feed for feed in feeds_in(db, sight) if feed.feed_id in held]
 
 
 def _add_load(db: DuckDBPyConnection, feed: Feed, described: dict[str, Any]) -> dict[str, Any]:
     load_id = next_id(db, "loads", "load_id")
-    load: dict[str, Any] = {"load_id": load_id, "loaded_at": utc_now(), "hash": _checksum(db, feed.kind, load_id)}
+    load: dict[str, Any] = {"load_id": load_id, "loaded_at": utc_now(), "experiment": feed.experiment}
     load |= dict.fromkeys(["rows_read", "rows_stored", "rows_deleted", "rows_reissued", "issues_assumed"], 0)
-    load |= described | _identity(feed)
+    load |= described | _identity(feed) | seal(db, feed.kind, load_id)
     insert(db, "loads", load)
     return load
 
 
-def altered_loads(db: DuckDBPyConnection, last_load_id: int) -> list[dict[str, Any]]:
-    """The loads whose rows no longer have the checksum taken when they were stored."""
-    loads = records(db, "FROM loads WHERE load_id <= ? ORDER BY load_id", last_load_id)
-    return [load for load in loads if _checksum(db, load["kind"], load["load_id"]) != load["hash"]]
-
-
 def _identity(feed: Feed) -> dict[str, Any]:
-    return {"source": feed.source, "kind": feed.kind, "settings_hash": feed.settings_hash}
+    return {"feed_id": feed.feed_id, "source": feed.source, "kind": feed.kind, "settings_hash": feed.settings_hash}
 
 
 def _same(columns: tuple[str, ...]) -> str:
@@ -148,26 +145,32 @@ def _same(columns: tuple[str, ...]) -> str:
 
 
 def _newest_held(feed: Feed, per: tuple[str, ...], where: str = "true") -> str:
-    """The newest row of the source $source for each value of the columns `per`."""
+    """The newest row of the feeds $history for each value of the columns `per`."""
     return f"""
         SELECT * FROM internal.{feed.kind}
-        WHERE load_id IN (SELECT load_id FROM internal.loads WHERE source = $source) AND {where}
+        WHERE load_id IN (SELECT load_id FROM internal.loads WHERE list_contains($history, feed_id)) AND {where}
         QUALIFY row_number() OVER (PARTITION BY {", ".join(per)} ORDER BY issue DESC, load_id DESC) = 1"""
 
 
-def _stage_whole(db: DuckDBPyConnection, feed: Feed) -> None:
+def _newest_load(db: DuckDBPyConnection, feed: Feed) -> int | None:
+    """Of the feed's kind, from any source that is read beside it."""
+    query = "SELECT max(load_id) FROM internal.sight_loads WHERE sight_id = ? AND kind = ?"
+    return scalar(db, query, newest_sight(db, feed.experiment).sight_id, feed.kind)
+
+
+def _stage_whole(db: DuckDBPyConnection, feed: Feed, newest: int | None) -> None:
     db.execute("INSERT INTO fresh BY NAME FROM incoming")
-    held = f"""
-        SELECT * EXCLUDE (load_id) FROM internal.{feed.kind}
-        WHERE load_id = (SELECT max(load_id) FROM internal.loads WHERE kind = $1)"""
-    if not scalar(db, f"SELECT count(*) FROM ((FROM fresh EXCEPT {held}) UNION ({held} EXCEPT FROM fresh))", feed.kind):
+    held = f"SELECT * EXCLUDE (load_id) FROM internal.{feed.kind} WHERE load_id = $1"
+    if not scalar(db, f"SELECT count(*) FROM ((FROM fresh EXCEPT {held}) UNION ({held} EXCEPT FROM fresh))", newest):
         db.execute("DELETE FROM fresh")
 
 
-def _lost_places(db: DuckDBPyConnection) -> tuple[int, int]:
+def _lost_places(db: DuckDBPyConnection, newest: int | None) -> tuple[int, int]:
     """How many of the stored geography's places the incoming one lacks, and how many there are."""
-    query = "SELECT count(*) FILTER (geo_value NOT IN (SELECT geo_value FROM incoming)), count(*) FROM geography"
-    return db.execute(query).fetchall()[0]
+    query = """
+        SELECT count(*) FILTER (geo_value NOT IN (SELECT geo_value FROM incoming)), count(*)
+        FROM internal.geography WHERE load_id = ?"""
+    return db.execute(query, [newest]).fetchall()[0]
 
 
 def _stage_changes(db: DuckDBPyConnection, feed: Feed) -> int:
@@ -181,7 +184,7 @@ def _stage_changes(db: DuckDBPyConnection, feed: Feed) -> int:
         FROM fresh AS new LEFT JOIN ({held}) AS old ON {_same((*keys, "issue"))}
         WHERE old.issue IS NULL OR new.{value} IS DISTINCT FROM old.{value}
         ORDER BY new.{keys[-1]}, new.issue, new.{keys[0]}, new.geo_value""",
-        {"source": feed.source},
+        {"history": feed.history},
     )
     reissued = scalar(db, "SELECT count(*) FROM fresh WHERE reissued")
     db.execute("ALTER TABLE fresh DROP reissued")
@@ -195,7 +198,7 @@ def _stage_snapshot(db: DuckDBPyConnection, feed: Feed, load_date: date, previou
     """
     keys, value = BY_ISSUE[feed.kind]
     db.execute("INSERT INTO fresh BY NAME SELECT *, true AS assumed FROM incoming")
-    db.execute(f"CREATE OR REPLACE TEMP TABLE held AS {_newest_held(feed, keys)}", {"source": feed.source})
+    db.execute(f"CREATE OR REPLACE TEMP TABLE held AS {_newest_held(feed, keys)}", {"history": feed.history})
     db.execute(
         f"""CREATE OR REPLACE TEMP TABLE fresh AS
         SELECT * EXCLUDE (dated, is_new), dated AS issue,
@@ -230,11 +233,3 @@ def _refuse_mass_deletion(origin: str, deleted: int, held: int, max_share: float
             "If it holds only recent or changed rows, set complete = false for its source. "
             "If it is another data set, give it its own --store."
         )
-
-
-def _checksum(db: DuckDBPyConnection, kind: str, load_id: int) -> str:
-    """The sum of the rows' MD5 digests, which depends neither on their order nor on DuckDB's own hash."""
-    query = f"""
-        SELECT coalesce(sum(md5_number_lower(concat_ws('|', *COLUMNS(*)))), 0)
-        FROM internal.{kind} WHERE load_id = ?"""
-    return f"{scalar(db, query, load_id) % 2**64:016x}"

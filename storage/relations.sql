@@ -1,52 +1,83 @@
 -- The views and macros, rebuilt after every migration. They use only SQL that DuckDB 1.1 understands.
 
--- For each key, the greatest issue up to `cutoff`, ties going to the newest load up to `last_load`.
-CREATE OR REPLACE MACRO internal.cases_at(cutoff, last_load) AS TABLE
-SELECT geo_value, time_value, value, issue FROM internal.cases
-WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE AND load_id <= last_load
-QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1
-    AND value IS NOT NULL;
+CREATE OR REPLACE VIEW internal.production AS
+SELECT max(sight_id) AS sight_id FROM internal.sights WHERE experiment IS NULL;
 
-CREATE OR REPLACE MACRO internal.ascertainment_at(cutoff, last_load) AS TABLE
-SELECT geo_value, time_value, value, issue FROM internal.ascertainment
-WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE AND load_id <= last_load
-QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1
-    AND value IS NOT NULL;
+CREATE OR REPLACE VIEW internal.sight_loads AS
+SELECT sight_id, load_id, s.source, s.kind, strand, first_issue
+FROM internal.sights AS s JOIN internal.loads USING (feed_id);
 
-CREATE OR REPLACE MACRO internal.indicators_at(cutoff, last_load) AS TABLE
-SELECT signal, geo_value, time_value, value, issue FROM internal.indicators
-WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE AND load_id <= last_load
-QUALIFY row_number() OVER (PARTITION BY signal, geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1
-    AND value IS NOT NULL;
+CREATE OR REPLACE MACRO internal.seen(sight, last_load) AS TABLE
+SELECT load_id, strand FROM internal.sight_loads WHERE sight_id = sight AND load_id <= last_load;
 
-CREATE OR REPLACE MACRO internal.linelist_at(cutoff, last_load) AS TABLE
-SELECT geo_value, onset_date, report_date, count, issue FROM internal.linelist
-WHERE issue <= cutoff::DATE AND report_date < cutoff::DATE AND load_id <= last_load
-QUALIFY row_number() OVER (PARTITION BY geo_value, onset_date, report_date ORDER BY issue DESC, load_id DESC) = 1
-    AND count IS NOT NULL;
+-- Within a strand each key takes its greatest issue up to `cutoff`, ties going to the newest load, and a null deletes
+-- it. Of the strands that still have the key, the newest counts; those of a line list are added up.
+CREATE OR REPLACE MACRO internal.cases_at(cutoff, sight, last_load) AS TABLE
+SELECT geo_value, time_value, value, issue FROM (
+    FROM internal.cases JOIN internal.seen(sight, last_load) USING (load_id)
+    WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
+    QUALIFY row_number() OVER (PARTITION BY geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
+        AND value IS NOT NULL
+) QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1;
 
-CREATE OR REPLACE MACRO cases_as_of(cutoff) AS TABLE FROM internal.cases_at(cutoff, 2147483647);
+CREATE OR REPLACE MACRO internal.ascertainment_at(cutoff, sight, last_load) AS TABLE
+SELECT geo_value, time_value, value, issue FROM (
+    FROM internal.ascertainment JOIN internal.seen(sight, last_load) USING (load_id)
+    WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
+    QUALIFY row_number() OVER (PARTITION BY geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
+        AND value IS NOT NULL
+) QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1;
+
+CREATE OR REPLACE MACRO internal.indicators_at(cutoff, sight, last_load) AS TABLE
+SELECT signal, geo_value, time_value, value, issue FROM (
+    FROM internal.indicators JOIN internal.seen(sight, last_load) USING (load_id)
+    WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
+    QUALIFY row_number() OVER (PARTITION BY signal, geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
+        AND value IS NOT NULL
+) QUALIFY row_number() OVER (PARTITION BY signal, geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1;
+
+CREATE OR REPLACE MACRO internal.linelist_at(cutoff, sight, last_load) AS TABLE
+SELECT geo_value, onset_date, report_date, sum(count) AS count, max(issue) AS issue FROM (
+    FROM internal.linelist JOIN internal.seen(sight, last_load) USING (load_id)
+    WHERE issue <= cutoff::DATE AND report_date < cutoff::DATE
+    QUALIFY row_number() OVER (
+        PARTITION BY geo_value, onset_date, report_date, strand ORDER BY issue DESC, load_id DESC
+    ) = 1 AND count IS NOT NULL
+) GROUP BY geo_value, onset_date, report_date;
+
+CREATE OR REPLACE MACRO cases_as_of(cutoff) AS TABLE
+FROM internal.cases_at(cutoff, (FROM internal.production), 2147483647);
 COMMENT ON MACRO TABLE cases_as_of IS 'Reported cases as they were known on a date';
-CREATE OR REPLACE MACRO indicators_as_of(cutoff) AS TABLE FROM internal.indicators_at(cutoff, 2147483647);
+CREATE OR REPLACE MACRO indicators_as_of(cutoff) AS TABLE
+FROM internal.indicators_at(cutoff, (FROM internal.production), 2147483647);
 COMMENT ON MACRO TABLE indicators_as_of IS 'Indicators as they were known on a date';
-CREATE OR REPLACE MACRO linelist_as_of(cutoff) AS TABLE FROM internal.linelist_at(cutoff, 2147483647);
+CREATE OR REPLACE MACRO linelist_as_of(cutoff) AS TABLE
+FROM internal.linelist_at(cutoff, (FROM internal.production), 2147483647);
 COMMENT ON MACRO TABLE linelist_as_of IS 'Counts by place, onset and report date as they were known on a date';
-CREATE OR REPLACE MACRO ascertainment_as_of(cutoff) AS TABLE FROM internal.ascertainment_at(cutoff, 2147483647);
+CREATE OR REPLACE MACRO ascertainment_as_of(cutoff) AS TABLE
+FROM internal.ascertainment_at(cutoff, (FROM internal.production), 2147483647);
 COMMENT ON MACRO TABLE ascertainment_as_of IS 'Ascertainment factors as they were known on a date';
 
 CREATE OR REPLACE VIEW geography AS
 SELECT geo_value, population, parent, name, geo_type FROM internal.geography
-WHERE load_id = (SELECT max(load_id) FROM internal.loads WHERE kind = 'geography');
+WHERE load_id = (SELECT max(load_id) FROM internal.loads WHERE kind = 'geography' AND experiment IS NULL);
 COMMENT ON VIEW geography IS 'The places, as last loaded';
 
-CREATE OR REPLACE VIEW loads AS SELECT * EXCLUDE (settings_hash) FROM internal.loads;
+CREATE OR REPLACE VIEW loads AS
+SELECT load_id, source, kind, origin, mode, load_date, loaded_at, hash, rows_read, rows_stored, rows_deleted,
+    rows_reissued, issues_assumed, first_issue, last_issue, experiment
+FROM internal.loads;
 COMMENT ON VIEW loads IS 'Each load that changed the inputs';
 COMMENT ON COLUMN loads.origin IS 'The file name or request';
 COMMENT ON COLUMN loads.hash IS 'A checksum of the rows stored';
 COMMENT ON COLUMN loads.rows_reissued IS 'Rows of a past issue that came back with another value';
 COMMENT ON COLUMN loads.issues_assumed IS 'Rows whose issue was assumed from the source''s lag, not observed';
+COMMENT ON COLUMN loads.experiment IS 'The experiment that alone reads this load; null for production';
 
-CREATE OR REPLACE VIEW runs AS SELECT * EXCLUDE (published_on) FROM internal.runs;
+CREATE OR REPLACE VIEW runs AS
+SELECT run_id, as_of, status, kind, experiment, published_at, flow_run_id, code_version, library_versions, settings,
+    settings_hash, last_load_id, stale_days, error
+FROM internal.runs;
 COMMENT ON VIEW runs IS 'Every run, failed ones too';
 COMMENT ON COLUMN runs.status IS 'published or failed';
 COMMENT ON COLUMN runs.kind IS 'live, backfill or experiment';
@@ -55,8 +86,8 @@ COMMENT ON COLUMN runs.last_load_id IS 'The newest load that the run could see';
 COMMENT ON COLUMN runs.stale_days IS 'Days by which the newest cases fell short of the day before as_of';
 
 CREATE OR REPLACE VIEW run_loads AS
-SELECT run_id, load_id FROM internal.runs AS r JOIN internal.loads AS l ON load_id <= last_load_id
-WHERE status = 'published' AND (first_issue IS NULL OR first_issue <= as_of)
+SELECT run_id, load_id FROM internal.runs AS r JOIN internal.sight_loads AS l USING (sight_id)
+WHERE status = 'published' AND load_id <= last_load_id AND (first_issue IS NULL OR first_issue <= as_of)
 QUALIFY first_issue IS NOT NULL OR load_id = max(load_id) OVER (PARTITION BY run_id, l.kind);
 COMMENT ON VIEW run_loads IS 'The loads that each published run could read';
 

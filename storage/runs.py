@@ -8,6 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from storage.errors import StoreError
 from storage.rows import append, insert, next_id, records, scalar, utc_now
+from storage.sights import newest_sight
 
 
 def next_run_id(db: DuckDBPyConnection) -> int:
@@ -53,15 +54,19 @@ def stored_results(db: DuckDBPyConnection, table: str, run_id: int) -> Any:
 
 
 def dates_done(db: DuckDBPyConnection, settings_hash: str, code_version: str, experiment: str | None) -> set[date]:
-    """Dates whose newest run had these settings and this code, and saw every load that bears on it."""
+    """Dates whose newest run had these settings and this code, and read the loads that bear on it as one now would."""
     query = """
-        SELECT as_of FROM (
+        WITH newest AS (
             FROM internal.runs WHERE status = 'published' AND experiment IS NOT DISTINCT FROM ?
-            QUALIFY run_id = max(run_id) OVER (PARTITION BY as_of)
-        ) WHERE settings_hash = ? AND code_version = ? AND NOT EXISTS (
-            FROM internal.loads WHERE load_id > last_load_id AND coalesce(first_issue <= as_of, true)
-        )"""
-    return {as_of for (as_of,) in db.execute(query, [experiment, settings_hash, code_version]).fetchall()}
+            QUALIFY run_id = max(run_id) OVER (PARTITION BY as_of) AND settings_hash = ? AND code_version = ?)
+        SELECT as_of FROM newest EXCEPT
+        SELECT as_of FROM newest AS r CROSS JOIN internal.loads AS l
+        LEFT JOIN internal.sights AS before ON before.sight_id = r.sight_id AND before.feed_id = l.feed_id
+        LEFT JOIN (FROM internal.sights WHERE sight_id = ?) AS now ON now.feed_id = l.feed_id
+        WHERE coalesce(first_issue <= as_of, true)
+            AND if(load_id <= last_load_id, before.strand, NULL) IS DISTINCT FROM now.strand"""
+    keys = [experiment, settings_hash, code_version, newest_sight(db, experiment).sight_id]
+    return {as_of for (as_of,) in db.execute(query, keys).fetchall()}
 
 
 def published_dates(db: DuckDBPyConnection) -> list[date]:

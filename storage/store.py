@@ -8,17 +8,18 @@ import logging
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 from duckdb import DuckDBPyConnection
 from filelock import FileLock, Timeout
 
 from storage.errors import StoreError
+from storage.generations import generations, is_database, is_superseded, lost_link, next_generation, relink_command
 from storage.schema import format_version, migrate, migrations
 
-KEPT_GENERATIONS = 2  # The previous one stays for a reader who has followed the link but not yet opened it.
 ROW_GROUP_SIZE = 16_384  # An append rewrites a table's last group of rows, and the file keeps the room of both.
 
 log = logging.getLogger(__name__)
@@ -28,11 +29,32 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.link = folder / "nowcast.duckdb"
+        self.next_link = folder / "draft" / "link"
 
     def exists(self) -> bool:
-        if self.link.is_symlink() and not self.link.exists():
-            raise StoreError(f"{self.link} points to a file that is gone. Restore the store from a backup.")
-        return self.link.exists()
+        """Raises StoreError if there has been one, and the link no longer leads to it."""
+        found = self.published_files()  # Before the link is looked at, since a first publication may be under way.
+        if self.link.exists():
+            if found and not is_database(self.link):
+                raise lost_link(self.link, "is not a database", found)
+            return True
+        if self.link.is_symlink():
+            raise lost_link(self.link, "points to a file that is gone", found)
+        if found:
+            raise lost_link(self.link, "is missing", found)
+        return False
+
+    def published_files(self) -> list[Path]:
+        found, unpublished = generations(self.folder), self.unpublished_file()
+        return [generation for generation in found if generation != unpublished]
+
+    def unpublished_file(self) -> Path | None:
+        """The generation that a writer is about to publish, or was when it was killed."""
+        with suppress(OSError):
+            generation = self.folder / self.next_link.readlink()
+            if generation.resolve() != self.link.resolve() and generation in generations(self.folder):
+                return generation
+        return None
 
     def require(self) -> None:
         if not self.exists():
@@ -43,9 +65,13 @@ class Store:
         """The published state, migrated first if it is in an older format."""
         self.require()
         with self._open_published() as db:
-            if format_version(db) == len(migrations()):
+            if self.format_of(db) == len(migrations()):
                 yield db
                 return
+        if not os.access(self.folder, os.W_OK):
+            with self._migrated_copy() as db:
+                yield db
+            return
         with self.write() as draft:
             draft.publish()
         with self._open_published() as db:
@@ -70,6 +96,21 @@ class Store:
             draft.discard()
             lock.release()
 
+    def format_of(self, db: DuckDBPyConnection) -> int:
+        """Opening a missing link with a DuckDB client leaves an empty database in its place."""
+        version = format_version(db)
+        if version == 0 and (found := self.published_files()):
+            raise lost_link(self.link, "is an empty database", found)
+        return version
+
+    @contextmanager
+    def _migrated_copy(self) -> Iterator[DuckDBPyConnection]:
+        """For a reader who may not write to the store."""
+        with TemporaryDirectory(prefix="nowcast-") as scratch:
+            shutil.copyfile(self.link, Path(scratch, self.link.name))
+            with Store(Path(scratch)).read() as db:
+                yield db
+
     def _open_published(self) -> DuckDBPyConnection:
         try:
             return _configured(duckdb.connect(self.link.resolve(), read_only=True))
@@ -82,10 +123,10 @@ class Draft:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._generations = store.folder / "generations"
-        self._folder = store.folder / "draft"
+        self._folder = store.next_link.parent
         self._file = self._folder / "draft.duckdb"
         self._db: DuckDBPyConnection | None = None
+        self._superseded: list[Path] | None = None  # The generations that hold nothing which the draft lacks.
 
     @property
     def db(self) -> DuckDBPyConnection:
@@ -96,39 +137,55 @@ class Draft:
                 if self._store.exists():
                     shutil.copyfile(self._store.link, self._file)
                 self._db = _connect_to_write(self._file.absolute())
+                self._store.format_of(self._db)
                 migrate(self._db)
+                if self._superseded is None:
+                    self._superseded = self._find_superseded(self._db)
         return self._db
 
     def publish(self) -> None:
-        with _explained(self._store):
+        store = self._store
+        with _explained(store):
             self.db.execute("CHECKPOINT").close()
             self._db = None
-            self._generations.mkdir(exist_ok=True)
-            older = sorted(self._generations.glob("nowcast-*.duckdb"))
-            number = int(older[-1].stem.removeprefix("nowcast-")) + 1 if older else 1
-            generation = self._generations / f"nowcast-{number:08}.duckdb"
+            generation = next_generation(store.folder)
+            generation.parent.mkdir(exist_ok=True)
             self._file.chmod(0o444)
             _sync(self._file)
+            store.next_link.symlink_to(generation.relative_to(store.folder))  # First: it marks the file as unpublished.
+            _sync(self._folder)
             self._file.rename(generation)
-            _sync(self._generations)
-            link = self._folder / "link"
-            link.symlink_to(generation.relative_to(self._store.folder))
-            link.replace(self._store.link)
-            _sync(self._store.folder)
-            for old in [*older, generation][:-KEPT_GENERATIONS]:
-                old.unlink()
+            _sync(generation.parent)
+            store.next_link.replace(store.link)
+            _sync(store.folder)
+            # The previous one stays for a reader who has followed the link but not yet opened it.
+            older = self._superseded or []
+            self._superseded = [*older[-1:], generation]
+            for old in older[:-1]:
+                old.unlink(missing_ok=True)
 
     def discard(self) -> None:
         """Drop what is unpublished, with anything that a killed writer left."""
         if self._db is not None:
             self._db.close()
             self._db = None
+        if unpublished := self._store.unpublished_file():
+            unpublished.unlink()
         shutil.rmtree(self._folder, ignore_errors=True)
-        if self._store.link.is_symlink() and self._store.link.exists():
-            current = self._store.link.readlink().name
-            for generation in self._generations.glob("nowcast-*.duckdb"):
-                if generation.name > current:
-                    generation.unlink()
+
+    def _find_superseded(self, db: DuckDBPyConnection) -> list[Path]:
+        """Any other is kept, with a warning: the link may be a restored backup, or out of date."""
+        link, superseded = self._store.link, []
+        for generation in self._store.published_files():
+            if generation.resolve() == link.resolve() or is_superseded(generation, db):
+                superseded.append(generation)
+            else:
+                log.warning(
+                    "%s is kept, since it may hold history that %s lacks. If it is not needed, move it away. "
+                    "To go on from it instead, copy the store as a backup and run: %s",
+                    *(generation, link.name, relink_command(link, generation)),
+                )
+        return superseded
 
 
 def _connect_to_write(path: Path) -> DuckDBPyConnection:

@@ -10,7 +10,7 @@ from hypothesis import settings
 from flows.cli import main
 from flows.cli.console import silence_prefect
 from flows.service.server import Server
-from tests.helpers import AS_OF, write_simulated
+from tests.helpers import AS_OF, copy_store, write_simulated
 
 for name in [name for name in os.environ if name.startswith("NOWCAST_") or name == "PREFECT_API_URL"]:
     del os.environ[name]
@@ -77,3 +77,9 @@ def published(prefect_server, tmp_path_factory) -> Path:
     backfill(AS_OF - timedelta(2), AS_OF - timedelta(1), **where)
     daily(AS_OF, **where)
     return where["store"]
+
+
+@pytest.fixture
+def store(published, tmp_path) -> Path:
+    """A copy of `published`, as the default store."""
+    return copy_store(published, tmp_path / "store")

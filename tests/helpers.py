@@ -1,11 +1,13 @@
 """Small simulated inputs, and ways to look into a store."""
 
+import io
 import shutil
 import sys
 from datetime import date
 from pathlib import Path
 
 import duckdb
+import pandas as pd
 
 AS_OF = date(2021, 3, 1)
 COMMAND = str(Path(sys.executable).with_name("nowcast"))
@@ -28,3 +30,13 @@ def query(store, sql, *parameters):
 
 def copy_store(store, target):
     return Path(shutil.copytree(store, target, symlinks=True))
+
+
+def edit(path, change):
+    change(pd.read_csv(path)).to_csv(path, index=False)
+
+
+def table(outcome):
+    """What a command printed as CSV."""
+    assert outcome.code == 0, outcome.err
+    return pd.read_csv(io.StringIO(outcome.out))

@@ -34,12 +34,6 @@ def table(name, kind):
 
 
 def real_known(name, as_of, settings=None, since=None):
-    def latest(rows):
-        if rows is None or "issue" not in rows:
-            return rows
-        key = rows.columns.intersection(["signal", "geo_value", "time_value"])
-        return rows[rows.issue <= pd.Timestamp(as_of)].drop_duplicates(key, keep="last")
-
     kinds = ["cases", "linelist", "delay", "indicators", "geography"]
-    tables = Tables(**{kind: latest(table(name, kind)) for kind in kinds})
+    tables = Tables(**{kind: table(name, kind) for kind in kinds})
     return known_as_of(pd.Timestamp(as_of).date(), tables, settings or ModelSettings(), since)

@@ -58,7 +58,7 @@ def estimate(
     geography: Geography = None,
     indicators: Indicators = None,
     ascertainment: Ascertainment = None,
-    as_of: Annotated[date | None, options.date_option("--as-of", "Default: the day after the last report.")] = None,
+    as_of: Annotated[date | None, options.date_option("--as-of", "Default: when the newest cases were known.")] = None,
     column: Columns = None,
     values: Values = None,
     date_order: DateOrder = None,
@@ -77,7 +77,7 @@ def estimate(
     An option on how to read can name its table, as in --date-order linelist:dmy.
     """
     from flows.cli.table_flags import named_files
-    from flows.inputs.validation.findings import failed
+    from flows.inputs.validation.findings import warn
     from flows.runs import estimate as one_off
 
     if (delay_mean is None) != (delay_sd is None):
@@ -93,8 +93,9 @@ def estimate(
     nowcast, findings = one_off.estimate(files, as_of, settings)
     for finding in findings:
         if finding.name == "usable_delays" and finding.success:
-            log.info("%s: %s", finding.source, finding.message)
-    for message in [*(f"{f.source}: {f.message}" for f in failed(findings, "warning")), *one_off.warnings(nowcast)]:
+            log.info("%s", finding)
+    warn(findings)
+    for message in one_off.warnings(nowcast):
         log.warning("%s", message)
     write_csv(sys.stdout, one_off.COLUMNS, one_off.rows(nowcast))
 

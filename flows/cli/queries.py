@@ -102,8 +102,7 @@ def verify(
     from flows.runs.verify import verify as recompute
 
     with options.find_store(store, config, data).read() as db:
-        run = _find_run(db, run_id, as_of)
-        print(f"Run {run['run_id']} as of {run['as_of']} is reproduced: all {recompute(db, run):,} rows match.")
+        print(printable(recompute(db, _find_run(db, run_id, as_of))))
 
 
 def report(

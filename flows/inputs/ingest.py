@@ -9,7 +9,7 @@ from duckdb import DuckDBPyConnection
 from flows.errors import InputError, NowcastError, SourceError
 from flows.inputs.sources.base import Fetched, Request
 from flows.inputs.sources.choose import source_for
-from flows.inputs.validation.findings import Finding, failed
+from flows.inputs.validation.findings import Finding, errors, failed, warn
 from flows.inputs.validation.inputs import check_input
 from flows.inputs.validation.suite import run_suite
 from flows.progress import progress_bar
@@ -17,8 +17,10 @@ from flows.settings.installation import Settings
 from flows.settings.loading import kind_with_cases
 from flows.settings.tables import KINDS
 from storage.errors import MassDeletion
-from storage.loads import Feed, held_feeds, reach, record_look, store_load, withdraw
+from storage.inputs import disagreements, newest_geography
+from storage.loads import held_feeds, reach, record_look, store_load, withdraw
 from storage.runs import add_validations, next_run_id
+from storage.sights import Feed, Sight, enrol, newest_sight
 
 log = logging.getLogger(__name__)
 
@@ -27,8 +29,7 @@ class Rejected(NowcastError):
     """A load was refused, and with it the run. `findings` are to be stored with the run's record."""
 
     def __init__(self, findings: list[Finding]) -> None:
-        errors = "\n".join(f"{finding.source}: {finding.message}" for finding in failed(findings, "error"))
-        super().__init__(f"{errors}\nNothing was loaded, and the published nowcasts are as they were.")
+        super().__init__(f"{errors(findings)}\nNothing was loaded, and the published nowcasts are as they were.")
         self.findings = findings
 
 
@@ -42,14 +43,17 @@ class Intake:
         self.findings: list[Finding] = []
 
 
-def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date) -> list[Intake]:
+def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date, experiment: str | None) -> list[Intake]:
     """Ask every source. Raises Rejected if one is unreadable, or if the cases are not available."""
     counted = kind_with_cases(settings)
+    sources = sorted(settings.sources.items(), key=lambda item: KINDS.index(item[1].kind))
+    feeds = [Feed(name, source.kind, source.fingerprint(), source.lag, source.complete) for name, source in sources]
+    feeds = enrol(db, feeds, experiment, hidden=["delay"] * _delay_table_is_replaced(settings))
+    sight = newest_sight(db, experiment)
     intakes: list[Intake] = []
-    for name, source in sorted(settings.sources.items(), key=lambda item: KINDS.index(item[1].kind)):
-        intake = Intake(Feed(name, source.kind, source.fingerprint(), source.lag, source.complete))
+    for (name, source), intake in zip(sources, map(Intake, feeds), strict=True):
         held = reach(db, intake.feed)
-        request = Request(load_date, held.newest_issue, held.version, _geography(db, intakes))
+        request = Request(load_date, held.newest_issue, held.version, _geography(db, intakes, sight))
         try:
             with progress_bar(f"Reading {name}") as progress:
                 intake.fetched = source_for(source, progress).fetch(request)
@@ -64,9 +68,9 @@ def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date) -> lis
     return intakes
 
 
-def validate(db: DuckDBPyConnection, intakes: list[Intake], settings: Settings) -> None:
+def validate(db: DuckDBPyConnection, intakes: list[Intake], settings: Settings, sight: Sight) -> None:
     """Add each new table's findings to its intake. Raises Rejected if any is an error."""
-    geography = _geography(db, intakes)
+    geography = _geography(db, intakes, sight)
     for intake in intakes:
         if intake.fetched:
             reading = intake.fetched.reading
@@ -76,33 +80,50 @@ def validate(db: DuckDBPyConnection, intakes: list[Intake], settings: Settings) 
         raise Rejected(findings)
 
 
-def store(db: DuckDBPyConnection, intakes: list[Intake], load_date: date, max_deleted_share: float) -> None:
+def store(
+    db: DuckDBPyConnection, intakes: list[Intake], load_date: date, today: date, max_deleted_share: float
+) -> None:
     """Add the loads, and their findings under the id of the next run. Raises Rejected on a mass deletion."""
     for intake in intakes:
         load_id = None
         if intake.fetched:
-            load_id = _store_one(db, intake, intake.fetched, load_date, max_deleted_share)
+            load_id = _store_one(db, intake, intake.fetched, load_date, today, max_deleted_share)
             intake.fetched = None  # Frees the table.
         elif intake.available:
-            record_look(db, intake.feed, load_date, reach(db, intake.feed).version)
+            record_look(db, intake.feed, load_date, reach(db, intake.feed).version, today)
         add_validations(db, intake.findings, next_run_id(db), load_id)
         warn(intake.findings)
 
 
-def settle_removed_sources(db: DuckDBPyConnection, settings: Settings, load_date: date) -> None:
+def settle_removed_sources(db: DuckDBPyConnection, settings: Settings, load_date: date, sight: Sight) -> None:
     """What a source has loaded outlives it. Only a delay table is withdrawn, where it would override its successor."""
     kinds = {source.kind for source in settings.sources.values()}
-    for feed in held_feeds(db):
-        if feed.kind == "delay" and "delay" not in kinds and ("linelist" in kinds or settings.model.delay):
+    for feed in held_feeds(db, sight):
+        if feed.kind == "delay" and _delay_table_is_replaced(settings):
             withdraw(db, feed, load_date)
             log.info("%s: this delay table is no longer a source, and no longer applies.", feed.source)
         elif feed.kind not in kinds:
             log.warning("%s: it is no longer a source, but what it loaded still applies.", feed.source)
 
 
-def warn(findings: list[Finding]) -> None:
-    for finding in failed(findings, "warning"):
-        log.warning("%s: %s", finding.source, finding.message)
+def compare_sources(db: DuckDBPyConnection, sight: Sight) -> None:
+    """Add a warning to the next run for each two sources that give one key different values."""
+    findings = []
+    for kind in ("cases", "indicators", "ascertainment"):
+        for pair in disagreements(db, sight, kind):
+            message = (
+                "{source} and {other_source} give different {kind} for {keys:,} of the same keys, such as {value:g} "
+                "and {other_value:g} for {key}. The later issue counts, and they are not added up. "
+                "Leave each key to one source."
+            ).format(kind=kind, **pair)
+            findings.append(Finding(pair["source"], "sources_disagree", "warning", False, pair["keys"], message))
+    add_validations(db, findings, next_run_id(db))
+    warn(findings)
+
+
+def _delay_table_is_replaced(settings: Settings) -> bool:
+    kinds = {source.kind for source in settings.sources.values()}
+    return "delay" not in kinds and ("linelist" in kinds or settings.model.delay is not None)
 
 
 def _rejection(earlier: list[Intake], error: Finding) -> Rejected:
@@ -112,14 +133,17 @@ def _rejection(earlier: list[Intake], error: Finding) -> Rejected:
     return Rejected([*findings, error])
 
 
-def _store_one(db: DuckDBPyConnection, intake: Intake, fetched: Fetched, load_date: date, share: float) -> int | None:
-    name, reading = intake.feed.source, fetched.reading
+def _store_one(
+    db: DuckDBPyConnection, intake: Intake, fetched: Fetched, load_date: date, today: date, share: float
+) -> int | None:
+    name, reading, previous = intake.feed.source, fetched.reading, reach(db, intake.feed).load_date
     try:
         load = store_load(
             db,
             intake.feed,
             reading.frame,
             load_date,
+            today=today,
             origin=reading.origin,
             rows_read=reading.rows_read,
             version=fetched.version,
@@ -130,16 +154,17 @@ def _store_one(db: DuckDBPyConnection, intake: Intake, fetched: Fetched, load_da
     if load is None:
         return None
     log.info("%s: stored %s new rows from %s.", name, f"{load['rows_stored']:,}", reading.origin)
+    if load["mode"] in ("snapshot", "partial") and previous == load["load_date"] < today:
+        log.warning("%s: it has only been replayed, never loaded live, so these changes are dated %s.", name, previous)
     if reissued := load["rows_reissued"]:
         message = f"{reissued:,} rows of past issues came back with other values. Earlier runs keep what they saw."
         intake.findings.append(Finding(name, "reissued", "warning", False, reissued, message))
     return load["load_id"]
 
 
-def _geography(db: DuckDBPyConnection, intakes: list[Intake]) -> pd.DataFrame | None:
+def _geography(db: DuckDBPyConnection, intakes: list[Intake], sight: Sight) -> pd.DataFrame | None:
     """The one just fetched, else the one stored."""
     for intake in intakes:
         if intake.fetched and intake.feed.kind == "geography":
             return intake.fetched.reading.frame
-    stored = db.sql("FROM geography").to_arrow_table().to_pandas()
-    return stored if len(stored) else None
+    return newest_geography(db, sight)

@@ -10,6 +10,7 @@ from flows.outputs import tables
 from flows.outputs.tables import Table
 from flows.outputs.text import markdown, markdown_table
 from storage.runs import find_run
+from storage.sights import sight_of_run
 
 TABLE_PLACES = 100
 PLOT_PLACES = 6
@@ -56,7 +57,7 @@ def _plot(db: DuckDBPyConnection, run: dict, places: list[str]) -> str:
 
     from flows.runs.history import read_reports
 
-    known = read_reports(db, run["as_of"], run["last_load_id"], PLOT_DAYS)
+    known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), PLOT_DAYS)
     days = pd.date_range(end=run["as_of"], periods=known.days + 1)[:-1]
     query = """
         SELECT $as_of::DATE - lag::INTEGER, counts[3], counts[12], counts[21] FROM internal.quantiles

@@ -47,7 +47,7 @@ def replay_missing(job: Job, dates: list[date]) -> list[Run]:
 
 def replay(job: Job, dates: list[date]) -> list[Run]:
     """Publish the dates in order, a batch at a time. A date that fails is recorded and does not stop the rest."""
-    places, cluster = count_places(job.draft.db), job.settings.dask_scheduler
+    places, cluster = count_places(job.draft.db, job.sight()), job.settings.dask_scheduler
     done: list[Run] = []
     pending: deque[PrefectFuture] = deque()
     with ExitStack() as stack:

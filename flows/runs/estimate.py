@@ -9,8 +9,8 @@ import pandas as pd
 from flows.errors import InputError
 from flows.inputs.files import Files, read_files
 from flows.inputs.validation.checks import run_plainly
-from flows.inputs.validation.findings import Finding, failed
-from flows.inputs.validation.inputs import KEYS, check_input
+from flows.inputs.validation.findings import Finding, errors
+from flows.inputs.validation.inputs import check_input
 from flows.runs.freshness import check_freshness
 from flows.settings.installation import Settings
 from nowcast.known import NO_PLACE
@@ -18,6 +18,7 @@ from nowcast.model import Nowcast, fit_nowcast
 from nowcast.results import QUANTILES, Flag
 from nowcast.settings import HEADLINE
 from nowcast.tables.arrange import Tables, known_as_of
+from nowcast.tables.as_of import VERSIONED, newest_rows
 
 COLUMNS = ["geo_value", "time_value", "lag", "rate", "count", "lower_50", "upper_50", "lower_90", "upper_90"]
 COLUMNS += ["growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing"]
@@ -32,9 +33,11 @@ def estimate(files: Files, as_of: date | None, settings: Settings) -> tuple[Nowc
         frames[reading.kind] = reading.frame
         findings += check_input(reading.origin, reading, frames.get("geography"), settings.model, run_plainly)
         _raise_errors(findings)
-    as_of = as_of or _day_after_last_report(frames)
+    if as_of is None:
+        as_of, ignored = _default_date(frames, settings.max_stale_days)
+        findings += ignored
     model = settings.model.model_copy(update={"methods": (HEADLINE,)})
-    known = known_as_of(as_of, Tables(**{kind: _as_of(kind, frame, as_of) for kind, frame in frames.items()}), model)
+    known = known_as_of(as_of, Tables(**frames), model)
     findings += check_freshness(known, settings.max_stale_days)
     _raise_errors(findings)
     return fit_nowcast(known, model), findings
@@ -68,23 +71,33 @@ def warnings(nowcast: Nowcast) -> Iterator[str]:
 
 
 def _raise_errors(findings: list[Finding]) -> None:
-    if errors := failed(findings, "error"):
-        raise InputError("\n".join(f"{error.source}: {error.message}" for error in errors))
+    if message := errors(findings):
+        raise InputError(message)
 
 
-def _day_after_last_report(frames: Mapping[str, pd.DataFrame]) -> date:
-    """Or the issue that first brought that report, if it came later."""
-    kind, day, value = ("cases", "time_value", "value") if "cases" in frames else ("linelist", "report_date", "count")
-    reported = frames[kind].dropna(subset=value)
+def _default_date(frames: Mapping[str, pd.DataFrame], max_stale_days: int) -> tuple[date, list[Finding]]:
+    """The first date on which all the cases were known, and a warning for each table with later issues.
+
+    An issue that comes more than `max_stale_days` after the last report is too late to nowcast from.
+    """
+    kind = "cases" if "cases" in frames else "linelist"
+    rows, day, value = frames[kind], VERSIONED[kind].day, VERSIONED[kind].value
+    reported = newest_rows(kind, rows).dropna(subset=value)
     if reported.empty:
         raise InputError(f"The {kind} table has no row with a {value}.")
-    last = reported[reported[day] == reported[day].max()]
-    after = last[day].max() + pd.Timedelta(days=1)
-    return (max(after, last.issue.min()) if "issue" in last else after).date()
-
-
-def _as_of(kind: str, frame: pd.DataFrame, as_of: date) -> pd.DataFrame:
-    if "issue" not in frame:
-        return frame
-    issued = frame[frame.issue <= pd.Timestamp(as_of)].sort_values("issue")
-    return issued.drop_duplicates(KEYS[kind], keep="last").dropna(subset="count" if kind == "linelist" else "value")
+    as_of = on_time = reported[day].max() + pd.Timedelta(days=1)
+    if "issue" in rows:
+        first_seen = rows.issue[(rows[day] == reported[day].max()) & rows[value].notna()].min()
+        in_time = rows.issue[rows.issue <= on_time + pd.Timedelta(days=max_stale_days)]
+        as_of = pd.Series([on_time, first_seen, in_time.max()]).max()
+    ignored = []
+    for name, table in frames.items():
+        if "issue" in table and len(later := table.issue[table.issue > as_of]):
+            late = (later.max() - on_time).days
+            limit = f" --set max_stale_days={late}" if late > max_stale_days else ""
+            message = (
+                f"The nowcast is as of {as_of:%F}, so {len(later):,} rows that were issued later are not used. "
+                f"To use them, give --as-of {later.max():%F}{limit}."
+            )
+            ignored.append(Finding(name, "later_issues", "warning", False, len(later), message))
+    return as_of.date(), ignored

@@ -11,11 +11,11 @@ from flows.runs.history import read_known
 from flows.runs.results import Results, result_tables
 from flows.runs.versions import code_version, library_versions, settings_hash
 from flows.settings.installation import Settings
-from nowcast.known import Known, NotEnoughData, days_late
+from nowcast.known import Known, NotEnoughData
 from nowcast.model import fit_nowcast
 from nowcast.settings import ModelSettings
-from storage.inputs import last_load_id
 from storage.runs import add_run, add_validations
+from storage.sights import Sight, newest_sight
 
 log = logging.getLogger(__name__)
 
@@ -43,14 +43,14 @@ class Run:
         self.fail("unexpected", f"An unexpected error stopped the run: {type(error).__name__}: {error}")
 
 
-def start_run(db: DuckDBPyConnection, as_of: date, kind: str, settings: Settings) -> Run:
+def start_run(db: DuckDBPyConnection, as_of: date, kind: str, settings: Settings, sight: Sight) -> Run:
     run = Run(as_of, kind)
     try:
-        run.known = read_known(db, as_of, settings.model, last_load_id(db))
+        run.known = read_known(db, as_of, settings.model, sight)
     except NotEnoughData as error:
         run.fail("enough_data", str(error))
     else:
-        run.stale_days = days_late(run.known.reports)
+        run.stale_days = run.known.days_late
         run.findings += check_freshness(run.known, settings.max_stale_days)
     return run
 
@@ -83,7 +83,7 @@ def record(db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str
         "library_versions": library_versions(),
         "settings": model_json,
         "settings_hash": settings_hash(model_json),
-        "last_load_id": last_load_id(db),
+        **newest_sight(db, experiment)._asdict(),
         "stale_days": run.stale_days,
         "error": run.error,
     }

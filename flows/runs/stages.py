@@ -21,6 +21,7 @@ from flows.runs.run import Run
 from flows.settings.installation import Settings
 from nowcast.settings import ModelSettings
 from storage.errors import StoreError
+from storage.sights import Sight, newest_sight
 from storage.store import Draft, Store
 
 for _package in ("flows", "storage"):  # Prefect sends their messages to the UI, but does not set their level.
@@ -36,6 +37,9 @@ class Job:
         self.settings = settings
         self.draft = draft
         self.experiment = experiment
+
+    def sight(self) -> Sight:
+        return newest_sight(self.draft.db, self.experiment)
 
 
 @contextmanager
@@ -74,23 +78,25 @@ def raise_failures(done: list[Run]) -> None:
 
 @stage(task_run_name="snapshot sources")
 def snapshot(job: Job, load_date: date) -> list[Intake]:
-    return ingest.snapshot(job.draft.db, job.settings, load_date)
+    return ingest.snapshot(job.draft.db, job.settings, load_date, job.experiment)
 
 
 @stage(task_run_name="validate inputs")
 def validate(job: Job, intakes: list[Intake]) -> None:
-    ingest.validate(job.draft.db, intakes, job.settings)
+    ingest.validate(job.draft.db, intakes, job.settings, job.sight())
 
 
 @stage(task_run_name="store inputs")
 def store(job: Job, intakes: list[Intake], load_date: date, max_deleted_share: float) -> None:
-    ingest.store(job.draft.db, intakes, load_date, max_deleted_share)
-    ingest.settle_removed_sources(job.draft.db, job.settings, load_date)
+    ingest.store(job.draft.db, intakes, load_date, job.settings.today(), max_deleted_share)
+    ingest.settle_removed_sources(job.draft.db, job.settings, load_date, job.sight())
+    ingest.compare_sources(job.draft.db, job.sight())
 
 
 @stage(task_run_name="read as of {dates[0]}")
 def read(job: Job, dates: list[date], kind: str) -> list[Run]:
-    return [runs.start_run(job.draft.db, as_of, kind, job.settings) for as_of in dates]
+    sight = job.sight()
+    return [runs.start_run(job.draft.db, as_of, kind, job.settings, sight) for as_of in dates]
 
 
 @stage(task_run_name="fit the model")

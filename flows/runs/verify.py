@@ -1,7 +1,6 @@
 """Recomputing a run from the store, and comparing."""
 
-import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,40 +10,105 @@ from duckdb import DuckDBPyConnection
 from flows.errors import NowcastError
 from flows.runs.history import read_known
 from flows.runs.results import DECIMALS, RESULT_TABLES, result_tables
-from flows.runs.versions import code_version, library_versions, settings_hash
+from flows.runs.versions import changed_libraries, code_version, settings_hash
 from nowcast.model import fit_nowcast
-from nowcast.settings import ModelSettings
-from storage.loads import altered_loads
+from nowcast.settings import HEADLINE, ModelSettings
+from storage.checksums import altered_loads, missing_loads
 from storage.runs import stored_results
+from storage.sights import sight_of_run
 
 TOLERANCE = 1e-5  # Relative. Values are kept in single precision, and processors differ in the last bits.
+PAPER_FITS = ("tuning", "sensor_fits", "fusion_weights")
 
 
-def verify(db: DuckDBPyConnection, run: dict[str, Any]) -> int:
-    """Returns the number of rows reproduced. Raises NowcastError, with each difference, unless that is all."""
+class Part(NamedTuple):
+    """A result table, or one method's rows of it. `difference` is None if they were reproduced."""
+
+    table: str
+    method: str | None
+    rows: int
+    difference: str | None
+
+    @property
+    def name(self) -> str:
+        return f"{self.table} of {self.method}" if self.method else self.table
+
+
+def verify(db: DuckDBPyConnection, run: dict[str, Any]) -> str:
+    """Returns what was reproduced. Raises NowcastError, with each difference that a change of model cannot explain."""
     if run["status"] != "published":
         raise NowcastError(f"Run {run['run_id']} failed and published nothing: {run['error']}")
-    problems = [
+    title, sight = f"Run {run['run_id']} as of {run['as_of']}", sight_of_run(db, run["run_id"])
+    problems = [f"Load {load_id} is missing." for load_id in missing_loads(db, sight)]
+    problems += [
         f"Load {load['load_id']} ({load['origin']}) has been altered since it was stored."
-        for load in altered_loads(db, run["last_load_id"])
+        for load in altered_loads(db, sight)
     ]
     if settings_hash(run["settings"]) != run["settings_hash"]:
         problems.append("Its settings have been altered since they were stored.")
-    if not problems:
+    _refuse(title, problems)
+    libraries = changed_libraries(run["library_versions"])
+    changes = [f"code {run['code_version']}, now {code_version()}"] * (run["code_version"] != code_version())
+    changes += libraries
+    earlier = f"{title} was made by an earlier model ({'; '.join(changes)}). Its loads and settings are intact."
+    try:
         model = ModelSettings.model_validate_json(run["settings"])
-        results = result_tables(fit_nowcast(read_known(db, run["as_of"], model, run["last_load_id"]), model))
-        for name in RESULT_TABLES:
-            slack = 1.5 * 10.0 ** -DECIMALS.get(name, 6)  # A rounded value may fall on the other side.
-            if difference := _difference(stored_results(db, name, run["run_id"]), results.get(name), slack):
-                problems.append(f"{name}: {difference}.")
-        if not problems:
-            return sum(map(len, results.values()))
-        problems += _version_notes(run)
-    raise NowcastError("\n".join([f"Run {run['run_id']} as of {run['as_of']} is NOT reproduced.", *problems]))
+        known = read_known(db, run["as_of"], model, sight)
+        parts = _compare(db, run["run_id"], result_tables(fit_nowcast(known, model)))
+    except ValueError as error:  # Settings or inputs that are no longer accepted.
+        _refuse(title, [] if changes else [str(error)])
+        return f"{earlier}\nNothing could be recomputed: {error}"
+    differing = [part for part in parts if part.difference]
+    if not differing:
+        return f"{title} is reproduced: all {sum(part.rows for part in parts):,} rows match."
+    # Factors are applied after the fit, and another library may break a tie in it another way.
+    unexplained = [] if libraries or known.ascertainment is not None else _unexplained(parts)
+    _refuse(title, [f"{part.name}: {part.difference}." for part in (unexplained if changes else differing)])
+    matching = [part for part in parts if not part.difference]
+    return "\n".join(
+        [
+            earlier,
+            f"Reproduced, in {sum(part.rows for part in matching):,} rows: {_names(matching)}.",
+            f"Could not be recomputed, since today's model gives other numbers: {_names(differing)}.",
+        ]
+    )
 
 
-def _difference(stored: pa.Table, computed: pa.Table | None, slack: float) -> str | None:
-    computed = stored.slice(0, 0) if computed is None else computed.select(stored.column_names).cast(stored.schema)
+def _refuse(title: str, problems: list[str]) -> None:
+    if problems:
+        raise NowcastError("\n".join([f"{title} is NOT reproduced.", *problems]))
+
+
+def _unexplained(parts: list[Part]) -> list[Part]:
+    """The paper's methods do not change. Where their fits show that their input has not either, they must match."""
+    paper = [part for part in parts if part.method != HEADLINE]
+    fits = [part for part in paper if part.table in PAPER_FITS]
+    if not any(part.table == "sensor_fits" for part in fits) or any(part.difference for part in fits):
+        return []
+    return [part for part in paper if part.table == "estimates" and part.difference]
+
+
+def _names(parts: list[Part]) -> str:
+    methods: dict[str, list[str]] = {}
+    for part in parts:
+        methods.setdefault(part.table, []).extend([part.method] if part.method else [])
+    return "; ".join(f"{table} of {', '.join(own)}" if own else table for table, own in methods.items()) or "nothing"
+
+
+def _compare(db: DuckDBPyConnection, run_id: int, results: dict[str, pa.Table]) -> list[Part]:
+    parts = []
+    for name in RESULT_TABLES:
+        stored, slack = stored_results(db, name, run_id), 1.5 * 10.0 ** -DECIMALS.get(name, 6)  # For rounding.
+        computed = results.get(name, stored.slice(0, 0)).select(stored.column_names).cast(stored.schema)
+        pairs: dict[str | None, list[pa.Table]] = {None: [stored, computed]} if len(stored) + len(computed) else {}
+        if "method" in stored.column_names:
+            methods = sorted({method for rows in (stored, computed) for method in rows["method"].unique().to_pylist()})
+            pairs = {own: [rows.filter(pc.field("method") == own) for rows in (stored, computed)] for own in methods}
+        parts += [Part(name, method, len(old), _difference(old, new, slack)) for method, (old, new) in pairs.items()]
+    return parts
+
+
+def _difference(stored: pa.Table, computed: pa.Table, slack: float) -> str | None:
     if len(stored) != len(computed):
         return f"{len(stored):,} rows are stored, but {len(computed):,} were computed"
     keys = [field.name for field in stored.schema if pa.types.is_string(field.type) or pa.types.is_integer(field.type)]
@@ -61,10 +125,3 @@ def _close(stored: pa.ChunkedArray, computed: pa.ChunkedArray, slack: float) -> 
         for column in (stored, computed)
     )
     return first.shape == second.shape and np.allclose(first, second, TOLERANCE, slack, equal_nan=True)
-
-
-def _version_notes(run: dict[str, Any]) -> list[str]:
-    then = json.loads(run["library_versions"]) | {"the model": run["code_version"]}
-    now = json.loads(library_versions()) | {"the model": code_version()}
-    changed = [f"{name} {version} (now {now.get(name)})" for name, version in then.items() if now.get(name) != version]
-    return [f"The run used {', '.join(changed)}, which may be the cause."] if changed else []

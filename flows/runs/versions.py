@@ -7,8 +7,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 import nowcast
+import storage
 
-LIBRARIES = ("numpy", "scipy", "numba", "pandas", "duckdb", "prefect", "great-expectations", "delphi-epidata")
+NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "pandas")
+LIBRARIES = (*NUMERICAL_LIBRARIES, "duckdb", "prefect", "great-expectations", "delphi-epidata")
+MODEL_FOLDERS = [Path(file).parent for file in (storage.__file__, nowcast.__file__, __file__)]
 
 
 def settings_hash(settings_json: str) -> str:
@@ -17,9 +20,9 @@ def settings_hash(settings_json: str) -> str:
 
 @cache
 def code_version() -> str:
-    """The release, and a digest of the model's source, which tells edited checkouts apart."""
+    """The release, and a digest of all source between the stored inputs and the stored results."""
     digest = hashlib.sha256()
-    for path in sorted(Path(nowcast.__file__).parent.rglob("*.py")):
+    for path in (path for folder in MODEL_FOLDERS for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.sql")])):
         digest.update(path.read_bytes())
     return f"{version('infection-nowcast')}+{digest.hexdigest()[:10]}"
 
@@ -27,3 +30,9 @@ def code_version() -> str:
 @cache
 def library_versions() -> str:
     return json.dumps({name: version(name) for name in LIBRARIES})
+
+
+def changed_libraries(then: str) -> list[str]:
+    """The numerical libraries that differ from an earlier `library_versions`."""
+    used, now = json.loads(then), json.loads(library_versions())
+    return [f"{name} {used.get(name)}, now {now[name]}" for name in NUMERICAL_LIBRARIES if used.get(name) != now[name]]

@@ -157,7 +157,7 @@ def linelist_delay(linelist: LineList, days: int, settings: ModelSettings, stead
     first, window = settings.first_delay, 2 * settings.max_delay
     counts = onset_table(linelist, days + window, first, settings.max_delay)
     pmf = empirical_delay(counts, window, first, settings.adjust_truncation, steady)
-    return pmf[(np.arange(window, days + window) + linelist.last_report_lag - 1).clip(max=len(pmf) - 1)]
+    return pmf[(np.arange(window, days + window) + linelist.days_late).clip(max=len(pmf) - 1)]
 
 
 def add_incubation(pmf: FloatArray, incubation: Duration | None) -> FloatArray:

@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from nowcast.arrays import FloatArray
+from nowcast.ascertainment import factors_by_lag
 from nowcast.delay.fit import Delays, duration_pmf
 from nowcast.habits.fit import read_habits
 from nowcast.headline.flags import flag_place
 from nowcast.headline.hindsight import Lesson, learn_from_revisions
 from nowcast.headline.outputs import (
+    above_background,
+    ascertained_curve,
     corrected_curve,
     forecast_quantiles,
     growth_quantiles,
@@ -35,16 +38,20 @@ def fit_headline(known: Known, delays: Delays, settings: ModelSettings) -> Headl
     fit = _blank_fit(len(habits), settings.max_lag, _tuning(tracks, lessons))
     lags, generation_pmf = settings.max_lag, duration_pmf(settings.generation_interval, 1)
     late_everywhere = days_late(reports)
+    curves = {place: corrected_curve(track, lessons[place]) for place, track in tracks.items()}
+    reported = np.full((len(habits), max(map(len, curves.values()), default=lags)), np.nan)
+    for place, curve in curves.items():
+        reported[place] = unit[place] * above_background(curve)
+    factors = factors_by_lag(known, reported)
     for place, own in enumerate(habits):
         if place not in tracks:
             fit.flags.append(Flag(place, "no_answer", "No headline: this place has no usable report, or no delay."))
             continue
-        track, lesson = tracks[place], lessons[place]
-        curve = corrected_curve(track, lesson)
-        covariance = lesson.scale**2 * track.covariance
-        fit.quantiles[place] = unit[place] * infection_quantiles(curve, covariance, lags)
-        fit.growth_rate[place], fit.probability_growing[place] = growth_quantiles(curve, covariance, lags)
-        fit.rt[place] = rt_quantiles(curve, covariance, lags, generation_pmf)
+        track, lesson, curve = tracks[place], lessons[place], curves[place]
+        covariance, trend = lesson.scale**2 * track.covariance, ascertained_curve(curve, factors[place])
+        fit.quantiles[place] = unit[place] * infection_quantiles(curve, covariance, lags) * factors[place, :lags, None]
+        fit.growth_rate[place], fit.probability_growing[place] = growth_quantiles(trend, covariance, lags)
+        fit.rt[place] = rt_quantiles(trend, covariance, lags, generation_pmf)
         fit.forecasts[place] = unit[place] * forecast_quantiles(track, lesson, own)
         fit.flags.extend(flag_place(place, own, settings.min_cases / unit[place], late_everywhere))
     return fit

@@ -9,9 +9,8 @@ from nowcast.habits.batches import WEEK
 from nowcast.habits.fit import Habits
 from nowcast.habits.resistant import NEARBY_DAYS
 from nowcast.habits.scatter import CATCH_UP, DIP, DUMP
-from nowcast.results import Flag
+from nowcast.results import FLAGGED_DAYS, Flag, in_days
 
-FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
 LOW_COUNT_DAYS = 14
 LONGEST_HOLIDAY = 4
 NOTABLE_PATTERN = 1.3  # The busiest weekday over the quietest.
@@ -38,7 +37,7 @@ def _amount(habits: Habits, min_cases: float) -> Iterator[Note]:
         detail = f"The last {LOW_COUNT_DAYS} days hold {cases:.3g} usable cases, under min_cases ({min_cases:g})."
         yield "low_count", detail, None
     if (covered := int((~np.isnan(habits.daily)).sum())) < SHORT_HISTORY_DAYS:
-        yield "short_history", f"Reports cover only {_days(covered)}, so the trend and the habits are guesses.", None
+        yield "short_history", f"Reports cover only {in_days(covered)}, so the trend and the habits are guesses.", None
 
 
 def _routine(habits: Habits) -> Iterator[Note]:
@@ -66,7 +65,7 @@ def _silences(habits: Habits) -> Iterator[Note]:
         if (lag := len(habits.span) - stop + 1) <= FLAGGED_DAYS:
             caught_up = habits.span[stop] > stop - start
             outcome = "the next report is read as their total" if caught_up else "their cases are unknown"
-            yield _silence_name(stop - start), f"No report for {_days(stop - start)}; {outcome}.", lag
+            yield _silence_name(stop - start), f"No report for {in_days(stop - start)}; {outcome}.", lag
 
 
 def _last_silence(habits: Habits, late_everywhere: int) -> Iterator[Note]:
@@ -74,7 +73,7 @@ def _last_silence(habits: Habits, late_everywhere: int) -> Iterator[Note]:
     length = int(np.argmin(habits.silent[::-1]))
     before = (habits.silent & ~habits.one_off)[: len(habits.silent) - length][-2 * NEARBY_DAYS :]
     if length > max([late_everywhere, *(stop - start for start, stop in _runs(before))]):
-        yield _silence_name(length), f"No report for the last {_days(length)}, which are extrapolated.", 1
+        yield _silence_name(length), f"No report for the last {in_days(length)}, which are extrapolated.", 1
 
 
 def _set_aside(habits: Habits) -> Iterator[Note]:
@@ -96,7 +95,3 @@ def _runs(days: BoolArray) -> list[list[int]]:
 
 def _silence_name(length: int) -> str:
     return "holiday" if length <= LONGEST_HOLIDAY else "gap"
-
-
-def _days(count: int) -> str:
-    return f"{count} day{'s' * (count != 1)}"

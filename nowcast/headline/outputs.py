@@ -38,10 +38,20 @@ def corrected_curve(track: Track, lesson: Lesson) -> FloatArray:
     return curve.clip(np.log(BACKGROUND))
 
 
+def above_background(curve: FloatArray) -> FloatArray:
+    return (np.exp(curve) - BACKGROUND).clip(0)
+
+
+def ascertained_curve(curve: FloatArray, factors: FloatArray) -> FloatArray:
+    """The curve whose growth is that of all infections. Only the change in the factors, by age, bears on it."""
+    relative = factors[np.arange(len(curve)).clip(max=len(factors) - 1)] / factors[0]
+    return np.where(relative == 1, curve, np.log(above_background(curve) * relative + BACKGROUND))
+
+
 def infection_quantiles(curve: FloatArray, covariance: FloatArray, lags: int) -> FloatArray:
     """(lags, QUANTILES) from log infections by age."""
     deviation = np.sqrt(np.diag(covariance)[:lags]).clip(max=LARGEST_DEVIATION)
-    return (np.exp(curve[:lags, None] + deviation[:, None] * DEVIATES) - BACKGROUND).clip(0)
+    return above_background(curve[:lags, None] + deviation[:, None] * DEVIATES)
 
 
 def growth_quantiles(curve: FloatArray, covariance: FloatArray, lags: int) -> tuple[FloatArray, FloatArray]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.delay.fit import NO_DELAY, Delays
+from nowcast.known import days_since_last
 from nowcast.paper.deconvolution import PROMISED_GAP, fit_problem
 from nowcast.paper.solvers.problem import Problem
 from nowcast.results import Flag
@@ -58,7 +59,7 @@ def last_days(values: np.ndarray, days: int) -> FloatArray:
 
 def _usable(reports: FloatArray, max_lag: int) -> tuple[BoolArray, list[Flag]]:
     seen = ~np.isnan(reports)
-    count, newest = seen.sum(axis=1), seen[:, ::-1].argmax(axis=1) + 1
+    count, newest = seen.sum(axis=1), days_since_last(reports) + 1
     usable, flags = (count >= LEAST_REPORTS) & (newest <= max_lag), []
     for place in np.flatnonzero(~usable).tolist():
         if count[place] == 0:

@@ -1,23 +1,25 @@
 """From tidy tables, as they stood on a date, to the arrays of `Known`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from nowcast.arrays import BoolArray, FloatArray, IntArray
+from nowcast.arrays import FloatArray, IntArray
 from nowcast.known import NO_PLACE, Known, LineList, NotEnoughData, Places
 from nowcast.settings import ModelSettings, SignalSettings
+from nowcast.tables.as_of import VERSIONED, rows_as_of
+from nowcast.tables.sums import sum_children
 
 ONLY_PLACE = "all"  # The code of a series that names no place.
-RECENT_DAYS = 28
-MOST_LATE_SHARE = 0.1  # A parent's sum waits for late children that hold more of its recent cases than this.
+LEAST_SURE_LEVEL = 5  # Reports a day. A line list that falls silent below this has had no cases; above it, it is late.
+LEVEL_DAYS, LEVEL_REPORTS = 7, 5
 
 
 @dataclass(frozen=True)
 class Tables:
-    """One row per key, in the data folder's columns. A table that was never supplied is None."""
+    """In the data folder's columns, with or without issues. A table that was never supplied is None."""
 
     cases: pd.DataFrame | None = None
     linelist: pd.DataFrame | None = None
@@ -26,12 +28,17 @@ class Tables:
     geography: pd.DataFrame | None = None
     ascertainment: pd.DataFrame | None = None
 
+    def as_of(self, day: date) -> "Tables":
+        given = {kind: rows for kind in VERSIONED if (rows := getattr(self, kind)) is not None}
+        return replace(self, **{kind: rows_as_of(kind, rows, day) for kind, rows in given.items()})
+
 
 def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: date | None = None) -> Known:
-    """Arrange the rows about days before `as_of`: the settings' history, or all from `since` if that is given."""
-    linelist = _before(tables.linelist, "report_date", as_of)
+    """Arrange what was known on `as_of`: the settings' history, or all from `since` if that is given."""
+    tables = tables.as_of(as_of)
+    linelist = tables.linelist
     from_linelist = tables.cases is None and linelist is not None and not linelist.empty
-    cases = _count_by_report_date(linelist) if from_linelist else _before(tables.cases, "time_value", as_of)
+    cases = _count_by_report_date(linelist) if from_linelist else tables.cases
     if cases is None or not cases.value.notna().any():
         raise NotEnoughData(f"No cases had been reported before {as_of}.")
     longest = (as_of - since).days if since else settings.history_days
@@ -40,7 +47,10 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
     places = _places(cases, tables.geography)
     grid = _Grid(as_of, pd.Index(places.geo_value), days)
     reports = grid.spread(cases)
-    _sum_children(reports, places)
+    if quiet_days := _quiet_days(cases, as_of) if from_linelist else 0:
+        reports[grid.places.isin(cases.geo_value), -quiet_days:] = 0
+    sums = sum_children(reports, places)
+    ascertainment, own_factors = _ascertainment(tables.ascertainment, grid, places)
     return Known(
         as_of=as_of,
         places=places,
@@ -48,7 +58,10 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
         indicators=_indicators(tables.indicators, grid, settings),
         linelist=_linelist(linelist, grid),
         supplied_delay=_supplied_delay(tables.delay, grid),
-        ascertainment=_ascertainment(tables.ascertainment, grid, places),
+        ascertainment=ascertainment,
+        own_factors=own_factors,
+        sums=sums,
+        quiet_days=quiet_days,
     )
 
 
@@ -77,16 +90,19 @@ def _lags(days: pd.Series, as_of: date) -> IntArray:
     return (np.datetime64(as_of) - days.to_numpy("datetime64[D]")).astype(np.int64)
 
 
-def _before(rows: pd.DataFrame | None, column: str, as_of: date) -> pd.DataFrame | None:
-    return None if rows is None else rows[rows[column] < pd.Timestamp(as_of)]
-
-
 def _count_by_report_date(linelist: pd.DataFrame) -> pd.DataFrame:
     """Cases from a line list alone. Between its first and last report, a day without rows had no cases."""
     places = linelist.geo_value.astype("str").fillna(ONLY_PLACE if linelist.geo_value.isna().all() else "unknown")
     counts = linelist["count"].groupby([linelist.report_date, places]).sum().unstack(fill_value=0)
     counts = counts.asfreq("D", fill_value=0).rename_axis(index="time_value", columns="geo_value")
     return counts.stack().rename("value").reset_index()
+
+
+def _quiet_days(cases: pd.DataFrame, as_of: date) -> int:
+    """The days since a line list's last report, if its reports had become so few that there may well have been none."""
+    daily = cases.groupby("time_value").value.sum()
+    level = np.fmin(daily.tail(LEVEL_DAYS).mean(), daily[daily > 0].tail(LEVEL_REPORTS).median())
+    return int(_lags(cases.time_value, as_of).min()) - 1 if level < LEAST_SURE_LEVEL else 0
 
 
 def _places(cases: pd.DataFrame, geography: pd.DataFrame | None) -> Places:
@@ -96,29 +112,11 @@ def _places(cases: pd.DataFrame, geography: pd.DataFrame | None) -> Places:
     described = geography.set_index("geo_value").reindex(codes)
     population = described.population.to_numpy(float, copy=True)
     places = Places(tuple(codes), population, codes.get_indexer(described.parent).astype(np.int64))
-    for parent, children in _families_upwards(places):
+    for parent, children in places.families_upwards():
         if np.isnan(population[parent]):
             population[parent] = population[children].sum()
     population[population <= 0] = np.nan
     return places
-
-
-def _families_upwards(places: Places) -> list[tuple[int, BoolArray]]:
-    depth = places.depth()
-    parents = sorted(set(places.parent.tolist()) - {NO_PLACE}, key=lambda parent: -depth[parent])
-    return [(parent, places.parent == parent) for parent in parents]
-
-
-def _sum_children(reports: FloatArray, places: Places) -> None:
-    """Give each parent without cases of its own the sum of its children's."""
-    for parent, children in _families_upwards(places):
-        if not np.isnan(reports[parent]).all():
-            continue
-        seen = ~np.isnan(reports[children])
-        not_yet = ~np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
-        recent = np.nansum(reports[children, -RECENT_DAYS:], axis=1).clip(0)
-        usable = seen.any(axis=0) & (recent @ not_yet <= MOST_LATE_SHARE * recent.sum())
-        reports[parent, usable] = np.nansum(reports[children], axis=0)[usable]
 
 
 def _indicators(rows: pd.DataFrame | None, grid: _Grid, settings: ModelSettings) -> dict[str, FloatArray]:
@@ -148,8 +146,8 @@ def _linelist(rows: pd.DataFrame | None, grid: _Grid) -> LineList | None:
 def _supplied_delay(rows: pd.DataFrame | None, grid: _Grid) -> dict[int, FloatArray]:
     if rows is None:
         return {}
-    rows = _before(rows.fillna({"time_value": pd.Timestamp(1900, 1, 1)}), "time_value", grid.as_of)
-    assert rows is not None
+    rows = rows.fillna({"time_value": pd.Timestamp(1900, 1, 1)})
+    rows = rows[rows.time_value < pd.Timestamp(grid.as_of)]
     supplied = {}
     for geo_value, part in rows.groupby("geo_value", dropna=False):
         if pd.isna(geo_value) or geo_value in grid.places:
@@ -159,11 +157,10 @@ def _supplied_delay(rows: pd.DataFrame | None, grid: _Grid) -> dict[int, FloatAr
     return supplied
 
 
-def _ascertainment(rows: pd.DataFrame | None, grid: _Grid, places: Places) -> FloatArray | None:
+def _ascertainment(rows: pd.DataFrame | None, grid: _Grid, places: Places) -> tuple[FloatArray | None, frozenset[int]]:
     """A place without factors takes its parent's, else those given without a place, else 1."""
-    rows = _before(rows, "time_value", grid.as_of)
     if rows is None or (rows := rows.dropna(subset="value")).empty:
-        return None
+        return None, frozenset()
     wide = rows.pivot(index="time_value", columns="geo_value", values="value").ffill().bfill()
     given = dict(zip(wide.columns, grid.carry(wide).T, strict=True))
     factors = np.ones((len(places), grid.days))
@@ -171,4 +168,4 @@ def _ascertainment(rows: pd.DataFrame | None, grid: _Grid, places: Places) -> Fl
         parent = places.parent[place]
         inherited = given.get(ONLY_PLACE, 1.0) if parent == NO_PLACE else factors[parent]
         factors[place] = given.get(places.geo_value[place], inherited)
-    return factors
+    return factors, frozenset(np.flatnonzero(grid.places.isin(given)).tolist())

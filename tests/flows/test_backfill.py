@@ -41,7 +41,8 @@ def test_worker_processes_give_what_threads_do(cli, data, published, tmp_path, m
 def test_a_date_that_fails_does_not_stop_the_others(cli, data, tmp_path):
     outcome = backfill(cli, data, 200, "--every", 100)
     assert (outcome.code, "The other 2 were published" in outcome.err) == (1, True)
-    assert query(tmp_path / "store", "SELECT status FROM runs") == [("failed",), ("published",), ("published",)]
+    statuses = query(tmp_path / "store", "SELECT status FROM runs ORDER BY as_of")
+    assert statuses == [("failed",), ("published",), ("published",)]
 
 
 def test_dates_in_the_wrong_order_are_refused(cli, data):

@@ -5,19 +5,9 @@ import pandas as pd
 import pytest
 
 from flows.settings.installation import Settings
-from storage.store import Store
-from tests.helpers import AS_OF, QUICK, copy_store, query
+from tests.helpers import AS_OF, QUICK, edit, query
 
 NOWCASTS = "SELECT * EXCLUDE (run_id) FROM nowcasts ORDER BY ALL"
-
-
-def edit(path, change):
-    change(pd.read_csv(path)).to_csv(path, index=False)
-
-
-@pytest.fixture
-def store(published, tmp_path):
-    return copy_store(published, tmp_path / "store")
 
 
 def run(cli, data, as_of=AS_OF, *more):
@@ -49,10 +39,13 @@ def test_a_run_publishes_every_place_lag_and_relation(published):
 
 
 def test_a_rerun_keeps_the_earlier_version_and_loads_nothing_twice(cli, data, store):
-    loads, before = query(store, "FROM loads"), query(store, "FROM nowcast_versions WHERE run_id = 3 ORDER BY ALL")
+    loads, before = (
+        query(store, "FROM loads ORDER BY ALL"),
+        query(store, "FROM nowcast_versions WHERE run_id = 3 ORDER BY ALL"),
+    )
     outcome = run(cli, data, AS_OF, "--set", "model.max_delay=20")
     assert (outcome.code, "Published run 4" in outcome.out) == (0, True)
-    assert query(store, "FROM loads") == loads
+    assert query(store, "FROM loads ORDER BY ALL") == loads
     assert query(store, "FROM nowcast_versions WHERE run_id = 3 ORDER BY ALL") == before
     assert query(store, "SELECT DISTINCT run_id FROM nowcasts WHERE as_of = ?", AS_OF) == [(4,)]
     assert query(store, "SELECT max(run_id) FROM nowcasts_as_of(?)", AS_OF) == [(3,)]
@@ -90,14 +83,14 @@ def test_nothing_issued_after_a_date_changes_its_nowcast(cli, data, published, t
     ],
 )
 def test_a_rejected_load_stores_only_the_failure(cli, data, store, name, change, told):
-    before = [query(store, sql) for sql in (NOWCASTS, "FROM loads")]
+    before = [query(store, sql) for sql in (NOWCASTS, "FROM loads ORDER BY ALL")]
     edit(data / "geography.csv", lambda rows: rows.assign(population=rows.population + 1))
     edit(data / f"{name}.csv", change)
     outcome = run(cli, data)
     assert (outcome.code, outcome.out) == (1, "")
     assert told in outcome.err
     assert "Traceback" not in outcome.err
-    assert [query(store, sql) for sql in (NOWCASTS, "FROM loads")] == before
+    assert [query(store, sql) for sql in (NOWCASTS, "FROM loads ORDER BY ALL")] == before
     failure = "SELECT status, source FROM runs JOIN validations USING (run_id) WHERE severity = 'error' AND NOT success"
     assert query(store, failure) == [("failed", name)]
     status = cli("status", "--max-age", 99999)
@@ -140,7 +133,10 @@ def test_late_cases_are_nowcast_with_a_flag_until_the_limit(cli, data, store):
     assert query(store, "SELECT as_of FROM flags WHERE flag = 'stale_cases'") == [(AS_OF + timedelta(1),)]
     too_late = run(cli, data, AS_OF + timedelta(15))
     assert (too_late.code, "15 days late" in too_late.err) == (1, True)
-    assert query(store, "SELECT status, stale_days FROM runs WHERE run_id > 3") == [("published", 1), ("failed", 15)]
+    assert query(store, "SELECT status, stale_days FROM runs WHERE run_id > 3 ORDER BY run_id") == [
+        ("published", 1),
+        ("failed", 15),
+    ]
 
 
 def test_a_nowcast_that_fails_validation_is_not_published(cli, data, store, monkeypatch):
@@ -161,23 +157,6 @@ def test_an_experiment_stays_out_of_nowcasts(cli, data, store):
     assert run(cli, data, AS_OF, "--experiment", "plain", "--set", "model.natural=false").code == 0
     latest = "SELECT (SELECT max(run_id) FROM nowcasts), (SELECT max(run_id) FROM nowcast_versions)"
     assert query(store, latest) == [(3, 4)]
-
-
-@pytest.mark.parametrize(
-    ("statement", "told"),
-    [
-        ("UPDATE internal.estimates SET count = count * 1.001 WHERE method = 'ntf' AND lag = 5", "estimates"),
-        ("DELETE FROM internal.quantiles WHERE lag = 3", "quantiles"),
-        ("UPDATE internal.cases SET value = value + 1 WHERE time_value = '2020-11-01'", "cases.csv"),
-        ("UPDATE internal.runs SET settings = replace(settings, '45', '44')", "settings"),
-    ],
-)
-def test_verify_fails_on_an_altered_store(cli, store, statement, told):
-    with Store(store).write() as draft:
-        draft.db.execute(statement)
-        draft.publish()
-    outcome = cli("verify", "--as-of", AS_OF)
-    assert (outcome.code, "NOT reproduced" in outcome.err, told in outcome.err) == (1, True, True)
 
 
 def test_a_date_in_the_future_is_refused(cli, data, tmp_path):
@@ -205,7 +184,10 @@ def test_a_late_run_takes_its_scheduled_day_in_the_zone_and_a_repeat_is_harmless
             return run_flow(daily, client.create_flow_run(daily, parameters=parameters, state=state), parameters)
 
     assert (late_run(), late_run()) == (5, None)
-    assert query(store, "SELECT day(as_of), kind FROM runs WHERE run_id > 3") == [(2, "backfill"), (3, "backfill")]
+    assert query(store, "SELECT day(as_of), kind FROM runs WHERE run_id > 3 ORDER BY run_id") == [
+        (2, "backfill"),
+        (3, "backfill"),
+    ]
 
 
 def test_the_day_follows_the_zone_across_a_clock_change():

@@ -4,7 +4,9 @@ import duckdb
 import pandas as pd
 import pytest
 
+from storage.loads import store_load
 from storage.schema import migrate
+from storage.sights import Feed, enrol
 
 
 def day(number):
@@ -16,6 +18,15 @@ def cases(*rows):
     frame = pd.DataFrame(rows, columns=["geo_value", "time_value", "value", "issue"][: len(rows[0])])
     days = {name: pd.to_datetime(frame[name].map(day)) for name in frame.columns.intersection(["time_value", "issue"])}
     return frame.assign(**days).astype({"value": float})
+
+
+def load(db, feed, frame, load_date, **options):
+    """Load a table from production's only configured source."""
+    return store_load(db, *enrol(db, [feed]), frame, load_date, **options)
+
+
+def feed(name, kind="cases", settings=None):
+    return Feed(name, kind, settings or name)
 
 
 def as_of(db, number):

@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 
 from storage.errors import MassDeletion
 from storage.inputs import inputs_as_of
-from storage.loads import Feed, altered_loads, store_load
-from tests.storage.conftest import as_of, cases, day
+from storage.sights import Feed, Sight
+from tests.storage.conftest import as_of, cases, day, load
 
 FEED = Feed("cases", "cases")
 
 
 def test_each_key_takes_its_greatest_issue_up_to_the_date(db):
-    store_load(db, FEED, cases(("a", 1, 5, 2), ("a", 1, 7, 4), ("a", 2, 3, 3), ("a", 2, None, 5)), day(9))
+    load(db, FEED, cases(("a", 1, 5, 2), ("a", 1, 7, 4), ("a", 2, 3, 3), ("a", 2, None, 5)), day(9))
     assert as_of(db, 1) == {}
     assert as_of(db, 3) == {("a", 1): 5, ("a", 2): 3}
     assert as_of(db, 4) == {("a", 1): 7, ("a", 2): 3}
@@ -20,55 +20,55 @@ def test_each_key_takes_its_greatest_issue_up_to_the_date(db):
 
 
 def test_a_row_issued_on_its_own_day_waits_for_the_next(db):
-    store_load(db, FEED, cases(("a", 3, 5, 3)), day(3))
+    load(db, FEED, cases(("a", 3, 5, 3)), day(3))
     assert (as_of(db, 3), as_of(db, 4)) == ({}, {("a", 3): 5})
 
 
 @pytest.mark.parametrize("frame", [cases(("a", 1, 5), ("b", 1, 6)), cases(("a", 1, 5, 2), ("a", 1, None, 3))])
 def test_loading_twice_adds_nothing(db, frame):
-    assert store_load(db, FEED, frame, day(5))["rows_stored"] == 2
-    assert store_load(db, FEED, frame.iloc[::-1], day(6)) is None
+    assert load(db, FEED, frame, day(5))["rows_stored"] == 2
+    assert load(db, FEED, frame.iloc[::-1], day(6)) is None
     assert db.execute("SELECT count(*) FROM internal.cases").fetchall() == [(2,)]
 
 
 def test_an_unchanged_value_is_kept_for_an_issue_that_arrives_between(db):
-    store_load(db, FEED, cases(("a", 1, 5, 2), ("a", 1, 5, 6)), day(9))
-    store_load(db, FEED, cases(("a", 1, 8, 4)), day(9))
+    load(db, FEED, cases(("a", 1, 5, 2), ("a", 1, 5, 6)), day(9))
+    load(db, FEED, cases(("a", 1, 8, 4)), day(9))
     assert [as_of(db, number)["a", 1] for number in (3, 5, 7)] == [5, 8, 5]
 
 
 def test_a_past_issue_with_other_values_leaves_what_earlier_runs_saw(db):
-    store_load(db, FEED, cases(("a", 1, 5, 2)), day(3))
-    load = store_load(db, FEED, cases(("a", 1, 9, 2)), day(8))
-    assert load["rows_reissued"] == 1
+    load(db, FEED, cases(("a", 1, 5, 2)), day(3))
+    stored = load(db, FEED, cases(("a", 1, 9, 2)), day(8))
+    assert stored["rows_reissued"] == 1
     assert as_of(db, 3) == {("a", 1): 9}
-    assert inputs_as_of(db, day(3), 1, None)["cases"].value.tolist() == [5]
+    assert inputs_as_of(db, day(3), Sight(1, 1), None)["cases"].value.tolist() == [5]
 
 
 def test_a_key_that_goes_and_comes_back(db):
-    store_load(db, FEED, cases(("a", 1, 5), ("b", 1, 6)), day(2))
-    store_load(db, FEED, cases(("a", 1, 5)), day(3))
-    store_load(db, FEED, cases(("a", 1, 5), ("b", 1, 6)), day(4))
+    load(db, FEED, cases(("a", 1, 5), ("b", 1, 6)), day(2))
+    load(db, FEED, cases(("a", 1, 5)), day(3))
+    load(db, FEED, cases(("a", 1, 5), ("b", 1, 6)), day(4))
     assert [("b", 1) in as_of(db, number) for number in (2, 3, 4)] == [True, False, True]
 
 
 def test_a_feed_that_mixes_whole_tables_with_differences_loses_nothing(db):
     feed = Feed("cases", "cases", complete=False)
-    store_load(db, feed, cases(("a", 1, 5), ("b", 1, 6)), day(2))
-    assert store_load(db, feed, cases(("a", 1, 5), ("b", 1, 6)), day(3)) is None
-    store_load(db, feed, cases(("b", 1, 7)), day(4))
+    load(db, feed, cases(("a", 1, 5), ("b", 1, 6)), day(2))
+    assert load(db, feed, cases(("a", 1, 5), ("b", 1, 6)), day(3)) is None
+    load(db, feed, cases(("b", 1, 7)), day(4))
     assert as_of(db, 4) == {("a", 1): 5, ("b", 1): 7}
 
 
 def test_a_plain_file_can_be_replayed_under_assumed_issues(db):
-    load = store_load(db, Feed("cases", "cases", lag=2), cases(("a", 1, 5), ("a", 2, 6)), day(20))
+    stored = load(db, Feed("cases", "cases", lag=2), cases(("a", 1, 5), ("a", 2, 6)), day(20))
     assert (as_of(db, 2), as_of(db, 3)) == ({}, {("a", 1): 5})
-    assert load["issues_assumed"] == 2
+    assert stored["issues_assumed"] == 2
 
 
 def test_a_late_row_is_not_dated_before_it_could_have_been_seen(db):
-    store_load(db, FEED, cases(("a", 1, 5)), day(5))
-    store_load(db, FEED, cases(("a", 1, 4), ("a", 2, 6), ("a", 7, 1)), day(9))
+    load(db, FEED, cases(("a", 1, 5)), day(5))
+    load(db, FEED, cases(("a", 1, 4), ("a", 2, 6), ("a", 7, 1)), day(9))
     assert as_of(db, 5) == {("a", 1): 5}
     assert as_of(db, 6) == {("a", 1): 5, ("a", 2): 6}
     assert as_of(db, 8) == {("a", 1): 5, ("a", 2): 6, ("a", 7): 1}
@@ -76,46 +76,38 @@ def test_a_late_row_is_not_dated_before_it_could_have_been_seen(db):
 
 
 def test_a_load_date_never_goes_back(db):
-    store_load(db, FEED, cases(("a", 1, 5)), day(9))
-    store_load(db, FEED, cases(("a", 1, 6)), day(3))
+    load(db, FEED, cases(("a", 1, 5)), day(9))
+    load(db, FEED, cases(("a", 1, 6)), day(3))
     assert (as_of(db, 8), as_of(db, 9)) == ({("a", 1): 5}, {("a", 1): 6})
+
+
+def test_a_replay_is_dated_as_asked_until_the_source_is_loaded_live(db):
+    for value, asked, today in [(1, 3, 20), (2, 5, 20), (3, 20, 20), (4, 20, 25), (5, 7, 27)]:
+        load(db, FEED, cases(("a", 1, value)), day(asked), today=day(today))
+    assert [as_of(db, number)["a", 1] for number in (4, 5, 20, 24, 25, 26, 27)] == [1, 2, 3, 3, 4, 4, 5]
 
 
 def test_a_snapshot_that_deletes_much_is_held_back(db):
     whole = cases(*[("a", number, 1) for number in range(1, 41)])
-    store_load(db, FEED, whole, day(41))
+    load(db, FEED, whole, day(41))
     with pytest.raises(MassDeletion, match="lacks 30 of the 40 rows"):
-        store_load(db, FEED, whole.head(10), day(42), max_deleted_share=0.2)
+        load(db, FEED, whole.head(10), day(42), max_deleted_share=0.2)
     assert len(as_of(db, 42)) == 40
-
-
-def test_one_source_does_not_delete_anothers_rows(db):
-    store_load(db, Feed("north", "cases"), cases(("a", 1, 5)), day(2))
-    store_load(db, Feed("south", "cases"), cases(("b", 1, 6)), day(2))
-    assert len(as_of(db, 2)) == 2
 
 
 def test_the_newest_geography_applies_but_a_run_keeps_its_own(db):
     feed = Feed("geography", "geography")
     for population in (10.0, 10.0, 20.0):
-        store_load(db, feed, pd.DataFrame({"geo_value": ["a"], "population": [population]}), day(5))
+        load(db, feed, pd.DataFrame({"geo_value": ["a"], "population": [population]}), day(5))
     assert db.execute("SELECT population FROM geography").fetchall() == [(20,)]
-    assert inputs_as_of(db, day(1), 1, None)["geography"].population.tolist() == [10]
+    assert inputs_as_of(db, day(1), Sight(1, 1), None)["geography"].population.tolist() == [10]
 
 
 def test_another_countrys_geography_is_held_back(db):
     feed = Feed("geography", "geography")
-    store_load(db, feed, pd.DataFrame({"geo_value": list("abcdefghijklmnop")}), day(5))
+    load(db, feed, pd.DataFrame({"geo_value": list("abcdefghijklmnop")}), day(5))
     with pytest.raises(MassDeletion, match="its own --store"):
-        store_load(db, feed, pd.DataFrame({"geo_value": ["z"]}), day(6), max_deleted_share=0.2)
-
-
-def test_an_altered_row_breaks_its_loads_checksum(db):
-    store_load(db, FEED, cases(("a", 1, 5, 2)), day(3))
-    store_load(db, FEED, cases(("a", 2, 5, 3)), day(3))
-    assert altered_loads(db, 2) == []
-    db.execute("UPDATE internal.cases SET value = 6 WHERE load_id = 2")
-    assert [load["load_id"] for load in altered_loads(db, 2)] == [2]
+        load(db, feed, pd.DataFrame({"geo_value": ["z"]}), day(6), max_deleted_share=0.2)
 
 
 KEYS = st.tuples(st.sampled_from("ab"), st.integers(1, 3))
@@ -125,20 +117,21 @@ quick = settings(max_examples=30, suppress_health_check=[HealthCheck.function_sc
 
 
 def empty(db):
-    db.execute("DELETE FROM internal.cases; DELETE FROM internal.loads; DELETE FROM internal.looks")
+    for table in ("cases", "linelist", "indicators", "ascertainment", "loads", "looks", "sights"):
+        db.execute(f"DELETE FROM internal.{table}")
 
 
 @quick
 @given(st.lists(CHANGES, min_size=1, max_size=4))
 def test_changes_in_any_order_read_as_a_naive_replay(db, loads):
     empty(db)
-    for load in loads:
-        store_load(db, FEED, cases(*[(*key, value, issue) for (key, issue), value in load.items()]), day(9))
+    for changes in loads:
+        load(db, FEED, cases(*[(*key, value, issue) for (key, issue), value in changes.items()]), day(9))
     for today in range(1, 9):
         state = {}
         for issue in range(1, today + 1):
-            for load in loads:
-                state |= {key: value for (key, its_issue), value in load.items() if its_issue == issue}
+            for changes in loads:
+                state |= {key: value for (key, its_issue), value in changes.items() if its_issue == issue}
         assert as_of(db, today) == {key: value for key, value in state.items() if value is not None and key[1] < today}
 
 
@@ -147,5 +140,5 @@ def test_changes_in_any_order_read_as_a_naive_replay(db, loads):
 def test_daily_snapshots_read_back_as_they_were_on_each_day(db, snapshots):
     empty(db)
     for today, snapshot in enumerate(snapshots, 4):
-        store_load(db, FEED, cases(*[(*key, value) for key, value in snapshot.items()]), day(today))
+        load(db, FEED, cases(*[(*key, value) for key, value in snapshot.items()]), day(today))
     assert [as_of(db, today) for today in range(4, 4 + len(snapshots))] == snapshots

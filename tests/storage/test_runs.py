@@ -1,8 +1,7 @@
 import pandas as pd
 
-from storage.loads import Feed, store_load
 from storage.runs import add_run, dates_done, missed_dates
-from tests.storage.conftest import cases, day
+from tests.storage.conftest import cases, day, feed, load
 
 
 def run(db, number, count=1.0, on=None, kind="live", status="published", last_load=0):
@@ -57,5 +56,5 @@ def test_a_date_is_done_until_its_settings_code_or_inputs_change(db):
     assert dates_done(db, "hash", "code", None) == {day(3), day(6)}
     assert dates_done(db, "other", "code", None) == dates_done(db, "hash", "other", None) == set()
     assert dates_done(db, "hash", "code", "trial") == set()
-    store_load(db, Feed("cases", "cases"), cases(("a", 1, 5, 5)), day(9))
+    load(db, feed("cases"), cases(("a", 1, 5, 5)), day(9))
     assert dates_done(db, "hash", "code", None) == {day(3)}

@@ -8,17 +8,16 @@ import pytest
 
 from storage import schema
 from storage.errors import StoreError
-from storage.loads import Feed, store_load
 from storage.store import Store
 from tests.helpers import query
-from tests.storage.conftest import cases, day
+from tests.storage.conftest import cases, day, feed, load
 
 COUNT = "SELECT count(*) FROM cases_as_of('2022-01-01')"
 
 
 def add(store, place, publish=True):
     with store.write() as draft:
-        store_load(draft.db, Feed(place, "cases"), cases((place, 1, 1)), day(2))
+        load(draft.db, feed(place), cases((place, 1, 1)), day(2))
         if publish:
             draft.publish()
 
@@ -43,7 +42,7 @@ for _ in sys.stdin:
     print(db.execute({COUNT!r}).fetchall()[0][0], flush=True)"""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with store.write() as draft:
-        store_load(draft.db, Feed("b", "cases"), cases(("b", 1, 1)), day(2))
+        load(draft.db, feed("b"), cases(("b", 1, 1)), day(2))
         reader = subprocess.Popen([sys.executable, "-c", script, store.link], **pipes)
         print(file=reader.stdin, flush=True)
         assert reader.stdout.readline() == "1\n"
@@ -77,7 +76,7 @@ def test_an_older_store_is_migrated_when_it_is_opened(store, monkeypatch):
     monkeypatch.setattr("storage.store.migrations", lambda: later)
     with store.read() as db:
         assert schema.format_version(db) == len(later)
-        assert db.execute(f"SELECT remark, ({COUNT}) FROM loads").fetchall() == [("new", 1)]
+        assert db.execute(f"SELECT remark, ({COUNT}) FROM internal.loads").fetchall() == [("new", 1)]
 
 
 def test_a_newer_store_is_refused(store):

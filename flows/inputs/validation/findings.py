@@ -1,9 +1,12 @@
 """The outcome of a check: one row of `validations`."""
 
+import logging
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 Severity = Literal["error", "warning"]
+
+log = logging.getLogger(__name__)
 
 
 class Finding(NamedTuple):
@@ -14,6 +17,19 @@ class Finding(NamedTuple):
     rows: int
     message: str
 
+    def __str__(self) -> str:
+        return f"{self.source}: {self.message}"
+
 
 def failed(findings: Iterable[Finding], severity: Severity) -> list[Finding]:
     return [finding for finding in findings if not finding.success and finding.severity == severity]
+
+
+def errors(findings: Iterable[Finding]) -> str:
+    """A line for each; empty if there is none."""
+    return "\n".join(map(str, failed(findings, "error")))
+
+
+def warn(findings: Iterable[Finding]) -> None:
+    for finding in failed(findings, "warning"):
+        log.warning("%s", finding)

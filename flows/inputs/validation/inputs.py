@@ -9,6 +9,7 @@ from flows.inputs.validation.checks import Check
 from flows.inputs.validation.findings import Finding
 from nowcast.settings import BASELINE, METHODS, REMAINDER_SENSOR, ModelSettings
 from nowcast.tables.arrange import ONLY_PLACE
+from nowcast.tables.as_of import VERSIONED, newest_rows
 
 LARGEST_VALUE = 1e12
 DUMP_FACTOR = 8  # Times the recent mean: more than a weekly total among zeros.
@@ -17,10 +18,7 @@ DUMP_LEAST_CASES = 50
 SUM_TOLERANCE = 0.02
 
 KEYS = {
-    "cases": ["geo_value", "time_value"],
-    "ascertainment": ["geo_value", "time_value"],
-    "indicators": ["signal", "geo_value", "time_value"],
-    "linelist": ["geo_value", "onset_date", "report_date"],
+    **{kind: table.keys for kind, table in VERSIONED.items()},
     "delay": ["geo_value", "time_value", "delay"],
     "geography": ["geo_value"],
 }
@@ -80,8 +78,7 @@ def _issue_order(frame: pd.DataFrame, day: str) -> list[Check]:
 
 
 def _cases(frame: pd.DataFrame) -> list[Check]:
-    order = ["geo_value", "time_value", *["issue"] * ("issue" in frame)]
-    latest = frame.sort_values(order).drop_duplicates(order[:2], keep="last")
+    latest = newest_rows("cases", frame).sort_values(KEYS["cases"])
     total = latest.value.fillna(0).clip(lower=0).groupby(latest.geo_value).cumsum().groupby(latest.geo_value)
     usual = (total.shift(1) - total.shift(DUMP_ROWS + 1)) / DUMP_ROWS
     frame["times_usual"] = latest.value / usual.clip(lower=DUMP_LEAST_CASES / DUMP_FACTOR)
@@ -150,8 +147,7 @@ _SUITES = {
 
 
 def _delay_tally(source: str, frame: pd.DataFrame, model: ModelSettings) -> Finding:
-    if "issue" in frame:
-        frame = frame.sort_values("issue").drop_duplicates(KEYS["linelist"], keep="last")
+    frame = newest_rows("linelist", frame)
     delay, count = frame.delay, frame["count"].fillna(0)
     usable = delay.between(model.first_delay, model.max_delay)
     parts = {

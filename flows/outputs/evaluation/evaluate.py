@@ -14,11 +14,12 @@ from flows.outputs.evaluation.truth import Hindsight, read_hindsight, truth_rows
 from flows.progress import progress_bar
 from flows.runs.history import read_reports
 from flows.runs.versions import code_version
-from nowcast.known import days_late
+from nowcast.ascertainment import factors
+from nowcast.habits.gaps import read_gaps
 from nowcast.settings import ModelSettings
-from storage.inputs import last_load_id
 from storage.rows import append, insert, next_id, records, registered, scalar, utc_now
 from storage.runs import find_run
+from storage.sights import newest_sight, sight_of_run
 from storage.store import Store
 
 BASELINE_DAYS = 7
@@ -48,7 +49,7 @@ def _stored_truth(db: DuckDBPyConnection, hindsight: Hindsight, truth: str, sett
         "since": hindsight.days[0].date(),
         "settings_hash": settings_hash,
         "code_version": code_version(),
-        "last_load_id": last_load_id(db),
+        **newest_sight(db)._asdict(),
     }
     truth_id = next_id(db, "truths", "truth_id")
     if [version] == records(db, f"SELECT {', '.join(version)} FROM internal.truths WHERE truth_id = ?", truth_id - 1):
@@ -78,7 +79,7 @@ def _set_tasks(db: DuckDBPyConnection, hindsight: Hindsight, truth_id: int, leav
         [list(leave_out)],
     )
     with registered(db, "means", _baseline(db)):
-        db.execute("CREATE TEMP TABLE baseline AS SELECT as_of::DATE AS as_of, geo_value, count FROM means")
+        db.execute("CREATE TEMP TABLE baseline AS SELECT as_of::DATE AS as_of, * EXCLUDE (as_of) FROM means")
     db.execute(files(__package__).joinpath("tasks.sql").read_text("utf-8"))
     if not scalar(db, "SELECT EXISTS (FROM run_errors)"):
         settled = scalar(db, "SELECT max(time_value) FROM truth")
@@ -88,14 +89,21 @@ def _set_tasks(db: DuckDBPyConnection, hindsight: Hindsight, truth_id: int, leav
 
 
 def _baseline(db: DuckDBPyConnection) -> pd.DataFrame:
-    """For each published date, the mean of the last seven days' reports, as its run saw them."""
-    query = "SELECT as_of, last_load_id FROM runs SEMI JOIN chosen USING (run_id) WHERE experiment IS NULL"
-    runs, parts = db.execute(query).fetchall(), []
+    """For each published date, the mean of each place's last seven known days, as its run saw them.
+
+    `reports` is compared with forecasts, and `infections`, which allows for ascertainment, with nowcasts.
+    """
+    runs, parts = db.execute("SELECT run_id, as_of FROM chosen WHERE experiment IS NULL").fetchall(), []
     with progress_bar("Taking 7-day means") as progress:
-        for as_of, last_load in runs:
-            known = read_reports(db, as_of, last_load, LOOK_BACK_DAYS)
-            week = known.reports[:, : known.days - days_late(known.reports)][:, -BASELINE_DAYS:]
-            counts = np.nansum(week, axis=1).clip(0) / BASELINE_DAYS
-            parts.append(pd.DataFrame({"as_of": as_of, "geo_value": known.places.geo_value, "count": counts}))
+        for run_id, as_of in runs:
+            known = read_reports(db, as_of, sight_of_run(db, run_id), LOOK_BACK_DAYS)
+            counts, unknown = read_gaps(known.reports)
+            unknown[:, known.days - known.days_late :] = True
+            week = ~unknown & ((~unknown)[:, ::-1].cumsum(axis=1)[:, ::-1] <= BASELINE_DAYS)
+            means = {
+                name: (values * week).sum(axis=1).clip(0) / BASELINE_DAYS
+                for name, values in (("reports", counts), ("infections", counts * factors(known, counts)))
+            }
+            parts.append(pd.DataFrame({"as_of": as_of, "geo_value": known.places.geo_value, **means}))
             progress(len(parts) / len(runs))
     return pd.concat(parts)

@@ -1,6 +1,6 @@
 -- Temporary relations that set the stored answers beside their targets. They expect the tables
 -- chosen (run_id, as_of, experiment, held_out), truth and reported (geo_value, time_value, count, scale),
--- and baseline (as_of, geo_value, count). `scale` turns a count into the unit of the scores.
+-- and baseline (as_of, geo_value, reports, infections). `scale` turns a count into the unit of the scores.
 
 CREATE OR REPLACE TEMP VIEW main_runs AS SELECT run_id, as_of FROM chosen WHERE experiment IS NULL AND NOT held_out;
 
@@ -12,7 +12,7 @@ JOIN truth AS t ON t.geo_value = e.geo_value AND t.time_value = as_of - lag::INT
 CREATE OR REPLACE TEMP VIEW main_errors AS
 SELECT as_of, geo_value, lag, method, error FROM run_errors SEMI JOIN main_runs USING (run_id)
 UNION ALL
-SELECT as_of, b.geo_value, lag, 'mean7', abs(b.count - t.count) * scale
+SELECT as_of, b.geo_value, lag, 'mean7', abs(b.infections - t.count) * scale
 FROM baseline AS b CROSS JOIN (SELECT DISTINCT lag::INTEGER AS lag FROM internal.estimates SEMI JOIN main_runs USING (run_id))
 JOIN truth AS t ON t.geo_value = b.geo_value AND t.time_value = as_of - lag;
 
@@ -26,7 +26,7 @@ FROM forecasts AS f SEMI JOIN main_runs USING (run_id) JOIN reported AS r USING 
 
 CREATE OR REPLACE TEMP VIEW forecast_errors AS
 UNPIVOT (
-    SELECT as_of, geo_value, lag, abs(value - truth) AS nowcast, abs(count * scale - truth) AS mean7
+    SELECT as_of, geo_value, lag, abs(value - truth) AS nowcast, abs(reports * scale - truth) AS mean7
     FROM forecast_levels JOIN baseline USING (as_of, geo_value) WHERE level = 0.5
 ) ON nowcast, mean7 INTO NAME method VALUE error;
 

@@ -10,12 +10,14 @@ from duckdb import DuckDBPyConnection
 
 from flows.errors import NowcastError
 from nowcast.arrays import FloatArray
+from nowcast.ascertainment import factors
 from nowcast.delay.fit import Delays, estimate_delays
-from nowcast.known import NO_PLACE, Known, days_late
+from nowcast.known import NO_PLACE, Known
 from nowcast.paper.retrospective import finalize
 from nowcast.settings import ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
-from storage.inputs import BEGINNING, inputs_as_of, last_load_id, newest_as_of
+from storage.inputs import BEGINNING, inputs_as_of, newest_as_of
+from storage.sights import newest_sight
 
 SETTLED_SHARE = 0.99  # A day is settled once this share of its cases has had time to be reported.
 SMOOTHING_DAYS = 7
@@ -46,13 +48,14 @@ class Hindsight:
 
 
 def read_hindsight(db: DuckDBPyConnection, model: ModelSettings, since: date | None) -> Hindsight:
-    as_of = newest_as_of(db)
+    sight = newest_sight(db)
+    as_of = newest_as_of(db, sight)
     if since and since >= as_of:
         raise NowcastError(f"--since {since} is after the store's last report.")
-    tables = Tables(**inputs_as_of(db, as_of, last_load_id(db), None, without=["indicators"]))
+    tables = Tables(**inputs_as_of(db, as_of, sight, None, without=["indicators"]))
     known = known_as_of(as_of, tables, model, since or BEGINNING)
     # A feed that ended is judged as of its end, since later days without reports would only be extrapolated.
-    if ended := days_late(known.reports):
+    if ended := known.days_late:
         known = known_as_of(as_of - timedelta(ended), tables, model, since or BEGINNING)
     return Hindsight(known, estimate_delays(known, model), model)
 
@@ -65,8 +68,8 @@ def truth_rows(hindsight: Hindsight, truth: str) -> pd.DataFrame:
         counts = finalize(known, delays)
     else:
         counts = _observed_onsets(known, hindsight.model)
-        unsettled += SMOOTHING_DAYS // 2 + (known.linelist.last_report_lag - 1 if known.linelist else 0)
-    rows = hindsight.tidy(counts if known.ascertainment is None else counts * known.ascertainment)
+        unsettled += SMOOTHING_DAYS // 2 + (known.linelist.days_late if known.linelist else 0)
+    rows = hindsight.tidy(counts * factors(known, counts))
     return rows.assign(settled=rows.time_value < pd.Timestamp(known.as_of - timedelta(unsettled)))
 
 

@@ -8,6 +8,7 @@ from duckdb import DuckDBPyConnection
 from flows.outputs.tables import Table, queried
 from flows.runs.history import read_reports
 from storage.rows import records, scalar
+from storage.sights import sight_of_run
 
 DAYS = 84
 EARLIER_NOWCASTS = 5
@@ -64,7 +65,7 @@ _PLACES = f"""
 def places(db: DuckDBPyConnection, run: dict[str, Any]) -> list[dict[str, Any]]:
     keys = {"run": run["run_id"], "as_of": run["as_of"], "earlier": _earlier_runs(db, run)}
     rows = db.sql(_PLACES, params=keys).to_arrow_table().to_pylist()
-    known = read_reports(db, run["as_of"], run["last_load_id"], DAYS)
+    known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), DAYS)
     reports = dict(zip(known.places.geo_value, known.reports.round(2), strict=True))
     for row in rows:
         values = reports.get(row["code"], np.array([])).tolist()

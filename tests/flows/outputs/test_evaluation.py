@@ -74,18 +74,18 @@ def test_the_baseline_is_the_mean_of_the_last_seven_reports(studied):
 
 
 def test_the_study_has_every_comparison_and_figure(studied):
-    assert score(studied, "experiment regularisation", "ntf", "both") == score(
-        studied, "experiment window", "ntf", "2d"
-    )
-    assert score(studied, "experiment regularisation", "ntf", "plain") > score(
-        studied, "experiment window", "ntf", "2d"
-    )
+    """Scores are sums of floats in an order that varies, so they are equal or differ only beyond rounding."""
+    default = score(studied, "experiment window", "ntf", "2d")
+    assert score(studied, "experiment regularisation", "ntf", "both") == pytest.approx(default)
+    assert score(studied, "experiment regularisation", "ntf", "plain")[0] > 1.01 * default[0]
     adjusted, plain = (
         score(studied, "experiment truncation", "delay", name, "delay_l1", 1) for name in ("adjusted", "unadjusted")
     )
-    assert adjusted < plain
-    assert score(studied, "fusion", "without clinic_visits", "average") != score(studied, "fusion", "all", "average")
-    assert score(studied, "fusion", "medium", "kf_sf") == score(studied, "fusion", "all", "kf_sf")
+    assert adjusted[0] < 0.99 * plain[0]
+    assert score(studied, "fusion", "without clinic_visits", "average") != pytest.approx(
+        score(studied, "fusion", "all", "average")
+    )
+    assert score(studied, "fusion", "medium", "kf_sf") == pytest.approx(score(studied, "fusion", "all", "kf_sf"))
     assert score(studied, "availability", "all", "clinic_visits", "availability")[0] == pytest.approx(5 / 6)
     assert score(studied, "forecasts", "all", "nowcast", lag=-7) < score(studied, "forecasts", "all", "mean7", lag=-7)
     figures = {path.stem for path in (studied / "figures").iterdir()}
@@ -98,7 +98,7 @@ def test_each_truth_is_a_version_and_observed_onsets_agree_with_finalized(cli, s
     store = copy_store(studied, tmp_path / "store")
     assert "mean7" in cli("evaluate", "--truth", "observed").out
     assert cli("evaluate", "--truth", "observed").code == 0
-    totals = "SELECT sum(count) FROM finalized_versions WHERE month(time_value) = 1 GROUP BY truth_id"
+    totals = "SELECT sum(count) FROM finalized_versions WHERE month(time_value) = 1 GROUP BY truth_id ORDER BY truth_id"
     [(first,), (second,)] = query(store, totals)
     assert first == pytest.approx(second, rel=0.05)
     assert query(store, "SELECT count(DISTINCT evaluation_id) FROM score_versions") == [(3,)]
@@ -110,3 +110,16 @@ def test_nowcasts_too_recent_to_score_are_left_alone(cli, prefect_server, data):
     )
     outcome = cli("evaluate")
     assert (outcome.code, "settled only up to" in outcome.err) == (1, True)
+
+
+def test_the_baseline_allows_for_ascertainment_and_for_a_gap(cli, tmp_path):
+    days = pd.date_range(end=AS_OF, periods=120)
+    cases = pd.DataFrame({"time_value": days, "value": 100})
+    cases.drop(index=[70, 71, 72]).to_csv("cases.csv", index=False)
+    cases.head(1).assign(value=10).to_csv("ascertainment.csv", index=False)
+    settings = ("--set", "model.delay={mean=4,sd=2}", "--set", 'model.methods=["nowcast"]')
+    assert cli("backfill", "--data", ".", "--from", days[75].date(), "--to", days[76].date(), *settings).code == 0
+    assert cli("evaluate").code == 0
+    assert query("store", "SELECT median(count) FROM finalized") == [(pytest.approx(1000, rel=0.01),)]
+    assert score("store", "headline", "all", "mean7")[0] < 10
+    assert score("store", "forecasts", "all", "mean7", lag=-7)[0] < 1

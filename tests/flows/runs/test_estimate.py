@@ -1,23 +1,19 @@
 """`nowcast estimate` and `nowcast check`, as a user with one file meets them."""
 
-import io
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import AS_OF, query
+from tests.helpers import AS_OF, query, table
 
 DELAY = ("--delay-mean", 5, "--delay-sd", 3)
 DAYS = pd.date_range(end="2021-03-01", periods=126)  # Ends on a Monday.
 STEADY = pd.Series(100.0, DAYS)
-
-
-def table(outcome):
-    assert outcome.code == 0, outcome.err
-    return pd.read_csv(io.StringIO(outcome.out))
 
 
 @pytest.fixture
@@ -106,10 +102,76 @@ def test_a_line_list_alone_is_enough(cli, data):
     assert "usable with a mean delay of 4." in outcome.err
 
 
-def test_later_issues_are_not_seen(cli):
+def write_revised(issue):
     rows = pd.DataFrame({"time_value": DAYS, "value": 100, "issue": DAYS + pd.Timedelta(days=1)})
-    pd.concat([rows, rows.assign(value=900, issue=pd.Timestamp("2021-04-01"))]).to_csv("issued.csv", index=False)
-    np.testing.assert_allclose(table(cli("estimate", "--cases", "issued.csv", *DELAY))["count"], 100, rtol=0.03)
+    pd.concat([rows, rows.assign(value=900, issue=pd.Timestamp(issue))]).to_csv("issued.csv", index=False)
+    return ("estimate", "--cases", "issued.csv", *DELAY)
+
+
+def advice(outcome):
+    return re.search(r"To use them, give (.*)\.", outcome.err)[1].split()
+
+
+def test_issues_after_the_date_asked_are_not_seen(cli):
+    outcome = cli(*write_revised("2021-03-05"), "--as-of", "2021-03-02")
+    np.testing.assert_allclose(table(outcome)["count"], 100, rtol=0.03)
+    assert outcome.err == ""
+
+
+def test_by_default_the_newest_issue_is_used(cli):
+    rows = table(cli(*write_revised("2021-03-05")))
+    np.testing.assert_allclose(rows["count"], 900, rtol=0.03)
+    assert rows.time_value.iloc[-1] == "2021-03-04"
+
+
+def test_an_issue_too_late_to_nowcast_from_is_named_with_advice_that_works(cli):
+    outcome = cli(*(command := write_revised("2021-04-01")))
+    np.testing.assert_allclose(table(outcome)["count"], 100, rtol=0.03)
+    assert "126 rows that were issued later are not used" in outcome.err
+    np.testing.assert_allclose(table(cli(*command, *advice(outcome)))["count"], 900, rtol=0.05)
+
+
+def test_later_issues_of_another_table_are_named(cli, estimate):
+    Path("factors.csv").write_text("time_value,value,issue\n2021-01-01,2,2021-01-02\n2021-01-01,3,2021-03-04\n")
+    outcome = estimate(STEADY, "--ascertainment", "factors.csv")
+    revised = estimate(STEADY, "--ascertainment", "factors.csv", *advice(outcome))
+    assert [table(rows)["count"].iloc[-1] for rows in (outcome, revised)] == pytest.approx([200, 300], rel=0.03)
+
+
+def write_linelist(onsets):
+    """Its last report is on the last of DAYS, or earlier."""
+    random = np.random.default_rng(0)
+    onset = DAYS[-len(onsets) :].repeat(random.poisson(onsets))
+    rows = pd.DataFrame(
+        {"onset_date": onset, "report_date": onset + pd.to_timedelta(random.integers(1, 7, len(onset)), "D")}
+    )
+    rows[rows.report_date <= DAYS[-1]].to_csv("linelist.csv", index=False)
+
+
+OUTBREAK = 40 * np.exp(-0.5 * ((np.arange(60) - 25) / 8) ** 2)
+
+
+@pytest.mark.parametrize("as_of", ["2021-03-02", "2021-05-01", "2023-01-01"])
+def test_with_a_line_list_alone_an_outbreak_ends(cli, as_of):
+    write_linelist(OUTBREAK)
+    outcome = cli("estimate", "--linelist", "linelist.csv", "--as-of", as_of)
+    assert table(outcome)["count"].iloc[-1] < 0.3
+    assert ("no_new_cases" in outcome.err, re.search("late|stale|days before", outcome.err)) == (True, None)
+
+
+def test_a_run_goes_on_after_an_outbreak_has_ended(cli):
+    write_linelist(OUTBREAK)
+    for as_of in ("2021-04-01", "2022-01-01"):
+        assert cli("run", "--data", ".", "--as-of", as_of).code == 0
+    assert query("store", "SELECT DISTINCT stale_days FROM runs") == [(0,)]
+    assert query("store", "SELECT max(count) < 0.3 FROM nowcasts") == [(True,)]
+
+
+def test_a_busy_line_list_that_falls_silent_is_late(cli):
+    write_linelist(np.full(60, 40))
+    late = cli("estimate", "--linelist", "linelist.csv", "--as-of", "2021-03-06")
+    assert (table(late)["count"].iloc[-1], "4 days late" in late.err) == (pytest.approx(40, rel=0.25), True)
+    assert "max_stale_days" in cli("estimate", "--linelist", "linelist.csv", "--as-of", "2021-04-01").err
 
 
 def test_it_loads_neither_prefect_nor_great_expectations(data):

@@ -1,0 +1,41 @@
+"""The as-of rule for a DataFrame. The store applies the same one in SQL, and a test holds the two equal."""
+
+from datetime import date
+from typing import NamedTuple
+
+import pandas as pd
+
+
+class Versioned(NamedTuple):
+    """A table that may have issues. The last of its keys is the day that a row describes."""
+
+    keys: list[str]
+    value: str = "value"
+
+    @property
+    def day(self) -> str:
+        return self.keys[-1]
+
+
+VERSIONED = {
+    "cases": Versioned(["geo_value", "time_value"]),
+    "ascertainment": Versioned(["geo_value", "time_value"]),
+    "indicators": Versioned(["signal", "geo_value", "time_value"]),
+    "linelist": Versioned(["geo_value", "onset_date", "report_date"], "count"),
+}
+
+
+def newest_rows(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Each key's row of the greatest issue, unless that withdraws its value."""
+    if "issue" not in rows:
+        return rows
+    keys, value = VERSIONED[kind]
+    return rows.sort_values("issue", kind="stable").drop_duplicates(keys, keep="last").dropna(subset=value)
+
+
+def rows_as_of(kind: str, rows: pd.DataFrame, as_of: date) -> pd.DataFrame:
+    """What had been issued by that date about the days before it."""
+    known = rows[VERSIONED[kind].day] < pd.Timestamp(as_of)
+    if "issue" in rows:
+        known &= rows.issue <= pd.Timestamp(as_of)
+    return newest_rows(kind, rows[known])
