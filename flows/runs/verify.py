@@ -61,8 +61,9 @@ def verify(db: DuckDBPyConnection, run: dict[str, Any]) -> str:
     differing = [part for part in parts if part.difference]
     if not differing:
         return f"{title} is reproduced: all {sum(part.rows for part in parts):,} rows match."
-    # Factors are applied after the fit, and another library may break a tie in it another way.
-    unexplained = [] if libraries or known.ascertainment is not None else _unexplained(parts)
+    # A parent's factors are applied after the fit, and another library may break a tie in it another way.
+    uneven = known.ascertainment is not None and np.ptp(known.ascertainment, axis=0).any()
+    unexplained = [] if libraries or uneven else _unexplained(parts)
     _refuse(title, [f"{part.name}: {part.difference}." for part in (unexplained if changes else differing)])
     matching = [part for part in parts if not part.difference]
     return "\n".join(

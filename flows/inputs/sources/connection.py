@@ -135,6 +135,12 @@ def require_table(reply: Reply) -> None:
         raise Passing("sent a web page instead of a table", "Run again later, or give the address of the file itself.")
 
 
+def no_rows(origin: str) -> SourceError:
+    return SourceError(
+        f"{origin} holds no rows. An empty table is not taken as the deletion of every row. Run again later."
+    )
+
+
 def _setback(state: tenacity.RetryCallState) -> Passing:
     error = state.outcome.exception() if state.outcome else None
     assert isinstance(error, Passing)

@@ -4,13 +4,13 @@ import json
 import re
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, unquote_plus, urlsplit
 
 import requests
 
 from flows.errors import InputError, SourceError
-from flows.inputs.reading.result import Note
-from flows.inputs.sources.connection import Connection, require_table
+from flows.inputs.reading.result import Note, Reading
+from flows.inputs.sources.connection import Connection, no_rows, require_table
 from flows.inputs.sources.exchange import Passing, Reply
 
 ADDRESS = re.compile(r"/(resource|api/id)/[a-z0-9]{4}-[a-z0-9]{4}(\.csv|\.json)?$")
@@ -21,6 +21,7 @@ PAGE_ROWS = 50_000
 class _Page(NamedTuple):
     """`lines` are CSV under `header`, or JSON lines if that is empty."""
 
+    body: bytes
     header: bytes
     lines: bytes
     rows: int
@@ -28,11 +29,19 @@ class _Page(NamedTuple):
 
 
 def is_paged(url: str) -> bool:
-    return bool(ADDRESS.search(urlsplit(url).path))
+    """An address that sets its own limit is taken as it is."""
+    return bool(ADDRESS.search(urlsplit(url).path)) and _own_limit(url) is None
 
 
-def download_pages(connection: Connection, url: str, folder: Path) -> tuple[Path, list[Note]]:
-    """One file of all the rows. An address that sets its own limit is taken as it is."""
+def limit_notes(url: str, reading: Reading) -> list[Note]:
+    if not ADDRESS.search(urlsplit(url).path) or reading.rows_read != _own_limit(url):
+        return []
+    cut = f"{reading.origin} gave as many rows as the limit in its address, {reading.rows_read}, so there may be more."
+    return [Note("row_limit", f"{cut} Raise the limit.")]
+
+
+def download_pages(connection: Connection, url: str, folder: Path) -> Path:
+    """One file of all the rows."""
     parts = urlsplit(url)
     query = parse_qsl(parts.query, keep_blank_values=True)
     given = {name.lower(): value for name, value in query}
@@ -41,14 +50,13 @@ def download_pages(connection: Connection, url: str, folder: Path) -> tuple[Path
         params = [*((name, value) for name, value in query if name.lower() not in changes), *changes.items()]
         return connection.ask(requests.Request("GET", parts._replace(query="").geturl(), params=params), _read_page)
 
-    first, limit = ask({}), _own_limit(given)
-    path = folder / ("table.csv" if first.header else "table.jsonl")
-    if not first.rows:
-        raise SourceError(f"{connection.name} holds no rows. That is not taken as the deletion of every row.")
-    if limit is not None or first.rows != DEFAULT_ROWS:
-        path.write_bytes(first.header + first.lines)
-        cut = f"{connection.name} gave as many rows as the limit in its address, {limit}, so there may be more."
-        return path, [Note("row_limit", f"{cut} Without a limit, all are fetched.")] * (first.rows == limit)
+    first = ask({})
+    if not (first.rows or first.header):
+        raise no_rows(connection.name)
+    path = folder / ("table.csv" if first.header else "table.json")
+    if first.rows != DEFAULT_ROWS:
+        path.write_bytes(first.body)
+        return path
     if "$query" in given:
         raise InputError(
             f"{connection.name} gave {DEFAULT_ROWS:,} rows, where Socrata cuts a table off, and a $query cannot be "
@@ -65,7 +73,7 @@ def download_pages(connection: Connection, url: str, folder: Path) -> tuple[Path
             offset, previous = offset + page.rows, page
     if ask({}).edition != first.edition:
         raise SourceError(f"{connection.name} changed while it was being read. Run again.")
-    return path, []
+    return path
 
 
 def edition(reply: Reply) -> str:
@@ -73,8 +81,8 @@ def edition(reply: Reply) -> str:
     return reply.headers.get("ETag", "") + reply.headers.get("Last-Modified", "")
 
 
-def _own_limit(given: dict[str, str]) -> int | None:
-    found = re.search(r"(?i)\blimit\s+(\d+)", f"limit {given.get('$limit')} {given.get('$query')}")
+def _own_limit(url: str) -> int | None:
+    found = re.search(r"(?i)(?:\$limit=|\$query=.*\blimit\s+)(\d+)", unquote_plus(urlsplit(url).query))
     return int(found[1]) if found else None
 
 
@@ -84,9 +92,10 @@ def _read_page(reply: Reply) -> _Page:
         require_table(reply)
         header, _, lines = (body.rstrip(b"\r\n") + b"\n").partition(b"\n")
         rows = sum(unquoted.count(b"\n") for unquoted in lines.split(b'"')[::2])
-        return _Page(header + b"\n", lines, rows, edition(reply))
+        return _Page(body, header + b"\n", lines, rows, edition(reply))
     try:
         records = json.loads(body)
     except ValueError:
         raise Passing("sent a reply that was cut off, or is not the JSON expected") from None
-    return _Page(b"", "".join(f"{json.dumps(record)}\n" for record in records).encode(), len(records), edition(reply))
+    lines = "".join(f"{json.dumps(record)}\n" for record in records).encode()
+    return _Page(body, b"", lines, len(records), edition(reply))

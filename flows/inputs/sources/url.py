@@ -10,12 +10,11 @@ from urllib.parse import urlsplit
 
 import requests
 
-from flows.errors import SourceError
 from flows.inputs.sources.base import Fetched, Request
-from flows.inputs.sources.connection import Connection, require_table
+from flows.inputs.sources.connection import Connection, no_rows, require_table
 from flows.inputs.sources.exchange import Reply
 from flows.inputs.sources.file import FileSource
-from flows.inputs.sources.pages import download_pages, is_paged
+from flows.inputs.sources.pages import download_pages, is_paged, limit_notes
 from flows.settings.sources import SourceSettings, public_url
 from flows.settings.tables import SUFFIXES
 
@@ -40,19 +39,16 @@ class UrlSource:
         connection = Connection(public_url(self.url), self.settings)
         if is_paged(self.url):
             with TemporaryDirectory(prefix="nowcast-") as folder:
-                path, notes = download_pages(connection, self.url, Path(folder))
-                fetched = self._read_file(request, path)
+                fetched = self._read_file(request, download_pages(connection, self.url, Path(folder)))
         else:
-            fetched, notes = connection.ask(requests.Request("GET", self.url), partial(self._read, request)), []
+            fetched = connection.ask(requests.Request("GET", self.url), partial(self._read, request))
         if fetched is None:
             return None
         reading = fetched.reading
         if reading.frame.empty:
-            raise SourceError(
-                f"{reading.origin} holds no rows. An empty table is not taken as the deletion of every row. "
-                "Run again later."
-            )
-        return replace(fetched, reading=replace(reading, notes=[*connection.notes(), *notes, *reading.notes]))
+            raise no_rows(reading.origin)
+        notes = [*connection.notes(), *limit_notes(self.url, reading), *reading.notes]
+        return replace(fetched, reading=replace(reading, notes=notes))
 
     def _read(self, request: Request, reply: Reply) -> Fetched | None:
         require_table(reply)

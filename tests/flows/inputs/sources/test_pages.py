@@ -53,6 +53,14 @@ def test_a_limit_in_the_address_holds_with_a_warning_if_it_is_reached(address, l
     assert (len(reading.frame), "row_limit" in [note.check for note in reading.notes]) == (rows, warned)
 
 
+@pytest.mark.parametrize("form", ["csv", "json"])
+def test_an_empty_table_is_not_a_deletion_of_every_row(socrata, address, form):
+    socrata.publish(CASES.head(0))
+
+    with pytest.raises(SourceError, match="no rows"):
+        fetch(url=f"{address}.{form}")
+
+
 def test_a_query_that_is_cut_off_is_refused(address):
     with pytest.raises(InputError, match="LIMIT"):
         fetch(url=f"{address}.csv?$query=SELECT *")
