@@ -56,13 +56,14 @@ def newest_geography(db: DuckDBPyConnection, sight: Sight) -> pd.DataFrame | Non
 
 
 def disagreements(db: DuckDBPyConnection, sight: Sight, kind: str) -> list[dict[str, Any]]:
-    """For each two sources whose newest values differ for some keys: how many, and the last of them."""
-    if len({feed.strand for feed in feeds_in(db, sight) if feed.kind == kind}) < 2:
+    """For each two configured sources whose newest values differ for some keys: how many, and the last of them."""
+    if len({feed.strand for feed in feeds_in(db, sight) if feed.kind == kind and feed.configured}) < 2:
         return []
     keys = BY_ISSUE[kind].keys
     query = f"""
         WITH newest AS MATERIALIZED (
-            FROM internal.{kind} JOIN internal.sight_loads USING (load_id) WHERE sight_id = ? AND load_id <= ?
+            FROM internal.{kind} JOIN internal.sight_loads USING (load_id)
+            WHERE sight_id = ? AND load_id <= ? AND NOT removed
             QUALIFY row_number() OVER (PARTITION BY {", ".join(keys)}, strand ORDER BY issue DESC, load_id DESC) = 1)
         SELECT one.source, other.source AS other_source, one.value, other.value AS other_value,
             concat_ws(', ', {", ".join(keys)}) AS key, count(*) OVER pair AS keys

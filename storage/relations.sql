@@ -3,22 +3,24 @@
 CREATE OR REPLACE VIEW internal.production AS
 SELECT max(sight_id) AS sight_id FROM internal.sights WHERE experiment IS NULL;
 
+-- removed: no source that the settings name is in the strand.
 CREATE OR REPLACE VIEW internal.sight_loads AS
-SELECT sight_id, load_id, s.source, s.kind, strand, first_issue
-FROM internal.sights AS s JOIN internal.loads USING (feed_id);
+SELECT sight_id, load_id, s.source, s.kind, strand, removed, first_issue
+FROM (SELECT *, NOT bool_or(configured) OVER (PARTITION BY sight_id, kind, strand) AS removed FROM internal.sights) AS s
+JOIN internal.loads USING (feed_id);
 
 CREATE OR REPLACE MACRO internal.seen(sight, last_load) AS TABLE
-SELECT load_id, strand FROM internal.sight_loads WHERE sight_id = sight AND load_id <= last_load;
+SELECT load_id, strand, removed FROM internal.sight_loads WHERE sight_id = sight AND load_id <= last_load;
 
 -- Within a strand each key takes its greatest issue up to `cutoff`, ties going to the newest load, and a null deletes
--- it. Of the strands that still have the key, the newest counts; those of a line list are added up.
+-- it. Of the strands that still have the key, the newest counts, and a removed one last. Line lists are added up.
 CREATE OR REPLACE MACRO internal.cases_at(cutoff, sight, last_load) AS TABLE
 SELECT geo_value, time_value, value, issue FROM (
     FROM internal.cases JOIN internal.seen(sight, last_load) USING (load_id)
     WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
     QUALIFY row_number() OVER (PARTITION BY geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
         AND value IS NOT NULL
-) QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1;
+) QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY removed, issue DESC, load_id DESC) = 1;
 
 CREATE OR REPLACE MACRO internal.ascertainment_at(cutoff, sight, last_load) AS TABLE
 SELECT geo_value, time_value, value, issue FROM (
@@ -26,7 +28,7 @@ SELECT geo_value, time_value, value, issue FROM (
     WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
     QUALIFY row_number() OVER (PARTITION BY geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
         AND value IS NOT NULL
-) QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1;
+) QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY removed, issue DESC, load_id DESC) = 1;
 
 CREATE OR REPLACE MACRO internal.indicators_at(cutoff, sight, last_load) AS TABLE
 SELECT signal, geo_value, time_value, value, issue FROM (
@@ -34,7 +36,7 @@ SELECT signal, geo_value, time_value, value, issue FROM (
     WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
     QUALIFY row_number() OVER (PARTITION BY signal, geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
         AND value IS NOT NULL
-) QUALIFY row_number() OVER (PARTITION BY signal, geo_value, time_value ORDER BY issue DESC, load_id DESC) = 1;
+) QUALIFY row_number() OVER (PARTITION BY signal, geo_value, time_value ORDER BY removed, issue DESC, load_id DESC) = 1;
 
 CREATE OR REPLACE MACRO internal.linelist_at(cutoff, sight, last_load) AS TABLE
 SELECT geo_value, onset_date, report_date, sum(count) AS count, max(issue) AS issue FROM (

@@ -61,10 +61,11 @@ def dates_done(db: DuckDBPyConnection, settings_hash: str, code_version: str, ex
             QUALIFY run_id = max(run_id) OVER (PARTITION BY as_of) AND settings_hash = ? AND code_version = ?)
         SELECT as_of FROM newest EXCEPT
         SELECT as_of FROM newest AS r CROSS JOIN internal.loads AS l
-        LEFT JOIN internal.sights AS before ON before.sight_id = r.sight_id AND before.feed_id = l.feed_id
-        LEFT JOIN (FROM internal.sights WHERE sight_id = ?) AS now ON now.feed_id = l.feed_id
-        WHERE coalesce(first_issue <= as_of, true)
-            AND if(load_id <= last_load_id, before.strand, NULL) IS DISTINCT FROM now.strand"""
+        LEFT JOIN internal.sight_loads AS before ON before.sight_id = r.sight_id AND before.load_id = l.load_id
+            AND l.load_id <= last_load_id
+        LEFT JOIN (FROM internal.sight_loads WHERE sight_id = ?) AS now ON now.load_id = l.load_id
+        WHERE coalesce(l.first_issue <= as_of, true)
+            AND (before.strand IS DISTINCT FROM now.strand OR before.removed <> now.removed)"""
     keys = [experiment, settings_hash, code_version, newest_sight(db, experiment).sight_id]
     return {as_of for (as_of,) in db.execute(query, keys).fetchall()}
 

@@ -114,7 +114,7 @@ def compare_sources(db: DuckDBPyConnection, sight: Sight) -> None:
             message = (
                 "{source} and {other_source} give different {kind} for {keys:,} of the same keys, such as {value:g} "
                 "and {other_value:g} for {key}. The later issue counts, and they are not added up. "
-                "Leave each key to one source."
+                "Remove one of the sources, or those rows from it."
             ).format(kind=kind, **pair)
             findings.append(Finding(pair["source"], "sources_disagree", "warning", False, pair["keys"], message))
     add_validations(db, findings, next_run_id(db))

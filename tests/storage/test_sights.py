@@ -83,6 +83,14 @@ def test_only_different_values_that_both_sources_still_give_are_a_disagreement(d
     assert as_of(db, 6)["c", 1] == 7
 
 
+def test_removing_one_of_two_sources_ends_their_disagreement(db):
+    north = cases(("a", 1, 5))
+    run(db, 5, {feed("north"): north, feed("south"): cases(("a", 1, 9), ("b", 1, 9))})
+    assert as_of(db, 5) == {("a", 1): 9, ("b", 1): 9}
+    run(db, 6, {feed("north"): north})
+    assert (as_of(db, 6), disagreements(db, newest_sight(db), "cases")) == ({("a", 1): 5, ("b", 1): 9}, [])
+
+
 FILES = st.dictionaries(st.tuples(st.sampled_from("ab"), st.integers(1, 2)), st.integers(0, 1), min_size=1)
 RUNS = st.tuples(st.sampled_from([None, "x", "y"]), st.sampled_from(["here", "there"]), FILES)
 
