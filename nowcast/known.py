@@ -71,6 +71,22 @@ class LineList:
 
 
 @dataclass(frozen=True)
+class Versions:
+    """Every value that the reports have had, one entry per row of an issue, oldest issue first.
+
+    day, issue : counted like the columns of `Known.reports`, so that `as_of` is `Known.days`.
+    value : NaN where the row was withdrawn.
+    assumed : the value was there by then, but nobody saw when it came.
+    """
+
+    place: IntArray
+    day: IntArray
+    issue: IntArray
+    value: FloatArray
+    assumed: BoolArray
+
+
+@dataclass(frozen=True)
 class Known:
     """The inputs as they stood on `as_of`.
 
@@ -80,6 +96,7 @@ class Known:
     ascertainment : (places, days) factors as given or inherited, or None. own_factors : the places given them.
     sums : each parent whose reports are its children's -> the days on which a gap in theirs was filled in.
     quiet_days : the last days whose zeros are only a line list's silence.
+    versions : the earlier issues of the reports, or None.
     """
 
     as_of: date
@@ -92,6 +109,7 @@ class Known:
     own_factors: frozenset[int] = frozenset()
     sums: Mapping[int, BoolArray] = field(default_factory=dict)
     quiet_days: int = 0
+    versions: Versions | None = None
 
     def __post_init__(self) -> None:
         for array in (self.reports, *self.indicators.values(), *self.supplied_delay.values()):

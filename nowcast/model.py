@@ -1,7 +1,7 @@
 """The whole model, as one function of what was known on a date."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -10,9 +10,11 @@ from threadpoolctl import threadpool_limits
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.ascertainment import factors_by_lag
 from nowcast.delay.fit import Delays, estimate_delays
+from nowcast.forecast.predictions import predict
 from nowcast.headline import fit_headline
 from nowcast.known import NO_PLACE, Known, NotEnoughData, Places
-from nowcast.results import FLAGGED_DAYS, MEDIAN, Flag, HeadlineFit, PaperFit, in_days, late_cases
+from nowcast.results import FLAGGED_DAYS, MEDIAN, Flag, HeadlineFit, PaperFit, Predictions, in_days, late_cases
+from nowcast.revisions.fit import Completion, complete
 from nowcast.settings import HEADLINE, ModelSettings
 
 
@@ -32,6 +34,8 @@ class Nowcast:
     headline: HeadlineFit | None
     paper: PaperFit | None
     flags: list[Flag]
+    completion: Completion | None
+    predictions: Predictions | None
 
 
 def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
@@ -39,22 +43,42 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
     wanted = _wanted(known.places, settings)
     delays = estimate_delays(known, settings)
     with threadpool_limits(1, "blas"):  # The stages use the cores themselves, and one thread sums in one order.
-        headline = fit_headline(known, delays, settings) if HEADLINE in settings.methods else None
+        completion, headline, predictions = _fit_headline(known, delays, settings, wanted)
         paper = _fit_paper(known, delays, settings)
     reported = paper.estimates if paper else {}
     estimates = {method: counts.clip(0) * factors_by_lag(known, counts) for method, counts in reported.items()}
     if headline:
         estimates[HEADLINE] = headline.quantiles[..., MEDIAN]
-    flags = _input_flags(known) + [flag for stage in (delays, headline, paper) if stage for flag in stage.flags]
+    flags = _input_flags(known) + [
+        flag for stage in (delays, completion, headline, paper) if stage for flag in stage.flags
+    ]
     flags = [flag for flag in dict.fromkeys(flags) if flag.place == NO_PLACE or wanted[flag.place]]
     if all(np.isnan(values[wanted]).all() for values in estimates.values()):
         reasons = dict.fromkeys(flag.detail for flag in flags if flag.flag != "no_population")
         raise NotEnoughData(f"No place can be nowcast as of {known.as_of}. {' '.join(list(reasons)[:3])}")
-    return Nowcast(known.as_of, known.places, wanted, estimates, delays, headline, paper, flags)
+    return Nowcast(
+        known.as_of, known.places, wanted, estimates, delays, headline, paper, flags, completion, predictions
+    )
+
+
+def _fit_headline(
+    known: Known, delays: Delays, settings: ModelSettings, wanted: BoolArray
+) -> tuple[Completion, HeadlineFit, Predictions] | tuple[None, None, None]:
+    if HEADLINE not in settings.methods:
+        return None, None, None
+    completion = complete(known, settings)
+    headline = fit_headline(replace(known, reports=completion.reports), delays, settings, completion.doubt)
+    return completion, headline, predict(known, completion, headline.outlook, np.flatnonzero(wanted))
 
 
 def _fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit | None:
-    if set(settings.methods) == {HEADLINE}:
+    """They see the reports as they are. Without a delay they have nothing to deconvolve."""
+    if delays.absent and HEADLINE not in settings.methods:
+        raise NotEnoughData(
+            f"The paper's methods need a delay, and nothing describes one before {known.as_of}. "
+            "Give a line list with onsets, a delay table, or the delay's mean and standard deviation."
+        )
+    if delays.absent or set(settings.methods) == {HEADLINE}:
         return None
     from nowcast.paper.fit import fit_paper  # The headline alone should not wait for these solvers to load.
 

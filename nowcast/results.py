@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from nowcast.arrays import FloatArray
+from nowcast.arrays import FloatArray, IntArray
 
 # Literals, since stepping by 0.05 gives 0.15000000000000002.
 QUANTILES = (
@@ -16,6 +16,8 @@ QUANTILES = (
 MEDIAN = QUANTILES.index(0.5)
 GROWTH_QUANTILES = (0.05, 0.5, 0.95)
 HORIZONS = 14
+AHEAD = 28  # Days after the newest one reported that are predicted.
+LACKING_DAYS = 28  # The same up to it, for a place that is late.
 FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
 
 
@@ -54,6 +56,31 @@ class PaperFit:
     flags: list[Flag]
 
 
+class Outlook(NamedTuple):
+    """The reports that the headline expects, from LACKING_DAYS up to the newest day of any place to AHEAD days after.
+
+    mean, deviation : (places, days) the median of a day's expected report, in `unit`s, and the deviation of its log.
+    noise, unit : (places,) the variance of a report's log besides Poisson's, and what one case of the fit stands for.
+    """
+
+    mean: FloatArray
+    deviation: FloatArray
+    noise: FloatArray
+    unit: FloatArray
+
+
+class Predictions(NamedTuple):
+    """One entry per place and period: the `days` days that end `lag` days before `as_of`. Lags ahead are negative.
+
+    quantiles : (entries, QUANTILES) of the period's settled total.
+    """
+
+    place: IntArray
+    lag: IntArray
+    days: IntArray
+    quantiles: FloatArray
+
+
 @dataclass(frozen=True)
 class HeadlineFit:
     """The headline. A place without an answer is NaN throughout, and flagged.
@@ -71,5 +98,6 @@ class HeadlineFit:
     rt: FloatArray
     probability_growing: FloatArray
     forecasts: FloatArray
+    outlook: Outlook
     tuning: pd.DataFrame
     flags: list[Flag]

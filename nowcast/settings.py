@@ -11,6 +11,7 @@ BASELINE = "mean7"  # What the scores call the mean of the last seven days' repo
 REMAINDER_SENSOR = "remainder_ar3"  # Of the rest of a parent, in the fusion's weights.
 
 LEAST_HISTORY_DAYS = 210
+LONGEST_REVISION = 126  # Days. Older values count as settled.
 
 
 class Section(BaseModel):
@@ -45,6 +46,10 @@ class ModelSettings(Section):
     adjust_truncation: bool = True
     delay: Duration | None = Field(None, description="Onset to report, instead of a line list")
     incubation: Duration | None = Field(None, description="Infection to onset; dates results by infection")
+
+    completeness: tuple[Annotated[float, Field(gt=0, le=2)], ...] | None = Field(
+        None, min_length=1, max_length=LONGEST_REVISION, description="The share that is in at lags 1, 2, ..."
+    )
 
     window: Annotated[int, Field(ge=21)] | Literal["all"] | None = Field(None, description="Default: 2 × max_delay")
     natural: bool = True

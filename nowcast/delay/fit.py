@@ -61,6 +61,11 @@ class Delays:
     flags: list[Flag]
     local: _LocalDelays | None = None
 
+    @property
+    def absent(self) -> bool:
+        """Nothing describes a delay, so it is taken to be zero."""
+        return self.pmf.shape[-1] == 1
+
     def of_place(self, place: int) -> FloatArray:
         """(days, width): as `pmf[group[place]]`, but from a line list, steadied and moved towards its own cases."""
         if self.local and self.owner[self.group[place]] == NO_PLACE:
@@ -186,10 +191,7 @@ def estimate_delays(known: Known, settings: ModelSettings) -> Delays:
         pmfs = {NO_PLACE: smooth_by_gamma(linelist_delay(linelist, known.days, settings), first), **pmfs}
         flags += _linelist_flags(linelist, settings)
     if not pmfs:
-        raise NotEnoughData(
-            f"Nothing describes the reporting delay before {known.as_of}. "
-            "Give a line list with onsets, a delay table, or the delay's mean and standard deviation."
-        )
+        return _no_delay(known, settings)
     owner = np.array(list(pmfs))
     group = _groups(known.places, owner)
     flags += [Flag(int(place), "no_delay", "No delay covers this place.") for place in np.flatnonzero(group < 0)]
@@ -202,6 +204,13 @@ def estimate_delays(known: Known, settings: ModelSettings) -> Delays:
         )
     pmf = add_incubation(np.stack(list(pmfs.values())), settings.incubation)
     return Delays(pmf, group, owner, first, linelist is not None, flags, local)
+
+
+def _no_delay(known: Known, settings: ModelSettings) -> Delays:
+    detail = "Nothing describes the delay from onset to report, so results are dated as the series is"
+    detail += ", and model.incubation is not used." if settings.incubation else "."
+    pmf, group = np.ones((1, known.days, 1)), np.zeros(len(known.places), np.int64)
+    return Delays(pmf, group, np.array([NO_PLACE]), 0, False, [Flag(NO_PLACE, "no_delay", detail)])
 
 
 def _groups(places: Places, owner: IntArray) -> IntArray:

@@ -6,7 +6,8 @@ import pandas as pd
 from nowcast.arrays import FloatArray
 from nowcast.ascertainment import factors_by_lag
 from nowcast.delay.fit import Delays, duration_pmf
-from nowcast.habits.fit import read_habits
+from nowcast.habits.fit import count_units, read_habits
+from nowcast.headline.coherence import add_up
 from nowcast.headline.flags import flag_place
 from nowcast.headline.hindsight import Lesson, learn_from_revisions
 from nowcast.headline.outputs import (
@@ -16,51 +17,59 @@ from nowcast.headline.outputs import (
     forecast_quantiles,
     growth_quantiles,
     infection_quantiles,
+    outlook,
     rt_quantiles,
+    with_background,
 )
 from nowcast.headline.tracks import Track, fit_tracks
 from nowcast.known import Known, days_late
-from nowcast.results import GROWTH_QUANTILES, HORIZONS, QUANTILES, Flag, HeadlineFit
+from nowcast.results import AHEAD, GROWTH_QUANTILES, HORIZONS, LACKING_DAYS, QUANTILES, Flag, HeadlineFit, Outlook
 from nowcast.settings import HEADLINE, ModelSettings
 
-RESCALED_PEAK = 100.0
-LARGEST_COUNT = 1e9
-HIGH_QUANTILE = 0.9  # Unlike the peak, not set by one wild report.
 
+def fit_headline(known: Known, delays: Delays, settings: ModelSettings, doubt: FloatArray | None = None) -> HeadlineFit:
+    """A place that cannot be fitted is NaN and flagged `no_answer`.
 
-def fit_headline(known: Known, delays: Delays, settings: ModelSettings) -> HeadlineFit:
-    """A place that cannot be fitted is NaN and flagged `no_answer`."""
+    doubt : shaped like the reports, the relative variance of those that have been completed.
+    """
     reports = np.where(np.isfinite(known.reports), known.reports, np.nan)
-    unit = _units(reports)
+    unit = count_units(reports)
     habits = read_habits(reports / unit[:, None])
-    tracks = fit_tracks(habits, known.places, delays, settings.max_lag)
+    tracks = fit_tracks(
+        habits, np.zeros(reports.shape) if doubt is None else doubt, known.places, delays, settings.max_lag
+    )
     lessons = learn_from_revisions(tracks, known)
     fit = _blank_fit(len(habits), settings.max_lag, _tuning(tracks, lessons))
     lags, generation_pmf = settings.max_lag, duration_pmf(settings.generation_interval, 1)
     late_everywhere = days_late(reports)
-    curves = {place: corrected_curve(track, lessons[place]) for place, track in tracks.items()}
-    reported = np.full((len(habits), max(map(len, curves.values()), default=lags)), np.nan)
-    for place, curve in curves.items():
-        reported[place] = unit[place] * above_background(curve)
+    reported = _reported_infections(known, tracks, lessons, unit, lags)
     factors = factors_by_lag(known, reported)
     for place, own in enumerate(habits):
         if place not in tracks:
             fit.flags.append(Flag(place, "no_answer", "No headline: this place has no usable report, or no delay."))
             continue
-        track, lesson, curve = tracks[place], lessons[place], curves[place]
+        track, lesson, curve = tracks[place], lessons[place], with_background(reported[place] / unit[place])
         covariance, trend = lesson.scale**2 * track.covariance, ascertained_curve(curve, factors[place])
         fit.quantiles[place] = unit[place] * infection_quantiles(curve, covariance, lags) * factors[place, :lags, None]
         fit.growth_rate[place], fit.probability_growing[place] = growth_quantiles(trend, covariance, lags)
         fit.rt[place] = rt_quantiles(trend, covariance, lags, generation_pmf)
         fit.forecasts[place] = unit[place] * forecast_quantiles(track, lesson, own)
+        fit.outlook.mean[place], fit.outlook.deviation[place] = outlook(track, lesson, own, late_everywhere)
+        fit.outlook.noise[place], fit.outlook.unit[place] = np.log1p(own.noise[-1]), unit[place]
         fit.flags.extend(flag_place(place, own, settings.min_cases / unit[place], late_everywhere))
     return fit
 
 
-def _units(reports: FloatArray) -> FloatArray:
-    """1 for counts. A series that never reaches one case, or passes any population, is fitted on another scale."""
-    high, peak = np.quantile(np.nan_to_num(reports), [HIGH_QUANTILE, 1], axis=1)
-    return np.where((peak > 0) & (peak < 1), peak / RESCALED_PEAK, (high / LARGEST_COUNT).clip(1))
+def _reported_infections(
+    known: Known, tracks: dict[int, Track], lessons: dict[int, Lesson], unit: FloatArray, lags: int
+) -> FloatArray:
+    """(places, ages) counts, NaN for a place without a track."""
+    ages = max((len(track.curve) for track in tracks.values()), default=lags)
+    counts, variances = np.full((2, len(unit), ages), np.nan)
+    for place, track in tracks.items():
+        counts[place] = unit[place] * above_background(corrected_curve(track, lessons[place]))
+        variances[place] = np.diag(track.covariance).take(np.arange(ages), mode="clip")
+    return add_up(counts, variances, known)
 
 
 def _blank_fit(places: int, lags: int, tuning: pd.DataFrame) -> HeadlineFit:
@@ -70,6 +79,7 @@ def _blank_fit(places: int, lags: int, tuning: pd.DataFrame) -> HeadlineFit:
         rt=np.full((places, lags, len(GROWTH_QUANTILES)), np.nan),
         probability_growing=np.full((places, lags), np.nan),
         forecasts=np.full((places, HORIZONS, len(QUANTILES)), np.nan),
+        outlook=Outlook(*np.full((2, places, LACKING_DAYS + AHEAD), np.nan), *np.ones((2, places))),
         tuning=tuning,
         flags=[],
     )

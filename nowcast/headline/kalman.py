@@ -35,6 +35,7 @@ class Observed(NamedTuple):
     first_level : roughly the log infections at the start.
     today : the last day that can have a report.
     stale_from : the day from which growth dies away for want of reports.
+    coming_from : the first day whose report is to be foreseen.
     """
 
     shares: FloatArray
@@ -44,6 +45,7 @@ class Observed(NamedTuple):
     first_level: float
     today: int
     stale_from: int
+    coming_from: int
 
 
 class Filtered(NamedTuple):
@@ -190,7 +192,7 @@ def _copy_by_age(cov: FloatArray, by_age: FloatArray, newest: int) -> None:
 @compiled
 def run_filter(observed: Observed, follow: float, step: float, damping: float, effort: FloatArray) -> Filtered:
     """effort : (days,) the variance of e."""
-    shares, counts, noise, guide, first_level, today, stale_from = observed
+    shares, counts, noise, guide, first_level, today, stale_from, coming_from = observed
     days, width = shares.shape
     state, cov = _first_state(first_level - follow * guide[0, 0], width, effort[0])
     slope, gain, offset = np.zeros(width + 2), np.zeros(width + 2), np.zeros(width)
@@ -204,7 +206,7 @@ def run_filter(observed: Observed, follow: float, step: float, damping: float, e
         for age in range(width):
             slot = _slot(newest, age, width)
             slope[slot], offset[slot] = shares[day, age], follow * guide[day, age]
-        if counts[day] > 0 or day > today:
+        if counts[day] > 0 or day >= coming_from:
             report_mean[day] = _linearise(state, slope, offset, newest)
             report_variance[day] = _project(cov, slope, gain)
         if counts[day] > 0:

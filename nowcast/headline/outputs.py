@@ -10,7 +10,7 @@ from nowcast.headline.ensemble import BACKGROUND
 from nowcast.headline.hindsight import Lesson
 from nowcast.headline.schedule import chance_of_silence
 from nowcast.headline.tracks import REPLAY_AGE, Track
-from nowcast.results import GROWTH_QUANTILES, QUANTILES
+from nowcast.results import AHEAD, GROWTH_QUANTILES, HORIZONS, LACKING_DAYS, QUANTILES
 
 TAIL_DEGREES, REPORT_TAIL_DEGREES = 10, 4  # Of Student's t. Single reports go wild more often than estimates do.
 LARGEST_DEVIATION, LARGEST_REPORT_DEVIATION = 2.0, 1.2  # Of a logarithm.
@@ -42,10 +42,14 @@ def above_background(curve: FloatArray) -> FloatArray:
     return (np.exp(curve) - BACKGROUND).clip(0)
 
 
+def with_background(counts: FloatArray) -> FloatArray:
+    return np.log(counts + BACKGROUND)
+
+
 def ascertained_curve(curve: FloatArray, factors: FloatArray) -> FloatArray:
     """The curve whose growth is that of all infections. Only the change in the factors, by age, bears on it."""
     relative = factors[np.arange(len(curve)).clip(max=len(factors) - 1)] / factors[0]
-    return np.where(relative == 1, curve, np.log(above_background(curve) * relative + BACKGROUND))
+    return np.where(relative == 1, curve, with_background(above_background(curve) * relative))
 
 
 def infection_quantiles(curve: FloatArray, covariance: FloatArray, lags: int) -> FloatArray:
@@ -79,12 +83,27 @@ def forecast_quantiles(track: Track, lesson: Lesson, habits: Habits) -> FloatArr
 
     asinh √(v y) has variance v / 4 for a count y whose variance is mean + v mean², so quantiles are taken there.
     """
-    real = max(1 - BACKGROUND * np.exp(-track.curve[0]), 0)  # The share that is not background.
-    mean = real * np.exp(track.report_mean + lesson.shift)[:, None]
-    doubt = max(lesson.scale, 1) ** 2 * track.report_variance  # Small revisions are no promise about the future.
-    variance = (doubt + habits.noise[-1]).clip(max=LARGEST_REPORT_DEVIATION**2)[:, None]
-    silence = chance_of_silence(habits)[:, None]
+    mean, doubt, silence = _coming_reports(track, lesson, habits)[:, 1 - AHEAD :][:, :HORIZONS, None]
+    variance = (doubt + habits.noise[-1]).clip(max=LARGEST_REPORT_DEVIATION**2)
     reported = silence < LEVELS
     deviates = np.interp(ratio(LEVELS - silence, 1 - silence, 0), LEVELS, REPORT_DEVIATES)
     steady = np.arcsinh(np.sqrt(variance * mean)) + np.sqrt(variance) * deviates / 2
-    return (reported * np.sinh(steady.clip(0)) ** 2 / variance)[1:]
+    return reported * np.sinh(steady.clip(0)) ** 2 / variance
+
+
+def outlook(track: Track, lesson: Lesson, habits: Habits, late_everywhere: int) -> tuple[FloatArray, FloatArray]:
+    """One place's rows of `Outlook`. The days up to its last report are zeros."""
+    width, coming = LACKING_DAYS + AHEAD, _coming_reports(track, lesson, habits)
+    mean, doubt, silence = np.pad(coming, ((0, 0), (width, 0)))[:, : width + coming.shape[1] - late_everywhere][
+        :, -width:
+    ]
+    return mean * (1 - silence), np.sqrt(doubt).clip(max=LARGEST_REPORT_DEVIATION)
+
+
+def _coming_reports(track: Track, lesson: Lesson, habits: Habits) -> FloatArray:
+    """(3, coming days): the expected report, the variance of its logarithm, and the chance that there is none."""
+    silence = chance_of_silence(habits)
+    real = max(1 - BACKGROUND * np.exp(-track.curve[0]), 0)  # The share that is not background.
+    mean = real * np.exp(track.report_mean[-len(silence) :] + lesson.shift)
+    scale = max(lesson.scale, 1)  # Small revisions are no promise about the future.
+    return np.array([mean, scale**2 * track.report_variance[-len(silence) :], silence])

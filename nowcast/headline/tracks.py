@@ -32,7 +32,7 @@ class Track:
     first, revision, revision_variance : by day, the estimate then made at REPLAY_AGE, how far it has since moved,
         and the variance that the model expected of that move.
     week_level : by day, the mean as then estimated of the week before that at REPLAY_AGE.
-    report_mean, report_variance : by day after today, of the log of the expected report.
+    report_mean, report_variance : by day, on to AHEAD days after today, of the log of the expected report.
     """
 
     curve: FloatArray
@@ -47,7 +47,9 @@ class Track:
     step: float
 
 
-def fit_tracks(habits: list[Habits], places: Places, delays: Delays, max_lag: int) -> dict[int, Track]:
+def fit_tracks(
+    habits: list[Habits], doubt: FloatArray, places: Places, delays: Delays, max_lag: int
+) -> dict[int, Track]:
     """By place; one without a usable report, a delay or a finite answer is left out."""
     reach = int((delays.pmf[:, -1].cumsum(axis=1) < DELAY_MASS).sum(axis=1).max()) + delays.first_delay
     blend = partial(
@@ -60,7 +62,7 @@ def fit_tracks(habits: list[Habits], places: Places, delays: Delays, max_lag: in
 
     def fit_part(chosen: list[int], part: slice) -> None:
         for place in chosen[part]:
-            if fitted := blend(habits[place], delays.of_place(place), guides.get(places.parent[place])):
+            if fitted := blend(habits[place], doubt[place], delays.of_place(place), guides.get(places.parent[place])):
                 tracks[place] = _track(fitted, len(habits[place].reports))
                 if place in parents:
                     guides[place] = fitted.moments
@@ -68,7 +70,7 @@ def fit_tracks(habits: list[Habits], places: Places, delays: Delays, max_lag: in
     tops = np.flatnonzero(usable & (depth == 0) & [own.usable_span.any() for own in habits])
     if len(tops) >= LEAST_PEERS:
         largest = max(tops.tolist(), key=lambda place: np.nansum(habits[place].daily))
-        if total := blend(_total([habits[place] for place in tops]), delays.of_place(largest), None):
+        if total := blend(_total([habits[place] for place in tops]), doubt[largest], delays.of_place(largest), None):
             guides[NO_PLACE] = total.moments
     for level in range(depth.max() + 1):
         chosen = np.flatnonzero(usable & (depth == level)).tolist()
@@ -76,11 +78,13 @@ def fit_tracks(habits: list[Habits], places: Places, delays: Delays, max_lag: in
     return dict(sorted(tracks.items()))
 
 
-def _blend(habits: Habits, pmf: FloatArray, guide: Filtered | None, first_delay: int, width: int) -> Blend | None:
+def _blend(
+    habits: Habits, doubt: FloatArray, pmf: FloatArray, guide: Filtered | None, first_delay: int, width: int
+) -> Blend | None:
     if not habits.usable_span.any():
         return None
     with np.errstate(all="ignore"):
-        blend = blend_bank(habits, np.hstack([np.zeros((len(pmf), first_delay)), pmf]), guide, width)
+        blend = blend_bank(habits, doubt, np.hstack([np.zeros((len(pmf), first_delay)), pmf]), guide, width)
     return blend if all(np.isfinite(part).all() for part in blend.moments) else None
 
 
@@ -105,8 +109,8 @@ def _track(blend: Blend, days: int) -> Track:
         revision=curve[replayed] - mean[:, REPLAY_AGE],
         revision_variance=variance[:, REPLAY_AGE] - settled[replayed],
         week_level=mean[:, 1 + REPLAY_AGE : 1 + REPLAY_AGE + WEEK].mean(axis=1),
-        report_mean=moments.report_mean[days:].copy(),
-        report_variance=moments.report_variance[days:].copy(),
+        report_mean=moments.report_mean,
+        report_variance=moments.report_variance,
         follow=blend.follow,
         step=blend.step,
     )

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.known import NO_PLACE, Known, LineList, NotEnoughData, Places
+from nowcast.known import NO_PLACE, Known, LineList, NotEnoughData, Places, Versions
 from nowcast.settings import ModelSettings, SignalSettings
-from nowcast.tables.as_of import VERSIONED, rows_as_of
+from nowcast.tables.as_of import VERSIONED, issued_by, rows_as_of
 from nowcast.tables.sums import sum_children
 
 ONLY_PLACE = "all"  # The code of a series that names no place.
@@ -19,7 +19,10 @@ LEVEL_DAYS, LEVEL_REPORTS = 7, 5
 
 @dataclass(frozen=True)
 class Tables:
-    """In the data folder's columns, with or without issues. A table that was never supplied is None."""
+    """In the data folder's columns, with or without issues. A table that was never supplied is None.
+
+    versions : every issue of the cases, where `cases` holds only the newest. It may have a column `assumed`.
+    """
 
     cases: pd.DataFrame | None = None
     linelist: pd.DataFrame | None = None
@@ -27,10 +30,13 @@ class Tables:
     indicators: pd.DataFrame | None = None
     geography: pd.DataFrame | None = None
     ascertainment: pd.DataFrame | None = None
+    versions: pd.DataFrame | None = None
 
     def as_of(self, day: date) -> "Tables":
         given = {kind: rows for kind in VERSIONED if (rows := getattr(self, kind)) is not None}
-        return replace(self, **{kind: rows_as_of(kind, rows, day) for kind, rows in given.items()})
+        versions = self.cases if self.versions is None else self.versions
+        versions = issued_by("cases", versions, day) if versions is not None and "issue" in versions else None
+        return replace(self, versions=versions, **{kind: rows_as_of(kind, rows, day) for kind, rows in given.items()})
 
 
 def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: date | None = None) -> Known:
@@ -62,6 +68,7 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
         own_factors=own_factors,
         sums=sums,
         quiet_days=quiet_days,
+        versions=_versions(tables.versions, grid),
     )
 
 
@@ -88,6 +95,18 @@ class _Grid:
 
 def _lags(days: pd.Series, as_of: date) -> IntArray:
     return (np.datetime64(as_of) - days.to_numpy("datetime64[D]")).astype(np.int64)
+
+
+def _versions(rows: pd.DataFrame | None, grid: _Grid) -> Versions | None:
+    if rows is None:
+        return None
+    place = grid.places.get_indexer(rows.geo_value).astype(np.int64)
+    day, issue = (grid.days - _lags(rows[column], grid.as_of) for column in ("time_value", "issue"))
+    assumed = rows.assumed.to_numpy(bool) if "assumed" in rows else np.zeros(len(rows), bool)
+    inside = np.flatnonzero((place != NO_PLACE) & (day >= 0))
+    order = inside[np.argsort(issue[inside], kind="stable")]
+    columns = (place, day, issue, rows.value.to_numpy(float), assumed)
+    return Versions(*(column[order] for column in columns)) if len(order) else None
 
 
 def _count_by_report_date(linelist: pd.DataFrame) -> pd.DataFrame:

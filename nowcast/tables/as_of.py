@@ -33,9 +33,14 @@ def newest_rows(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.sort_values("issue", kind="stable").drop_duplicates(keys, keep="last").dropna(subset=value)
 
 
-def rows_as_of(kind: str, rows: pd.DataFrame, as_of: date) -> pd.DataFrame:
-    """What had been issued by that date about the days before it."""
+def issued_by(kind: str, rows: pd.DataFrame, as_of: date) -> pd.DataFrame:
+    """Every version that had been issued by that date about the days before it."""
     known = rows[VERSIONED[kind].day] < pd.Timestamp(as_of)
     if "issue" in rows:
         known &= rows.issue <= pd.Timestamp(as_of)
-    return newest_rows(kind, rows[known])
+    return rows[known]
+
+
+def rows_as_of(kind: str, rows: pd.DataFrame, as_of: date) -> pd.DataFrame:
+    """The table as it stood on that date."""
+    return newest_rows(kind, issued_by(kind, rows, as_of))

@@ -1,0 +1,121 @@
+"""What each day will settle at: its value over its share, drawn towards the trend as far as that is unsure.
+
+With μ the trend's count, s the share that is in, and m the changes still to come as a share of the settled value,
+
+    relative variance of value / s = DISPERSION · m / (s μ) + (σ m)² / √s
+
+The trend is a local line in the logarithm, through the earlier days. The total of all places goes first. What it shows
+about the newest shares holds for every place, and each place then follows the total, weekdays and holidays included.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import FloatArray, compiled
+from nowcast.habits.batches import WEEK
+from nowcast.habits.resistant import HALF_CASE
+from nowcast.habits.weekdays import ratio, weekday_factors
+
+
+class Walk(NamedTuple):
+    """share_error : σ. The steps are the daily deviations of the level and of growth; noise is φ in mean + φ mean²."""
+
+    share_error: float
+    level_step: float
+    growth_step: float
+    damping: float
+    noise: float
+
+
+TOTAL = Walk(0.3, 0.0, 0.012, 0.97, 0.005)
+PLACE = Walk(0.25, 0.02, 0.01, 0.8, 0.005)
+DISPERSION = 1.5
+FIRST_LEVEL_VARIANCE, FIRST_GROWTH_VARIANCE = 0.1, 0.05**2
+SURPRISE = 4.0  # Deviations. A wilder day moves the trend no further.
+LEAST_CHANGE = 0.1
+WEEKDAY_SHARE = 0.15  # Days with less in say nothing of the weekdays.
+
+
+class Settled(NamedTuple):
+    """(places, lags), newest first, NaN where there is no value.
+
+    deviation : of `expected`, in cases. doubt : the relative variance of the day's own evidence.
+    """
+
+    expected: FloatArray
+    deviation: FloatArray
+    doubt: FloatArray
+
+
+def settle(values: FloatArray, shares: FloatArray, churn: FloatArray) -> Settled:
+    """values, shares : (places, lags), newest first. churn : (lags,) as `Ladder.churn`."""
+    seen, shares, churn = np.where(values >= 0, values, np.nan)[:, ::-1], shares[:, ::-1], churn[::-1].copy()
+    scaled = seen / shares
+    total, present = np.nansum(scaled, axis=0), _present(scaled)
+    share = (np.nansum(seen, axis=0) + HALF_CASE * shares.mean(axis=0)) / (total + HALF_CASE)
+    whole = ratio(total, present * (share >= WEEKDAY_SHARE), np.nan)
+    exposure = weekday_factors(whole[None]) * present
+    fit = _filter(np.where(present > 0, total, np.nan)[None], share[None], churn, exposure, TOTAL)
+    if len(values) > 1:
+        guide = np.nan_to_num(fit[0]) + HALF_CASE
+        common = guide / (total + HALF_CASE)
+        exposure = np.repeat(ratio(guide, np.broadcast_to(present, guide.shape), 1), len(values), axis=0)
+        own = _filter(scaled * common, shares / common, churn, exposure, PLACE)
+        own[1] = np.hypot(own[1], own[0] * fit[1] / guide)
+        own[2] += fit[2]
+        fit = own
+    expected, deviation, doubt = fit[..., ::-1]
+    return Settled(np.where(values < 0, values, expected), deviation, doubt)
+
+
+def _present(scaled: FloatArray) -> FloatArray:
+    """By day, the part of the total that the places with a value usually hold."""
+    seen, recent = ~np.isnan(scaled), 0.5 ** (np.arange(scaled.shape[1])[::-1] / WEEK)
+    size = ratio(np.nan_to_num(scaled) @ recent, seen @ recent, 0) + 1e-9
+    return size @ seen / size.sum()
+
+
+@compiled
+def _first_level(scaled: FloatArray, exposure: FloatArray) -> float:
+    cases, time, days = HALF_CASE, 0.0, 0
+    for day in range(len(scaled)):
+        if scaled[day] >= 0 and days < WEEK:
+            cases, time, days = cases + scaled[day], time + exposure[day], days + 1
+    return np.log(cases / time)
+
+
+@compiled
+def _filter(scaled: FloatArray, shares: FloatArray, churn: FloatArray, exposure: FloatArray, walk: Walk) -> FloatArray:
+    """The parts of `Settled`, stacked, from (places, days) arrays that run oldest first.
+
+    The state is the log level and its growth; a, b and c are the level's variance, the covariance, and growth's.
+    """
+    fit = np.full((3, *scaled.shape), np.nan)
+    for place in range(len(scaled)):
+        level, growth = _first_level(scaled[place], exposure[place]), 0.0
+        a, b, c = FIRST_LEVEL_VARIANCE, 0.0, FIRST_GROWTH_VARIANCE
+        for day in range(scaled.shape[1]):
+            growth, b, c = growth * walk.damping, b * walk.damping, c * walk.damping**2 + walk.growth_step**2
+            level, a, b = level + growth, a + 2 * b + c + walk.level_step**2, b + c
+            if not scaled[place, day] >= 0:
+                continue
+            mean, share = max(np.exp(level) * exposure[place, day], 1e-3), shares[place, day]
+            moving = abs(1 - share)
+            doubt = DISPERSION * (moving + churn[day]) / (share * mean) + (walk.share_error * moving) ** 2 / share**0.5
+            doubt += (CHURN_ERROR * churn[day]) ** 2
+            spread, surprise = a + walk.noise + 1 / mean, scaled[place, day] / mean - 1
+            both = spread + doubt
+            expected = mean * (1 + spread / both * surprise)
+            fit[0, place, day] = expected
+            fit[1, place, day] = max(expected, np.sqrt(mean * expected), HALF_CASE * mean) * np.sqrt(
+                spread * doubt / both
+            )
+            fit[2, place, day] = doubt
+            move = np.log(max(1 + a / both * min(surprise, SURPRISE * np.sqrt(both)), LEAST_CHANGE)) / a
+            level, growth = level + a * move, growth + b * move
+            a, b, c = a - a * a / both, b - a * b / both, c - b * b / both
+    return fit
+
+
+CHURN_ERROR = 0.1
