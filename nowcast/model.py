@@ -1,7 +1,7 @@
 """The whole model, as one function of what was known on a date."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -67,7 +67,7 @@ def _fit_headline(
     if HEADLINE not in settings.methods:
         return None, None, None
     completion = complete(known, settings)
-    headline = fit_headline(replace(known, reports=completion.reports), delays, settings, completion.doubt)
+    headline = fit_headline(known, delays, settings, completion)
     return completion, headline, predict(known, completion, headline.outlook, np.flatnonzero(wanted))
 
 

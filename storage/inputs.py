@@ -50,6 +50,20 @@ def inputs_as_of(
     }
 
 
+def case_versions(db: DuckDBPyConnection, as_of: date, sight: Sight, days: int | None) -> pd.DataFrame:
+    """Every version of the last `days` days of cases that had been seen by that date, later ones last.
+
+    A row whose issue was assumed is dated by its load, since all that is known is that it was there by then.
+    """
+    query = f"""
+        SELECT geo_value, time_value, if(assumed, load_date, issue) AS issue, value, assumed
+        FROM {_seen("cases")} JOIN (SELECT load_id, load_date FROM internal.loads) USING (load_id)
+        WHERE time_value >= $4 AND time_value < $3 AND cases.issue <= $3
+            AND (NOT assumed OR load_date BETWEEN cases.issue AND $3)
+        ORDER BY load_id"""
+    return _frame(db, query, *sight, as_of, BEGINNING if days is None else as_of - timedelta(days))
+
+
 def newest_geography(db: DuckDBPyConnection, sight: Sight) -> pd.DataFrame | None:
     newest = loaded_kinds(db, sight).get("geography")
     return None if newest is None else _by_load(db, "geography", newest)

@@ -116,7 +116,7 @@ CREATE OR REPLACE VIEW nowcasts AS
 SELECT * FROM nowcast_versions WHERE run_id IN (SELECT run_id FROM internal.current_runs);
 COMMENT ON VIEW nowcasts IS 'Infections by as_of, place, day and method, from the newest run of each as_of';
 COMMENT ON COLUMN nowcasts.as_of IS 'The nowcast date; only what was known on it was used';
-COMMENT ON COLUMN nowcasts.time_value IS 'The day of onset, or of infection if an incubation period is set';
+COMMENT ON COLUMN nowcasts.time_value IS 'The day of onset, or of infection if an incubation period is set; without a delay, the series'' own';
 COMMENT ON COLUMN nowcasts.lag IS 'as_of minus time_value, in days';
 COMMENT ON COLUMN nowcasts.method IS 'nowcast is the headline; the rest are the paper''s methods and the sensors';
 COMMENT ON COLUMN nowcasts.rate IS 'Per 100,000 people and day; null without a population';
@@ -153,12 +153,29 @@ FROM (
 );
 COMMENT ON VIEW forecasts IS 'Quantiles of the cases that will be reported 1 to 14 days after as_of';
 
+CREATE OR REPLACE VIEW predictions AS
+SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, days::INTEGER AS days,
+    unnest(levels) AS "quantile", unnest(counts)::DOUBLE AS value
+FROM internal.predictions JOIN internal.current_runs USING (run_id) CROSS JOIN internal.levels;
+COMMENT ON VIEW predictions IS 'Quantiles of what the series will settle at: periods still revised, and four weeks ahead';
+COMMENT ON COLUMN predictions.time_value IS 'The last day of the period';
+COMMENT ON COLUMN predictions.days IS 'The length of the period, 1 or 7';
+
+CREATE OR REPLACE VIEW completeness AS
+SELECT run_id, as_of, geo_value, lag::INTEGER AS lag, share::DOUBLE AS share
+FROM internal.completeness JOIN internal.current_runs USING (run_id);
+COMMENT ON VIEW completeness IS 'The part of each recent day''s settled value that is expected to be in, where it is revised';
+
 CREATE OR REPLACE VIEW growth AS
 SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, lag::INTEGER AS lag,
-    g.* EXCLUDE (run_id, geo_value, lag)
+    g.* EXCLUDE (run_id, geo_value, lag),
+    CASE WHEN probability_growing > 0.9::FLOAT THEN 'growing' WHEN probability_growing > 0.75 THEN 'likely growing'
+        WHEN probability_growing >= 0.25 THEN 'not changing' WHEN probability_growing >= 0.1::FLOAT THEN 'likely declining'
+        WHEN probability_growing >= 0 THEN 'declining' ELSE 'not estimated' END AS trend
 FROM internal.growth AS g JOIN internal.current_runs USING (run_id);
 COMMENT ON VIEW growth IS 'The headline''s growth rate and Rt, with 90% intervals, and the probability of growth';
 COMMENT ON COLUMN growth.growth_rate IS 'Change in log infections per day';
+COMMENT ON COLUMN growth.trend IS 'probability_growing in the five words of the CDC';
 
 CREATE OR REPLACE VIEW flags AS
 SELECT run_id, as_of, geo_value, as_of - lag AS time_value, flag, detail

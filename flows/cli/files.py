@@ -59,6 +59,9 @@ def estimate(
     indicators: Indicators = None,
     ascertainment: Ascertainment = None,
     as_of: Annotated[date | None, options.date_option("--as-of", "Default: when the newest cases were known.")] = None,
+    predictions: Annotated[
+        bool, typer.Option("--predictions", help="Print what recent days and the next four weeks will settle at.")
+    ] = False,
     column: Columns = None,
     values: Values = None,
     date_order: DateOrder = None,
@@ -86,8 +89,6 @@ def estimate(
     files, settings = named_files(context.params, [*(overrides or ()), *given])
     if not files.keys() & {"cases", "linelist"}:
         raise ConfigError("Give --cases or --linelist.")
-    if not (files.keys() & {"linelist", "delay"} or settings.model.delay):
-        raise ConfigError("Give the delay from onset to report: --linelist, --delay, or --delay-mean and --delay-sd.")
     if {"cases", "linelist"} <= files.keys() and settings.model.delay:
         log.warning("The line list is not used: the delay's mean and standard deviation are given too.")
     nowcast, findings = one_off.estimate(files, as_of, settings)
@@ -97,7 +98,10 @@ def estimate(
     warn(findings)
     for message in one_off.warnings(nowcast):
         log.warning("%s", message)
-    write_csv(sys.stdout, one_off.COLUMNS, one_off.rows(nowcast))
+    if predictions:
+        write_csv(sys.stdout, one_off.PREDICTION_COLUMNS, one_off.prediction_rows(nowcast))
+    else:
+        write_csv(sys.stdout, one_off.COLUMNS, one_off.rows(nowcast))
 
 
 def check(

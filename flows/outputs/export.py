@@ -12,7 +12,7 @@ from flows.outputs.text import FORMULA_START
 from nowcast.results import QUANTILES
 from storage.rows import scalar
 
-RELATIONS = ("nowcasts", "nowcast_quantiles", "growth", "forecasts", "flags")
+RELATIONS = ("nowcasts", "nowcast_quantiles", "growth", "forecasts", "flags", "predictions", "completeness")
 TARGETS = {
     "inc infections": "New infections per day, by onset or infection date",
     "inc reported cases": "Cases reported per day",

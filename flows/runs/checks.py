@@ -31,10 +31,10 @@ def check_nowcasts(runs: Sequence[Mapping[str, pa.Table]]) -> list[list[Finding]
 
 
 def _rows(results: Mapping[str, pa.Table]) -> pd.DataFrame:
-    """A row per published estimate or set of quantiles, with its extremes and its smallest step upwards."""
+    """A row per published estimate, share or set of quantiles, with its extremes and its smallest step upwards."""
     estimates = results["estimates"].to_pandas()
     parts = [estimates.rename(columns={"count": "lowest"}).assign(highest=estimates["count"], step=0.0)]
-    for name in ("quantiles", "forecasts"):
+    for name in ("quantiles", "forecasts", "predictions"):
         if name in results:
             counts = pc.list_flatten(results[name]["counts"]).to_numpy().reshape(-1, len(QUANTILES))
             extremes = {
@@ -43,6 +43,9 @@ def _rows(results: Mapping[str, pa.Table]) -> pd.DataFrame:
                 "step": np.diff(counts).min(axis=1),
             }
             parts.append(results[name].select(["geo_value"]).to_pandas().assign(method=name, **extremes))
+    if "completeness" in results:
+        shares = results["completeness"].to_pandas().rename(columns={"share": "lowest"})
+        parts.append(shares.assign(method="completeness", highest=shares.lowest, step=0.0))
     return pd.concat(parts)
 
 

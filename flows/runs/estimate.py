@@ -22,6 +22,7 @@ from nowcast.tables.as_of import VERSIONED, newest_rows
 
 COLUMNS = ["geo_value", "time_value", "lag", "rate", "count", "lower_50", "upper_50", "lower_90", "upper_90"]
 COLUMNS += ["growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing"]
+PREDICTION_COLUMNS = ["as_of", "geo_value", "time_value", "days", "quantile", "value"]
 BOUNDS = [QUANTILES.index(level) for level in (0.25, 0.75, 0.05, 0.95)]
 FLAGS_SHOWN = 5  # Of each kind.
 
@@ -54,6 +55,14 @@ def rows(nowcast: Nowcast) -> Iterator[list[object]]:
         for lag in range(counts.shape[1], 0, -1):
             numbers = [None if np.isnan(value) else float(f"{value:.6g}") for value in values[place, lag - 1]]
             yield [nowcast.places.geo_value[place], nowcast.as_of - timedelta(lag), lag, *numbers]
+
+
+def prediction_rows(nowcast: Nowcast) -> Iterator[list[object]]:
+    """In the order of PREDICTION_COLUMNS: each place's days, and then its weeks, oldest first."""
+    assert nowcast.predictions is not None
+    for place, lag, days, quantiles in zip(*(part.tolist() for part in nowcast.predictions), strict=True):
+        period = [nowcast.as_of, nowcast.places.geo_value[place], nowcast.as_of - timedelta(lag), days]
+        yield from ([*period, level, float(f"{value:.7g}")] for level, value in zip(QUANTILES, quantiles, strict=True))
 
 
 def warnings(nowcast: Nowcast) -> Iterator[str]:

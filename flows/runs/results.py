@@ -7,13 +7,20 @@ import pyarrow as pa
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import NO_PLACE
 from nowcast.model import Nowcast
-from nowcast.results import Flag, HeadlineFit
+from nowcast.results import Flag, HeadlineFit, Predictions
+from nowcast.revisions.fit import Completion
 
 DELAY_DAYS = 90  # Of the common delay distribution, stored with each run.
+SHARE_LAGS = 10
 
-DECIMALS = {"forecasts": 2, "growth": 4, "fusion_weights": 6}  # Finer digits are noise, and take much room.
+DECIMALS = {
+    "forecasts": 2,
+    "growth": 4,
+    "fusion_weights": 6,
+    "completeness": 4,
+}  # Finer digits are noise, and take much room.
 RESULT_TABLES = ["places", "estimates", "quantiles", "forecasts", "growth", "delays", "flags", "tuning"]
-RESULT_TABLES += ["sensor_fits", "fusion_weights"]
+RESULT_TABLES += ["sensor_fits", "fusion_weights", "predictions", "completeness"]
 
 Results = dict[str, pa.Table]
 
@@ -27,8 +34,12 @@ def result_tables(nowcast: Nowcast) -> Results:
     tables = {
         "places": pa.table({"geo_value": codes.filter(wanted), "population": population}),
         "estimates": pa.concat_tables(_estimates(codes, wanted, *item) for item in nowcast.estimates.items()),
-        "delays": _delays(codes, nowcast),
     }
+    if not nowcast.delays.absent:
+        tables["delays"] = _delays(codes, nowcast)
+    if nowcast.completion and nowcast.predictions:
+        tables["completeness"] = _completeness(codes, wanted, nowcast.completion)
+        tables["predictions"] = _predictions(codes, nowcast.predictions)
     if nowcast.headline:
         tables |= _headline_tables(codes, wanted, nowcast.headline)
     if nowcast.paper:
@@ -75,6 +86,21 @@ def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit) -> Re
         "forecasts": pa.table(_keys(codes, forecast, "horizon") | {"counts": _lists(reports)}),
         "growth": pa.table(_keys(codes, present) | growth),
     }
+
+
+def _predictions(codes: pa.Array, predictions: Predictions) -> pa.Table:
+    place, lag, days, quantiles = predictions
+    return pa.table({"geo_value": codes.take(place), "lag": lag, "days": days, "counts": _lists(quantiles)})
+
+
+def _completeness(codes: pa.Array, wanted: BoolArray, completion: Completion) -> pa.Table:
+    """Of the days that have a row, as far back as they are revised, and at least SHARE_LAGS."""
+    reports, share = completion.reports[:, ::-1], completion.share[:, ::-1]
+    lags = np.arange(1, share.shape[1] + 1)
+    last = share.shape[1] - completion.newest_issue + completion.open_lags.clip(SHARE_LAGS + 1)
+    place, age = np.nonzero((wanted & completion.revised)[:, None] & (lags < last[:, None]) & ~np.isnan(reports))
+    shares = share[place, age].round(DECIMALS["completeness"]).astype(np.float32)
+    return pa.table({"geo_value": codes.take(place), "lag": age + 1, "share": shares})
 
 
 def _delays(codes: pa.Array, nowcast: Nowcast) -> pa.Table:

@@ -1,12 +1,14 @@
 """Quantiles of days and weeks, from joint draws of each place's days.
 
-Reported days are drawn from the completion, and the days after them from the headline's outlook.
+Reported days are drawn from the completion, and the days after them from the headline's outlook. Draws run along the
+last axis. They are seeded by the nowcast date and the place's code.
 """
 
 import zlib
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from nowcast.arrays import FloatArray, IntArray, in_parallel
 from nowcast.habits.batches import WEEK
@@ -16,98 +18,104 @@ from nowcast.revisions.fit import Completion
 from nowcast.revisions.issues import LAGS
 
 DRAWS = 1000
-TAIL_DEGREES, TAIL_SCALE = 3, 0.9  # Of the completion's errors, which follow Student's t.
+TAIL_DEGREES, TAIL_SCALE = 3, 0.92  # Of the completion's errors, which follow Student's t.
 SKEW = 0.4  # What is still to come can be far more than expected, but not far less.
-OUTLOOK_DEGREES = 8
+OUTLOOK_DEGREES, OUTLOOK_SCALE = 8, 0.9
 GROWTH_MEMORY = 0.92
+LARGEST_LOG_CHANGE, LARGEST_MEAN = 10, 1e17
 
 _RANKS = np.round(np.array(QUANTILES) * (DRAWS - 1)).astype(int)
 
 
-@dataclass(frozen=True)
-class _Deviates:
-    """What all places' draws are made from. Days run along the first axis, oldest first, and draws along the second.
+def predict(known: Known, completion: Completion, outlook: Outlook, wanted: IntArray) -> Predictions:
+    """wanted : the places to predict."""
+    sampler = _sampler(known, completion, outlook)
+    rows: dict[int, Predictions] = {}
 
-    errors : for each group of places, (LAGS, DRAWS). paths : (days of the outlook, DRAWS), with a variance near 1.
+    def predict_part(part: slice) -> None:
+        rows.update((place, sampler.predict(place)) for place in wanted[part].tolist())
+
+    in_parallel(predict_part, len(wanted))
+    return Predictions(*map(np.concatenate, zip(*(rows[place] for place in sorted(rows)), strict=True)))
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    """end : the day after the newest reported. step : the days between the series' rows, 1 or 7.
+
+    errors : for each group of places, (LAGS, DRAWS) in deviations.
+    paths, noise : (days of the outlook, DRAWS) in deviations, of the trend and of single reports.
     """
 
+    known: Known
+    completion: Completion
+    outlook: Outlook
+    end: int
+    step: int
     errors: dict[int, FloatArray]
     paths: FloatArray
     noise: FloatArray
 
+    def predict(self, place: int) -> Predictions:
+        own_end = self.known.days - int(days_since_last(self.completion.reports[place, None])[0])
+        lacking, coming = self._unreported(place, min(self.end - own_end, LACKING_DAYS))
+        open_from = self.completion.newest_issue + 1 - int(self.completion.open_lags[place])
+        first = min(max(open_from, 0), self.end - len(lacking))
+        draws = np.full((self.end - first + WEEK - 1, DRAWS), np.nan)  # From the start of the first day's week.
+        if len(days := np.arange(max(first - WEEK + 1, 0), own_end)) and first < self.end:
+            draws[days - self.end] = self._reported(place, days)
+        draws[len(draws) - len(lacking) :] = lacking
+        days = np.arange(first, self.end)
+        days = days[~np.isnan(draws[days - self.end, 0]) & ((self.end - 1 - days) % self.step == 0)]
+        weeks = np.nansum([draws[days - self.end - back] for back in range(WEEK)], axis=0)
+        periods = [(1, days, draws[days - self.end])] * (self.step == 1) + [(WEEK, days, weeks)]
+        periods += [(WEEK, self.end - 1 + WEEK * np.arange(1, len(coming) + 1), coming)]
+        lengths, ends, totals = zip(*periods, strict=True)
+        lags = self.known.days - np.concatenate(ends)
+        quantiles = np.sort(np.vstack(totals))[:, _RANKS].clip(0)
+        return Predictions(np.full(len(lags), place), lags, np.repeat(lengths, list(map(len, ends))), quantiles)
 
-def predict(known: Known, completion: Completion, outlook: Outlook, wanted: IntArray) -> Predictions:
-    deviates = _deviates(known, completion)
-    newest = known.days - 1 - known.days_late
-    reported = np.flatnonzero(~np.isnan(known.reports).all(axis=0))
-    step = WEEK if len(reported) > 1 and not (np.diff(reported) % WEEK).any() else 1
-    rows: dict[int, tuple[IntArray, IntArray, FloatArray]] = {}
+    def _reported(self, place: int, days: IntArray) -> FloatArray:
+        """(days, DRAWS), NaN on a day without a row."""
+        completion = self.completion
+        expected, lags = completion.reports[place, days, None], (completion.newest_issue - days).clip(0, LAGS[-1])
+        if not completion.revised[place]:
+            return expected
+        seen, errors = np.nan_to_num(self.known.reports[place, days, None]), self.errors[completion.group[place]][lags]
+        deviation = np.nan_to_num(completion.deviation[place, lags] * (lags < completion.open_lags[place]))[:, None]
+        skew = SKEW * (expected - seen) / (abs(expected - seen) + deviation + 1e-12)
+        draws = expected + deviation * (errors + skew * (np.sqrt(1 + errors**2) - 1))
+        return np.maximum(draws, seen if completion.only_rises else seen.clip(max=0))
 
-    def predict_part(part: slice) -> None:
-        for place in wanted[part].tolist():
-            first, draws = _draw_days(known, completion, outlook, deviates, place)
-            ends = first + np.flatnonzero(~np.isnan(draws[WEEK - 1 :, 0])) + WEEK - 1
-            past = ends[(ends <= newest) & ((newest - ends) % step == 0)]
-            weeks = np.concatenate([past, ends[(ends > newest) & ((ends - newest) % WEEK == 0)]])
-            days = past if step == 1 else past[:0]
-            running = np.vstack([np.zeros(DRAWS), np.nan_to_num(draws).cumsum(axis=0)])
-            totals = np.vstack([draws[days - first], running[weeks - first + 1] - running[weeks - first + 1 - WEEK]])
-            totals.sort(axis=1)
-            lengths = np.repeat([1, WEEK], [len(days), len(weeks)])
-            rows[place] = known.days - np.concatenate([days, weeks]), lengths, totals[:, _RANKS].clip(0)
-
-    in_parallel(predict_part, len(wanted))
-    lag, days, quantiles = (np.concatenate(part) for part in zip(*map(rows.get, wanted.tolist()), strict=True))
-    return Predictions(np.repeat(wanted, [len(rows[place][0]) for place in wanted]), lag, days, quantiles)
+    def _unreported(self, place: int, late: int) -> tuple[FloatArray, FloatArray]:
+        """The last `late` days up to the newest reported, and the weeks after it. None if there is no outlook."""
+        mean, deviation, noise, unit = (part[place] for part in self.outlook)
+        if np.isnan(mean).all():
+            return np.empty((0, DRAWS)), np.empty((0, DRAWS))
+        days = slice(LACKING_DAYS - late, None)
+        logs = deviation[days, None] * self.paths[days] + (np.sqrt(noise) * self.noise[days] - noise / 2)
+        means = mean[days, None] * np.exp(logs.clip(max=LARGEST_LOG_CHANGE))
+        means = np.vstack([means[:late], means[late:].reshape(-1, WEEK, DRAWS).sum(axis=1)])
+        seed = self.known.as_of.toordinal(), zlib.crc32(self.known.places.geo_value[place].encode())
+        counts = unit * np.random.default_rng(seed).poisson(means.clip(max=LARGEST_MEAN))
+        return counts[:late], counts[late:]
 
 
-def _deviates(known: Known, completion: Completion) -> _Deviates:
-    random = np.random.default_rng(known.as_of.toordinal())
-
-    def student(days: int, degrees: float) -> FloatArray:
-        """Each draw comes with its opposite, so that the median is exact."""
-        half = random.normal(size=(days, DRAWS // 2)) * np.sqrt(degrees / random.chisquare(degrees, DRAWS // 2))
-        return np.hstack([half, -half])
-
-    width = LACKING_DAYS + AHEAD
+def _sampler(known: Known, completion: Completion, outlook: Outlook) -> _Sampler:
+    random, width = np.random.default_rng(known.as_of.toordinal()), LACKING_DAYS + AHEAD
     since = np.arange(width)[:, None] - np.arange(width)
     walk = ((since >= 0) * GROWTH_MEMORY ** since.clip(0)).cumsum(axis=0)
-    paths = walk / np.linalg.norm(walk, axis=1, keepdims=True) @ student(width, OUTLOOK_DEGREES)
-    noise, errors = random.normal(size=(width, DRAWS)), TAIL_SCALE * student(len(LAGS), TAIL_DEGREES)
-    roots = {group: np.linalg.cholesky(covariance) for group, covariance in completion.covariances.items()}
-    return _Deviates({group: root @ errors for group, root in roots.items()}, paths, noise)
+    walk *= OUTLOOK_SCALE / np.linalg.norm(walk, axis=1, keepdims=True)
+    paths, noise = walk @ _student(random, width, OUTLOOK_DEGREES), random.normal(size=(width, DRAWS))
+    apart = TAIL_SCALE * _student(random, len(LAGS), TAIL_DEGREES)
+    errors = {group: np.linalg.cholesky(covariance) @ apart for group, covariance in completion.covariances.items()}
+    gaps = np.diff(np.flatnonzero(~np.isnan(known.reports).all(axis=0)))
+    step = WEEK if len(gaps) and not (gaps % WEEK).any() else 1
+    return _Sampler(known, completion, outlook, known.days - known.days_late, step, errors, paths, noise)
 
 
-def _draw_days(
-    known: Known, completion: Completion, outlook: Outlook, deviates: _Deviates, place: int
-) -> tuple[int, FloatArray]:
-    """The first day, and (days, DRAWS) settled values up to four weeks after the newest day of any place.
-
-    They start six days before the first that is not settled. A day that has no row and will get none is NaN.
-    """
-    newest = known.days - 1 - known.days_late
-    own = known.days - int(days_since_last(completion.reports[place, None])[0])
-    lacking = max(own, newest + 1 - LACKING_DAYS)
-    first = min(max(completion.newest_issue + 1 - int(completion.open_lags[place]), 0), lacking) - (WEEK - 1)
-    draws = np.full((newest + 1 + AHEAD - first, DRAWS), np.nan)
-    days = np.arange(max(first, 0), own)
-    draws[days - first] = _draw_reported(known, completion, deviates, place, days)
-    ahead = slice(lacking - (newest + 1 - LACKING_DAYS), None)
-    if not np.isnan(outlook.mean[place]).all():
-        random = np.random.default_rng([known.as_of.toordinal(), zlib.crc32(known.places.geo_value[place].encode())])
-        deviation, noise = outlook.deviation[place, ahead, None], outlook.noise[place]
-        logs = deviation * deviates.paths[ahead] + np.sqrt(noise) * deviates.noise[ahead] - noise / 2
-        means = outlook.mean[place, ahead, None] * np.exp(logs.clip(max=10))
-        draws[lacking - first :] = outlook.unit[place] * random.poisson(means.clip(max=1e17))
-    return first, draws
-
-
-def _draw_reported(known: Known, completion: Completion, deviates: _Deviates, place: int, days: IntArray) -> FloatArray:
-    expected, lags = completion.reports[place, days, None], (completion.newest_issue - days).clip(0, LAGS[-1])
-    if not completion.revised[place]:
-        return expected
-    seen, errors = np.nan_to_num(known.reports[place, days, None]), deviates.errors[completion.group[place]][lags]
-    deviation = np.nan_to_num(completion.deviation[place, lags] * (lags < completion.open_lags[place]))[:, None]
-    skew = SKEW * (expected - seen) / (abs(expected - seen) + deviation + 1e-12)
-    draws = expected + deviation * (errors + skew * (np.sqrt(1 + errors**2) - 1))
-    return np.maximum(draws, seen if completion.only_rises else seen.clip(max=0))
+def _student(random: np.random.Generator, size: int, degrees: int) -> FloatArray:
+    """(size, DRAWS) of the multivariate t. Scales are evenly spread, and each draw comes with its opposite."""
+    scales = np.sqrt(degrees / chdtri(degrees, (np.arange(DRAWS // 2) + 0.5) / (DRAWS // 2)))
+    half = random.normal(size=(size, DRAWS // 2)) * scales
+    return np.hstack([half, -half])

@@ -1,37 +1,50 @@
-"""Making the children of a parent that is their sum add up to it."""
+"""Making children add up to a parent that is their sum.
+
+A place's estimate gains from its guide and its peers. A parent that has both keeps its estimate, and its children are
+scaled to it. One that stands alone at the top takes their sum, even if the total has rows of its own.
+"""
 
 import numpy as np
 
-from nowcast.arrays import FloatArray
+from nowcast.arrays import BoolArray, FloatArray
 from nowcast.habits.weekdays import ratio
-from nowcast.known import Known
+from nowcast.headline.tracks import LEAST_PEERS
+from nowcast.known import NO_PLACE, Known
 
-CHILDREN_WEIGHT = 0.5
-POWER = 1.0
+RECENT_DAYS = 28
+SAME = 0.005  # A parent's own reports that lie this close to its children's are their sum.
 ROUNDS = 4
 
 
 def add_up(counts: FloatArray, variances: FloatArray, known: Known) -> FloatArray:
-    """From (places, ages) estimates, NaN for a place without any, and the variances of their logarithms.
-
-    A parent meets its children's sum part of the way. They make up the rest, the least certain most.
-    """
+    """From (places, ages) estimates, NaN for a place without any, and the variances of their logarithms."""
     fitted, silent = ~np.isnan(counts[:, 0]), np.isnan(known.reports).all(axis=1)
+    tops = fitted & (known.places.parent == NO_PLACE)
+    alone = tops & (tops.sum() < LEAST_PEERS)
     families = [
         (parent, children & fitted)
         for parent, children in known.places.families_upwards()
-        if parent in known.sums and fitted[parent] and (fitted | silent)[children].all()
+        if fitted[parent] and (fitted | silent)[children].all()
+        if parent in known.sums or (alone[parent] and _is_sum(known, parent, children))
     ]
     counts = counts.copy()
-    for parent, children in families:
-        counts[parent] += CHILDREN_WEIGHT * (counts[children].sum(axis=0) - counts[parent])
     for parent, children in reversed(families):
-        own, give = counts[children], variances[children] ** POWER
-        for _ in range(ROUNDS):
-            total = own.sum(axis=0)
-            short = total * np.log(ratio(counts[parent], total, 1).clip(1e-3))
-            own *= np.exp((give * ratio(short, (give * own).sum(axis=0), 0)).clip(-1, 1))
-        counts[children] = own
+        if not alone[parent]:
+            counts[children] = _scaled(counts[children], variances[children], counts[parent])
     for parent, children in families:
         counts[parent] = counts[children].sum(axis=0)
+    return counts
+
+
+def _is_sum(known: Known, parent: int, children: BoolArray) -> bool:
+    own, theirs = known.reports[parent, -RECENT_DAYS:], np.nansum(known.reports[children, -RECENT_DAYS:], axis=0)
+    return bool(np.nansum(abs(own - theirs)) < SAME * np.nansum(own))
+
+
+def _scaled(counts: FloatArray, variances: FloatArray, total: FloatArray) -> FloatArray:
+    """The least certain move most. Newton's method finds how far."""
+    for _ in range(ROUNDS):
+        reached = counts.sum(axis=0)
+        short = reached * np.log(ratio(total, reached, 1).clip(1e-3))
+        counts = counts * np.exp((variances * ratio(short, (variances * counts).sum(axis=0), 0)).clip(-1, 1))
     return counts

@@ -31,7 +31,6 @@ EXPONENTIAL = Member(0.0, 0.001, 1.0, prior=0.3, effort_deviation=0.0, effort_sh
 OUTBREAK = Member(0.0, 0.11, 0.8, prior=0.3)
 BANK = (*(Member(follow, *walk) for follow in (0.0, 0.5, 1.0) for walk in WALKS), EXPONENTIAL, OUTBREAK)
 
-DOUBT = 1.0
 EVIDENCE_HALF_LIFE = 30
 NOISY_WORTH = 0.22  # The power on the likelihood of a noisy report, per day that it covers.
 BACKGROUND = 0.1  # Infections a day that are added before fitting and taken off after, so that none has a logarithm.
@@ -46,11 +45,11 @@ class Blend(NamedTuple):
     step: float
 
 
-def blend_bank(habits: Habits, doubt: FloatArray, delay_pmf: FloatArray, guide: Filtered | None, width: int) -> Blend:
-    """doubt : (days,) noise that completion adds. delay_pmf : (days, delays), from a delay of 0."""
-    observed = _observed(habits, doubt, delay_pmf, guide, width)
+def blend_bank(habits: Habits, delay_pmf: FloatArray, guide: Filtered | None, width: int) -> Blend:
+    """delay_pmf : (days, delays), from a delay of 0."""
+    observed = _observed(habits, delay_pmf, guide, width)
     bank = [member for member in BANK if guide or not member.follow]
-    runs = [_run(member, observed, habits.noise) for member in bank]
+    runs = [_run(member, observed, delayed=delay_pmf.shape[1] > 1) for member in bank]
     weights = _likelihoods(runs, habits) * [member.prior for member in bank]
     weights /= weights.sum()
     follow, step = (weights * np.transpose([(member.follow, member.step) for member in bank])).sum(axis=1)
@@ -61,7 +60,7 @@ def blend_bank(habits: Habits, doubt: FloatArray, delay_pmf: FloatArray, guide: 
     return Blend(moments, follow, step)
 
 
-def _observed(habits: Habits, doubt: FloatArray, delay_pmf: FloatArray, guide: Filtered | None, width: int) -> Observed:
+def _observed(habits: Habits, delay_pmf: FloatArray, guide: Filtered | None, width: int) -> Observed:
     days, usable = len(habits.reports), habits.usable_span
     held = np.arange(days + AHEAD).clip(max=days - 1)
     weekday = np.concatenate([habits.weekday, np.resize(habits.weekday[-WEEK:], AHEAD)])
@@ -74,12 +73,13 @@ def _observed(habits: Habits, doubt: FloatArray, delay_pmf: FloatArray, guide: F
     first = seen < seen[0] + WEEK
     first_level = np.log(counts[seen[first]].sum() / exposure[first].sum())
     led_by = guide.mean if guide else np.zeros(shares.shape)
-    noise = habits.noise[held] + np.pad(DOUBT * doubt, (0, AHEAD))
+    noise = habits.noise[held]
     return Observed(shares, counts, noise, led_by, first_level, days - 1, int(seen[-1]) + STALE_DAYS, coming_from)
 
 
-def _run(member: Member, observed: Observed, noise: FloatArray) -> Filtered:
-    effort = member.effort_deviation**2 + member.effort_share * np.pad(noise, (0, AHEAD), "edge")
+def _run(member: Member, observed: Observed, delayed: bool) -> Filtered:
+    """Without a delay nothing tells reporting effort from the series itself, which is then what is estimated."""
+    effort = delayed * (member.effort_deviation**2 + member.effort_share * observed.noise)
     return run_filter(observed, member.follow, member.step, member.damping, effort)
 
 

@@ -1,5 +1,7 @@
 """The headline, from what is known to quantiles, growth and forecasts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,7 @@ from nowcast.headline.hindsight import Lesson, learn_from_revisions
 from nowcast.headline.outputs import (
     above_background,
     ascertained_curve,
+    carried_errors,
     corrected_curve,
     forecast_quantiles,
     growth_quantiles,
@@ -24,20 +27,22 @@ from nowcast.headline.outputs import (
 from nowcast.headline.tracks import Track, fit_tracks
 from nowcast.known import Known, days_late
 from nowcast.results import AHEAD, GROWTH_QUANTILES, HORIZONS, LACKING_DAYS, QUANTILES, Flag, HeadlineFit, Outlook
+from nowcast.revisions.fit import Completion
 from nowcast.settings import HEADLINE, ModelSettings
 
 
-def fit_headline(known: Known, delays: Delays, settings: ModelSettings, doubt: FloatArray | None = None) -> HeadlineFit:
+def fit_headline(
+    known: Known, delays: Delays, settings: ModelSettings, completion: Completion | None = None
+) -> HeadlineFit:
     """A place that cannot be fitted is NaN and flagged `no_answer`.
 
-    doubt : shaped like the reports, the relative variance of those that have been completed.
+    completion : its reports take the place of those known, and its errors add to those of the fit.
     """
+    known = replace(known, reports=completion.reports) if completion else known
     reports = np.where(np.isfinite(known.reports), known.reports, np.nan)
     unit = count_units(reports)
     habits = read_habits(reports / unit[:, None])
-    tracks = fit_tracks(
-        habits, np.zeros(reports.shape) if doubt is None else doubt, known.places, delays, settings.max_lag
-    )
+    tracks = fit_tracks(habits, known.places, delays, settings.max_lag)
     lessons = learn_from_revisions(tracks, known)
     fit = _blank_fit(len(habits), settings.max_lag, _tuning(tracks, lessons))
     lags, generation_pmf = settings.max_lag, duration_pmf(settings.generation_interval, 1)
@@ -50,6 +55,10 @@ def fit_headline(known: Known, delays: Delays, settings: ModelSettings, doubt: F
             continue
         track, lesson, curve = tracks[place], lessons[place], with_background(reported[place] / unit[place])
         covariance, trend = lesson.scale**2 * track.covariance, ascertained_curve(curve, factors[place])
+        if completion and completion.revised[place]:
+            delay_pmf = np.pad(delays.of_place(place)[-1], (delays.first_delay, 0))
+            added = carried_errors(track, own, delay_pmf, completion.errors(place, len(covariance)) / unit[place] ** 2)
+            covariance, track = covariance + added, replace(track, report_variance=track.report_variance + added[0, 0])
         fit.quantiles[place] = unit[place] * infection_quantiles(curve, covariance, lags) * factors[place, :lags, None]
         fit.growth_rate[place], fit.probability_growing[place] = growth_quantiles(trend, covariance, lags)
         fit.rt[place] = rt_quantiles(trend, covariance, lags, generation_pmf)

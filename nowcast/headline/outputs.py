@@ -52,6 +52,22 @@ def ascertained_curve(curve: FloatArray, factors: FloatArray) -> FloatArray:
     return np.where(relative == 1, curve, with_background(above_background(curve) * relative))
 
 
+def carried_errors(track: Track, habits: Habits, delay_pmf: FloatArray, errors: FloatArray) -> FloatArray:
+    """The covariance that errors in the newest reports add to the log infections. All run by age.
+
+    With P the curve's covariance, H the delay and R the reports' noise, the curve moves by P Hᵀ R⁻¹ times the errors.
+    """
+    width = len(errors)
+    ages = np.arange(min(width, len(habits.span)))
+    later = np.arange(width) - ages[:, None]
+    shares = np.pad(delay_pmf, (0, width))[later] * (later >= 0)
+    mean = np.exp(track.report_mean[len(habits.span) - 1 - ages])
+    precision = (habits.usable_span[::-1][ages] > 0) / (habits.noise[-1] + 1 / mean)
+    response = track.covariance @ shares.T * precision
+    response /= response.sum(axis=1, keepdims=True).clip(1) * mean  # The drift in effort takes up any excess.
+    return response @ errors[: len(ages), : len(ages)] @ response.T
+
+
 def infection_quantiles(curve: FloatArray, covariance: FloatArray, lags: int) -> FloatArray:
     """(lags, QUANTILES) from log infections by age."""
     deviation = np.sqrt(np.diag(covariance)[:lags]).clip(max=LARGEST_DEVIATION)

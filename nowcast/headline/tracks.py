@@ -47,9 +47,7 @@ class Track:
     step: float
 
 
-def fit_tracks(
-    habits: list[Habits], doubt: FloatArray, places: Places, delays: Delays, max_lag: int
-) -> dict[int, Track]:
+def fit_tracks(habits: list[Habits], places: Places, delays: Delays, max_lag: int) -> dict[int, Track]:
     """By place; one without a usable report, a delay or a finite answer is left out."""
     reach = int((delays.pmf[:, -1].cumsum(axis=1) < DELAY_MASS).sum(axis=1).max()) + delays.first_delay
     blend = partial(
@@ -62,7 +60,7 @@ def fit_tracks(
 
     def fit_part(chosen: list[int], part: slice) -> None:
         for place in chosen[part]:
-            if fitted := blend(habits[place], doubt[place], delays.of_place(place), guides.get(places.parent[place])):
+            if fitted := blend(habits[place], delays.of_place(place), guides.get(places.parent[place])):
                 tracks[place] = _track(fitted, len(habits[place].reports))
                 if place in parents:
                     guides[place] = fitted.moments
@@ -70,7 +68,7 @@ def fit_tracks(
     tops = np.flatnonzero(usable & (depth == 0) & [own.usable_span.any() for own in habits])
     if len(tops) >= LEAST_PEERS:
         largest = max(tops.tolist(), key=lambda place: np.nansum(habits[place].daily))
-        if total := blend(_total([habits[place] for place in tops]), doubt[largest], delays.of_place(largest), None):
+        if total := blend(_total([habits[place] for place in tops]), delays.of_place(largest), None):
             guides[NO_PLACE] = total.moments
     for level in range(depth.max() + 1):
         chosen = np.flatnonzero(usable & (depth == level)).tolist()
@@ -78,13 +76,11 @@ def fit_tracks(
     return dict(sorted(tracks.items()))
 
 
-def _blend(
-    habits: Habits, doubt: FloatArray, pmf: FloatArray, guide: Filtered | None, first_delay: int, width: int
-) -> Blend | None:
+def _blend(habits: Habits, pmf: FloatArray, guide: Filtered | None, first_delay: int, width: int) -> Blend | None:
     if not habits.usable_span.any():
         return None
     with np.errstate(all="ignore"):
-        blend = blend_bank(habits, doubt, np.hstack([np.zeros((len(pmf), first_delay)), pmf]), guide, width)
+        blend = blend_bank(habits, np.hstack([np.zeros((len(pmf), first_delay)), pmf]), guide, width)
     return blend if all(np.isfinite(part).all() for part in blend.moments) else None
 
 

@@ -28,8 +28,7 @@ SETTLED = 0.005  # A day whose changes to come are a smaller share of it is no l
 class Completion:
     """What the reports will settle at. A place that is not revised keeps its reports, and has no open days.
 
-    reports, share, doubt : (places, days) the expected value, the part of it that is in, and the relative variance
-        of a day's value over its share.
+    reports, share : (places, days) the expected value, and the part of it that should be in.
     newest_issue : its day. Along an axis of LAGS, entry l is the day l days before it.
     open_lags : (places,) how many of the LAGS are still being revised.
     deviation : (places, LAGS). The errors are this times a vector with the covariance `covariances[group[place]]`.
@@ -38,7 +37,6 @@ class Completion:
 
     reports: FloatArray
     share: FloatArray
-    doubt: FloatArray
     newest_issue: int
     open_lags: IntArray
     deviation: FloatArray
@@ -50,6 +48,13 @@ class Completion:
     @property
     def revised(self) -> BoolArray:
         return self.open_lags > 0
+
+    def errors(self, place: int, days: int) -> FloatArray:
+        """(days, days) the covariance of a revised place's last reports, newest first."""
+        lags = self.newest_issue - self.reports.shape[1] + 1 + np.arange(days)
+        inside = lags.clip(0, LAGS[-1])
+        deviation = np.nan_to_num(self.deviation[place, inside]) * (lags == inside)
+        return self.covariances[self.group[place]][np.ix_(inside, inside)] * np.outer(deviation, deviation)
 
 
 def complete(known: Known, settings: ModelSettings) -> Completion:
@@ -78,14 +83,12 @@ def complete(known: Known, settings: ModelSettings) -> Completion:
     weight = np.nan_to_num(now.expected).clip(0) + 1e-9
     size = sums.add(weight, values.clip(0))
     share = 1 - ratio(sums.add((1 - shares) * weight), size, 0)
-    doubt = ratio(sums.deviation(weight * np.sqrt(now.doubt)), size, 0) ** 2
     group = 2 * known.places.depth() + ~own
     hindsight = [(age, sums.settled(then)) for age, then in earlier]
     today = sums.settled(now._replace(expected=now.expected - rewritten))
     return Completion(
         reports=np.where(open_lags[:, None] > 0, unit * (reports + _by_day(added, day, known.days)), known.reports),
         share=1 + _by_day(share - 1, day, known.days),
-        doubt=_by_day(doubt, day, known.days),
         newest_issue=day,
         open_lags=open_lags,
         deviation=unit * today.deviation,
@@ -102,9 +105,7 @@ def complete(known: Known, settings: ModelSettings) -> Completion:
 def _as_they_are(known: Known, flags: list[Flag]) -> Completion:
     shape, none = known.reports.shape, np.zeros(len(known.places), np.int64)
     deviation = np.zeros((len(none), len(LAGS)))
-    return Completion(
-        known.reports, np.ones(shape), np.zeros(shape), known.days, none, deviation, none, {}, True, flags
-    )
+    return Completion(known.reports, np.ones(shape), known.days, none, deviation, none, {}, True, flags)
 
 
 def _newest_issue(known: Known) -> int:
@@ -167,7 +168,7 @@ class _Sums:
         return np.sqrt(CHILDREN_TOGETHER * together + (1 - CHILDREN_TOGETHER) * apart)
 
     def settled(self, own: Settled) -> Settled:
-        return Settled(self.add(own.expected), self.deviation(own.deviation), own.doubt)
+        return Settled(self.add(own.expected), self.deviation(own.deviation))
 
     @cached_property
     def _families(self) -> list[tuple[int, BoolArray]]:

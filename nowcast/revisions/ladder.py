@@ -26,7 +26,7 @@ LEAST_CHURN = 0.002
 LEAST_SHARE, LARGEST_SHARE = 1e-3, 10.0
 
 BAND = np.searchsorted(BAND_STARTS, LAGS, side="right") - 1
-IN_BAND = np.eye(len(BAND_STARTS))[BAND] * (LAGS < LAGS[-1])[:, None]  # (lags, bands); the last lag is settled.
+IN_BAND = np.eye(len(BAND_STARTS))[BAND] * (LAGS[-1] > LAGS)[:, None]  # (lags, bands); the last lag is settled.
 AHEAD = LAGS - LAGS[:, None]  # Entry (l, k): the days until a value now at lag l takes the step from lag k.
 
 

@@ -40,12 +40,11 @@ WEEKDAY_SHARE = 0.15  # Days with less in say nothing of the weekdays.
 class Settled(NamedTuple):
     """(places, lags), newest first, NaN where there is no value.
 
-    deviation : of `expected`, in cases. doubt : the relative variance of the day's own evidence.
+    deviation : of `expected`, in cases.
     """
 
     expected: FloatArray
     deviation: FloatArray
-    doubt: FloatArray
 
 
 def settle(values: FloatArray, shares: FloatArray, churn: FloatArray) -> Settled:
@@ -63,10 +62,9 @@ def settle(values: FloatArray, shares: FloatArray, churn: FloatArray) -> Settled
         exposure = np.repeat(ratio(guide, np.broadcast_to(present, guide.shape), 1), len(values), axis=0)
         own = _filter(scaled * common, shares / common, churn, exposure, PLACE)
         own[1] = np.hypot(own[1], own[0] * fit[1] / guide)
-        own[2] += fit[2]
         fit = own
-    expected, deviation, doubt = fit[..., ::-1]
-    return Settled(np.where(values < 0, values, expected), deviation, doubt)
+    expected, deviation = fit[..., ::-1]
+    return Settled(np.where(values < 0, values, expected), deviation)
 
 
 def _present(scaled: FloatArray) -> FloatArray:
@@ -91,7 +89,7 @@ def _filter(scaled: FloatArray, shares: FloatArray, churn: FloatArray, exposure:
 
     The state is the log level and its growth; a, b and c are the level's variance, the covariance, and growth's.
     """
-    fit = np.full((3, *scaled.shape), np.nan)
+    fit = np.full((2, *scaled.shape), np.nan)
     for place in range(len(scaled)):
         level, growth = _first_level(scaled[place], exposure[place]), 0.0
         a, b, c = FIRST_LEVEL_VARIANCE, 0.0, FIRST_GROWTH_VARIANCE
@@ -103,7 +101,6 @@ def _filter(scaled: FloatArray, shares: FloatArray, churn: FloatArray, exposure:
             mean, share = max(np.exp(level) * exposure[place, day], 1e-3), shares[place, day]
             moving = abs(1 - share)
             doubt = DISPERSION * (moving + churn[day]) / (share * mean) + (walk.share_error * moving) ** 2 / share**0.5
-            doubt += (CHURN_ERROR * churn[day]) ** 2
             spread, surprise = a + walk.noise + 1 / mean, scaled[place, day] / mean - 1
             both = spread + doubt
             expected = mean * (1 + spread / both * surprise)
@@ -111,11 +108,7 @@ def _filter(scaled: FloatArray, shares: FloatArray, churn: FloatArray, exposure:
             fit[1, place, day] = max(expected, np.sqrt(mean * expected), HALF_CASE * mean) * np.sqrt(
                 spread * doubt / both
             )
-            fit[2, place, day] = doubt
             move = np.log(max(1 + a / both * min(surprise, SURPRISE * np.sqrt(both)), LEAST_CHANGE)) / a
             level, growth = level + a * move, growth + b * move
             a, b, c = a - a * a / both, b - a * b / both, c - b * b / both
     return fit
-
-
-CHURN_ERROR = 0.1
