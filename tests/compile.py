@@ -8,4 +8,4 @@ from tests.helpers import AS_OF
 
 if __name__ == "__main__":
     tables = {kind: rows for kind, rows in simulate(AS_OF).items() if kind != "truth"}
-    fit_nowcast(known_as_of(AS_OF, Tables(**tables), ModelSettings()), ModelSettings())
+    fit_nowcast(known_as_of(AS_OF, Tables(**tables), ModelSettings()), ModelSettings(completeness=(0.5,)))

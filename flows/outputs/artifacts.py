@@ -24,6 +24,7 @@ def publish_artifacts(db: DuckDBPyConnection, run_id: int) -> None:
         latest = tables.latest(db, run_id, TABLE_PLACES)
         pages |= {
             "nowcast-table": _page(latest),
+            "predictions": _page(tables.predictions(db, run_id, TABLE_PLACES)),
             "revisions": _page(tables.revisions(db, run_id)),
             "lineage": f"## Lineage\n\n{_diagram(db, run)}\n\n{_page(tables.sources(db, run_id))}",
         }
@@ -60,22 +61,29 @@ def _plot(db: DuckDBPyConnection, run: dict, places: list[str]) -> str:
     known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), PLOT_DAYS)
     days = pd.date_range(end=run["as_of"], periods=known.days + 1)[:-1]
     query = """
-        SELECT $as_of::DATE - lag::INTEGER, counts[3], counts[12], counts[21] FROM internal.quantiles
-        WHERE run_id = $run AND geo_value = $place ORDER BY 1"""
+        SELECT $as_of::DATE - lag::INTEGER, counts[3], counts[12], counts[21] FROM internal.{}
+        run_id = $run AND geo_value = $place ORDER BY 1"""
+    settling = query.format(f"predictions WHERE days = 1 AND lag <= {PLOT_DAYS} AND")
+    label = "infections" if tables.has_delay(db, run["run_id"]) else "level"
     columns = min(3, len(places))
     rows = -(-len(places) // columns)
     figure = Figure((10, 2.7 * rows + 0.4), layout="constrained")
     for number, place in enumerate(places, 1):
         keys = {"as_of": run["as_of"], "run": run["run_id"], "place": place}
-        day, lower, median, upper = zip(*db.execute(query, keys).fetchall(), strict=True)
+        day, lower, median, upper = zip(*db.execute(query.format("quantiles WHERE"), keys).fetchall(), strict=True)
         axes = figure.add_subplot(rows, columns, number)
         axes.plot(days, known.reports[known.places.geo_value.index(place)], ".", color="0.5", label="reported")
-        axes.plot(day, median, color="#0b5cad", label="infections")
+        axes.plot(day, median, color="#0b5cad", label=label)
         axes.fill_between(day, lower, upper, color="#0b5cad", alpha=0.2, linewidth=0, label="90% interval")
+        if periods := db.execute(settling, keys).fetchall():
+            day, lower, median, upper = zip(*periods, strict=True)
+            axes.vlines(day, lower, upper, color="#c2571a", linewidth=0.8)
+            axes.plot(day, median, ".", color="#c2571a", label="will settle at")
         axes.set_title(place, parse_math=False)
         axes.set_ylim(bottom=0)
         axes.xaxis.set(major_locator=DayLocator((1, 15)), major_formatter=DateFormatter("%d %b"))
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    legend = max((axes.get_legend_handles_labels() for axes in figure.axes), key=lambda parts: len(parts[0]))
+    figure.legend(*legend, loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(image := io.BytesIO(), format="png", dpi=90)
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     return f"## Cases per day in the places with most\n\n![Reports and nowcast by place]({source})"

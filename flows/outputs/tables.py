@@ -43,7 +43,35 @@ def latest(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
         FROM internal.quantiles JOIN internal.places USING (run_id, geo_value)
             JOIN internal.growth USING (run_id, geo_value, lag)
         WHERE run_id = $run AND lag = 1 ORDER BY cases DESC, place LIMIT $places"""
-    title = f"New infections on {scalar(db, 'SELECT as_of - 1 FROM runs WHERE run_id = ?', run_id)}"
+    day = scalar(db, "SELECT as_of - 1 FROM runs WHERE run_id = ?", run_id)
+    title = f"New infections on {day}" if has_delay(db, run_id) else f"The series' level on {day}"
+    return queried(db, title, query, "This run has no headline.", run=run_id, places=places)
+
+
+def has_delay(db: DuckDBPyConnection, run_id: int) -> bool:
+    return scalar(db, "SELECT EXISTS (FROM internal.delays WHERE run_id = ?)", run_id)
+
+
+def predictions(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
+    """For the places with most cases to come: the newest week, if it is not settled, and the next four."""
+    weeks = ", ".join(
+        f'any_value(words) FILTER (ahead = {7 * week}) AS "{f"week +{week}" if week else "newest week"}"'
+        for week in range(5)
+    )
+    query = f"""
+        WITH weeks AS (
+            SELECT geo_value, stale_days + 1 - lag AS ahead, counts[12] AS median,
+                format('{{:.0f}} ({{:.0f}} to {{:.0f}})', median, floor(counts[3]), ceil(counts[21])) AS words
+            FROM internal.predictions JOIN runs USING (run_id) WHERE run_id = $run AND days = 7 AND ahead >= 0),
+        shares AS (
+            SELECT geo_value, format('{{:.0f}}%', 100 * arg_min(share, lag)) AS share
+            FROM internal.completeness WHERE run_id = $run GROUP BY geo_value),
+        trends AS (SELECT geo_value, trend FROM growth WHERE run_id = $run AND lag = 1)
+        SELECT geo_value AS place, trend, share AS "newest day in", {weeks}
+        FROM weeks LEFT JOIN shares USING (geo_value) LEFT JOIN trends USING (geo_value)
+        GROUP BY geo_value, trend, share ORDER BY max(median) FILTER (ahead = 7) DESC, place LIMIT $places"""
+    newest = scalar(db, "SELECT as_of - 1 - stale_days FROM runs WHERE run_id = ?", run_id)
+    title = f"What the week to {newest} and the next four will settle at, with 90% intervals"
     return queried(db, title, query, "This run has no headline.", run=run_id, places=places)
 
 

@@ -12,13 +12,10 @@ from nowcast.revisions.fit import Completion
 
 DELAY_DAYS = 90  # Of the common delay distribution, stored with each run.
 SHARE_LAGS = 10
+ROUNDED_FROM = 100  # Predictions that are all smaller may not be counts, and keep their digits.
 
-DECIMALS = {
-    "forecasts": 2,
-    "growth": 4,
-    "fusion_weights": 6,
-    "completeness": 4,
-}  # Finer digits are noise, and take much room.
+# Finer digits are noise, and take much room.
+DECIMALS = {"forecasts": 2, "predictions": 2, "growth": 4, "completeness": 4, "fusion_weights": 6}
 RESULT_TABLES = ["places", "estimates", "quantiles", "forecasts", "growth", "delays", "flags", "tuning"]
 RESULT_TABLES += ["sensor_fits", "fusion_weights", "predictions", "completeness"]
 
@@ -90,6 +87,8 @@ def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit) -> Re
 
 def _predictions(codes: pa.Array, predictions: Predictions) -> pa.Table:
     place, lag, days, quantiles = predictions
+    if quantiles.max(initial=0) >= ROUNDED_FROM:
+        quantiles = quantiles.round(DECIMALS["predictions"])
     return pa.table({"geo_value": codes.take(place), "lag": lag, "days": days, "counts": _lists(quantiles)})
 
 

@@ -82,7 +82,7 @@ class _Sampler:
         if not completion.revised[place]:
             return expected
         seen, errors = np.nan_to_num(self.known.reports[place, days, None]), self.errors[completion.group[place]][lags]
-        deviation = np.nan_to_num(completion.deviation[place, lags] * (lags < completion.open_lags[place]))[:, None]
+        deviation = completion.deviation[place, lags, None]
         skew = SKEW * (expected - seen) / (abs(expected - seen) + deviation + 1e-12)
         draws = expected + deviation * (errors + skew * (np.sqrt(1 + errors**2) - 1))
         return np.maximum(draws, seen if completion.only_rises else seen.clip(max=0))

@@ -73,8 +73,8 @@ def _observed(habits: Habits, delay_pmf: FloatArray, guide: Filtered | None, wid
     first = seen < seen[0] + WEEK
     first_level = np.log(counts[seen[first]].sum() / exposure[first].sum())
     led_by = guide.mean if guide else np.zeros(shares.shape)
-    noise = habits.noise[held]
-    return Observed(shares, counts, noise, led_by, first_level, days - 1, int(seen[-1]) + STALE_DAYS, coming_from)
+    stale_from = int(seen[-1]) + STALE_DAYS
+    return Observed(shares, counts, habits.noise[held], led_by, first_level, days - 1, stale_from, coming_from)
 
 
 def _run(member: Member, observed: Observed, delayed: bool) -> Filtered:

@@ -1,7 +1,6 @@
 """The stage: from the versions that are known to what each reported day will settle at."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -15,13 +14,14 @@ from nowcast.revisions.errors import error_covariance
 from nowcast.revisions.flags import falling_away, flag_completion
 from nowcast.revisions.issues import LAGS, Issues, by_lag, read_issues
 from nowcast.revisions.ladder import Ladder
+from nowcast.revisions.sums import Sums
 from nowcast.revisions.trend import Settled, settle
 from nowcast.settings import ModelSettings
 
 REPLAYED_DAYS, REPLAYED_ISSUES = 56, 16  # Earlier errors are taken from so many days, or issues if that is longer.
 ENOUGH_ISSUES = 7  # To believe that a series is not revised, against the setting or the look of its last days.
-CHILDREN_TOGETHER = 0.5  # The correlation of their errors, before hindsight corrects the sum's.
-SETTLED = 0.005  # A day whose changes to come are a smaller share of it is no longer being revised.
+SETTLED = 0.01  # A day whose changes to come are a smaller share of it is no longer being revised.
+CHURNING_DAYS = 28  # In older days, changes that cancel each other do not count.
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Completion:
         """(days, days) the covariance of a revised place's last reports, newest first."""
         lags = self.newest_issue - self.reports.shape[1] + 1 + np.arange(days)
         inside = lags.clip(0, LAGS[-1])
-        deviation = np.nan_to_num(self.deviation[place, inside]) * (lags == inside)
+        deviation = self.deviation[place, inside] * (lags == inside)
         return self.covariances[self.group[place]][np.ix_(inside, inside)] * np.outer(deviation, deviation)
 
 
@@ -62,43 +62,52 @@ def complete(known: Known, settings: ModelSettings) -> Completion:
     unit = count_units(finite.reshape(1, -1))[0]
     reports, omitted = with_omitted_zeros(finite / unit)
     own = ~np.isin(np.arange(len(reports)), list(known.sums)) & ~np.isnan(reports).all(axis=1)
-    versions = known.versions and replace(known.versions, value=known.versions.value / unit)
-    issues = versions and read_issues(versions, np.where(own[:, None], reports, np.nan), omitted)
+    issues = None
+    if known.versions:
+        versions = replace(known.versions, value=known.versions.value / unit)
+        issues = read_issues(versions, np.where(own[:, None], reports, np.nan), omitted)
     unproven = issues is None or len(issues.days) < ENOUGH_ISSUES
     chosen = own & ((issues is not None and issues.revised) | (unproven and settings.completeness is not None))
     if not chosen.any():
         return _as_they_are(known, falling_away(reports[own]) if unproven else [])
-    ladder, day = Ladder(int(chosen.sum()), settings.completeness), _newest_issue(known)
-    earlier, rewritten = _learn(ladder, issues, chosen, day) if issues else ([], 0)
-    shares = _shifted(ladder.shares(day), _stalled_days(known, reports, day)[chosen])
-    values = by_lag(reports, day)
-    now = settle(values[chosen], shares, ladder.churn())
-    if ladder.only_rises:
-        now = now._replace(expected=np.maximum(now.expected, values[chosen]))
-    sums = _Sums(known, chosen)
-    unsettled = np.logical_or.accumulate((abs(1 - shares) + ladder.churn() > SETTLED)[:, ::-1], axis=1)[:, ::-1]
-    open_lags = (sums.add(unsettled) > 0).sum(axis=1)
-    seen = sums.add(values[chosen], values)
-    added = sums.add(now.expected - values[chosen]) * ratio(values, seen, 1).clip(0, 2)
+    sums, ladder = Sums(known, chosen), Ladder(int(chosen.sum()), settings.completeness)
+    completion = _complete(sums, reports, ladder, issues)
+    return replace(
+        completion,
+        reports=np.where(completion.revised[:, None], unit * completion.reports, known.reports),
+        deviation=unit * completion.deviation,
+    )
+
+
+def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | None) -> Completion:
+    known, chosen = sums.known, sums.chosen
+    today = _newest_issue(known)
+    earlier, rewritten = _learn(ladder, issues, chosen, today) if issues else ([], 0)
+    values, shares = (
+        by_lag(reports, today),
+        _shifted(ladder.shares(today), _stalled_days(known, reports, today)[chosen]),
+    )
+    now = settle(values[chosen], shares, ladder.churn(), ladder.only_rises)
+    moving = abs(1 - shares) + ladder.churn() * (LAGS <= CHURNING_DAYS) > SETTLED
+    open_lags = np.logical_or.accumulate(sums.add(moving)[:, ::-1] > 0, axis=1).sum(axis=1)
+    # A sum in which a child's gap was filled in gets more to come in the same proportion.
+    added = sums.add(now.expected - values[chosen]) * ratio(values, sums.add(values[chosen], values), 1).clip(0, 2)
     weight = np.nan_to_num(now.expected).clip(0) + 1e-9
-    size = sums.add(weight, values.clip(0))
-    share = 1 - ratio(sums.add((1 - shares) * weight), size, 0)
-    group = 2 * known.places.depth() + ~own
+    missing = ratio(sums.add((1 - shares) * weight), sums.add(weight, values.clip(0)), 0)
     hindsight = [(age, sums.settled(then)) for age, then in earlier]
-    today = sums.settled(now._replace(expected=now.expected - rewritten))
+    settled = sums.settled(now._replace(expected=now.expected - rewritten))
+    group = 2 * known.places.depth() + np.isin(np.arange(len(chosen)), list(known.sums))
+    groups = {kind: (group == kind) & (open_lags > 0) for kind in set(group[open_lags > 0].tolist())}
     return Completion(
-        reports=np.where(open_lags[:, None] > 0, unit * (reports + _by_day(added, day, known.days)), known.reports),
-        share=1 + _by_day(share - 1, day, known.days),
-        newest_issue=day,
+        reports=reports + _by_day(added * (open_lags[:, None] > LAGS), today, known.days),
+        share=1 - _by_day(missing, today, known.days),
+        newest_issue=today,
         open_lags=open_lags,
-        deviation=unit * today.deviation,
+        deviation=np.nan_to_num(settled.deviation) * (open_lags[:, None] > LAGS),
         group=group,
-        covariances={
-            kind: error_covariance(hindsight, today, (group == kind) & (open_lags > 0))
-            for kind in set(group[open_lags > 0].tolist())
-        },
+        covariances={kind: error_covariance(hindsight, settled, places) for kind, places in groups.items()},
         only_rises=ladder.only_rises,
-        flags=flag_completion(known, issues, chosen, ladder.issues, shares, now.expected),
+        flags=flag_completion(known, issues, chosen, ladder.issues, shares, now.expected) if groups else [],
     )
 
 
@@ -126,7 +135,7 @@ def _learn(
     for before, issue in pairwise(issues.replay(chosen)):
         ladder.learn(before, issue)
         if first <= issue.day < today:
-            then = settle(issue.values, ladder.shares(issue.day), ladder.churn())
+            then = settle(issue.values, ladder.shares(issue.day), ladder.churn(), ladder.only_rises)
             earlier.append((today - issue.day, then._replace(expected=then.expected - issue.rewritten)))
     return earlier, np.pad(issue.rewritten, ((0, 0), (today - issue.day, 0)))[:, : len(LAGS)]
 
@@ -147,29 +156,3 @@ def _by_day(values: FloatArray, today: int, days: int) -> FloatArray:
     """(places, days) from (places, LAGS), with zeros for the days before."""
     lags = today - np.arange(days)
     return np.where((lags >= 0) & (lags <= LAGS[-1]), np.nan_to_num(values)[:, lags.clip(0, LAGS[-1])], 0)
-
-
-@dataclass(frozen=True)
-class _Sums:
-    """From the chosen places' (places, LAGS) arrays to every place's, parents that are sums included."""
-
-    known: Known
-    chosen: BoolArray
-
-    def add(self, values: FloatArray, others: FloatArray | float = 0) -> FloatArray:
-        full = np.zeros((len(self.chosen), len(LAGS))) + others
-        full[self.chosen] = values
-        for parent, children in self._families:
-            full[parent] = np.nansum(full[children], axis=0)
-        return full
-
-    def deviation(self, deviations: FloatArray) -> FloatArray:
-        together, apart = self.add(deviations) ** 2, self.add(deviations**2)
-        return np.sqrt(CHILDREN_TOGETHER * together + (1 - CHILDREN_TOGETHER) * apart)
-
-    def settled(self, own: Settled) -> Settled:
-        return Settled(self.add(own.expected), self.deviation(own.deviation))
-
-    @cached_property
-    def _families(self) -> list[tuple[int, BoolArray]]:
-        return [family for family in self.known.places.families_upwards() if family[0] in self.known.sums]

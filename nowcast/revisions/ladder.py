@@ -14,15 +14,16 @@ import numpy as np
 
 from nowcast.arrays import FloatArray
 from nowcast.habits.batches import WEEK
+from nowcast.habits.resistant import HALF_CASE
 from nowcast.habits.weekdays import ratio
 from nowcast.revisions.issues import LAGS, LONGEST_GAP, Issue
 
 BAND_STARTS = (0, 1, 2, 3, 4, 5, 7, 10, 14, 20, 29, 42, 60, 87)
 # Each term's half-life in days, and the squared t statistic at which it counts half.
 USUAL, WEEKDAY, PLACE, LATELY, PLACE_LATELY = (60, 8), (90, 3), (21, 30), (1.5, 0.5), (7, 1)
-LATELY_FADES, PLACE_LATELY_FADES = 0.7, 0.95
+LATELY_FADES, PLACE_LATELY_FADES = 0.7, 0.9
 GIVEN_ISSUES = 2  # A given completeness counts as so many.
-LEAST_CHURN = 0.002
+LEAST_CHURN = 0.002  # No revised value is quite certain.
 LEAST_SHARE, LARGEST_SHARE = 1e-3, 10.0
 
 BAND = np.searchsorted(BAND_STARTS, LAGS, side="right") - 1
@@ -34,7 +35,8 @@ class _Term:
     """log(Σ came / Σ expected), shrunk to 0 as far as it could be chance or a single event."""
 
     def __init__(self, shape: tuple[int, ...], half_life: float, doubt: float) -> None:
-        self.keep, self.doubt = 0.5 ** (1 / half_life), doubt
+        self.keep = 0.5 ** (1 / half_life)
+        self.doubt: FloatArray | float = doubt
         self.sums, self.squares = np.zeros((2, *shape)), np.zeros((4, *shape))
         self.value = np.zeros(shape)
 
@@ -44,7 +46,7 @@ class _Term:
         self.sums = keep * self.sums + [miss, expected]
         self.squares = keep**2 * self.squares + [miss**2, miss * expected, expected**2, chance]
         (miss, expected), (miss2, both, expected2, chance) = self.sums, self.squares
-        rate, half = ratio(miss, expected, 0), ratio(chance, 2 * np.maximum(chance, 1), 0) + 1e-12
+        rate, half = ratio(miss, expected, 0), HALF_CASE * chance.clip(1e-12, 1)
         noise = np.maximum(miss2 - 2 * rate * both + rate**2 * expected2, chance)
         self.value = ratio(miss**2, miss**2 + self.doubt * noise, 0) * np.log(
             ((expected + miss).clip(0) + half) / (expected + half)
@@ -94,7 +96,7 @@ class Ladder:
 
     @property
     def only_rises(self) -> bool:
-        return not self.moves[1].any() and (self.given is None or (self.given <= 0).all())
+        return not self.moves[1].any() and (self.given is None or self.given.max().item() <= 0)
 
     def _parts(self, gap: int) -> FloatArray:
         """(gap, LAGS) each day's part of the change over a gap."""
@@ -108,6 +110,7 @@ class Ladder:
         before, after, all_moved = values.sum(axis=0), came.sum(axis=0), moved.sum(axis=0)
         self.moves = self.usual.keep * self.moves + [rises.sum(axis=0), falls.sum(axis=0), before]
         up, down, _ = self.moves
+        # Changes that all go one way are no chance, however few they are.
         self.usual.doubt = USUAL[1] * ratio(2 * np.minimum(up, down), up + down, 0)
         self.usual.learn(after, before, all_moved)
         weekday = self.weekday[day % WEEK]

@@ -28,8 +28,8 @@ class Walk(NamedTuple):
     noise: float
 
 
-TOTAL = Walk(0.3, 0.0, 0.012, 0.97, 0.005)
-PLACE = Walk(0.25, 0.02, 0.01, 0.8, 0.005)
+TOTAL = Walk(0.3, 0.0, 0.011, 0.98, 0.005)
+PLACE = Walk(0.15, 0.02, 0.01, 0.8, 0.005)
 DISPERSION = 1.5
 FIRST_LEVEL_VARIANCE, FIRST_GROWTH_VARIANCE = 0.1, 0.05**2
 SURPRISE = 4.0  # Deviations. A wilder day moves the trend no further.
@@ -47,7 +47,7 @@ class Settled(NamedTuple):
     deviation: FloatArray
 
 
-def settle(values: FloatArray, shares: FloatArray, churn: FloatArray) -> Settled:
+def settle(values: FloatArray, shares: FloatArray, churn: FloatArray, only_rises: bool) -> Settled:
     """values, shares : (places, lags), newest first. churn : (lags,) as `Ladder.churn`."""
     seen, shares, churn = np.where(values >= 0, values, np.nan)[:, ::-1], shares[:, ::-1], churn[::-1].copy()
     scaled = seen / shares
@@ -64,7 +64,7 @@ def settle(values: FloatArray, shares: FloatArray, churn: FloatArray) -> Settled
         own[1] = np.hypot(own[1], own[0] * fit[1] / guide)
         fit = own
     expected, deviation = fit[..., ::-1]
-    return Settled(np.where(values < 0, values, expected), deviation)
+    return Settled(np.where(values < 0, values, np.maximum(expected, values * only_rises)), deviation)
 
 
 def _present(scaled: FloatArray) -> FloatArray:

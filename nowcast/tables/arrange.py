@@ -105,8 +105,8 @@ def _versions(rows: pd.DataFrame | None, grid: _Grid) -> Versions | None:
     assumed = rows.assumed.to_numpy(bool) if "assumed" in rows else np.zeros(len(rows), bool)
     inside = np.flatnonzero((place != NO_PLACE) & (day >= 0))
     order = inside[np.argsort(issue[inside], kind="stable")]
-    columns = (place, day, issue, rows.value.to_numpy(float), assumed)
-    return Versions(*(column[order] for column in columns)) if len(order) else None
+    value = rows.value.to_numpy(float)
+    return Versions(place[order], day[order], issue[order], value[order], assumed[order]) if len(order) else None
 
 
 def _count_by_report_date(linelist: pd.DataFrame) -> pd.DataFrame:

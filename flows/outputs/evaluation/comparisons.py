@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
+from flows.outputs.evaluation.predictions import score_predictions
 from flows.outputs.evaluation.scores import interval_scores, means, point_scores
 from flows.outputs.evaluation.truth import Hindsight
 from nowcast.known import NO_PLACE
@@ -35,6 +36,7 @@ def compare(db: DuckDBPyConnection, hindsight: Hindsight) -> Iterator[Comparison
         yield Comparison("headline", ALL, interval_scores(db, "FROM nowcast_levels", HEADLINE))
         yield Comparison("forecasts", ALL, point_scores(db, "FROM forecast_errors", {}))
         yield Comparison("forecasts", ALL, interval_scores(db, "FROM forecast_levels", HEADLINE))
+        yield from (Comparison("predictions", *scored) for scored in score_predictions(db))
     if signals:
         yield Comparison("sensors", ALL, point_scores(db, _MAIN, {"methods": ["ntf", "ar3", "average", *signals]}))
     for signal in signals:

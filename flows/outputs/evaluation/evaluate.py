@@ -1,7 +1,8 @@
 """One evaluation: a version of the truth, and the scores against it, added to the store."""
 
 from collections.abc import Collection
-from datetime import date
+from dataclasses import replace
+from datetime import date, timedelta
 from importlib.resources import files
 
 import numpy as np
@@ -10,6 +11,7 @@ from duckdb import DuckDBPyConnection
 
 from flows.errors import NowcastError
 from flows.outputs.evaluation.comparisons import compare
+from flows.outputs.evaluation.predictions import unsettled_days
 from flows.outputs.evaluation.truth import Hindsight, read_hindsight, truth_rows
 from flows.progress import progress_bar
 from flows.runs.history import read_reports
@@ -32,6 +34,7 @@ def evaluate(store: Store, truth: str, since: date | None, leave_out: Collection
         db = draft.db
         run = find_run(db)
         hindsight = read_hindsight(db, ModelSettings.model_validate_json(run["settings"]), since)
+        hindsight = replace(hindsight, revised_days=unsettled_days(db, run["run_id"]))
         truth_id = _stored_truth(db, hindsight, truth, run["settings_hash"])
         unit = _set_tasks(db, hindsight, truth_id, leave_out)
         evaluation_id = next_id(db, "scores", "evaluation_id")
@@ -71,7 +74,10 @@ def _set_tasks(db: DuckDBPyConnection, hindsight: Hindsight, truth_id: int, leav
         [truth_id],
     )
     with registered(db, "reports", hindsight.tidy(hindsight.known.reports)):
-        db.execute(f"CREATE TEMP TABLE reported AS {target} FROM reports WHERE scale > 0")
+        db.execute(
+            f"CREATE TEMP TABLE reported AS {target} FROM reports WHERE scale > 0 AND time_value < ?",
+            [hindsight.known.as_of - timedelta(hindsight.revised_days)],
+        )
     db.execute(
         """CREATE TEMP TABLE chosen AS
         SELECT max(run_id) AS run_id, as_of, experiment, list_contains(?::DATE[], as_of) AS held_out

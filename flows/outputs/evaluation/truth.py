@@ -1,4 +1,7 @@
-"""What nowcasts are scored against: infections deconvolved with hindsight, or the onsets of a complete line list."""
+"""What nowcasts are scored against: infections deconvolved with hindsight, or the onsets of a complete line list.
+
+Without a delay there is nothing to deconvolve, and the truth is the series' own centred 7-day mean.
+"""
 
 import logging
 from dataclasses import dataclass, replace
@@ -12,6 +15,7 @@ from flows.errors import NowcastError
 from nowcast.arrays import FloatArray
 from nowcast.ascertainment import factors
 from nowcast.delay.fit import Delays, estimate_delays
+from nowcast.habits.gaps import read_gaps
 from nowcast.known import NO_PLACE, Known
 from nowcast.paper.retrospective import finalize
 from nowcast.settings import ModelSettings
@@ -28,11 +32,15 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Hindsight:
-    """Everything that the store knows, and the delay as it looks with all of it."""
+    """Everything that the store knows, and the delay as it looks with all of it.
+
+    revised_days : the last days, whose reports have not settled.
+    """
 
     known: Known
     delays: Delays
     model: ModelSettings
+    revised_days: int = 0
 
     @property
     def days(self) -> pd.DatetimeIndex:
@@ -64,7 +72,11 @@ def truth_rows(hindsight: Hindsight, truth: str) -> pd.DataFrame:
     """As `Hindsight.tidy`, and whether each day is settled."""
     known, delays = hindsight.known, hindsight.delays
     unsettled = int((delays.pmf[:, -1].cumsum(axis=1) < SETTLED_SHARE).sum(axis=1).max()) + delays.first_delay
-    if truth == "finalized":
+    unsettled += hindsight.revised_days
+    if truth == "finalized" and delays.absent:
+        counts, unknown = read_gaps(known.reports)
+        counts = _centred_mean(np.where(unknown, np.nan, counts))
+    elif truth == "finalized":
         counts = finalize(known, delays)
     else:
         counts = _observed_onsets(known, hindsight.model)
@@ -98,4 +110,8 @@ def _observed_onsets(known: Known, model: ModelSettings) -> FloatArray:
     if incomplete.any():
         log.warning("%d places are not scored, since the line list lacks many of their cases.", incomplete.sum())
     onsets[incomplete] = np.nan
-    return pd.DataFrame(onsets.T).rolling(SMOOTHING_DAYS, center=True).mean().to_numpy().T
+    return _centred_mean(onsets)
+
+
+def _centred_mean(counts: FloatArray) -> FloatArray:
+    return pd.DataFrame(counts.T).rolling(SMOOTHING_DAYS, center=True).mean().to_numpy().T

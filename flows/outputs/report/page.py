@@ -29,6 +29,7 @@ def write_report(db: DuckDBPyConnection, path: Path, as_of: date | None = None) 
     page = environment.get_template("report.html").render(
         run=run,
         model=model,
+        delayed=tables.has_delay(db, run_id),
         simulated=any("(simulated)" in place["name"] for place in content["places"]),
         notices=[detail for (detail,) in db.execute(common, [run_id]).fetchall()],
         failure=None if as_of else later_failure(db, run),

@@ -1,0 +1,40 @@
+"""Completing a parent that has no rows of its own, through its children."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray
+from nowcast.known import Known
+from nowcast.revisions.issues import LAGS
+from nowcast.revisions.trend import Settled
+
+CHILDREN_TOGETHER = 0.5  # The correlation of their errors, before hindsight corrects the sum's.
+
+
+@dataclass(frozen=True)
+class Sums:
+    """From the chosen places' (places, LAGS) arrays to every place's, parents that are sums included."""
+
+    known: Known
+    chosen: BoolArray
+
+    def add(self, values: FloatArray | BoolArray, others: FloatArray | float = 0) -> FloatArray:
+        """others : the values of the places that were not chosen."""
+        full = np.zeros((len(self.chosen), len(LAGS))) + others
+        full[self.chosen] = values
+        for parent, children in self._families:
+            full[parent] = np.nansum(full[children], axis=0)
+        return full
+
+    def deviation(self, deviations: FloatArray) -> FloatArray:
+        together, apart = self.add(deviations) ** 2, self.add(deviations**2)
+        return np.sqrt(CHILDREN_TOGETHER * together + (1 - CHILDREN_TOGETHER) * apart)
+
+    def settled(self, own: Settled) -> Settled:
+        return Settled(self.add(own.expected), self.deviation(own.deviation))
+
+    @cached_property
+    def _families(self) -> list[tuple[int, BoolArray]]:
+        return [family for family in self.known.places.families_upwards() if family[0] in self.known.sums]
