@@ -12,14 +12,16 @@ from scipy.special import chdtri
 
 from nowcast.arrays import FloatArray, IntArray, in_parallel
 from nowcast.habits.batches import WEEK
+from nowcast.habits.weekdays import ratio
 from nowcast.known import Known, days_since_last
 from nowcast.results import AHEAD, LACKING_DAYS, QUANTILES, Outlook, Predictions
 from nowcast.revisions.fit import Completion
 from nowcast.revisions.issues import LAGS
 
 DRAWS = 1000
-TAIL_DEGREES, TAIL_SCALE = 3, 0.92  # Of the completion's errors, which follow Student's t.
-SKEW = 0.4  # What is still to come can be far more than expected, but not far less.
+TAIL_DEGREES, TAIL_SCALE = 3, 0.95  # Of the completion's errors, which follow Student's t.
+SKEW = 0.5  # What is still to come can be far more than expected, but not far less.
+LARGEST_LIFT = 1.05  # Of the mean, by that skew and the floor, which would otherwise inflate small counts.
 OUTLOOK_DEGREES, OUTLOOK_SCALE = 8, 0.9
 GROWTH_MEMORY = 0.92
 LARGEST_LOG_CHANGE, LARGEST_MEAN = 10, 1e17
@@ -85,7 +87,9 @@ class _Sampler:
         deviation = completion.deviation[place, lags, None]
         skew = SKEW * (expected - seen) / (abs(expected - seen) + deviation + 1e-12)
         draws = expected + deviation * (errors + skew * (np.sqrt(1 + errors**2) - 1))
-        return np.maximum(draws, seen if completion.only_rises else seen.clip(max=0))
+        floor = seen if completion.only_rises else seen.clip(max=0)
+        above = (draws - floor).clip(0)
+        return floor + above * ratio(LARGEST_LIFT * (expected - floor), above.mean(axis=1, keepdims=True), 1).clip(0, 1)
 
     def _unreported(self, place: int, late: int) -> tuple[FloatArray, FloatArray]:
         """The last `late` days up to the newest reported, and the weeks after it. None if there is no outlook."""

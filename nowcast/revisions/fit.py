@@ -90,8 +90,9 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
     now = settle(values[chosen], shares, ladder.churn(), ladder.only_rises)
     moving = abs(1 - shares) + ladder.churn() * (LAGS <= CHURNING_DAYS) > SETTLED
     open_lags = np.logical_or.accumulate(sums.add(moving)[:, ::-1] > 0, axis=1).sum(axis=1)
+    to_come = (now.expected - values[chosen]) * (open_lags[chosen, None] > LAGS)
     # A sum in which a child's gap was filled in gets more to come in the same proportion.
-    added = sums.add(now.expected - values[chosen]) * ratio(values, sums.add(values[chosen], values), 1).clip(0, 2)
+    added = sums.add(to_come) * ratio(values, sums.add(values[chosen], values), 1).clip(0, 2)
     weight = np.nan_to_num(now.expected).clip(0) + 1e-9
     missing = ratio(sums.add((1 - shares) * weight), sums.add(weight, values.clip(0)), 0)
     hindsight = [(age, sums.settled(then)) for age, then in earlier]
@@ -99,7 +100,7 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
     group = 2 * known.places.depth() + np.isin(np.arange(len(chosen)), list(known.sums))
     groups = {kind: (group == kind) & (open_lags > 0) for kind in set(group[open_lags > 0].tolist())}
     return Completion(
-        reports=reports + _by_day(added * (open_lags[:, None] > LAGS), today, known.days),
+        reports=reports + _by_day(added, today, known.days),
         share=1 - _by_day(missing, today, known.days),
         newest_issue=today,
         open_lags=open_lags,
@@ -141,11 +142,11 @@ def _learn(
 
 
 def _stalled_days(known: Known, reports: FloatArray, today: int) -> IntArray:
-    """For each place that is later than the others, the days since an issue last had a row for it."""
+    """For each place, the days from the last issue that had a row for it to the newest issue."""
     last = np.zeros(len(reports), np.int64)
     if known.versions:
         np.maximum.at(last, known.versions.place, known.versions.issue)
-    return np.minimum(today - last, days_since_last(reports) - known.days_late).clip(0) * (last > 0)
+    return np.minimum(today - last, days_since_last(reports) - (known.days - today)).clip(0) * (last > 0)
 
 
 def _shifted(shares: FloatArray, days: IntArray) -> FloatArray:

@@ -18,16 +18,17 @@ LONGEST_GAP = 35  # Days between two issues. Across a longer one, nothing shows 
 OLD_DAYS = 14
 REWRITE_TIMES_USUAL, REWRITE_SHARE, REWRITE_CASES = 8, 0.01, 10  # The old days' changes must pass all three.
 
-COUNTED_SHARE = 0.05  # An issue counts with changes up to this share of its new cases, so that rare ones never add up.
+COUNTED_SHARE = 0.05  # Changes count up to this share of an issue's new cases, so that rare ones never add up.
 REVISED_SHARE = 0.02
 HALF_LIFE = 42
+LEVEL_DAYS = 28
 PRIOR_CASES, PRIOR_DAYS = 200, 3  # The weight of all places' share of changes in one place's.
 
 
 class Issue(NamedTuple):
     """The series as one issue showed it.
 
-    values : (places, LAGS) by days before the issue, NaN where there was no row.
+    values : (places, LAGS) by days before the issue, NaN where there was no row, or the issue left the place out.
     rewrote : (places,) it changed that place's old days far more than issues do.
     rewritten : (places, LAGS) what such issues have added to the values so far.
     """
@@ -63,6 +64,7 @@ class Issues:
             values = by_lag(series, day)
             published = np.logical_or.accumulate(~np.isnan(values).all(axis=0)) & (day >= LAGS)
             values[self.omitted[:, None] & published & np.isnan(values)] = 0
+            values[~self.omitted & (np.bincount(versions.place[rows], minlength=len(chosen)) == 0)] = np.nan
             yield Issue(day, values[chosen], rewrote[chosen], np.nan_to_num(by_lag(rewritten, day)[chosen]))
 
 
@@ -84,10 +86,8 @@ def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> 
     def cases(first: int, last: int) -> FloatArray:
         return running[(days - first + 1).clip(0)] - running[(days - last).clip(0)]
 
-    volume, arrived = (
-        cases(OLD_DAYS + 1, LONGEST_REVISION),
-        cases(1, 4 * WEEK) * (gaps / days.clip(1, 4 * WEEK))[:, None],
-    )
+    volume = cases(OLD_DAYS + 1, LONGEST_REVISION)
+    arrived = cases(1, LEVEL_DAYS) * (gaps / days.clip(1, LEVEL_DAYS))[:, None]
     exposure = (volume + 1) * gaps[:, None]
     usual = np.median(old[usable] / exposure[usable], axis=0) * exposure
     rewrote = (old > REWRITE_TIMES_USUAL * usual + REWRITE_CASES) & (old > REWRITE_SHARE * volume)
@@ -125,9 +125,8 @@ def _changes(versions: Versions, days: IntArray, shape: tuple[int, ...], omitted
 
 def _revised(changed: FloatArray, arrived: FloatArray, weight: FloatArray, gaps: IntArray) -> BoolArray:
     """Whether issues routinely change a place's recent days. A place with few cases goes with the rest."""
-    moved = (weight * np.minimum(changed, (COUNTED_SHARE * arrived).clip(np.minimum(arrived.max(axis=0), 1)))).sum(
-        axis=0
-    )
+    one_case = np.minimum(arrived.max(axis=0), 1)
+    moved = (weight * np.minimum(changed, np.maximum(COUNTED_SHARE * arrived, one_case))).sum(axis=0)
     cases, days = (weight * arrived).sum(axis=0), (weight * gaps[:, None]).sum(axis=0)
     prior = PRIOR_CASES + PRIOR_DAYS * ratio(cases, days, 0)
     pooled = moved.sum() / max(cases.sum(), 1e-9)

@@ -2,7 +2,8 @@
 
 The log of the step from lag l, for place p and an issue on weekday w that is h days ahead, is
 
-    usual[l] + weekday[w, l] + place[p, l] + LATELY_FADES^h · lately[l] + PLACE_LATELY_FADES^h · place_lately[p, l]
+    usual[l] + weekday[w, l] + shift[l] + LATELY_FADES^h · lately[l]
+             + place[p, l] + PLACE_LATELY_FADES^h · place_lately[p, l]
 
 Each term is the log of a ratio of fading sums: what came, over what the terms before it expected. The share that is
 in at a lag is exp(−Σ the steps still to come). Lags are pooled in bands that widen with age.
@@ -20,7 +21,8 @@ from nowcast.revisions.issues import LAGS, LONGEST_GAP, Issue
 
 BAND_STARTS = (0, 1, 2, 3, 4, 5, 7, 10, 14, 20, 29, 42, 60, 87)
 # Each term's half-life in days, and the squared t statistic at which it counts half.
-USUAL, WEEKDAY, PLACE, LATELY, PLACE_LATELY = (60, 8), (90, 3), (21, 30), (1.5, 0.5), (7, 1)
+USUAL, WEEKDAY, SHIFT, LATELY = (60, 8), (90, 3), (7, 50), (1.5, 0.5)
+PLACE, PLACE_LATELY = (21, 30), (7, 1)
 LATELY_FADES, PLACE_LATELY_FADES = 0.7, 0.9
 GIVEN_ISSUES = 2  # A given completeness counts as so many.
 LEAST_CHURN = 0.002  # No revised value is quite certain.
@@ -28,7 +30,7 @@ LEAST_SHARE, LARGEST_SHARE = 1e-3, 10.0
 
 BAND = np.searchsorted(BAND_STARTS, LAGS, side="right") - 1
 IN_BAND = np.eye(len(BAND_STARTS))[BAND] * (LAGS[-1] > LAGS)[:, None]  # (lags, bands); the last lag is settled.
-AHEAD = LAGS - LAGS[:, None]  # Entry (l, k): the days until a value now at lag l takes the step from lag k.
+AHEAD = LAGS[:, None] - LAGS  # Entry (k, l): the days until a value now at lag l takes the step from lag k.
 
 
 class _Term:
@@ -58,79 +60,91 @@ class Ladder:
 
     def __init__(self, places: int, given: tuple[float, ...] | None) -> None:
         bands = (len(BAND_STARTS),)
-        self.usual, self.lately = _Term(bands, *USUAL), _Term(bands, *LATELY)
+        self.usual, self.shift, self.lately = (_Term(bands, *term) for term in (USUAL, SHIFT, LATELY))
         self.weekday = [_Term(bands, *WEEKDAY) for _ in range(WEEK)]
-        self.place, self.place_lately = _Term((places, *bands), *PLACE), _Term((places, *bands), *PLACE_LATELY)
-        self.moves = np.zeros((3, *bands))  # Fading sums of the rises, the falls, and the values that they changed.
+        self.place, self.place_lately = (_Term((places, *bands), *term) for term in (PLACE, PLACE_LATELY))
+        self.moves = np.zeros((3, len(LAGS)))  # Fading sums of the rises, the falls, and the values that they changed.
         self.issues = 0
-        self.given = None if given is None else _log_shares(given)
+        self.given = None if given is None else np.log([given[0], *given, *[1.0] * (LAGS[-1] - len(given))])
 
     def learn(self, earlier: Issue, later: Issue) -> None:
         """The changes between issues that are days apart are shared among those days as changes usually come."""
         if (gap := later.day - earlier.day) > LONGEST_GAP:
             return
-        after = np.pad(later.values, ((0, 0), (0, gap)), constant_values=np.nan)[:, gap:]
+        after = _moved(later.values, -gap, np.nan)
         seen = (earlier.values >= 0) & (after >= 0) & ~later.rewrote[:, None]
         if not seen.any():
             return
         values, change = np.where(seen, earlier.values, 0), np.where(seen, after - earlier.values, 0)
         for passed, part in enumerate(self._parts(gap)):
-            step, bands = change * part, np.pad(IN_BAND[passed:], ((0, passed), (0, 0)))
-            self._learn_day(earlier.day + passed + 1, values @ bands, step.clip(0) @ bands, (-step).clip(0) @ bands)
-            values = values + step
+            before, step = (_moved(array, passed, 0) for array in (values, change * part))
+            self._learn_day(earlier.day + passed + 1, before, step)
+            values = values + change * part
         self.issues += 1
 
     def shares(self, day: int) -> FloatArray:
         """(places, LAGS) the share of the settled value that an issue on this day holds."""
-        to_come = (self.usual.value + self.place.value) @ _STEADY
-        to_come += self.lately.value @ _summing(LATELY_FADES) + self.place_lately.value @ _summing(PLACE_LATELY_FADES)
-        to_come += sum(self.weekday[(day + 1 + ahead) % WEEK].value @ _WEEKLY[ahead] for ahead in range(WEEK))
+        spread = self._spread()
+        to_come = (self.usual.value + self.shift.value + self.place.value) @ (spread @ _fading(1))
+        to_come += self.lately.value @ spread @ _fading(LATELY_FADES)
+        to_come += self.place_lately.value @ (spread @ _fading(PLACE_LATELY_FADES))
+        by_weekday = np.array([term.value for term in self.weekday]) @ spread
+        to_come += (by_weekday[(day + 1 + AHEAD) % WEEK, LAGS[:, None]] * _fading(1)).sum(axis=0)
         if self.given is not None:
             to_come -= (self.given + to_come) * (GIVEN_ISSUES / (GIVEN_ISSUES + self.issues)) ** 2
         return np.exp(-to_come).clip(LEAST_SHARE, LARGEST_SHARE)
 
     def churn(self) -> FloatArray:
         """(LAGS,) the changes still to come that cancel each other, relative to the value."""
-        rises, falls, values = self.moves
-        return ratio(2 * np.minimum(rises, falls), values + rises, 0) @ _STEADY + LEAST_CHURN
+        rises, falls, values = self.moves @ IN_BAND
+        return ratio(2 * np.minimum(rises, falls), values + rises, 0) @ self._spread() @ _fading(1) + LEAST_CHURN
 
     @property
     def only_rises(self) -> bool:
         return not self.moves[1].any() and (self.given is None or self.given.max().item() <= 0)
 
+    def _spread(self) -> FloatArray:
+        """(bands, LAGS) how a band's step is spread over its lags: as their changes have been, with a mean of 1."""
+        rises, falls, values = self.moves
+        usual = ratio((rises + falls) @ IN_BAND, (values + rises) @ IN_BAND, 0)[BAND] + 1e-12
+        moving = (rises + falls + 1) / (values + rises + 1 / usual) * IN_BAND.T
+        return moving * (IN_BAND.sum(axis=0) / moving.sum(axis=1))[:, None]
+
     def _parts(self, gap: int) -> FloatArray:
         """(gap, LAGS) each day's part of the change over a gap."""
-        sizes = abs(np.diff(np.exp(-self.usual.value @ _STEADY), append=1)) + 1e-6
+        if gap == 1:
+            return np.ones((1, len(LAGS)))
+        sizes = abs(np.diff(np.exp(-self.usual.value @ self._spread() @ _fading(1)), append=1)) + 1e-6
         parts = sizes[(LAGS + np.arange(gap)[:, None]).clip(max=LAGS[-1])]
         return parts / parts.sum(axis=0)
 
-    def _learn_day(self, day: int, values: FloatArray, rises: FloatArray, falls: FloatArray) -> None:
-        """From (places, bands) sums."""
-        came, moved = values + rises - falls, rises + falls
-        before, after, all_moved = values.sum(axis=0), came.sum(axis=0), moved.sum(axis=0)
-        self.moves = self.usual.keep * self.moves + [rises.sum(axis=0), falls.sum(axis=0), before]
-        up, down, _ = self.moves
+    def _learn_day(self, day: int, values: FloatArray, step: FloatArray) -> None:
+        """From (places, LAGS) values and what one day added to them."""
+        rises, falls = step.clip(0), (-step).clip(0)
+        self.moves = self.usual.keep * self.moves + [part.sum(axis=0) for part in (rises, falls, values)]
+        before, came, moved = values @ IN_BAND, (values + step) @ IN_BAND, (rises + falls) @ IN_BAND
+        up, down, _ = self.moves @ IN_BAND
         # Changes that all go one way are no chance, however few they are.
         self.usual.doubt = USUAL[1] * ratio(2 * np.minimum(up, down), up + down, 0)
-        self.usual.learn(after, before, all_moved)
-        weekday = self.weekday[day % WEEK]
-        weekday.learn(after, before * np.exp(self.usual.value), all_moved, WEEK)
-        self.lately.learn(after, before * np.exp(self.usual.value + weekday.value), all_moved)
-        expected = np.where(before > 0, values * ratio(after, before, 1), came)
-        chance = moved + abs(expected - values)
+        all_before, all_came, all_moved = before.sum(axis=0), came.sum(axis=0), moved.sum(axis=0)
+        expected, spread = values.sum(axis=0), self._spread()
+        for term, days in ((self.usual, 1), (self.weekday[day % WEEK], WEEK), (self.shift, 1), (self.lately, 1)):
+            term.learn(all_came, expected @ IN_BAND, all_moved, days)
+            expected = expected * np.exp(term.value @ spread)
+        expected = np.where(all_before > 0, before * ratio(all_came, all_before, 1), came)
+        chance = moved + abs(expected - before)
         self.place.learn(came, expected, chance)
         self.place_lately.learn(came, expected * np.exp(self.place.value), chance)
 
 
 @cache
-def _summing(fades: float) -> FloatArray:
-    """(bands, LAGS): turns a step for each band into the sum of the steps to come at each lag."""
-    return (((AHEAD >= 0) * fades ** AHEAD.clip(0)) @ IN_BAND).T
+def _fading(daily: float) -> FloatArray:
+    """(LAGS, LAGS): turns the step from each lag into the sum of the steps to come at each, fading as they lie ahead."""
+    return (AHEAD >= 0) * daily ** AHEAD.clip(0)
 
 
-def _log_shares(given: tuple[float, ...]) -> FloatArray:
-    return np.log([given[0], *given, *[1.0] * (LAGS[-1] - len(given))])
-
-
-_STEADY = _summing(1)
-_WEEKLY = [(((AHEAD >= 0) & (ahead == AHEAD % WEEK)) @ IN_BAND).T for ahead in range(WEEK)]
+def _moved(values: FloatArray, days: int, fill: float) -> FloatArray:
+    """The same values, so many days older."""
+    moved = np.roll(values, days, axis=1)
+    moved[:, slice(days) if days >= 0 else slice(days, None)] = fill
+    return moved

@@ -10,7 +10,7 @@ from nowcast.known import Known
 from nowcast.revisions.issues import LAGS
 from nowcast.revisions.trend import Settled
 
-CHILDREN_TOGETHER = 0.5  # The correlation of their errors, before hindsight corrects the sum's.
+CHILDREN_TOGETHER = 0.35  # The correlation of their errors, before hindsight corrects the sum's.
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,14 @@
 """What each day will settle at: its value over its share, drawn towards the trend as far as that is unsure.
 
-With μ the trend's count, s the share that is in, and m the changes still to come as a share of the settled value,
+With μ the trend's count, s the share that is in, and m = |1 − s|,
 
-    relative variance of value / s = DISPERSION · m / (s μ) + (σ m)² / √s
+    relative variance of value / s = DISPERSION · (m + churn) / (s μ) + (σ m)² / √s
 
 The trend is a local line in the logarithm, through the earlier days. The total of all places goes first. What it shows
 about the newest shares holds for every place, and each place then follows the total, weekdays and holidays included.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,8 @@ def settle(values: FloatArray, shares: FloatArray, churn: FloatArray, only_rises
     fit = _filter(np.where(present > 0, total, np.nan)[None], share[None], churn, exposure, TOTAL)
     if len(values) > 1:
         guide = np.nan_to_num(fit[0]) + HALF_CASE
-        common = guide / (total + HALF_CASE)
+        chance, shared = _doubts(guide, share, churn, TOTAL.share_error)
+        common = (guide / (total + HALF_CASE)) ** (shared / (shared + chance))
         exposure = np.repeat(ratio(guide, np.broadcast_to(present, guide.shape), 1), len(values), axis=0)
         own = _filter(scaled * common, shares / common, churn, exposure, PLACE)
         own[1] = np.hypot(own[1], own[0] * fit[1] / guide)
@@ -72,6 +73,13 @@ def _present(scaled: FloatArray) -> FloatArray:
     seen, recent = ~np.isnan(scaled), 0.5 ** (np.arange(scaled.shape[1])[::-1] / WEEK)
     size = ratio(np.nan_to_num(scaled) @ recent, seen @ recent, 0) + 1e-9
     return size @ seen / size.sum()
+
+
+@compiled
+def _doubts(mean: Any, share: Any, churn: Any, share_error: float) -> tuple[Any, Any]:
+    """The two terms of the relative variance, for numbers or arrays: chance in single cases, and error in the share."""
+    moving = np.abs(1 - share)
+    return DISPERSION * (moving + churn) / (share * mean), (share_error * moving) ** 2 / np.sqrt(share)
 
 
 @compiled
@@ -99,15 +107,14 @@ def _filter(scaled: FloatArray, shares: FloatArray, churn: FloatArray, exposure:
             if not scaled[place, day] >= 0:
                 continue
             mean, share = max(np.exp(level) * exposure[place, day], 1e-3), shares[place, day]
-            moving = abs(1 - share)
-            doubt = DISPERSION * (moving + churn[day]) / (share * mean) + (walk.share_error * moving) ** 2 / share**0.5
+            chance, shared = _doubts(mean, share, churn[day], walk.share_error)
+            doubt = chance + shared
             spread, surprise = a + walk.noise + 1 / mean, scaled[place, day] / mean - 1
             both = spread + doubt
             expected = mean * (1 + spread / both * surprise)
             fit[0, place, day] = expected
-            fit[1, place, day] = max(expected, np.sqrt(mean * expected), HALF_CASE * mean) * np.sqrt(
-                spread * doubt / both
-            )
+            size = max(expected, np.sqrt(mean * expected), mean / 2)  # A day that is low so far is no surer for it.
+            fit[1, place, day] = size * np.sqrt(spread * doubt / both)
             move = np.log(max(1 + a / both * min(surprise, SURPRISE * np.sqrt(both)), LEAST_CHANGE)) / a
             level, growth = level + a * move, growth + b * move
             a, b, c = a - a * a / both, b - a * b / both, c - b * b / both

@@ -25,7 +25,8 @@ def write_folder(folder, cases):
 @pytest.fixture(scope="module")
 def revised(prefect_server, tmp_path_factory):
     """A store from a file with issues: two dates whose weeks have settled, and TODAY."""
-    from flows import backfill, daily
+    from flows.backfill import backfill
+    from flows.daily import daily
 
     folder = tmp_path_factory.mktemp("revised")
     where = {"data": write_folder(folder / "data", SERIES.versions), "store": folder / "store"}
@@ -65,7 +66,9 @@ def test_the_trend_has_the_cdcs_bands(store):
 @pytest.mark.parametrize("back", [0, 20])
 def test_estimate_prints_the_predictions_of_a_run(cli, store, tmp_path, back):
     as_of = TODAY - timedelta(back)
-    rows = table(cli("estimate", "--data", write_folder(tmp_path / "data", SERIES.versions), "--as-of", as_of, "--predictions"))
+    rows = table(
+        cli("estimate", "--data", write_folder(tmp_path / "data", SERIES.versions), "--as-of", as_of, "--predictions")
+    )
     assert list(rows) == ["as_of", "geo_value", "time_value", "days", "quantile", "value"]
     rows, stored = rows.sort_values(list(rows)), query(store, PREDICTIONS, as_of)
     assert list(rows.time_value) == [str(row[1]) for row in stored]
@@ -100,7 +103,7 @@ def test_evaluate_scores_settled_periods_beside_the_values_as_seen(cli, store):
 def test_the_artifacts_show_the_predictions(revised):
     from prefect.artifacts import Artifact
 
-    from flows import daily
+    from flows.daily import daily
 
     daily(TODAY, data=revised.parent / "data", store=copy_store(revised, revised.parent / "again"))
     page = Artifact.get("predictions").data

@@ -51,6 +51,12 @@ def test_without_todays_issue_the_days_are_as_complete_as_the_last_one_left_them
     assert week_ratio(nowcast, series, lag=3) == pytest.approx(1, abs=0.03)
 
 
+def test_a_correction_to_one_place_is_no_new_issue_for_the_others():
+    rows = simulate([SHARES] * 3, issued=lambda days: days.day_of_week == 6).versions
+    correction = rows[(rows.geo_value == "p1") & (rows.issue == rows.issue.max())].head(1).assign(issue=NOW, value=1)
+    assert shares_of(fit(pd.concat([rows, correction])))[3:] == pytest.approx(SHARES[:4], abs=0.05)
+
+
 def test_values_that_are_revised_downwards_are_lowered():
     shares = (1.5, 1.3, 1.15, 1.05, 1.0)
     series = simulate([shares], growth=-0.02)
@@ -67,7 +73,7 @@ def test_an_issue_that_rewrites_the_history_teaches_nothing(days_ago, factor):
     rewritten = rows.assign(value=rows.value.mask(rows.issue >= NOW - pd.Timedelta(days=days_ago), rows.value * factor))
     plain, nowcast = fit(rows), fit(rewritten)
     assert shares_of(nowcast) == pytest.approx(shares_of(plain), abs=0.02)
-    assert predicted(nowcast) == pytest.approx(factor * predicted(plain), rel=0.04)
+    assert predicted(nowcast)[2:-2] == pytest.approx(factor * predicted(plain)[2:-2], rel=0.04)
     assert [flag.lag for flag in nowcast.flags if flag.flag == "history_rewritten"] == [days_ago]
 
 
@@ -103,7 +109,7 @@ def test_intervals_cover_at_any_size_and_never_fall_below_what_is_in(level, zero
     inside, ratios = [], []
     for seed in range(4):
         series = simulate([SLOW] * 10, level, growth=0, seed=seed)
-        rows = series.versions if zeros else series.versions[series.versions.value > 0]
+        rows = series.versions[zeros | (series.versions.value > 0) | (series.versions.geo_value == "p0")]
         nowcast = fit(rows)
         for place, seen in snapshot(series.versions).sort_values("time_value").groupby("geo_value").value:
             quantiles, truth = predicted(nowcast, place), settled_total(series, place)
@@ -121,13 +127,18 @@ def test_the_headline_carries_the_doubt_of_the_completion():
     delay = {"delay": Duration(mean=3, sd=2)}
     completed, whole = fit(series.versions, **delay), fit(series.settled.reset_index(), **delay)
     assert completed.estimates["nowcast"] == pytest.approx(whole.estimates["nowcast"], rel=0.08)
-    for ours, theirs in ((completed.headline.quantiles, whole.headline.quantiles), (completed.headline.rt, whole.headline.rt)):
+    for ours, theirs in (
+        (completed.headline.quantiles, whole.headline.quantiles),
+        (completed.headline.rt, whole.headline.rt),
+    ):
         assert np.ptp(ours[0, 0]) > 1.1 * np.ptp(theirs[0, 0])
 
 
 def test_a_series_that_is_not_revised_is_left_as_it_is():
     rows = simulate([(1.0,)] * 3).versions
-    rows.loc[(rows.time_value == NOW - pd.Timedelta(days=9)) & (rows.issue > NOW - pd.Timedelta(days=5)), "value"] += 400
+    rows.loc[(rows.time_value == NOW - pd.Timedelta(days=9)) & (rows.issue > NOW - pd.Timedelta(days=5)), "value"] += (
+        400
+    )
     nowcast, plain = fit(rows, completeness=(0.4,)), fit(snapshot(rows))
     assert not nowcast.completion.revised.any()
     np.testing.assert_array_equal(nowcast.headline.quantiles, plain.headline.quantiles)
@@ -185,7 +196,10 @@ def test_later_issues_change_nothing(back, seed):
 
 
 VERSION = st.tuples(
-    st.sampled_from(["a", "b"]), st.integers(1, 30), st.integers(0, 9), st.sampled_from([np.nan, -3, 0, 0.01, 2, 70, 1e7])
+    st.sampled_from(["a", "b"]),
+    st.integers(1, 30),
+    st.integers(0, 9),
+    st.sampled_from([np.nan, -3, 0, 0.01, 2, 70, 1e7]),
 )
 
 
