@@ -12,7 +12,7 @@ from nowcast.known import Known, days_since_last
 from nowcast.results import Flag
 from nowcast.revisions.errors import error_covariance
 from nowcast.revisions.flags import falling_away, flag_completion
-from nowcast.revisions.issues import LAGS, Issues, by_lag, read_issues
+from nowcast.revisions.issues import LAGS, Issues, by_lag, is_recent, read_issues
 from nowcast.revisions.ladder import Ladder
 from nowcast.revisions.sums import Sums
 from nowcast.revisions.trend import Settled, settle
@@ -145,7 +145,7 @@ def _stalled_days(known: Known, reports: FloatArray, today: int) -> IntArray:
     """For each place, the days from the last issue that had a row for it to the newest issue."""
     last = np.zeros(len(reports), np.int64)
     if known.versions:
-        np.maximum.at(last, known.versions.place, known.versions.issue)
+        np.maximum.at(last, known.versions.place, known.versions.issue * is_recent(known.versions))
     return np.minimum(today - last, days_since_last(reports) - (known.days - today)).clip(0) * (last > 0)
 
 

@@ -16,6 +16,7 @@ LAGS = np.arange(LONGEST_REVISION + 1)
 LONGEST_GAP = 35  # Days between two issues. Across a longer one, nothing shows when the changes came.
 
 OLD_DAYS = 14
+RECENT_DAYS = 42
 REWRITE_TIMES_USUAL, REWRITE_SHARE, REWRITE_CASES = 8, 0.01, 10  # The old days' changes must pass all three.
 
 COUNTED_SHARE = 0.05  # Changes count up to this share of an issue's new cases, so that rare ones never add up.
@@ -64,8 +65,14 @@ class Issues:
             values = by_lag(series, day)
             published = np.logical_or.accumulate(~np.isnan(values).all(axis=0)) & (day >= LAGS)
             values[self.omitted[:, None] & published & np.isnan(values)] = 0
-            values[~self.omitted & (np.bincount(versions.place[rows], minlength=len(chosen)) == 0)] = np.nan
+            touched = np.bincount(versions.place[rows], is_recent(versions, rows), len(chosen))
+            values[~self.omitted & (touched == 0)] = np.nan
             yield Issue(day, values[chosen], rewrote[chosen], np.nan_to_num(by_lag(rewritten, day)[chosen]))
+
+
+def is_recent(versions: Versions, rows: slice = slice(None)) -> BoolArray:
+    """Whether rows are about days shortly before their issue. An issue without any such row has left the place out."""
+    return versions.issue[rows] - versions.day[rows] <= RECENT_DAYS
 
 
 def by_lag(series: FloatArray, day: int) -> FloatArray:

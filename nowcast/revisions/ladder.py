@@ -17,7 +17,7 @@ from nowcast.arrays import FloatArray
 from nowcast.habits.batches import WEEK
 from nowcast.habits.resistant import HALF_CASE
 from nowcast.habits.weekdays import ratio
-from nowcast.revisions.issues import LAGS, LONGEST_GAP, Issue
+from nowcast.revisions.issues import LAGS, LONGEST_GAP, OLD_DAYS, Issue
 
 BAND_STARTS = (0, 1, 2, 3, 4, 5, 7, 10, 14, 20, 29, 42, 60, 87)
 # Each term's half-life in days, and the squared t statistic at which it counts half.
@@ -25,6 +25,7 @@ USUAL, WEEKDAY, SHIFT, LATELY = (60, 8), (90, 3), (7, 50), (1.5, 0.5)
 PLACE, PLACE_LATELY = (21, 30), (7, 1)
 LATELY_FADES, PLACE_LATELY_FADES = 0.7, 0.9
 GIVEN_ISSUES = 2  # A given completeness counts as so many.
+LEAP, LEAP_CASES = 0.25, 20  # An old day whose log, with these cases added, leaps so far in a day is being corrected.
 LEAST_CHURN = 0.002  # No revised value is quite certain.
 LEAST_SHARE, LARGEST_SHARE = 1e-3, 10.0
 
@@ -73,6 +74,8 @@ class Ladder:
             return
         after = _moved(later.values, -gap, np.nan)
         seen = (earlier.values >= 0) & (after >= 0) & ~later.rewrote[:, None]
+        leaps = abs(np.log((after.clip(0) + LEAP_CASES) / (earlier.values.clip(0) + LEAP_CASES))) > LEAP * np.sqrt(gap)
+        seen &= ~(leaps & (LAGS >= OLD_DAYS))
         if not seen.any():
             return
         values, change = np.where(seen, earlier.values, 0), np.where(seen, after - earlier.values, 0)
@@ -104,11 +107,12 @@ class Ladder:
         return not self.moves[1].any() and (self.given is None or self.given.max().item() <= 0)
 
     def _spread(self) -> FloatArray:
-        """(bands, LAGS) how a band's step is spread over its lags: as their changes have been, with a mean of 1."""
+        """(bands, LAGS) how a band's step is spread over the lags that have been seen: as their changes were, around 1."""
         rises, falls, values = self.moves
         usual = ratio((rises + falls) @ IN_BAND, (values + rises) @ IN_BAND, 0)[BAND] + 1e-12
         moving = (rises + falls + 1) / (values + rises + 1 / usual) * IN_BAND.T
-        return moving * (IN_BAND.sum(axis=0) / moving.sum(axis=1))[:, None]
+        mean = ratio(moving @ values, values @ IN_BAND, 1)[:, None]
+        return moving / mean * (values > 0)
 
     def _parts(self, gap: int) -> FloatArray:
         """(gap, LAGS) each day's part of the change over a gap."""

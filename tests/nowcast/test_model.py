@@ -48,3 +48,12 @@ def test_ascertainment_multiplies_the_nowcast_but_not_the_forecast_of_reports():
 def test_places_that_do_not_exist_are_named():
     with pytest.raises(NotEnoughData, match="nowhere"):
         fit({"places": ["nowhere"]})
+
+
+def test_without_a_delay_the_headline_follows_the_reports_and_the_papers_methods_do_not_run():
+    nowcast = fit(linelist=None)
+    assert set(nowcast.estimates) == {"nowcast"}
+    week = TABLES["cases"].query("geo_value == 'south'").value.tail(7).mean()
+    assert nowcast.estimates["nowcast"][nowcast.places.geo_value.index("south"), 3] == pytest.approx(week, rel=0.05)
+    with pytest.raises(NotEnoughData, match="need a delay"):
+        fit({"methods": ["ntf"]}, linelist=None)

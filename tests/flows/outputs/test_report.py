@@ -106,6 +106,14 @@ def test_odd_names_stay_text_in_sql_exports_and_artifacts(cli, odd_store):
         artifacts = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [flow_run]}))
         assert client.read_flow_run(flow_run).name == f"nowcast {AS_OF}"
     pages = {artifact.key: artifact.data for artifact in artifacts}
-    assert set(pages) == {"nowcast-table", "nowcast-plot", "data-freshness", "validation", "revisions", "lineage"}
+    assert set(pages) == {
+        "nowcast-table",
+        "nowcast-plot",
+        "data-freshness",
+        "validation",
+        "revisions",
+        "lineage",
+        "predictions",
+    }
     assert "onerror" in pages["nowcast-table"]
     assert not any(mark in page for page in pages.values() for mark in ("<img", "[b]", "</script"))

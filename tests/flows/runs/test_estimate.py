@@ -187,7 +187,6 @@ finally: print(sorted({{"prefect", "great_expectations"}} & set(sys.modules)))""
     ("arguments", "told"),
     [
         (["estimate"], "--cases or --linelist"),
-        (["estimate", "--cases", "data/cases.csv"], "--delay-mean"),
         (["estimate", "--cases", "absent.csv", *DELAY], "absent.csv"),
         (["estimate", "--cases", "data/cases.csv", *DELAY, "--as-of", "2020-01-01"], "No cases"),
         (["estimate", "--cases", "data/cases.csv", *DELAY, "--as-of", "2022-01-01"], "max_stale_days"),

@@ -164,8 +164,12 @@ def test_incubation_lengthens_every_delay():
     assert mean(estimated.of_place(1)[-1]) == pytest.approx(17, abs=0.2)
 
 
-def test_without_any_usable_delay_the_error_says_what_is_missing():
-    with pytest.raises(NotEnoughData, match="Nothing describes the reporting delay"):
-        delays_of()
+def test_without_any_delay_results_are_dated_as_the_series_is():
+    delays = delays_of(incubation=Duration(mean=5, sd=2))
+    assert (delays.absent, delays.first_delay, [flag.flag for flag in delays.flags]) == (True, 0, ["no_delay"])
+    assert "incubation is not used" in delays.flags[0].detail
+
+
+def test_a_line_list_without_a_usable_delay_is_refused():
     with pytest.raises(NotEnoughData, match="no case with a delay of 1 to 45 days"):
         delays_of(LineList(np.array([0]), np.array([1]), np.array([0]), np.array([9.0]), 1))

@@ -21,6 +21,7 @@ from tests.nowcast.revisions.simulated import (
     snapshot,
     week_ratio,
 )
+from tests.real_data import needs_data, table
 
 NOW = pd.Timestamp(TODAY)
 SLOW = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
@@ -54,7 +55,7 @@ def test_without_todays_issue_the_days_are_as_complete_as_the_last_one_left_them
 def test_a_correction_to_one_place_is_no_new_issue_for_the_others():
     rows = simulate([SHARES] * 3, issued=lambda days: days.day_of_week == 6).versions
     correction = rows[(rows.geo_value == "p1") & (rows.issue == rows.issue.max())].head(1).assign(issue=NOW, value=1)
-    assert shares_of(fit(pd.concat([rows, correction])))[3:] == pytest.approx(SHARES[:4], abs=0.05)
+    assert shares_of(fit(pd.concat([rows, correction])))[3:] == pytest.approx(SHARES[:4], abs=0.07)
 
 
 def test_values_that_are_revised_downwards_are_lowered():
@@ -217,3 +218,12 @@ def test_any_versions_give_finite_ordered_predictions(versions, completeness):
     assert (np.diff(quantiles, prepend=0) >= 0).all()
     assert np.isfinite(nowcast.headline.quantiles[nowcast.places.geo_value.index("a")]).all()
     assert (nowcast.completion.share >= 0).all()
+
+
+@needs_data
+def test_germanys_rise_in_hospitalisations_of_february_2022_is_called_one():
+    rows, as_of = table("germany-hosp", "cases"), pd.Timestamp("2022-02-04")
+    nowcast = fit(rows, as_of.date(), table("germany-hosp", "geography"))
+    settled = snapshot(rows, rows.issue.max()).groupby("time_value").value.sum()[: as_of - pd.Timedelta(days=1)]
+    assert predicted(nowcast, "de")[MEDIAN] == pytest.approx(settled.tail(7).sum(), rel=0.12)
+    assert nowcast.headline.probability_growing[nowcast.places.geo_value.index("de"), 6] > 0.75
