@@ -107,7 +107,7 @@ class Ladder:
         return not self.moves[1].any() and (self.given is None or self.given.max().item() <= 0)
 
     def _spread(self) -> FloatArray:
-        """(bands, LAGS) how a band's step is spread over the lags that have been seen: as their changes were, around 1."""
+        """(bands, LAGS) how a band's step is spread over the lags seen so far: as their changes were, around 1."""
         rises, falls, values = self.moves
         usual = ratio((rises + falls) @ IN_BAND, (values + rises) @ IN_BAND, 0)[BAND] + 1e-12
         moving = (rises + falls + 1) / (values + rises + 1 / usual) * IN_BAND.T
@@ -143,7 +143,7 @@ class Ladder:
 
 @cache
 def _fading(daily: float) -> FloatArray:
-    """(LAGS, LAGS): turns the step from each lag into the sum of the steps to come at each, fading as they lie ahead."""
+    """(LAGS, LAGS): from each lag's step to the sum of the steps to come at each lag, fading as they lie ahead."""
     return (AHEAD >= 0) * daily ** AHEAD.clip(0)
 
 
