@@ -6,16 +6,12 @@ Arrays by day run oldest first and end on the day before `as_of`, so column −k
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal
 
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 
 NO_PLACE = -1
-
-# What a series' values are. `counted_rates` came as rates, and populations made counts of them; `rates` had none.
-Unit = Literal["counts", "counted_rates", "rates", "percent", "proportion"]
 
 
 class NotEnoughData(ValueError):
