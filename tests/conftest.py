@@ -42,6 +42,13 @@ def prefect_server(tmp_path_factory):
         server.stop()
 
 
+@pytest.fixture(autouse=True)
+def _plot_only_where_asked(request, monkeypatch):
+    """The artifacts' plot takes a third of a small run. Shared stores and child processes still draw it."""
+    if not request.node.get_closest_marker("plots"):
+        monkeypatch.setattr("flows.outputs.artifacts._plot", lambda *_: "No plot was drawn.")
+
+
 @pytest.fixture
 def cli(request, capsys, tmp_path, monkeypatch):
     """Runs `nowcast` in tmp_path, so the default store is tmp_path / "store"."""

@@ -100,6 +100,7 @@ def test_evaluate_scores_settled_periods_beside_the_values_as_seen(cli, store):
     assert [tasks for _, _, tasks in query(store, scores, "predictions", "weeks ahead", -21)] == [3, 3]
 
 
+@pytest.mark.plots
 def test_the_artifacts_show_the_predictions(revised):
     from prefect.artifacts import Artifact
 
@@ -108,6 +109,7 @@ def test_the_artifacts_show_the_predictions(revised):
     daily(TODAY, data=revised.parent / "data", store=copy_store(revised, revised.parent / "again"))
     page = Artifact.get("predictions").data
     assert all(words in page for words in ("newest week", "growing", "30"))
+    assert "(data:image/png;base64,iVBOR" in Artifact.get("nowcast-plot").data
 
 
 def test_predictions_that_cross_are_not_published():
