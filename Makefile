@@ -9,9 +9,10 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 demo: install  ## Nowcast a simulated outbreak.
 	@$(BIN)/nowcast demo
 
-test: .venv/dev  ## Every test. Those that need the replay data or Chromium skip without it.
+test: .venv/dev  ## Every test but the sweeps. Those that need the replay data or Chromium skip without it.
+	@$(BIN)/python -m compileall -q flows nowcast storage
 	@$(BIN)/python -m tests.compile
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -q
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -q -m "not sweep"
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -27,7 +28,8 @@ bench: .venv/dev  ## Speed and memory, each beside its baseline. Needs the repla
 	@$(INSTALL) --editable '.[bench]'
 	$(BIN)/python -m benchmarks
 
-faults: .venv/dev  ## Kill a run at 50 seeded moments.
+faults: .venv/dev  ## Kill a run at 50 seeded moments, and run the tests that take many runs.
+	$(BIN)/pytest -q -m sweep
 	$(BIN)/python -m tests.faults 50
 
 study: install  ## The paper's study, on the replay data.

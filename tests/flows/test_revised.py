@@ -123,16 +123,27 @@ def test_predictions_that_cross_are_not_published():
     assert [finding.name for finding in findings if not finding.success] == ["ordered"]
 
 
-@pytest.mark.slow
-def test_thirty_runs_on_an_overwritten_file_end_as_one_run_on_its_issues(cli, revised, tmp_path):
-    for back in reversed(range(30)):
+def run_daily(cli, folder, days):
+    """A run a day up to TODAY, on a file that is overwritten. Returns the store."""
+    for back in reversed(range(days)):
         day = TODAY - timedelta(back)
-        data = write_folder(tmp_path / "data", snapshot(SERIES.versions, day))
+        data = write_folder(folder / "data", snapshot(SERIES.versions, day))
         assert cli("run", "--data", data, "--as-of", day, *QUICK).code == 0
-    store = tmp_path / "store"
-    assert query(store, "SELECT as_of FROM flags WHERE flag = 'incomplete_days' ORDER BY 1") == [
-        (TODAY - timedelta(back),) for back in (29, 28)
-    ]
+    return folder / "store"
+
+
+def test_snapshots_of_an_overwritten_file_teach_from_the_third_day(cli, tmp_path):
+    store = run_daily(cli, tmp_path, 3)
+    warned = query(store, "SELECT ? - as_of FROM flags WHERE flag = 'incomplete_days' ORDER BY 1", TODAY)
+    assert warned == [(1,), (2,)]
+    [(share,)] = query(store, "SELECT share FROM completeness WHERE (as_of, geo_value, lag) = (?, 'p0', 1)", TODAY)
+    assert share == pytest.approx(SHARES[0], abs=0.1)
+    assert cli("verify").code == 0
+
+
+@pytest.mark.sweep
+def test_thirty_runs_on_an_overwritten_file_end_as_one_run_on_its_issues(cli, revised, tmp_path):
+    store = run_daily(cli, tmp_path, 30)
     medians = f"FROM ({PREDICTIONS}) WHERE \"quantile\" = 0.5 AND time_value < DATE '{TODAY + timedelta(7)}'"
     ours, theirs = ({row[:3]: row[-1] for row in query(folder, medians, TODAY)} for folder in (store, revised))
     assert ours == pytest.approx(theirs, rel=0.02)
