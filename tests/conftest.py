@@ -42,13 +42,6 @@ def prefect_server(tmp_path_factory):
         server.stop()
 
 
-@pytest.fixture(autouse=True)
-def _plot_only_where_asked(request, monkeypatch):
-    """The artifacts' plot takes a third of a small run. Shared stores and child processes still draw it."""
-    if not request.node.get_closest_marker("plots"):
-        monkeypatch.setattr("flows.outputs.artifacts._plot", lambda *_: "No plot was drawn.")
-
-
 @pytest.fixture
 def cli(request, capsys, tmp_path, monkeypatch):
     """Runs `nowcast` in tmp_path, so the default store is tmp_path / "store"."""
@@ -57,6 +50,8 @@ def cli(request, capsys, tmp_path, monkeypatch):
     def run(*arguments):
         if arguments[0] in ("run", "backfill", "demo", "study") or "--without" in arguments:
             request.getfixturevalue("prefect_server")
+            if not request.node.get_closest_marker("plots"):  # The artifacts' plot takes a third of a small run.
+                monkeypatch.setattr("flows.outputs.artifacts._plot", lambda *_: "No plot was drawn.")
         capsys.readouterr()
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])

@@ -100,7 +100,6 @@ def test_evaluate_scores_settled_periods_beside_the_values_as_seen(cli, store):
     assert [tasks for _, _, tasks in query(store, scores, "predictions", "weeks ahead", -21)] == [3, 3]
 
 
-@pytest.mark.plots
 def test_the_artifacts_show_the_predictions(revised):
     from prefect.artifacts import Artifact
 
@@ -144,6 +143,9 @@ def test_snapshots_of_an_overwritten_file_teach_from_the_third_day(cli, tmp_path
 @pytest.mark.sweep
 def test_thirty_runs_on_an_overwritten_file_end_as_one_run_on_its_issues(cli, revised, tmp_path):
     store = run_daily(cli, tmp_path, 30)
+    assert query(store, "SELECT as_of FROM flags WHERE flag = 'incomplete_days' ORDER BY 1") == [
+        (TODAY - timedelta(back),) for back in (29, 28)
+    ]
     medians = f"FROM ({PREDICTIONS}) WHERE \"quantile\" = 0.5 AND time_value < DATE '{TODAY + timedelta(7)}'"
     ours, theirs = ({row[:3]: row[-1] for row in query(folder, medians, TODAY)} for folder in (store, revised))
     assert ours == pytest.approx(theirs, rel=0.02)
