@@ -6,12 +6,16 @@ Arrays by day run oldest first and end on the day before `as_of`, so column −k
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Literal
 
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 
 NO_PLACE = -1
+
+# What the values of a series are. "counted_rates" came as rates per 100,000, and populations have made counts of them.
+Unit = Literal["counts", "counted_rates", "rates", "percent", "proportion"]
 
 
 class NotEnoughData(ValueError):

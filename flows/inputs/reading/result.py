@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from flows.settings.tables import Kind
+from nowcast.known import Unit
 
 
 class Note(NamedTuple):
@@ -32,6 +33,7 @@ class Reading:
 
     origin : the file name or request, free of keys.
     understood : what was detected, as labels and values for a person to check.
+    unit : what the values of the cases are.
     """
 
     kind: Kind
@@ -40,3 +42,4 @@ class Reading:
     rows_read: int
     understood: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    unit: Unit = "counts"
