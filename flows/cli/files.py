@@ -30,7 +30,7 @@ def _table_option(metavar: str, description: str) -> Any:
 _file = partial(_table_option, "FILE")
 
 
-Cases = Annotated[Path | None, _file("Reported cases by day.")]
+Cases = Annotated[Path | None, _file("Reported cases, rates or shares, by day or week.")]
 LineList = Annotated[Path | None, _file("Onset and report dates. Alone, it gives the cases too.")]
 Delay = Annotated[Path | None, _file("A delay distribution, instead of a line list.")]
 Geography = Annotated[Path | None, _file("Populations and parents.")]
@@ -38,7 +38,7 @@ Indicators = Annotated[Path | None, _file("Auxiliary signals.")]
 Ascertainment = Annotated[Path | None, _file("Infections per reported case.")]
 Texts = list[str] | None
 Columns = Annotated[Texts, _table_option("OURS=THEIRS", "A column's name in the file, such as value=Fälle.")]
-Values = Annotated[Texts, _table_option("counts|cumulative|rates", "What the cases are.")]
+Values = Annotated[Texts, _table_option("UNIT", "counts, cumulative, rates, percent or proportion.")]
 DateOrder = Annotated[Texts, _table_option("dmy|mdy|ymd", "For dates that could be read two ways.")]
 Decimal = Annotated[Texts, _table_option(".|,", "The decimal mark.")]
 Encoding = Annotated[Texts, _table_option("NAME", "Such as cp1252.")]
@@ -46,6 +46,11 @@ Sheet = Annotated[Texts, _table_option("NAME", "A workbook's sheet, or an archiv
 Across = Annotated[Texts, _table_option("places|signals", "The table has a column for each of these.")]
 Signal = Annotated[Texts, _table_option("NAME", "The name of an indicator in a table without names.")]
 OnsetIf = Annotated[Texts, _table_option("COLUMN=VALUE", "An onset counts only in such rows.")]
+Weeks = Annotated[Texts, _table_option("iso|mmwr", "The calendar of week codes.")]
+DatedBy = Annotated[Texts, _table_option("first|last", "Which day of its week a row's date is.")]
+Where = Annotated[Texts, _table_option("COLUMN=VALUE", "Read only such rows.")]
+SumOver = Annotated[Texts, _table_option("COLUMN", "Add up its groups, such as ages.")]
+Absent = Annotated[Texts, _table_option("missing|zero", "What a row that is not there means.")]
 
 
 def estimate(
@@ -71,6 +76,11 @@ def estimate(
     across: Across = None,
     signal: Signal = None,
     onset_if: OnsetIf = None,
+    weeks: Weeks = None,
+    dated_by: DatedBy = None,
+    where: Where = None,
+    sum_over: SumOver = None,
+    absent: Absent = None,
     data: options.Data = None,
     config: options.Config = None,
     overrides: options.Overrides = None,
@@ -122,6 +132,11 @@ def check(
     across: Across = None,
     signal: Signal = None,
     onset_if: OnsetIf = None,
+    weeks: Weeks = None,
+    dated_by: DatedBy = None,
+    where: Where = None,
+    sum_over: SumOver = None,
+    absent: Absent = None,
     data: options.Data = None,
     config: options.Config = None,
     overrides: options.Overrides = None,
@@ -184,10 +199,17 @@ def _check_files(files: "Files", settings: "Settings") -> bool:
 
 
 def _show_reading(reading: "Reading") -> None:
+    from flows.inputs.reading.names import SERIES
+    from flows.inputs.reading.rhythm import REST_OF_WEEK, weekly_rows
+
     print(f"{printable(reading.origin)}, as {reading.kind}")
     for label, value in reading.understood.items():
         print(f"  {label}: {printable(value)}")
-    head = plain_table(list(reading.frame), _plain_rows(reading.frame.head(ROWS_SHOWN)))
+    first = reading.frame.head(ROWS_SHOWN)
+    if reading.kind in SERIES and "weeks" in reading.understood:
+        starts = first.time_value.mask(weekly_rows(reading.frame, 1)[:ROWS_SHOWN], first.time_value - REST_OF_WEEK)
+        first = first.assign(covers=starts.dt.strftime("%a %F to ") + first.time_value.dt.strftime("%a %F"))
+    head = plain_table(list(first), _plain_rows(first))
     print("", *(f"    {line}" for line in head.splitlines()), "", sep="\n")
 
 

@@ -21,6 +21,11 @@ TARGETS: dict[str, tuple[Kind, ...] | None] = {
     "sheet": ("cases", "linelist"),
     "signal": ("indicators",),
     "onset_if": ("linelist",),
+    "where": ("cases", "linelist", "indicators"),
+    "sum_over": ("cases", "indicators"),
+    "absent": ("cases", "indicators"),
+    "dated_by": ("cases", "indicators"),
+    "weeks": None,
     "date_order": None,
     "decimal": None,
     "encoding": None,
@@ -32,7 +37,7 @@ OWN_COLUMNS: dict[Kind, tuple[str, ...]] = {
     "geography": ("population", "parent", "name", "geo_type"),
     "indicators": ("signal",),
 }
-PAIRS = {"column": "columns", "onset_if": "onset_if"}
+PAIRS = {"column": "columns", "onset_if": "onset_if", "where": "where"}
 
 log = logging.getLogger(__name__)
 
@@ -51,9 +56,13 @@ def named_files(flags: Mapping[str, Any], overrides: Sequence[str]) -> tuple[Fil
     for source in settings.sources.values():
         if source.path and source.path == paths.get(source.kind):
             declared[source.kind] = source.model_dump(include=set(TableOptions.model_fields))
+    given: dict[Kind, dict[str, Any]] = {kind: {} for kind in paths}
     for flag in TARGETS:
         for text in flags[flag] or ():
-            _declare(declared, flag, text)
+            _declare(given, flag, text)
+    for kind, options in given.items():
+        for key, value in options.items():
+            declared[kind][key] = declared[kind].get(key, {}) | value if isinstance(value, dict) else value
     return {kind: (path, _validated(declared[kind])) for kind, path in paths.items()}, settings
 
 
@@ -77,7 +86,11 @@ def _declare(declared: dict[Kind, dict[str, Any]], flag: str, text: str) -> None
     if not kinds:
         raise ConfigError(f"{shown} applies to none of the files given.")
     for kind in kinds:
-        if flag in PAIRS:
+        if flag == "where":
+            declared[kind].setdefault(flag, {}).setdefault(ours, []).append(theirs)
+        elif flag == "sum_over":
+            declared[kind].setdefault(flag, []).append(value)
+        elif flag in PAIRS:
             declared[kind].setdefault(PAIRS[flag], {})[ours] = theirs
         else:
             declared[kind][flag] = value

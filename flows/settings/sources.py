@@ -76,7 +76,7 @@ class Period(Section):
 
 
 class DelphiSignal(Period):
-    """One daily signal at Delphi, under Delphi's names."""
+    """One signal at Delphi, under Delphi's names."""
 
     source: str
     signal: str
@@ -94,11 +94,15 @@ class DelphiSignal(Period):
 
 class Delphi(DelphiSignal):
     base_url: BaseUrl = "https://api.delphi.cmu.edu/epidata"
+    time_type: Literal["day", "week"] = "day"
 
 
 class DelphiV5(DelphiSignal):
     base_url: BaseUrl = "https://delphi.cmu.edu/epidata/v5"
     fill_method: str | None = Field(None, description="Needed if the signal is published in several variants")
+    extra_keys: dict[Column, str] = Field(
+        {}, description="The group to read, if the signal is split by age or the like"
+    )
 
 
 class Socrata(Period):
@@ -145,6 +149,11 @@ class SourceSettings(TableOptions):
             raise ValueError(f"{given[0]} supplies {' or '.join(LOCATIONS[given[0]])}, not {self.kind}")
         if self.values == "cumulative" and (self.delphi or self.delphi_v5):
             raise ValueError("Delphi sends only changed days, so totals cannot be differenced; use a daily signal")
+        chosen = [name for name in ("weeks", "where", "sum_over", "absent") if getattr(self, name)]
+        if chosen and given[0] not in ("path", "url"):
+            raise ValueError(f"{chosen[0]} is for a path or a url, and would have no effect on {given[0]}")
+        if self.dated_by and given[0] not in ("path", "url", "delphi_v5"):
+            raise ValueError(f"dated_by has no use for {given[0]}, whose dates are known")
         return self
 
     def fingerprint(self) -> str:

@@ -1,8 +1,8 @@
 """The kinds of table, and what a user can declare about one."""
 
-from typing import Literal, get_args
+from typing import Annotated, Literal, get_args
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from nowcast.settings import Section
 
@@ -13,12 +13,14 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 _TEXT = (".csv", ".tsv", ".txt", ".jsonl", ".ndjson", ".json")
 SUFFIXES = (*_TEXT, *(f"{suffix}.gz" for suffix in _TEXT), ".parquet", ".xlsx", ".xls", ".ods", ".zip", ".csv.zip")
 
+Texts = Annotated[tuple[str, ...], BeforeValidator(lambda given: [given] if isinstance(given, str | int) else given)]
+
 
 class TableOptions(Section):
     """What cannot, or should not, be guessed from the file."""
 
     columns: dict[str, str] = Field({})  # Our name -> the file's, or "" to do without it.
-    values: Literal["counts", "cumulative", "rates"] | None = None
+    values: Literal["counts", "cumulative", "rates", "percent", "proportion"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
@@ -26,3 +28,8 @@ class TableOptions(Section):
     across: Literal["places", "signals"] | None = None  # The table has a column of values for each of these.
     signal: str | None = None  # The name of the one indicator in a table without a signal column.
     onset_if: dict[str, str] = Field({})  # An onset counts only where these columns hold these values.
+    weeks: Literal["iso", "mmwr"] | None = None  # The calendar of week codes.
+    dated_by: Literal["first", "last"] | None = None  # Which day of its week a row's date is.
+    where: dict[str, Annotated[Texts, Field(min_length=1)]] = Field({})  # Only rows with one of these values are read.
+    sum_over: Texts = ()  # Columns whose groups are added up.
+    absent: Literal["missing", "zero"] | None = None  # What it means that a place has no row for a day or week.

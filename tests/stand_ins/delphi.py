@@ -5,6 +5,7 @@ import re
 from base64 import b64encode
 
 import pandas as pd
+from epiweeks import Week
 
 from tests.stand_ins.server import Reply, StandIn, json_reply
 
@@ -29,7 +30,7 @@ class _Archive(StandIn):
         rows = rows.assign(time_value=pd.to_datetime(rows.time_value), issue=pd.to_datetime(rows.issue))
         name = source, signal, geo_type
         rows = pd.concat([self._tables.get(name), rows], ignore_index=True)
-        key = rows.columns.intersection(["geo_value", "time_value", "issue", "fill_method"])
+        key = rows.columns.drop("value")
         self._tables[name] = rows.drop_duplicates(key, keep="last")
 
 
@@ -38,11 +39,13 @@ class DelphiV4(_Archive):
 
     row_cap : replies are truncated at so many rows.
     allowance : anonymous requests left in this hour.
+    time_type : of all its signals. With "week", each published date is served as its MMWR week.
     """
 
     def __init__(self, key=None, row_cap=10_000_000):
         super().__init__(key)
         self.row_cap, self.allowance = row_cap, ANONYMOUS_REQUESTS
+        self.time_type = "day"
 
     def answer(self, call):
         if call.path != "/covidcast/":
@@ -70,8 +73,12 @@ class DelphiV4(_Archive):
 
     def _rows(self, params):
         rows = self._tables.get((params["data_source"], params["signals"], params["geo_type"]))
-        if rows is None or params["time_type"] != "day":
+        if rows is None or params["time_type"] != self.time_type:
             return []
+        number = _as_week if self.time_type == "week" else _as_number
+        rows = rows.assign(lag=(rows.issue - rows.time_value).dt.days // (7 if self.time_type == "week" else 1))
+        rows = rows.assign(time_value=number(rows.time_value), issue=number(rows.issue))
+        rows = rows.drop_duplicates(["geo_value", "time_value", "issue"], keep="last")
         rows = rows[_within(rows.time_value, params["time_values"]) & _within(rows.issue, params["issues"])]
         if params["geo_values"] != "*":
             rows = rows[rows.geo_value.isin(params["geo_values"].split(","))]
@@ -80,10 +87,10 @@ class DelphiV4(_Archive):
             "signal": params["signals"],
             "geo_type": params["geo_type"],
             "geo_value": rows.geo_value,
-            "time_type": "day",
-            "time_value": _as_number(rows.time_value),
-            "issue": _as_number(rows.issue),
-            "lag": (rows.issue - rows.time_value).dt.days,
+            "time_type": self.time_type,
+            "time_value": rows.time_value,
+            "issue": rows.issue,
+            "lag": rows.lag,
             "value": rows.value.astype(object).where(rows.value.notna(), None),
             "missing_value": rows.value.isna().map({False: PRESENT, True: DELETED}),
         }
@@ -92,22 +99,27 @@ class DelphiV4(_Archive):
 
 def _within(days, listed):
     ranges = [part.split("-") for part in listed.split(",")]
-    return sum(days.between(pd.Timestamp(ends[0]), pd.Timestamp(ends[-1])) for ends in ranges) > 0
+    return sum(days.between(int(ends[0]), int(ends[-1])) for ends in ranges) > 0
 
 
 def _as_number(days):
     return days.dt.year * 10_000 + days.dt.month * 100 + days.dt.day
 
 
+def _as_week(days):
+    return days.map(lambda day: int(Week.fromdate(day).cdcformat()))
+
+
 class DelphiV5(_Archive):
-    """`/archive/`. A published issue may have a time of day, in UTC, and rows may have a fill_method.
+    """`/archive/`. A published issue may have a time of day, in UTC, and rows may have a fill_method and an age_group.
 
     day_column : the name of the day described, on which the documents disagree.
+    filters : whether it obeys extra_keys.
     """
 
     def __init__(self, key=None, day_column="reference_time"):
         super().__init__(key)
-        self.day_column = day_column
+        self.day_column, self.filters = day_column, True
 
     def answer(self, call):
         if call.path != "/archive/":
@@ -119,6 +131,9 @@ class DelphiV5(_Archive):
             return json_reply({"detail": f"Unknown signal {signal}"}, 400)
         if bound := call.params.get("report_time_query"):
             rows = rows[COMPARISONS[bound[0]](rows.issue, pd.Timestamp(bound[1:]))]
+        if self.filters and (extra := call.params.get("extra_keys")):
+            name, _, value = extra.partition(":")
+            rows = rows[rows[name] == value]
         dated = rows.issue.equals(rows.issue.dt.normalize())
         columns = {
             "signal": signal,
@@ -126,6 +141,7 @@ class DelphiV5(_Archive):
             "geo_type": geo_type,
             "geo_value": rows.geo_value,
             "fill_method": rows.get("fill_method", "source"),
+            **rows.filter(["age_group"]),
             self.day_column: rows.time_value,
             "value": rows.value,
         }

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 
 from flows.errors import InputError
+from flows.inputs.reading.advice import Choices, Unsettled, spelled
 from flows.inputs.reading.result import Note
+from flows.settings.tables import Kind
 
 LONGEST_QUOTE = 40
 MOST_LISTED = 12
@@ -14,15 +16,23 @@ class Account:
     """unit : what the format's positions are called: line, row or record."""
 
     origin: str
+    kind: Kind = "cases"
     unit: str = "line"
     separator: str | None = None
     encoding_advice: str = ""  # Set if some bytes could not be decoded, which matters only where they are used.
+    week_codes: bool = False  # The rows are dated by weeks, not by days.
     understood: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         where = "" if line is None else f" {self.unit} {line}"
         return InputError(f"{self.origin}{where}: {problem}")
+
+    def unsettled(self, problem: str, choices: Choices, line: int | None = None) -> Unsettled:
+        return Unsettled(str(self.error(problem, line)), choices)
+
+    def spelled(self, **choices: object) -> str:
+        return spelled(choices, self.kind)
 
     def note(self, check: str, message: str, rows: int = 0, *, warning: bool = True) -> None:
         self.notes.append(Note(check, message, rows, warning))

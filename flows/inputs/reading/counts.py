@@ -1,4 +1,4 @@
-"""Cases as daily counts, whether they came as counts, running totals or rates."""
+"""Cases as counts, where they came as running totals, or as rates of places with populations."""
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,17 @@ PER = 100_000
 LEAST_RISES = 7  # Fewer say nothing about whether a series is a total.
 MOST_FALLS_OF_A_TOTAL = 0.05  # As a share of its changes: totals are corrected now and then.
 LEAST_FALLS_OF_COUNTS = 0.3
+LEAST_WEEKS_RISING = 20  # A season can rise for fewer without a fall.
 
 
-def daily_counts(rows: pd.DataFrame, values: str, geography: pd.DataFrame | None, account: Account) -> pd.DataFrame:
-    """rows : sorted by place, day and issue."""
-    _warn_if_misdeclared(rows, values, account)
-    if values == "cumulative":
-        return _differences(rows, account)
-    return _from_rates(rows, geography, account) if values == "rates" else rows
+def per_period(rows: pd.DataFrame, values: str, weekly: bool, account: Account) -> pd.DataFrame:
+    """What is new in each day or week. rows : sorted by place, day and issue."""
+    if values == "cumulative" or not weekly or rows.time_value.nunique() >= LEAST_WEEKS_RISING:
+        _warn_if_misdeclared(rows, values, "weekly" if weekly else "daily", account)
+    return _differences(rows, account) if values == "cumulative" else rows
 
 
-def _warn_if_misdeclared(rows: pd.DataFrame, values: str, account: Account) -> None:
+def _warn_if_misdeclared(rows: pd.DataFrame, values: str, rhythm: str, account: Account) -> None:
     place, day = rows.geo_value.cat.codes.to_numpy(), rows.time_value.to_numpy()
     newest = np.append((place[1:] != place[:-1]) | (day[1:] != day[:-1]), True)
     steps = np.diff(rows.value.to_numpy()[newest])[np.diff(place[newest]) == 0]
@@ -28,19 +28,20 @@ def _warn_if_misdeclared(rows: pd.DataFrame, values: str, account: Account) -> N
     found = f"The values rise {counted(rises, 'time')} and fall {counted(falls, 'time')}"
     if values != "cumulative" and rises >= LEAST_RISES and falls <= MOST_FALLS_OF_A_TOTAL * (rises + falls):
         fix = f"If they are cumulative, set {setting('values', 'cumulative')}."
-        account.note("looks_cumulative", f"{found}, like running totals, but were read as daily {values}. {fix}")
+        account.note("looks_cumulative", f"{found}, like running totals, but were read as {rhythm} {values}. {fix}")
     if values == "cumulative" and falls >= max(LEAST_RISES, LEAST_FALLS_OF_COUNTS * (rises + falls)):
-        fix = f"If they are daily, set {setting('values', 'counts')}."
-        account.note("looks_daily", f"{found}, like daily counts, but were read as running totals. {fix}")
+        fix = f"If they are {rhythm}, set {setting('values', 'counts')}."
+        account.note("looks_daily", f"{found}, like {rhythm} counts, but were read as running totals. {fix}")
 
 
-def _from_rates(rows: pd.DataFrame, geography: pd.DataFrame | None, account: Account) -> pd.DataFrame:
+def from_rates(rows: pd.DataFrame, geography: pd.DataFrame | None, account: Account) -> pd.DataFrame | None:
+    """None if no place has a population."""
     populations = pd.Series(dtype=float) if geography is None else geography.set_index("geo_value").population
     population = populations.reindex(rows.geo_value.cat.categories).to_numpy(float)[rows.geo_value.cat.codes]
     lacking = ~(population > 0)
     places = listed(rows.geo_value[lacking].unique().tolist())
     if lacking.all():
-        raise account.error(f"rates need populations to become counts. Give a geography with those of {places}.")
+        return None
     if lacking.any():
         why = f"of rates for places without a population: {places}"
         account.left_out("no_population", int(lacking.sum()), why, rows.line[lacking].min(), warning=True)

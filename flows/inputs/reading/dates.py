@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from flows.inputs.reading.account import column_setting, setting
 from flows.inputs.reading.cells import MISSING, Cells
 from flows.inputs.reading.limits import FIRST_YEAR, LAST_YEAR, LONGEST_SPAN_YEARS
-from flows.inputs.reading.names import DATES
+from flows.inputs.reading.names import DATES, SERIES
 from flows.inputs.reading.spellings import ORDERS, Spelling, spelling
+from flows.inputs.reading.weeks import advice_on_numbers, holds_weeks, week_ends
+from flows.settings.tables import TableOptions
 from nowcast.arrays import BoolArray
 
 Days = NDArray[np.datetime64]
@@ -20,9 +22,10 @@ MONTHS = 12
 NO_DATE = Spelling("", {})
 
 
-def read_dates(cells: Cells, declared: str | None) -> dict[str, Days]:
+def read_dates(cells: Cells, options: TableOptions) -> dict[str, Days]:
     """Each of the table's date columns, with NaT where a cell is empty."""
-    columns = [_Dates.of(cells, ours) for ours in cells.columns if ours in DATES]
+    declared = options.date_order
+    columns = [_Dates.of(cells, ours, options.weeks) for ours in cells.columns if ours in DATES]
     possible = [column.possible_orders(declared) for column in columns]
     shared = [order for order in ORDERS if all(order in orders for orders in possible)]
     dates = {}
@@ -44,11 +47,16 @@ class _Dates:
     forms: set[str]
 
     @classmethod
-    def of(cls, cells: Cells, ours: str) -> "_Dates":
-        column = cells.columns[ours]
+    def of(cls, cells: Cells, ours: str, calendar: str | None) -> "_Dates":
+        column, series = cells.columns[ours], cells.account.kind in SERIES
+        if series and holds_weeks(column):
+            cells.account.week_codes |= ours == "time_value"
+            ends = week_ends(cells, ours, calendar)
+            return cls(cells, ours, dict.fromkeys(ORDERS, ends), np.zeros(len(ends), bool), set())
         spellings = [spelling(text) or NO_DATE for text in column.values.to_pylist()]
         if (bad := np.array([not one.days for one in spellings], bool) & ~column.matching(MISSING)).any():
             other = f"If this is the wrong column for {ours}, set {column_setting(ours)}."
+            other += f" {advice_on_numbers(column)}" * (series and ours == "time_value")
             raise cells.error(ours, bad, f"is not a date. Write it like 2021-01-14. {other * bool(bad.all())}".strip())
         days = {order: np.array([one.days.get(order) for one in spellings], "datetime64[D]") for order in ORDERS}
         ordered = np.array([one.ordered for one in spellings], bool)

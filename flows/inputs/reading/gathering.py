@@ -4,17 +4,19 @@ import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.inputs.reading.account import Account
 from flows.inputs.reading.cells import Cells, Column
-from flows.inputs.reading.grid import Batch, Grid, cell_text
-from flows.inputs.reading.layout import Layout
+from flows.inputs.reading.grid import Batch, Grid, Row, cell_text
+from flows.inputs.reading.layout import GROUP, Layout
 from flows.inputs.reading.limits import LONGEST_CELL, MOST_ROWS
 from flows.inputs.reading.names import DATES, NUMBERS
 from flows.inputs.reading.spellings import TIME
 from flows.inputs.reading.text import UNDECODED
+from nowcast.arrays import IntArray
 
 INVISIBLE = r"[\x00\x1a\x{200b}\x{feff}]|\x1b\[[0-9;]*m"  # The last are a terminal's colours.
 ROWS_BEFORE_RECOUNT = 1_000_000
@@ -23,6 +25,8 @@ ROWS_BEFORE_RECOUNT = 1_000_000
 def gather(grid: Grid, layout: Layout, *, personal: bool) -> Cells:
     """Stream the used columns. Personal rows are reduced to counts on the way, and a wide table is made long."""
     positions = layout.columns | {f"if {position}": position for position in layout.conditions}
+    positions |= {f"where {position}": position for position in layout.where}
+    positions |= {GROUP + layout.name(position): position for position in layout.summed}
     tables = _tables(grid, layout, positions)
     parts = _reduced(tables, grid.account) if personal else _held(tables, grid.account)
     names = {ours: layout.name(position) for ours, position in positions.items()}
@@ -33,6 +37,21 @@ def gather(grid: Grid, layout: Layout, *, personal: bool) -> Cells:
     cells = Cells(grid.account, layout, columns, whole["line"].to_numpy(), whole["repeats"].to_numpy(), personal)
     _require_legible(cells)
     return cells
+
+
+def texts_at(grid: Grid, header: Row, positions: list[int], lines: IntArray) -> pd.DataFrame:
+    """Some more columns, by position, with a row for each of those lines."""
+    parts = []
+    for batch in grid.read(header, positions):
+        wanted = np.isin(batch.lines, lines)
+        texts = [_cleaned(_simple(array.filter(wanted), number=False)).to_pylist() for array in batch.columns]
+        parts.append(pd.DataFrame(dict(zip(positions, texts, strict=True)), batch.lines[wanted], dtype="str"))
+    return pd.concat(parts).loc[lines].reset_index(drop=True)
+
+
+def cleaned_texts(texts: list[str]) -> list[str]:
+    """As they would be if they were cells."""
+    return _cleaned(pa.array(texts, pa.string())).to_pylist()
 
 
 def _held(tables: Iterator[pa.Table], account: Account) -> list[pa.Table]:

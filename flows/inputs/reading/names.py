@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from flows.settings.tables import Kind, TableOptions
 
@@ -22,6 +23,7 @@ REQUIRED: dict[Kind, tuple[str, ...]] = {
     "delay": ("delay", "probability"),
     "geography": ("geo_value",),
 }
+SERIES: tuple[Kind, ...] = ("cases", "indicators", "ascertainment")
 DATES = ("time_value", "onset_date", "report_date", "issue")
 NUMBERS = ("value", "count", "delay", "probability", "population")
 
@@ -33,6 +35,12 @@ _REPORT += " notification_date date_notification date_of_notification"
 _DAILY = "new_cases new_case cases_new daily_cases new_confirmed daily_new_cases"
 _TOTALS = "cumulative cumulative_cases cases_cumulative cum_cases total_cases cases_total tot_cases total_confirmed"
 _COUNTS = "cases count counts case_count confirmed confirm confirmed_cases reports n"
+_WEEK_ENDS = "week_end week_ending week_end_date week_ending_date week_ended end_of_week target_end_date"
+_WEEKS = "week year_week week_number week_no week_num iso_week iso_year_week year_week_iso epiweek mmwr_week"
+_WEEKS += " calendar_week kw woche kalenderwoche meldewoche semaine semana"
+_WEEK_STARTS = "week_start week_start_date week_starting week_beginning week_commencing start_of_week week_of"
+_YEARS = ("iso_year epi_year mmwr_year", "year jahr meldejahr année año ano")  # A week's year is not the calendar's.
+_OTHER_COUNTS = "observation fallzahl admissions"
 _USUAL = {
     "geo_value": (_CODES, "location place geo code iso_code", _PLACES, "location_name area_name"),
     "time_value": (f"date reference_date datum fecha {_REPORT}", "day time data"),
@@ -52,11 +60,20 @@ _USUAL = {
     "name": ("location_name place_name area_name",),
     "geo_type": ("level type",),
 }
+_IN_SERIES = {"geo_value": ("country_name geography",), "time_value": (_WEEK_ENDS, _WEEKS, _WEEK_STARTS)}
+_BY_UNIT = "*"  # The rank of any name that speaks of the declared unit.
 _CASE_VALUES = {
-    None: (_DAILY, _COUNTS, _TOTALS),
-    "counts": (_DAILY, _COUNTS, _TOTALS),
+    None: (_DAILY, _COUNTS, _TOTALS, _OTHER_COUNTS),
+    "counts": (_DAILY, _COUNTS, _TOTALS, _OTHER_COUNTS),
     "cumulative": (_TOTALS, _COUNTS),
-    "rates": ("rate case_rate incidence incidence_rate cases_per_100k", _COUNTS),
+    "rates": ("rate case_rate incidence incidence_rate cases_per_100k", _COUNTS, _BY_UNIT, "observation"),
+    "percent": (_BY_UNIT, "observation", _COUNTS),
+    "proportion": (_BY_UNIT, "observation", _COUNTS),
+}
+_UNITS = {
+    "percent": r"%|percent|pct|prozent|pourcent|porcent",
+    "proportion": r"proportion|fraction|anteil|positivity|\b(prop|share)\b",
+    "rates": r"rates?\b|inciden|inzidenz|per ?100|100k",
 }
 
 
@@ -65,15 +82,38 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def usual_names(ours: str, kind: Kind, options: TableOptions) -> list[set[str]]:
+def usual_names(ours: str, kind: Kind, options: TableOptions, header: Sequence[str] = ()) -> list[set[str]]:
     """Ranks of plain names, best first."""
-    ranks = _USUAL.get(ours, ())
+    if ours == "year":
+        return [set(map(plain, rank.split())) for rank in _YEARS]
+    ranks = _USUAL.get(ours, ()) + (_IN_SERIES.get(ours, ()) if kind in SERIES else ())
     if ours == "value":
         others = (options.signal or "").replace(" ", "") if kind == "indicators" else "factor"
-        ranks = _CASE_VALUES[options.values] if kind == "cases" else (others,)
+        ranks = _CASE_VALUES[options.values] if kind == "cases" else (others, "observation")
+        if _BY_UNIT in ranks:
+            fitting = " ".join(plain(name) for name in header if unit_named(name) == options.values)
+            ranks = tuple(fitting if rank == _BY_UNIT else rank for rank in ranks)
     elif ours == "geo_value" and kind == "geography":
         ranks = (*ranks, "id", "name")
     return [set(map(plain, rank.split())) - {""} for rank in (ours, *ranks)]
+
+
+def unit_named(name: str) -> str | None:
+    """The share or rate that a column's name, or a label, speaks of."""
+    words = name.casefold().replace("_", " ")
+    return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, words)), None)
+
+
+def names_weeks(name: str) -> bool:
+    return plain(name) in map(plain, _WEEKS.split())
+
+
+def names_first_days(name: str) -> bool:
+    return bool(re.search(r"(week|woche).*(start|begin|commenc)|(start|begin).*week|^weekof$", plain(name)))
+
+
+def names_last_days(name: str) -> bool:
+    return bool(re.search(r"week.*end|end.*week|enddate", plain(name)))
 
 
 def names_totals(value_column: str | None, header: list[str]) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flows.errors import InputError
 from flows.inputs.reading.account import setting
 from flows.inputs.reading.cells import MISSING, Cells, Column
 from nowcast.arrays import BoolArray, FloatArray
@@ -16,14 +17,16 @@ EXPONENT = r"[+-]?\d+(?:[.,]\d*)?e[+-]?\d+"  # Never has thousands, so either ma
 _LOOKALIKES = str.maketrans("０１２３４５６７８９．，－−’", "0123456789.,--'")
 
 
-def read_numbers(cells: Cells, ours: str, declared: str | None, *, counts: bool) -> FloatArray:
+def read_numbers(cells: Cells, ours: str, declared: str | None, *, counts: bool, proportions: bool) -> FloatArray:
     """NaN where a cell is empty. `counts` says that whole numbers are to be expected."""
     column = cells.columns[ours]
     if column.numeric:
         numbers = column.values.to_numpy(zero_copy_only=False)
     else:
-        column, scale = _without_percent(_in_ascii(column), ours, counts)
-        numbers = _parsed(cells, ours, column, declared, counts) / scale
+        column, percent = _without_percent(_in_ascii(column))
+        if percent and counts:
+            raise _not_counts(cells, ours)
+        numbers = _parsed(cells, ours, column, declared, counts) / (100 if percent and proportions else 1)
     if np.isinf(numbers).any():
         raise cells.error(ours, np.isinf(numbers), "is not a finite number. Correct it, or leave the cell empty.")
     return numbers[column.codes]
@@ -35,12 +38,21 @@ def _in_ascii(column: Column) -> Column:
     return replace(column, values=pa.array([text.translate(_LOOKALIKES) for text in column.values.to_pylist()]))
 
 
-def _without_percent(column: Column, ours: str, counts: bool) -> tuple[Column, float]:
-    """If every number has the sign, a probability is divided by 100, and an indicator stays in percent."""
+def _without_percent(column: Column) -> tuple[Column, bool]:
+    """Without the sign, if every number has it, and whether that is so."""
     percent = column.matching(".+%")
-    if counts or not percent.any() or not (percent | column.matching(MISSING)).all():
-        return column, 1
-    return replace(column, values=pc.utf8_rtrim(column.values, " %")), 100 if ours == "probability" else 1
+    if not percent.any() or not (percent | column.matching(MISSING)).all():
+        return column, False
+    return replace(column, values=pc.utf8_rtrim(column.values, " %")), True
+
+
+def _not_counts(cells: Cells, ours: str) -> InputError:
+    line, cell = cells.first(ours, ~cells.columns[ours].matching(MISSING))
+    problem = f"{cell} is not a number of people."
+    if ours != "value":
+        return cells.account.error(f"{problem} Correct it.", line)
+    fix = f"For percentages, set {cells.account.spelled(values='percent')}."
+    return cells.account.unsettled(f"{problem} {fix}", {"values": "percent"}, line)
 
 
 def _pattern(decimal: str) -> str:

@@ -4,27 +4,28 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.inputs.reading.account import Account, column_setting, counted, listed, quoted
+from flows.inputs.reading.account import column_setting, counted, listed, quoted
+from flows.inputs.reading.grid import Grid
 from flows.inputs.reading.layout import Layout
-from flows.settings.tables import Kind
+from flows.inputs.reading.splits import find_split
+from flows.settings.tables import TableOptions
 
 NOT_KEYS = ("value", "count", "probability", "population", "parent", "name", "geo_type", "line")
 
 
-def one_row_per_key(rows: pd.DataFrame, kind: Kind, layout: Layout, account: Account) -> pd.DataFrame:
+def one_row_per_key(rows: pd.DataFrame, grid: Grid, layout: Layout, options: TableOptions) -> pd.DataFrame:
     """Sorted by key. A line list's equal rows are different people, and are summed. Other tables' must agree."""
-    keys = [name for name in rows.columns if name not in NOT_KEYS]
+    account, keys = grid.account, [name for name in rows.columns if name not in NOT_KEYS]
     rows = rows.take(np.lexsort([_comparable(rows[name]) for name in ["line", *keys[::-1]]])).reset_index(drop=True)
     repeated = _as_before(rows, keys)
     if not repeated.any():
         return rows
-    if kind == "linelist":
+    if account.kind == "linelist":
         return rows[~repeated].assign(count=np.add.reduceat(rows["count"].to_numpy(), np.flatnonzero(~repeated)))
     conflicts = np.flatnonzero(repeated & ~_as_before(rows, list(rows.columns.drop([*keys, "line"]))))
     lines = rows.line.to_numpy()
     if len(conflicts):
-        later = conflicts[lines[conflicts].argmin()]
-        raise _conflict(rows.iloc[later - 1], rows.iloc[later], keys, layout, account)
+        raise _conflict(rows, conflicts[lines[conflicts].argmin()], grid, layout, options)
     later = np.flatnonzero(repeated)[lines[repeated].argmin()]
     example = f"{account.unit} {lines[later]} repeats {account.unit} {lines[later - 1]}"
     message = f"Merged {counted(int(repeated.sum()), 'exact repeat')}, counting each row once ({example})."
@@ -47,15 +48,19 @@ def _as_before(rows: pd.DataFrame, names: list[str]) -> np.ndarray:
     return same
 
 
-def _conflict(first: pd.Series, second: pd.Series, keys: list[str], layout: Layout, account: Account) -> InputError:
+def _conflict(rows: pd.DataFrame, later: int, grid: Grid, layout: Layout, options: TableOptions) -> InputError:
+    account, keys = grid.account, [name for name in rows.columns if name not in NOT_KEYS]
+    first, second = rows.iloc[later - 1], rows.iloc[later]
     key = ", ".join(f"{name} {_shown(first[name])}" for name in keys if pd.notna(first[name]))
     name = next(name for name in first.index if _shown(first[name]) != _shown(second[name]))
     where = f"{account.unit} {first.line} and {account.unit} {second.line}"
     problem = f"{where} disagree about {key}: {name} is {_shown(first[name])} and {_shown(second[name])}."
+    if "value" in rows and (split := find_split(rows, keys, grid, layout, options)):
+        return account.unsettled(f"{problem} {split.advice}", split.choices)
     fix = "Remove or correct one."
     if layout.ignored:
         missing = "issue" if "geo_value" in layout.columns or layout.across == "geo_value" else "geo_value"
-        fix += f" If another column ({listed(layout.ignored)}) tells them apart, sum over it first"
+        fix += f" If another column ({listed(layout.ignored)}) tells them apart, choose rows with --where COLUMN=VALUE"
         fix += f", or name it, as in {column_setting(missing)}." if "value" in first else "."
     return account.error(f"{problem} {fix}")
 

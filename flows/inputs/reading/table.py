@@ -1,6 +1,7 @@
 """Read a table from a file or a frame.
 
-    formats -> grid -> layout -> gathering -> margins -> tidy (dates, numbers, places) -> repeats -> counts
+    formats -> grid -> layout -> gathering -> selection -> margins -> tidy (dates, weeks, numbers, places) -> repeats
+    -> series (rhythm, groups, absences, units, counts)
 
 Each step writes what it found into one `Account`, which becomes the reading's `understood` and `notes`.
 """
@@ -10,31 +11,35 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from flows.inputs.reading import series
 from flows.inputs.reading.account import Account, counted, listed, quoted
-from flows.inputs.reading.counts import daily_counts
+from flows.inputs.reading.advice import with_all_advice
 from flows.inputs.reading.formats import Unpacker
 from flows.inputs.reading.gathering import gather
-from flows.inputs.reading.grid import Grid
+from flows.inputs.reading.grid import Grid, Progress
 from flows.inputs.reading.layout import Layout, find_layout
 from flows.inputs.reading.limits import MOST_PLACE_DAYS
 from flows.inputs.reading.margins import without_margins
-from flows.inputs.reading.names import names_totals
+from flows.inputs.reading.names import SERIES
 from flows.inputs.reading.places import Gazetteer
 from flows.inputs.reading.repeats import one_row_per_key
 from flows.inputs.reading.result import Reading
+from flows.inputs.reading.rhythm import REST_OF_WEEK, weekly_rows
+from flows.inputs.reading.selection import selected
 from flows.inputs.reading.tidy import typed_rows
 from flows.inputs.reading.typed import frame_grid
 from flows.settings.tables import Kind, TableOptions
+from nowcast.known import Unit
 
 DEFAULTS = TableOptions()
 DAMAGE = (OSError, EOFError, UnicodeError, NotImplementedError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
-VALUES = {"counts": "daily counts", "cumulative": "running totals", "rates": "daily rates per 100,000"}
 
 
 def read_table(
@@ -52,8 +57,14 @@ def read_table(
     origin : the name used in messages; by default the file's.
     progress : called now and then with the share that has been read.
     """
-    origin, progress = origin or path.name, progress or (lambda _: None)
-    account = Account(origin)
+    read = partial(_read_file, path, kind, geography, origin or path.name, progress or (lambda _: None))
+    return with_all_advice(read, kind, options)
+
+
+def _read_file(
+    path: Path, kind: Kind, geography: pd.DataFrame | None, origin: str, progress: Progress, options: TableOptions
+) -> Reading:
+    account = Account(origin, kind)
     try:
         with ExitStack() as closing:
             grid = Unpacker(kind, options, account, progress, closing).grid(lambda: path.open("rb"))
@@ -70,7 +81,11 @@ def read_frame(
     raw: pd.DataFrame, kind: Kind, options: TableOptions, geography: pd.DataFrame | None = None, *, origin: str
 ) -> Reading:
     """As `read_table`, for rows that are already in memory, as text or typed."""
-    return _read(frame_grid(raw, Account(origin)), kind, options, geography, origin)
+
+    def read(options: TableOptions) -> Reading:
+        return _read(frame_grid(raw, Account(origin, kind)), kind, options, geography, origin)
+
+    return with_all_advice(read, kind, options)
 
 
 def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame | None, origin: str) -> Reading:
@@ -79,32 +94,29 @@ def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame
     known = Gazetteer.of(None if kind == "geography" else geography)
     cells = gather(grid, layout, personal=kind == "linelist")
     rows_read = cells.file_rows(np.ones(len(cells), bool))
-    rows = one_row_per_key(typed_rows(without_margins(cells, known), kind, options, known), kind, layout, account)
+    rows = typed_rows(without_margins(selected(cells), known), kind, options, known)
+    if len(rows) and kind in SERIES:
+        rows = one_row_per_key(series.dated(rows, layout, options, account), grid, layout, options)
+        rows = series.completed(rows, cells, options, known)
+    else:
+        rows = one_row_per_key(rows, grid, layout, options)
+    unit: Unit = "counts"
     if len(rows):
         _describe_extent(rows, kind, account)
     if len(rows) and kind == "cases":
-        rows = daily_counts(rows, _values(layout, options, account), geography, account)
+        rows, unit = series.in_unit(rows, layout, options, geography, account)
     if rows_read and rows.empty:
         raise account.error(" ".join(["no row is usable.", *(note.message for note in account.notes)]))
     texts = {name: _as_text(rows[name]) for name in rows.select_dtypes("category")}
     frame = rows.assign(**texts).drop(columns="line", errors="ignore").reset_index(drop=True)
     account.understood["rows"] = f"{rows_read:,} read, giving {len(frame):,}"
     account.understood["left out"] = account.understood.pop("left out", "nothing")
-    return Reading(kind, origin, frame, rows_read, account.understood, account.notes)
+    return Reading(kind, origin, frame, rows_read, account.understood, account.notes, unit)
 
 
 def _as_text(column: pd.Series) -> pd.api.extensions.ExtensionArray:
     """Much faster than astype."""
     return column.cat.categories.astype("str").array.take(column.cat.codes.to_numpy(), allow_fill=True)
-
-
-def _values(layout: Layout, options: TableOptions, account: Account) -> str:
-    column = layout.name(layout.columns["value"]) if "value" in layout.columns else None
-    totals = names_totals(column, layout.header.cells)
-    values = options.values or ("cumulative" if totals else "counts")
-    why = "as set" if options.values else "by the header" if totals else "by default"
-    account.understood["values"] = f"{VALUES[values]} ({why})"
-    return values
 
 
 def _describe_layout(grid: Grid, layout: Layout) -> None:
@@ -133,8 +145,11 @@ def _describe_extent(rows: pd.DataFrame, kind: Kind, account: Account) -> None:
     days = rows.get("report_date" if kind == "linelist" else "time_value")
     if days is None or days.isna().all():
         return
-    length = (days.max() - days.min()).days + 1
-    account.understood["span"] = span = f"{days.min().date()} to {days.max().date()} ({counted(length, 'day')})"
+    weekly = kind in SERIES and (account.week_codes or weekly_rows(rows).all())
+    first = days.min() - REST_OF_WEEK if weekly else days.min()
+    length = (days.max() - first).days + 1
+    periods = counted(length // 7, "week") if weekly else counted(length, "day")
+    account.understood["span"] = span = f"{first.date()} to {days.max().date()} ({periods})"
     if len(places) * length > MOST_PLACE_DAYS:
         found = f"{len(places):,} places over {span} exceed the limit of {MOST_PLACE_DAYS:,} place-days."
         raise account.error(f"{found} Check the first and last dates, or split the table.")

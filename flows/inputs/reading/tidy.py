@@ -8,10 +8,14 @@ import pandas as pd
 from flows.inputs.reading.account import column_setting, counted, quoted, setting
 from flows.inputs.reading.cells import MISSING, Cells
 from flows.inputs.reading.dates import read_dates
+from flows.inputs.reading.layout import GROUP
 from flows.inputs.reading.limits import LONGEST_DELAY, MOST_SIGNALS
-from flows.inputs.reading.names import COLUMNS, DATES, NUMBERS, plain
+from flows.inputs.reading.names import COLUMNS, DATES, NUMBERS, SERIES, plain
 from flows.inputs.reading.numbers import read_numbers
 from flows.inputs.reading.places import NO_PLACE, Gazetteer, read_places
+from flows.inputs.reading.selection import rows_holding
+from flows.inputs.reading.units import NOUNS
+from flows.inputs.reading.weeks import with_years
 from flows.settings.tables import Kind, TableOptions
 from nowcast.arrays import BoolArray
 from nowcast.tables.arrange import ONLY_PLACE
@@ -26,12 +30,13 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
     if kind == "linelist":
         cells = _complete_cases(cells, options)
     else:
-        cells = _complete_series(cells, options) if "value" in COLUMNS[kind] else _complete_lookup(cells, kind)
-    columns: dict[str, object] = dict(read_dates(cells, options.date_order))
+        cells = with_years(_complete_series(cells, options)) if kind in SERIES else _complete_lookup(cells, kind)
+    columns: dict[str, object] = dict(read_dates(cells, options))
     for ours in cells.columns:
         if ours in NUMBERS:
-            counts = ours in ("count", "population") or (kind == "cases" and options.values != "rates")
-            columns[ours] = read_numbers(cells, ours, options.decimal, counts=counts)
+            counts = ours in ("count", "population") or (kind == "cases" and options.values not in NOUNS)
+            share = ours == "probability" or (kind == "cases" and options.values == "proportion")
+            columns[ours] = read_numbers(cells, ours, options.decimal, counts=counts, proportions=share)
         elif ours in ("signal", "name", "geo_type"):
             columns[ours] = _labels(cells, ours)
     columns |= _places(cells, kind, known)
@@ -41,6 +46,9 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
         columns["delay"] = _whole_days(cells, np.asarray(columns["delay"]))
     names = [ours for ours in COLUMNS[kind] if ours != "issue" or ours in columns]
     filled = {ours: columns[ours] if ours in columns else _default(ours, kind, options, cells) for ours in names}
+    for ours, column in cells.columns.items():
+        if ours.startswith(GROUP):
+            filled[ours] = pd.Categorical(pd.array(column.values.to_pylist(), "str")).take(column.codes)
     return pd.DataFrame(filled | {"line": cells.lines})
 
 
@@ -80,18 +88,13 @@ def _complete_cases(cells: Cells, options: TableOptions) -> Cells:
     onsets = cells.columns["onset_date"]
     for position, value in cells.layout.conditions.items():
         column = cells.columns[f"if {position}"]
-        holds = np.array([_as_flag(text) == _as_flag(value) for text in column.values.to_pylist()], bool)[column.codes]
+        holds = rows_holding(column, value)
         rule = f"{quoted(column.name)} is {quoted(value)}"
         cells.account.add("onset counts if", f"{rule} ({counted(cells.file_rows(holds), 'row')})")
         if not holds.any():
             cells.account.note("onset_if", f"There is no row where {rule}, so no onset counts. Check onset_if.")
         onsets = onsets.blank(~holds)
     return replace(cells, columns=cells.columns | {"onset_date": onsets})
-
-
-def _as_flag(text: str) -> str:
-    text = text.strip().casefold().removesuffix(".0")
-    return {"true": "1", "false": "0"}.get(text, text)
 
 
 def _complete_series(cells: Cells, options: TableOptions) -> Cells:
@@ -112,6 +115,8 @@ def _complete_series(cells: Cells, options: TableOptions) -> Cells:
         found = f"{counted(int(empty.sum()), 'empty value')}, from {cells.account.unit} {cells.lines[empty].min()}"
         message = f"Read {found}, as withdrawn by that issue."
         cells.account.note("deletions", message, int(empty.sum()))
+    elif options.sum_over or options.absent == "zero":
+        return cells  # Left out later, so that they are not taken for absent rows.
     elif cells.layout.across:
         message = f"Took {counted(int(empty.sum()), 'empty cell')} as not reported, which is not zero."
         cells.account.note("no_value", message, int(empty.sum()), warning=options.across != "signals")

@@ -16,12 +16,14 @@ class Request:
     until : the load date; issues after it are not needed.
     newest_issue : of the rows stored from this source under its present settings, or None on a first load.
     version : the `Fetched.version` last seen under its present settings.
+    today : the real day, which a replay's `until` lies before.
     """
 
     until: date
     newest_issue: date | None = None
     version: str | None = None
     geography: pd.DataFrame | None = None
+    today: date | None = None
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""A signal's issues from Delphi's Epidata API, V4."""
+"""A signal's issues from Delphi's Epidata API, V4.
+
+A weekly signal's issues are MMWR weeks, and the day of the release is lost. So each counts from its Saturday, or from
+the day on which it was seen live, if that is earlier.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -6,6 +10,7 @@ from datetime import date, timedelta
 from typing import Any
 
 import pandas as pd
+from epiweeks import Week
 
 from flows.errors import InputError, SourceError
 from flows.inputs.sources.base import Fetched, Request
@@ -57,22 +62,47 @@ class DelphiSource:
     progress: Callable[[float], None]
 
     def fetch(self, request: Request) -> Fetched | None:
-        if (scope := scope_of(self.signal, request)) is None:
+        if (scope := scope_of(self.signal, self.settings, request)) is None:
+            return None
+        today = request.today if request.today and request.today <= request.until else None
+        issues = self._periods(scope.issues[0], _saturday(today) if today and self._weekly else scope.issues[1])
+        if not issues and not scope.first_load:
             return None
         name = f"Delphi {self.signal.source} {self.signal.signal}"
         connection = Connection(name, self.settings, self.signal.key_variable)
-        queries = self._plan(scope, connection)
+        queries = self._plan(scope, issues, connection)
         parts: dict[str, list[pd.DataFrame]] = {geo_type: [] for geo_type in scope.places}
         for done, query in enumerate(queries, 1):
             parts[query.geo_type].extend(self._answers(query, connection))
             self.progress(done / len(queries))
-        rows = {geo_type: scope.select(pd.concat(frames), geo_type) for geo_type, frames in parts.items()}
+        rows = {}
+        for geo_type, frames in parts.items():
+            whole = pd.concat(frames) if frames else _frame([], name, self._weekly)
+            if today and self._weekly:
+                whole["issue"] = whole.issue.clip(upper=pd.Timestamp(today))
+            rows[geo_type] = scope.select(whole, geo_type)
         return Download(name, self.signal, scope, rows, connection.notes()).fetched(self.settings, request.geography)
 
-    def _plan(self, scope: Scope, connection: Connection) -> list[_Query]:
-        queries = []
+    @property
+    def _weekly(self) -> bool:
+        return self.signal.time_type == "week"
+
+    def _periods(self, first: date, last: date) -> tuple[date, ...]:
+        """The last day of each day or week that ends within those dates."""
+        first, step = (_saturday(first), 7) if self._weekly else (first, 1)
+        return tuple(first + timedelta(days) for days in range(0, (last - first).days + 1, step))
+
+    def _range(self, periods: tuple[date, ...]) -> str:
+        """One period stands alone, because any range counts against the anonymous limit."""
+        ends = sorted({periods[0], periods[-1]})
+        return "-".join(Week.fromdate(end).cdcformat() if self._weekly else f"{end:%Y%m%d}" for end in ends)
+
+    def _plan(self, scope: Scope, issues: tuple[date, ...], connection: Connection) -> list[_Query]:
+        queries: list[_Query] = []
+        if not issues or not (days := self._periods(*scope.days)):
+            return queries
         for geo_type, places in scope.places.items():
-            whole = _Query(geo_type, _each_day(*scope.issues), _each_day(*scope.days), places or EVERY_PLACE)
+            whole = _Query(geo_type, issues, days, places or EVERY_PLACE)
             queries += whole.keyed_pieces() if connection.key else whole.anonymous_pieces()
         if not connection.key and len(queries) > ANONYMOUS_REQUESTS:
             raise SourceError(
@@ -89,15 +119,15 @@ class DelphiSource:
             self.signal.base_url,
             data_source=self.signal.source,
             signals=self.signal.signal,
-            time_type="day",
+            time_type=self.signal.time_type,
             geo_type=query.geo_type,
-            time_values=_range(query.days),
+            time_values=self._range(query.days),
             geo_value=query.places if len(query.places) > 1 else query.places[0],
-            issues=_range(query.issues),
+            issues=self._range(query.issues),
             fields=",".join(FIELDS),
         )
         if rows is not None:
-            yield _frame(rows, connection.name)
+            yield _frame(rows, connection.name, self._weekly)
             return
         if not (halves := query.halves()):
             raise SourceError(
@@ -108,23 +138,26 @@ class DelphiSource:
             yield from self._answers(half, connection)
 
 
-def _each_day(first: date, last: date) -> tuple[date, ...]:
-    return tuple(first + timedelta(days) for days in range((last - first).days + 1))
+def _saturday(day: date) -> date:
+    return Week.fromdate(day).enddate()
 
 
-def _range(days: tuple[date, ...]) -> str:
-    """One day stands alone, because any range counts against the anonymous limit."""
-    return f"{days[0]:%Y%m%d}-{days[-1]:%Y%m%d}" if len(days) > 1 else f"{days[0]:%Y%m%d}"
+def _last_days(codes: list[Any], weekly: bool) -> pd.Series:
+    texts = pd.Series(codes, dtype="str")
+    if weekly:
+        weeks = {code: Week(*divmod(int(code), 100)) for code in texts.unique()}
+        texts = texts.map({code: f"{week.enddate():%Y%m%d}" for code, week in weeks.items()})
+    return pd.to_datetime(texts, format="%Y%m%d")
 
 
-def _frame(rows: list[dict[str, Any]], name: str) -> pd.DataFrame:
+def _frame(rows: list[dict[str, Any]], name: str, weekly: bool) -> pd.DataFrame:
     try:
         geo_value, time_value, issue, value = ([row[field] for row in rows] for field in FIELDS[:4])
         deleted = [row.get("missing_value") == DELETED for row in rows]
         columns = {
             "geo_value": pd.Series(geo_value, dtype="str"),
-            "time_value": pd.to_datetime(pd.Series(time_value, dtype="str"), format="%Y%m%d"),
-            "issue": pd.to_datetime(pd.Series(issue, dtype="str"), format="%Y%m%d"),
+            "time_value": _last_days(time_value, weekly),
+            "issue": _last_days(issue, weekly),
             "value": pd.Series(value, dtype=float).mask(pd.Series(deleted, dtype=bool)),
         }
         frame = pd.DataFrame(columns)

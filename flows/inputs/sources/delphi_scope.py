@@ -10,7 +10,7 @@ from flows.errors import SourceError
 from flows.inputs.reading.result import Note
 from flows.inputs.reading.table import read_frame
 from flows.inputs.sources.base import Fetched, Request
-from flows.settings.sources import DelphiSignal, SourceSettings
+from flows.settings.sources import Delphi, DelphiSignal, SourceSettings
 from flows.settings.tables import TableOptions
 
 Places = tuple[str, ...] | None  # None is every place.
@@ -21,7 +21,7 @@ class Scope:
     """The rows to ask for. Both ends of `days` and `issues` are included.
 
     places : by geo_type.
-    version : stands for the places taken from the geography, so that a change there loads the history again.
+    version : stands for the places and populations taken from the geography, so that a change loads the history again.
     """
 
     places: dict[str, Places]
@@ -38,16 +38,27 @@ class Scope:
         return rows[wanted]
 
 
-def scope_of(signal: DelphiSignal, request: Request) -> Scope | None:
+def scope_of(signal: DelphiSignal, settings: SourceSettings, request: Request) -> Scope | None:
     """None if no issue can be new. The newest stored issue is asked for again, since it may have grown."""
     places = _places(signal, request.geography)
     version = hashlib.sha256(repr(places).encode()).hexdigest() if signal.geo_values == "geography" else None
-    newest = request.newest_issue if version in (None, request.version) else None
-    if (newest or signal.start) > request.until:
+    unchanged = version in (None, request.version)
+    if settings.kind == "cases" and settings.values == "rates":
+        # A stored version without populations is from a release that did not record them, and is taken as current.
+        before, version = version, _with_populations(version, request.geography)
+        unchanged = request.version in (before, version)
+    newest = request.newest_issue if unchanged else None
+    until = request.until if unchanged else max(request.until, request.newest_issue or request.until)
+    if (newest or signal.start) > until:
         return None
     since = max(signal.start, newest - timedelta(signal.recheck_days)) if newest else signal.start
-    days = signal.start, min(signal.end or request.until, request.until)
-    return Scope(places, days, (since, request.until), newest is None, version)
+    days = signal.start, min(signal.end or until, until)
+    return Scope(places, days, (since, until), newest is None, version)
+
+
+def _with_populations(version: str | None, geography: pd.DataFrame | None) -> str:
+    known = [] if geography is None else geography[["geo_value", "population"]].dropna().to_numpy().tolist()
+    return hashlib.sha256(repr((version, sorted(known))).encode()).hexdigest()
 
 
 def _places(signal: DelphiSignal, geography: pd.DataFrame | None) -> dict[str, Places]:
@@ -84,8 +95,9 @@ class Download:
             raise SourceError(self._why_empty())
         if settings.kind == "indicators":
             rows = rows.assign(signal=settings.signal or self.signal.signal)
-        options = TableOptions(values=settings.values or "counts") if settings.kind == "cases" else TableOptions()
-        reading = read_frame(rows, settings.kind, options, geography, origin=origin)
+        column = f"value of {self.signal.signal}"  # So that the reader can tell a share by its name.
+        options = TableOptions(columns={"value": column}, values=settings.values, dated_by=settings.dated_by)
+        reading = read_frame(rows.rename(columns={"value": column}), settings.kind, options, geography, origin=origin)
         return Fetched(replace(reading, notes=[*self.notes, *notes, *reading.notes]), self.scope.version)
 
     def _combined(self, drop_pools: bool) -> tuple[pd.DataFrame, list[Note]]:
@@ -104,7 +116,8 @@ class Download:
         first, last = self.scope.issues
         if self.scope.first_load:
             problem = f"has no rows issued from {first} to {last}"
-            advice = "Check source, signal, geo_types and the dates against Delphi's metadata"
+            step = "time_type, " * isinstance(self.signal, Delphi)
+            advice = f"Check source, signal, {step}geo_types and the dates against Delphi's metadata"
         else:
             problem = f"sent no rows issued from {first} on, not even those that it sent before"
             advice = "Run again later. If this lasts, check that the signal still exists"

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from flows.inputs.reading.result import Reading
+from flows.inputs.reading.rhythm import weekly_rows
 from flows.inputs.validation.checks import Check
 from flows.inputs.validation.findings import Finding
 from nowcast.settings import BASELINE, METHODS, REMAINDER_SENSOR, ModelSettings
@@ -13,7 +14,8 @@ from nowcast.tables.as_of import VERSIONED, newest_rows
 
 LARGEST_VALUE = 1e12
 DUMP_FACTOR = 8  # Times the recent mean: more than a weekly total among zeros.
-DUMP_ROWS = 14
+DUMP_DAYS = 14
+DUMP_WEEKS = 2
 DUMP_LEAST_CASES = 50
 SUM_TOLERANCE = 0.02
 
@@ -35,7 +37,8 @@ def check_input(
     shown = list(frame.columns)
     checks = []
     if len(frame):
-        checks += _key_checks(frame, kind) + _SUITES[kind](frame)
+        suite = _SUITES[kind] if reading.unit in ("counts", "counted_rates") else _measurements
+        checks += _key_checks(frame, kind) + suite(frame)
         if geography is not None and kind != "geography":
             checks.append(_known_places(frame, geography))
     notes = [Finding(source, n.check, "warning", not n.warning, n.rows, n.message) for n in reading.notes]
@@ -80,15 +83,23 @@ def _issue_order(frame: pd.DataFrame, day: str) -> list[Check]:
 def _cases(frame: pd.DataFrame) -> list[Check]:
     latest = newest_rows("cases", frame).sort_values(KEYS["cases"])
     total = latest.value.fillna(0).clip(lower=0).groupby(latest.geo_value).cumsum().groupby(latest.geo_value)
-    usual = (total.shift(1) - total.shift(DUMP_ROWS + 1)) / DUMP_ROWS
+    period, recent = ("week", DUMP_WEEKS) if weekly_rows(frame).all() else ("day", DUMP_DAYS)
+    usual = (total.shift(1) - total.shift(recent + 1)) / recent
+    if period == "week":  # Rows from before a gap are not recent.
+        usual = usual.mask(latest.groupby("geo_value").time_value.diff(recent) > pd.Timedelta(weeks=recent))
     frame["times_usual"] = latest.value / usual.clip(lower=DUMP_LEAST_CASES / DUMP_FACTOR)
-    dump = f"A day should hold at most {DUMP_FACTOR} times the recent mean, or it may be a backlog"
+    dump = f"A {period} should hold at most {DUMP_FACTOR} times the recent mean, or it may be a backlog"
     return [
         _finite("value"),
         Check("negative_counts", "warning", "Counts should not be negative", "value", 0),
         Check("dumps", "warning", dump, "times_usual", None, DUMP_FACTOR),
         *_issue_order(frame, "time_value"),
     ]
+
+
+def _measurements(frame: pd.DataFrame) -> list[Check]:
+    """Shares and rates, whose range the reader has checked. Their size says nothing of a backlog."""
+    return [_finite("value"), *_issue_order(frame, "time_value")]
 
 
 def _linelist(frame: pd.DataFrame) -> list[Check]:

@@ -10,6 +10,7 @@ from nowcast.settings import ModelSettings
 
 DAYS = pd.date_range("2021-01-01", periods=30)
 CASES = pd.DataFrame({"geo_value": "a", "time_value": DAYS, "value": 100.0})
+WEEKS = CASES.assign(time_value=pd.date_range("2021-01-02", periods=30, freq="7D"))
 LINELIST = pd.DataFrame(
     {"geo_value": "a", "onset_date": DAYS - pd.Timedelta(days=3), "report_date": DAYS, "count": 1.0}
 )
@@ -47,3 +48,17 @@ def test_each_fault_has_its_severity_with_and_without_great_expectations(kind, f
     )
     assert {finding.name: finding.severity for finding in with_suite if not finding.success} == expected
     assert plain == with_suite
+
+
+@pytest.mark.parametrize(
+    ("values", "unit", "expected"),
+    [
+        ([10] * 20 + [10 * 2**week for week in range(10)], "counts", []),
+        ([100] * 29 + [900], "counts", ["dumps"]),
+        ([1] * 29 + [900], "rates", []),
+    ],
+)
+def test_a_week_is_compared_with_the_weeks_just_before_it(values, unit, expected):
+    reading = Reading("cases", "file", WEEKS.assign(value=values), len(WEEKS), unit=unit)
+    findings = check_input("feed", reading, None, ModelSettings(), run_plainly)
+    assert [finding.name for finding in findings if not finding.success] == expected

@@ -128,8 +128,7 @@ def test_rates_become_counts_through_populations(read):
     reading = read(CASES + "b,2021-01-13,1\n", geography=geography, values="rates")
     assert reading.frame.value.tolist() == [10, 14]
     assert warnings(reading) == ["no_population"]
-    with pytest.raises(InputError, match="rates need populations"):
-        read(CASES, values="rates")
+    assert reading.unit == "counted_rates"
 
 
 def test_exact_repeats_are_merged_with_a_note(read):
@@ -146,7 +145,7 @@ def test_conflicting_repeats_are_refused_in_either_order_naming_both_lines(read,
 
 
 def test_a_conflict_points_to_the_column_that_may_explain_it(read):
-    with pytest.raises(InputError, match=r"another column \('Kreis'\).*--column geo_value="):
+    with pytest.raises(InputError, match=r"split by 'Kreis'.*--column geo_value="):
         read("Kreis,date,cases\na,2021-01-13,5\nb,2021-01-13,7\n")
 
 

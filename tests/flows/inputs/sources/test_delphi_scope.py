@@ -112,3 +112,19 @@ def test_rates_become_counts(api):
     fetched = api.load(Request(january(2), geography=geography(state=["ca", "ny"])), {"values": "rates"})
 
     assert rows_of(fetched) == [("ca", 1, 2, 20), ("ny", 1, 2, 10)]
+
+
+def test_rates_are_loaded_again_when_populations_appear_or_change(api):
+    def load(version, places):
+        return api.load(Request(january(9), january(5), version, places), {"values": "rates"})
+
+    api.server.publish("src", "sig", issues([("ny", 3, 4, 1)]))
+    history = [*HISTORY[:-1], ("ny", 3, 4, 1)]
+    places = geography(state=["ca", "ny"])
+    first = api.load(Request(january(9)), {"values": "rates"})
+    counted = load(first.version, places)
+
+    assert (first.reading.unit, rows_of(first)) == ("rates", history)
+    assert (counted.reading.unit, len(rows_of(counted))) == ("counted_rates", len(history))
+    assert rows_of(load(counted.version, places)) == rows_of(load(None, places)) == [("ny", 2, 5, 14)]
+    assert rows_of(load(counted.version, places.assign(population=1e5))) == history

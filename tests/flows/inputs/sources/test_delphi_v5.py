@@ -71,3 +71,15 @@ def test_an_unreadable_reply_is_refused(server, old, new, message):
 
     with pytest.raises(InputError, match=message):
         fetch(delphi_v5=delphi_signal(server))
+
+
+@pytest.mark.parametrize("server_filters", [True, False])
+def test_a_signal_split_by_age_needs_its_extra_key(v5, server_filters):
+    groups = [issues(HISTORY).assign(age_group="0-1", value=0), issues(HISTORY).assign(age_group="all")]
+    v5.publish("src", "sig", pd.concat(groups))
+    v5.filters = server_filters
+
+    with pytest.raises(InputError, match=r"""split by age_group .*extra_keys = { age_group = "all" }"""):
+        fetch(delphi_v5=delphi_signal(v5))
+    assert rows_of(fetch(delphi_v5=delphi_signal(v5, extra_keys={"age_group": "all"}))) == HISTORY
+    assert v5.calls[-1].params["extra_keys"] == "age_group:all"

@@ -18,6 +18,8 @@ SIGNAL = {"base_url": ADDRESS, "source": "src", "signal": "sig", "geo_types": ["
         ({"delphi": SIGNAL | {"end": "2020-01-01"}}, r"end \(2020-01-01\) is before start"),
         ({"delphi": SIGNAL | {"geo_types": ["state", "county"], "geo_values": ["ca"]}}, "exactly one of geo_types"),
         ({"delphi": SIGNAL, "values": "cumulative"}, "use a daily signal"),
+        ({"delphi": SIGNAL, "where": {"age": "all"}}, "where is for a path or a url"),
+        ({"delphi": SIGNAL, "dated_by": "first"}, "dated_by has no use for delphi"),
     ],
 )
 def test_a_contradiction_is_refused(settings, message):
@@ -32,6 +34,16 @@ def test_the_fingerprint_changes_only_with_what_is_loaded():
 
     assert fingerprint() == fingerprint({"timeout": 1}, key_variable="OTHER_KEY", recheck_days=7)
     assert len({fingerprint(), fingerprint(signal="other"), fingerprint(start="2020-01-01")}) == 3
+
+
+def test_released_settings_keep_their_fingerprints():
+    sources = [{"path": "cases.csv", "values": "rates"}, {"delphi": SIGNAL}, {"delphi_v5": SIGNAL}]
+
+    assert [SourceSettings(kind="cases", **source).fingerprint() for source in sources] == [
+        "060d482d0f4cd648",
+        "c16ae74efb2a6a08",
+        "3c3f094e44aeedf7",
+    ]
 
 
 def test_recorded_settings_hold_only_the_public_part_of_an_address():

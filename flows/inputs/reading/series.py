@@ -1,0 +1,90 @@
+"""The steps that only a series takes: its weeks, groups, absent rows and unit."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from flows.inputs.reading.absences import note_absent_weeks, with_zeros
+from flows.inputs.reading.account import Account
+from flows.inputs.reading.cells import MISSING, Cells
+from flows.inputs.reading.counts import from_rates, per_period
+from flows.inputs.reading.dates import read_dates
+from flows.inputs.reading.groups import summed
+from flows.inputs.reading.layout import Layout
+from flows.inputs.reading.margins import without_margins
+from flows.inputs.reading.names import names_totals
+from flows.inputs.reading.places import Gazetteer
+from flows.inputs.reading.rhythm import REST_OF_WEEK, by_last_day, weekly_rows
+from flows.inputs.reading.units import NOUNS, question_column, question_counts, require_in_range
+from flows.inputs.reading.weeks import with_years
+from flows.settings.tables import TableOptions
+from nowcast.known import Unit
+
+VALUES = {
+    "counts": "{} counts",
+    "cumulative": "running totals",
+    "rates": "{} rates per 100,000",
+    "percent": "{} percentages",
+    "proportion": "{} proportions",
+}
+
+
+def dated(rows: pd.DataFrame, layout: Layout, options: TableOptions, account: Account) -> pd.DataFrame:
+    """With each week named by its last day, as a week code's already is."""
+    if account.week_codes:
+        return rows
+    column = layout.name(layout.columns["time_value"]) if "time_value" in layout.columns else ""
+    return by_last_day(rows, column, options, account)
+
+
+def completed(rows: pd.DataFrame, whole: Cells, options: TableOptions, known: Gazetteer) -> pd.DataFrame:
+    """With its groups added up and its zeros filled in. whole : the table before any rows were chosen."""
+    account = whole.account
+    if options.sum_over:
+        rows = summed(rows, whole.layout, options, account)
+    if options.absent == "zero":
+        rows = with_zeros(rows, _extent(whole, options, known), account)
+    if "issue" not in rows and (empty := rows.value.isna()).any():
+        why = "without a value" + " for every group" * bool(options.sum_over)
+        account.left_out("no_value", int(empty.sum()), why, rows.line[empty].min(), warning=True)
+        return rows[~empty]
+    return rows
+
+
+def _extent(whole: Cells, options: TableOptions, known: Gazetteer) -> pd.DataFrame:
+    """The dates of all the rows, since the chosen series may start or end with zeros."""
+    cells = without_margins(replace(whole, account=replace(whole.account, understood={}, notes=[])), known)
+    cells = with_years(cells.keep(~cells.columns["time_value"].rows_matching(MISSING)))
+    extent = pd.DataFrame(read_dates(cells, options))
+    shift = REST_OF_WEEK * int(options.dated_by == "first" and not cells.account.week_codes)
+    return extent.assign(time_value=extent.time_value + shift)
+
+
+def in_unit(
+    rows: pd.DataFrame, layout: Layout, options: TableOptions, geography: pd.DataFrame | None, account: Account
+) -> tuple[pd.DataFrame, Unit]:
+    """The cases as the model takes them, and what their values then are."""
+    column = layout.name(layout.columns["value"]) if "value" in layout.columns else None
+    totals, weekly = names_totals(column, layout.header.cells), account.week_codes or bool(weekly_rows(rows).all())
+    values = options.values or ("cumulative" if totals else "counts")
+    why = "as set" if options.values else "by the header" if totals else "by default"
+    account.understood["values"] = f"{VALUES[values].format('weekly' if weekly else 'daily')} ({why})"
+    if values == "cumulative" and options.absent == "zero":
+        raise account.error("an absent running total cannot be zero. Remove the absent setting.")
+    if not options.values and not totals:
+        question_counts(rows, layout.labels, weekly, account)
+    if values in NOUNS and "value" not in options.columns:
+        question_column(rows, values, layout, account)
+    if weekly and options.absent is None:
+        note_absent_weeks(rows, account)
+    if values == "percent" or values == "proportion":
+        require_in_range(rows, values, account)
+        return rows, values
+    rows = per_period(rows, values, weekly, account)
+    if values != "rates":
+        return rows, "counts"
+    if (counts := from_rates(rows, geography, account)) is not None:
+        return counts, "counted_rates"
+    require_in_range(rows, values, account)
+    account.understood["values"] = f"{'weekly' if weekly else 'daily'} rates (as set), kept since none has a population"
+    return rows, "rates"

@@ -1,0 +1,86 @@
+"""Which unused columns split a table into several series, and the options that would pick one."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from flows.inputs.reading.account import listed, quoted
+from flows.inputs.reading.advice import Choices
+from flows.inputs.reading.gathering import texts_at
+from flows.inputs.reading.grid import Grid
+from flows.inputs.reading.groups import total_among, why_not_summable
+from flows.inputs.reading.layout import Layout
+from flows.inputs.reading.spellings import looks_like_date
+from flows.settings.tables import TableOptions
+
+MOST_ROWS_STUDIED = 50_000
+MOST_COLUMNS_TRIED = 10
+MOST_SPLITS = 4
+LEAST_SHARE_REPEATED = 0.1  # Of the rows. Fewer repeats are mistakes, not groups.
+
+
+class Split(NamedTuple):
+    advice: str
+    choices: Choices
+
+
+def find_split(rows: pd.DataFrame, keys: list[str], grid: Grid, layout: Layout, options: TableOptions) -> Split | None:
+    """rows : sorted by their keys, which repeat."""
+    repeated = rows.duplicated(keys, keep=False)
+    free = sorted({*layout.unused, *layout.where} - {*layout.columns.values(), *layout.summed})
+    if repeated.mean() < LEAST_SHARE_REPEATED or not free:
+        return None
+    rows = rows[repeated].head(MOST_ROWS_STUDIED).reset_index(drop=True)
+    texts = texts_at(grid, layout.header, free, rows.line.to_numpy())
+    labels = {f"at {position}": column for position, column in texts.items() if _holds_labels(column)}
+    rows = rows.assign(**labels)
+    if not (columns := _telling_apart(rows, keys, sorted(labels, key=lambda name: rows[name].nunique()))):
+        return None
+    return _advice(rows, keys, {column: layout.name(int(column[3:])) for column in columns}, grid, layout, options)
+
+
+def _holds_labels(texts: pd.Series) -> bool:
+    """Unlike another measurement, whose numbers have fractions or seldom recur."""
+    distinct = pd.Series(texts.unique())
+    numbers = pd.to_numeric(distinct.str.replace(",", "."), errors="coerce").dropna()
+    measured = 2 * len(numbers) > len(distinct) and ((numbers % 1 != 0).any() or 2 * len(distinct) > max(len(texts), 4))
+    return len(distinct) > 1 and not measured
+
+
+def _telling_apart(rows: pd.DataFrame, keys: list[str], columns: list[str]) -> list[str]:
+    """The fewest columns that leave hardly more repeats than all of them do."""
+    codes = pd.DataFrame({name: pd.factorize(rows[name])[0] for name in columns} | {"key": rows.groupby(keys).ngroup()})
+    least, most = codes.duplicated().sum(), codes.key.duplicated().sum()
+    for size in range(1, MOST_SPLITS + 1) if 2 * least < most else ():
+        for chosen in combinations(columns[:MOST_COLUMNS_TRIED], size):
+            if codes.duplicated(["key", *chosen]).sum() == least:
+                return sorted(chosen, key=lambda name: int(name[3:]))
+    return []
+
+
+def _advice(
+    rows: pd.DataFrame, keys: list[str], names: dict[str, str], grid: Grid, layout: Layout, options: TableOptions
+) -> Split:
+    spelled = grid.account.spelled
+    held = " and by ".join(f"{quoted(name)} ({listed(sorted(rows[at].unique()))})" for at, name in names.items())
+    found = f"The rows are split by {held}."
+    for column, name in names.items():
+        if "issue" not in rows and all(looks_like_date(text) and not text.isdigit() for text in rows[column].unique()):
+            versions = {"columns": {"issue": name}}
+            return Split(f"{found} If {quoted(name)} dates the versions, set {spelled(**versions)}.", versions)
+    others = [key for key in (*keys, *names) if key != "issue"]
+    totals = {column: total_among(rows, column, [key for key in others if key != column]) for column in names}
+    series = rows.groupby(list(names)).size().reset_index(name="size")
+    series["totals"] = sum((series[at] == total.label for at, total in totals.items() if total), np.zeros(len(series)))
+    best = series.sort_values(["totals", "size"], ascending=False, kind="stable").iloc[0]
+    where = {name: best[column] for column, name in names.items()}
+    advice = f"{found} Choose one series, as with {spelled(where=where)}."
+    parts = tuple(name for column, name in names.items() if not totals[column])
+    if parts and not why_not_summable(rows, layout.labels, options) and not (rows.value % 1 > 0).any():
+        rest = {name: label for name, label in where.items() if name not in parts}
+        advice += f" To add up parts of one whole, set {spelled(**{'where': rest} if rest else {}, sum_over=parts)}."
+    if len(parts) == 1 and "geo_value" not in (*layout.columns, layout.across):
+        advice += f" If {quoted(parts[0])} holds places, set {spelled(columns={'geo_value': parts[0]})}."
+    return Split(advice, {"where": where})
