@@ -17,6 +17,8 @@ def with_zeros(rows: pd.DataFrame, extent: pd.DataFrame, account: Account) -> pd
     extent : the time_value, and any issue, of every row of the file, chosen or not.
     """
     keys, step = series_keys(rows), "7D" if weekly_rows(extent, 1).all() else "D"
+    if step == "D" and weekly_rows(rows).any():
+        raise account.error("it mixes days and weeks, so which rows are absent is unclear. Remove the absent setting.")
     periods = pd.DataFrame({"time_value": pd.date_range(*extent.time_value.agg(["min", "max"]), freq=step, unit="s")})
     if "issue" in rows:
         reach = extent.groupby("issue").time_value.agg(["min", "max"])

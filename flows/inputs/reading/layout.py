@@ -220,7 +220,9 @@ class _Finder:
 
 
 def _days(row: Row) -> list[int]:
-    return [position for position, cell in enumerate(row.cells) if looks_like_date(cell) or week_code(cell)]
+    """The positions of its dates, or of its week codes if those are more."""
+    found = ([at for at, cell in enumerate(row.cells) if fits(cell)] for fits in (looks_like_date, week_code))
+    return max(found, key=len)
 
 
 def _written_days(row: Row) -> int:

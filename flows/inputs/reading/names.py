@@ -108,6 +108,10 @@ def names_weeks(name: str) -> bool:
     return plain(name) in map(plain, _WEEKS.split())
 
 
+def names_mmwr(name: str) -> bool:
+    return bool(re.search("mmwr|epiweek|cdcweek", plain(name)))
+
+
 def names_first_days(name: str) -> bool:
     return bool(re.search(r"(week|woche).*(start|begin|commenc)|(start|begin).*week|^weekof$", plain(name)))
 

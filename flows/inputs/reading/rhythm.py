@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from flows.inputs.reading.account import Account, quoted
-from flows.inputs.reading.names import names_first_days, names_last_days
+from flows.inputs.reading.names import names_first_days, names_last_days, names_mmwr
 from flows.settings.tables import TableOptions
 from nowcast.arrays import BoolArray
 
@@ -44,7 +44,7 @@ def _question_last_days(day: pd.Timestamp, column: str, options: TableOptions, a
     if names_first_days(column):
         problem = f"the dates in column {quoted(column)} seem to start their weeks, and a week is named by its end."
         raise account.unsettled(f"{problem} {fix}", {"dated_by": "first"})
-    starts = ("Monday", "Sunday") if options.weeks == "mmwr" else ("Monday",)
+    starts = ("Monday", "Sunday") if options.weeks == "mmwr" or names_mmwr(column) else ("Monday",)
     if day.day_name() in starts and not names_last_days(column):
         account.note("week_starts", f"The dates are all {day:%A}s, and were read as the last days of weeks. {fix}")
 

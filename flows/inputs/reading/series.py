@@ -42,7 +42,7 @@ def completed(rows: pd.DataFrame, whole: Cells, options: TableOptions, known: Ga
     account = whole.account
     if options.sum_over:
         rows = summed(rows, whole.layout, options, account)
-    if options.absent == "zero":
+    if options.absent == "zero" and rows.value.notna().any():
         rows = with_zeros(rows, _extent(whole, options, known), account)
     if "issue" not in rows and (empty := rows.value.isna()).any():
         why = "without a value" + " for every group" * bool(options.sum_over)

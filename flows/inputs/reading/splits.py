@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from flows.inputs.reading.account import listed, quoted
+from flows.inputs.reading.account import MOST_LISTED, listed, quoted
 from flows.inputs.reading.advice import Choices
 from flows.inputs.reading.gathering import texts_at
 from flows.inputs.reading.grid import Grid
@@ -42,11 +42,12 @@ def find_split(rows: pd.DataFrame, keys: list[str], grid: Grid, layout: Layout, 
 
 
 def _holds_labels(texts: pd.Series) -> bool:
-    """Unlike another measurement, whose numbers have fractions or seldom recur."""
+    """Unlike an identifier or another measurement, which seldom recur, or have fractions."""
     distinct = pd.Series(texts.unique())
     numbers = pd.to_numeric(distinct.str.replace(",", "."), errors="coerce").dropna()
-    measured = 2 * len(numbers) > len(distinct) and ((numbers % 1 != 0).any() or 2 * len(distinct) > max(len(texts), 4))
-    return len(distinct) > 1 and not measured
+    numeric = 2 * len(numbers) > len(distinct)
+    most = max(len(texts) / 2, 2 if numeric else MOST_LISTED)
+    return 1 < len(distinct) <= most and not (numeric and (numbers % 1 != 0).any())
 
 
 def _telling_apart(rows: pd.DataFrame, keys: list[str], columns: list[str]) -> list[str]:

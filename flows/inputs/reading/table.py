@@ -131,6 +131,10 @@ def _describe_layout(grid: Grid, layout: Layout) -> None:
     account.understood["columns"] = ", ".join(columns)
     if layout.ignored:
         account.understood["columns not used"] = listed(layout.ignored)
+    if layout.across == "time_value" and (odd := [name for name in layout.ignored if name[0].isdigit()]):
+        account.note(
+            "odd_headings", f"Left out the columns {listed(odd)}. If they are dates, write them as the others."
+        )
 
 
 def _describe_extent(rows: pd.DataFrame, kind: Kind, account: Account) -> None:

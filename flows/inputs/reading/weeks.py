@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from flows.inputs.reading.account import column_setting, quoted
 from flows.inputs.reading.cells import MISSING, Cells, Column
-from flows.inputs.reading.names import plain
+from flows.inputs.reading.names import names_mmwr
 from flows.inputs.reading.spellings import spelling
 from flows.inputs.reading.week_codes import CALENDARS, WEEK_NUMBER, Code, week_code
 
@@ -70,18 +70,14 @@ def _unset_calendar(cells: Cells, ours: str, codes: list[Code | None]) -> str:
     if (bare := np.array([code is not None and not code.iso for code in codes])).any():
         line, cell = cells.first(ours, bare)
         ways = {"iso": f"{account.spelled(weeks='iso')} for {CALENDARS['iso']}", "mmwr": mmwr}
-        order = ["mmwr", "iso"] if _names_mmwr(name) else ["iso", "mmwr"]
+        order = ["mmwr", "iso"] if names_mmwr(name) else ["iso", "mmwr"]
         months = " Months are not read." * all(code.week <= 12 for code in codes if code)
         problem = f"{cell} is not a date, and as a week it does not say its calendar."
         fix = f"Set {ways[order[0]]}, or {ways[order[1]]}.{months}"
         raise account.unsettled(f"{problem} {fix}", {"weeks": order[0]}, line or None)
-    if _names_mmwr(name):
+    if names_mmwr(name):
         account.note("week_calendar", f"Column {quoted(name)} was read as ISO weeks, despite its name. Set {mmwr}.")
     return "iso"
-
-
-def _names_mmwr(name: str) -> bool:
-    return bool(re.search("mmwr|epiweek|cdc", plain(name)))
 
 
 def _no_such_week(cells: Cells, code: Code, calendar: str) -> str:

@@ -95,6 +95,7 @@ SUNDAYS = [day - timedelta(1) for day in MONDAYS]
         (table(*SUNDAYS), {"weeks": "mmwr"}, ["week_starts"]),
         (table(*SUNDAYS[:5], MONDAYS[5]), {}, ["off_rhythm"]),
         (table("2026-W01", column="mmwr_week"), {}, ["week_calendar"]),
+        ("place,2026-Wl,2026-W2,2026-W3\na,1,2,3\n", {}, ["odd_headings"]),
     ],
 )
 def test_only_doubtful_dates_get_a_warning(read, content, options, expected):
@@ -127,6 +128,12 @@ def test_an_absent_week_is_zero_from_the_first_issue_that_reaches_it(read):
         ("b", "2026-01-04", 3, "2026-01-15"),
         ("b", "2026-01-11", 0, "2026-01-15"),
     ]
+
+
+def test_zeros_are_not_put_between_the_weeks_of_a_table_that_also_has_days(read):
+    content = "signal,date,value\nd,2021-01-05,1\n" + "".join(f"w,{day},2\n" for day in SUNDAYS)
+    with pytest.raises(InputError, match="mixes days and weeks"):
+        read(content, "indicators", absent="zero")
 
 
 def test_check_shows_the_days_that_each_row_covers(cli, tmp_path):
