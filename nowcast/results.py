@@ -61,12 +61,14 @@ class Outlook(NamedTuple):
 
     mean, deviation : (places, days) the median of a day's expected report, in `unit`s, and the deviation of its log.
     noise, unit : (places,) the variance of a report's log besides Poisson's, and what one case of the fit stands for.
+    foreseen : (places, weeks, weeks ahead) the totals that were expected at the end of each week, oldest first.
     """
 
     mean: FloatArray
     deviation: FloatArray
     noise: FloatArray
     unit: FloatArray
+    foreseen: FloatArray
 
 
 class Predictions(NamedTuple):

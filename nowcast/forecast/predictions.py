@@ -93,7 +93,7 @@ class _Sampler:
 
     def _unreported(self, place: int, late: int) -> tuple[FloatArray, FloatArray]:
         """The last `late` days up to the newest reported, and the weeks after it. None if there is no outlook."""
-        mean, deviation, noise, unit = (part[place] for part in self.outlook)
+        mean, deviation, noise, unit, _ = (part[place] for part in self.outlook)
         if np.isnan(mean).all():
             return np.empty((0, DRAWS)), np.empty((0, DRAWS))
         days = slice(LACKING_DAYS - late, None)

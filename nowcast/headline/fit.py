@@ -8,6 +8,7 @@ import pandas as pd
 from nowcast.arrays import FloatArray
 from nowcast.ascertainment import factors_by_lag
 from nowcast.delay.fit import Delays, duration_pmf
+from nowcast.habits.batches import WEEK
 from nowcast.habits.fit import count_units, read_habits
 from nowcast.headline.coherence import add_up
 from nowcast.headline.flags import flag_place
@@ -44,9 +45,10 @@ def fit_headline(
     habits = read_habits(reports / unit[:, None])
     tracks = fit_tracks(habits, known.places, delays, settings.max_lag)
     lessons = learn_from_revisions(tracks, known)
-    fit = _blank_fit(len(habits), settings.max_lag, _tuning(tracks, lessons))
     lags, generation_pmf = settings.max_lag, duration_pmf(settings.generation_interval, 1)
     late_everywhere = days_late(reports)
+    weeks = max((len(track.foreseen) for track in tracks.values()), default=0)
+    fit = _blank_fit(len(habits), lags, weeks, _tuning(tracks, lessons))
     reported = _reported_infections(known, tracks, lessons, unit, lags)
     factors = factors_by_lag(known, reported)
     for place, own in enumerate(habits):
@@ -65,6 +67,7 @@ def fit_headline(
         fit.forecasts[place] = unit[place] * forecast_quantiles(track, lesson, own)
         fit.outlook.mean[place], fit.outlook.deviation[place] = outlook(track, lesson, own, late_everywhere)
         fit.outlook.noise[place], fit.outlook.unit[place] = np.log1p(own.noise[-1]), unit[place]
+        fit.outlook.foreseen[place] = unit[place] * track.foreseen
         fit.flags.extend(flag_place(place, own, settings.min_cases / unit[place], late_everywhere))
     return fit
 
@@ -81,14 +84,16 @@ def _reported_infections(
     return add_up(counts, variances, known)
 
 
-def _blank_fit(places: int, lags: int, tuning: pd.DataFrame) -> HeadlineFit:
+def _blank_fit(places: int, lags: int, weeks: int, tuning: pd.DataFrame) -> HeadlineFit:
+    mean, deviation = np.full((2, places, LACKING_DAYS + AHEAD), np.nan)
+    noise, unit = np.ones((2, places))
     return HeadlineFit(
         quantiles=np.full((places, lags, len(QUANTILES)), np.nan),
         growth_rate=np.full((places, lags, len(GROWTH_QUANTILES)), np.nan),
         rt=np.full((places, lags, len(GROWTH_QUANTILES)), np.nan),
         probability_growing=np.full((places, lags), np.nan),
         forecasts=np.full((places, HORIZONS, len(QUANTILES)), np.nan),
-        outlook=Outlook(*np.full((2, places, LACKING_DAYS + AHEAD), np.nan), *np.ones((2, places))),
+        outlook=Outlook(mean, deviation, noise, unit, np.full((places, weeks, AHEAD // WEEK), np.nan)),
         tuning=tuning,
         flags=[],
     )

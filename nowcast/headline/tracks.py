@@ -11,9 +11,10 @@ from nowcast.delay.fit import NO_DELAY, Delays
 from nowcast.habits.batches import WEEK
 from nowcast.habits.fit import Habits, read_habits
 from nowcast.habits.weekdays import ratio
-from nowcast.headline.ensemble import Blend, blend_bank
+from nowcast.headline.ensemble import BACKGROUND, Blend, blend_bank
 from nowcast.headline.kalman import Filtered, state_width
-from nowcast.known import NO_PLACE, Places
+from nowcast.known import NO_PLACE, Places, days_late
+from nowcast.results import AHEAD
 
 DELAY_MASS = 0.975  # The filter holds this much of the delay day by day, and a week more.
 LEAST_WIDTH = 21
@@ -21,6 +22,7 @@ REPLAY_AGE = 2  # The past estimates that are compared with hindsight: those at 
 LEAST_PEERS = 3  # So many places without a parent are guided by their total.
 LEAST_PRESENT = 0.5  # Of the peers' usual total.
 USUAL_DAYS = 57  # Around each day.
+GROWTH_MEMORY = 0.92  # Of a middling member of the bank.
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Track:
         and the variance that the model expected of that move.
     week_level : by day, the mean as then estimated of the week before that at REPLAY_AGE.
     report_mean, report_variance : by day, on to AHEAD days after today, of the log of the expected report.
+    foreseen : (weeks, weeks ahead) the totals then expected, at the end of each week up to any place's newest report.
     """
 
     curve: FloatArray
@@ -43,6 +46,7 @@ class Track:
     week_level: FloatArray
     report_mean: FloatArray
     report_variance: FloatArray
+    foreseen: FloatArray
     follow: float
     step: float
 
@@ -55,13 +59,16 @@ def fit_tracks(habits: list[Habits], places: Places, delays: Delays, max_lag: in
     )
     usable = delays.group != NO_DELAY
     depth, parents = places.depth(), set(places.parent.tolist())
+    days = len(habits[0].reports)
+    week_ends = np.arange(days - 1 - days_late(np.array([own.reports for own in habits])), -1, -WEEK)[::-1]
     tracks: dict[int, Track] = {}
     guides: dict[int, Filtered] = {}
 
     def fit_part(chosen: list[int], part: slice) -> None:
         for place in chosen[part]:
             if fitted := blend(habits[place], delays.of_place(place), guides.get(places.parent[place])):
-                tracks[place] = _track(fitted, len(habits[place].reports))
+                delay_pmf = np.pad(delays.of_place(place)[-1], (delays.first_delay, 0))
+                tracks[place] = _track(fitted, days, _foresee(fitted.moments.mean[week_ends], delay_pmf))
                 if place in parents:
                     guides[place] = fitted.moments
 
@@ -93,7 +100,16 @@ def _total(peers: list[Habits]) -> Habits:
     return read_habits(ratio(counts.sum(axis=0), present * (present >= LEAST_PRESENT), np.nan)[None])[0]
 
 
-def _track(blend: Blend, days: int) -> Track:
+def _foresee(curves: FloatArray, delay_pmf: FloatArray) -> FloatArray:
+    """`Track.foreseen` from (weeks, ages) log infections, each carried on at its last growth."""
+    carried = curves[:, :1] + (curves[:, :1] - curves[:, 1:2]) * (GROWTH_MEMORY ** np.arange(1, AHEAD + 1)).cumsum()
+    infections = (np.exp(np.hstack([curves[:, ::-1], carried])) - BACKGROUND).clip(0)
+    waited = np.arange(0, AHEAD + 1, WEEK) - np.arange(1 - curves.shape[1], AHEAD + 1)[:, None]
+    reported = np.append(0, delay_pmf.cumsum()).take(waited + 1, mode="clip")
+    return infections @ np.diff(reported)
+
+
+def _track(blend: Blend, days: int, foreseen: FloatArray) -> Track:
     moments = blend.moments
     mean, variance = moments.mean[:days], moments.variance[:days]
     curve, settled = (np.concatenate([by_age[-1], by_age[-2::-1, -1]]) for by_age in (mean, variance))
@@ -107,6 +123,7 @@ def _track(blend: Blend, days: int) -> Track:
         week_level=mean[:, 1 + REPLAY_AGE : 1 + REPLAY_AGE + WEEK].mean(axis=1),
         report_mean=moments.report_mean,
         report_variance=moments.report_variance,
+        foreseen=foreseen,
         follow=blend.follow,
         step=blend.step,
     )
