@@ -6,6 +6,7 @@ Arrays by day run oldest first and end on the day before `as_of`, so column −k
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -13,9 +14,12 @@ import numpy as np
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 
 NO_PLACE = -1
+WEEK = 7
 
 # What the values of a series are. "counted_rates" came as rates per 100,000, and populations have made counts of them.
 Unit = Literal["counts", "counted_rates", "rates", "percent", "proportion"]
+COUNTED: tuple[Unit, ...] = ("counts", "counted_rates")
+WHOLE: dict[Unit, float] = {"percent": 100, "proportion": 1}  # The shares, and the most that each can be.
 
 
 class NotEnoughData(ValueError):
@@ -91,6 +95,14 @@ class Versions:
 
 
 @dataclass(frozen=True)
+class Earlier:
+    """The days before those of `Known.reports`, in which only the forecast looks, for other years' seasons."""
+
+    reports: FloatArray
+    indicators: Mapping[str, FloatArray]
+
+
+@dataclass(frozen=True)
 class Known:
     """The inputs as they stood on `as_of`.
 
@@ -101,6 +113,7 @@ class Known:
     sums : each parent whose reports are its children's -> the days on which a gap in theirs was filled in.
     quiet_days : the last days whose zeros are only a line list's silence.
     versions : the earlier issues of the reports, or None.
+    earlier : None if the tables go no further back.
     """
 
     as_of: date
@@ -114,6 +127,8 @@ class Known:
     sums: Mapping[int, BoolArray] = field(default_factory=dict)
     quiet_days: int = 0
     versions: Versions | None = None
+    earlier: Earlier | None = None
+    unit: Unit = "counts"
 
     def __post_init__(self) -> None:
         for array in (self.reports, *self.indicators.values(), *self.supplied_delay.values()):
@@ -126,6 +141,25 @@ class Known:
     @property
     def days_late(self) -> int:
         return days_late(self.reports)
+
+    @cached_property
+    def step(self) -> int:
+        return step_of(self.reports)
+
+    @property
+    def is_share(self) -> bool:
+        return self.unit in WHOLE
+
+    @property
+    def largest(self) -> float:
+        """That a value can be."""
+        return WHOLE.get(self.unit, np.inf)
+
+
+def step_of(values: FloatArray) -> int:
+    """The days between the rows of a (places, days) series: WEEK if they all fall on one weekday, else 1."""
+    gaps = np.diff(np.flatnonzero(~np.isnan(values).all(axis=0)))
+    return WEEK if len(gaps) and not (gaps % WEEK).any() else 1
 
 
 def days_since_last(values: FloatArray) -> IntArray:

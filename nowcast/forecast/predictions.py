@@ -8,12 +8,14 @@ import zlib
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, stdtrit
 
 from nowcast.arrays import FloatArray, IntArray, in_parallel
-from nowcast.habits.batches import WEEK
+from nowcast.forecast.fit import Forecast, forecast_weeks
+from nowcast.forecast.weeks import steady, unsteady
 from nowcast.habits.weekdays import ratio
-from nowcast.known import Known, days_since_last
+from nowcast.headline.tracks import GROWTH_MEMORY
+from nowcast.known import WEEK, Known, days_since_last
 from nowcast.results import AHEAD, LACKING_DAYS, QUANTILES, Outlook, Predictions
 from nowcast.revisions.fit import Completion
 from nowcast.revisions.issues import LAGS
@@ -23,7 +25,7 @@ TAIL_DEGREES, TAIL_SCALE = 3, 0.95  # Of the completion's errors, which follow S
 SKEW = 0.5  # What is still to come can be far more than expected, but not far less.
 LARGEST_LIFT = 1.05  # Of the mean, by that skew and the floor, which would otherwise inflate small counts.
 OUTLOOK_DEGREES, OUTLOOK_SCALE = 8, 0.9
-GROWTH_MEMORY = 0.92
+FORECAST_DEGREES, FORECAST_SCALE = 4, 1.0
 LARGEST_LOG_CHANGE, LARGEST_MEAN = 10, 1e17
 
 _RANKS = np.round(np.array(QUANTILES) * (DRAWS - 1)).astype(int)
@@ -43,7 +45,7 @@ def predict(known: Known, completion: Completion, outlook: Outlook, wanted: IntA
 
 @dataclass(frozen=True)
 class _Sampler:
-    """end : the day after the newest reported. step : the days between the series' rows, 1 or 7.
+    """end : the day after the newest reported.
 
     errors : for each group of places, (LAGS, DRAWS) in deviations.
     paths, noise : (days of the outlook, DRAWS) in deviations, of the trend and of single reports.
@@ -52,11 +54,12 @@ class _Sampler:
     known: Known
     completion: Completion
     outlook: Outlook
+    forecast: Forecast
     end: int
-    step: int
     errors: dict[int, FloatArray]
     paths: FloatArray
     noise: FloatArray
+    deviates: FloatArray
 
     def predict(self, place: int) -> Predictions:
         own_end = self.known.days - int(days_since_last(self.completion.reports[place, None])[0])
@@ -68,14 +71,26 @@ class _Sampler:
             draws[days - self.end] = self._reported(place, days)
         draws[len(draws) - len(lacking) :] = lacking
         days = np.arange(first, self.end)
-        days = days[~np.isnan(draws[days - self.end, 0]) & ((self.end - 1 - days) % self.step == 0)]
-        weeks = np.nansum([draws[days - self.end - back] for back in range(WEEK)], axis=0)
-        periods = [(1, days, draws[days - self.end])] * (self.step == 1) + [(WEEK, days, weeks)]
+        days = days[~np.isnan(draws[days - self.end, 0]) & ((self.end - 1 - days) % self.known.step == 0)]
+        within = [draws[days - self.end - back] for back in range(WEEK // self.known.step)]
+        weeks, coming = (np.nanmean if self.known.is_share else np.nansum)(within, axis=0), self._blend(place, coming)
+        periods = [(1, days, draws[days - self.end])] * (self.known.step == 1) + [(WEEK, days, weeks)]
         periods += [(WEEK, self.end - 1 + WEEK * np.arange(1, len(coming) + 1), coming)]
         lengths, ends, totals = zip(*periods, strict=True)
         lags = self.known.days - np.concatenate(ends)
-        quantiles = np.sort(np.vstack(totals))[:, _RANKS].clip(0)
+        quantiles = np.sort(np.vstack(totals))[:, _RANKS].clip(0, self.known.largest)
         return Predictions(np.full(len(lags), place), lags, np.repeat(lengths, list(map(len, ends))), quantiles)
+
+    def _blend(self, place: int, coming: FloatArray) -> FloatArray:
+        """The headline's draws of the coming weeks, each moved towards the regression's quantile of the same rank."""
+        forecast, rows = self.forecast, WEEK // self.known.step if self.known.is_share else 1
+        ours = forecast.centre[place, :, None] + forecast.spread[place, :, None] * self.deviates
+        if not len(coming) or np.isnan(ours).any():
+            return coming / rows
+        order, usual = coming.argsort(axis=1), forecast.usual[place]
+        theirs = steady(np.take_along_axis(coming, order, axis=1) / usual)
+        np.put_along_axis(coming, order, usual * unsteady(theirs + forecast.weight * (ours - theirs)), axis=1)
+        return coming / rows
 
     def _reported(self, place: int, days: IntArray) -> FloatArray:
         """(days, DRAWS), NaN on a day without a row."""
@@ -113,9 +128,9 @@ def _sampler(known: Known, completion: Completion, outlook: Outlook) -> _Sampler
     paths, noise = walk @ _student(random, width, OUTLOOK_DEGREES), random.normal(size=(width, DRAWS))
     apart = TAIL_SCALE * _student(random, len(LAGS), TAIL_DEGREES)
     errors = {group: np.linalg.cholesky(covariance) @ apart for group, covariance in completion.covariances.items()}
-    gaps = np.diff(np.flatnonzero(~np.isnan(known.reports).all(axis=0)))
-    step = WEEK if len(gaps) and not (gaps % WEEK).any() else 1
-    return _Sampler(known, completion, outlook, known.days - known.days_late, step, errors, paths, noise)
+    forecast = forecast_weeks(known, completion.reports, outlook.foreseen)
+    deviates = FORECAST_SCALE * stdtrit(FORECAST_DEGREES, (np.arange(DRAWS) + 0.5) / DRAWS)
+    return _Sampler(known, completion, outlook, forecast, known.days - known.days_late, errors, paths, noise, deviates)
 
 
 def _student(random: np.random.Generator, size: int, degrees: int) -> FloatArray:

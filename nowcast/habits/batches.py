@@ -7,8 +7,8 @@ import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled
 from nowcast.habits.resistant import HALF_CASE, NEARBY_DAYS, median, resistant_line
+from nowcast.known import WEEK
 
-WEEK = 7
 LONGEST_WAIT = 35  # A longer run of zeros with no report after it is believed.
 TYPICAL_OF = 5  # The reports whose median is the typical one.
 SURE_REPORT = 5  # Where reports are typically this large, a week of zeros or less means that nobody reported.

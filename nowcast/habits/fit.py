@@ -11,9 +11,6 @@ from nowcast.habits.scatter import odd_reports, report_noise, spread_over_span
 from nowcast.habits.weekdays import week_means, weekday_factors
 
 ROUNDS = 2  # Odd reports are judged against weekday factors, which are taken from the other reports.
-RESCALED_PEAK = 100.0
-LARGEST_COUNT = 1e9
-HIGH_QUANTILE = 0.9  # Unlike the peak, not set by one wild report.
 
 
 @dataclass(frozen=True)
@@ -43,30 +40,29 @@ class Habits:
         return self.span * (self.odd == 0)
 
 
-def read_habits(reports: FloatArray) -> list[Habits]:
-    """One for each row of the (places, days) reports."""
-    reports, zeros_added = with_omitted_zeros(reports)
+def read_habits(reports: FloatArray, step: int = 1, shares: bool = False) -> list[Habits]:
+    """One for each row of the (places, days) reports.
+
+    step : the least that a report covers. shares : and the most, since a share never makes up for a missing one.
+    """
+    reports, zeros_added = with_omitted_zeros(reports, step == 1 and not shares)
     silent = [silent_days(series) for series in reports]
-    span, one_off = zip(*map(covered_days, reports, silent), strict=True)
-    weekday = weekday_factors(_daily(reports, np.array(span), np.ones(reports.shape)))
+    span, one_off = map(np.array, zip(*map(covered_days, reports, silent), strict=True))
+    if step > 1 or shares:
+        span = (~np.array(silent) & (reports >= 0)) * span.clip(step, step if shares else None)
+    weekday = weekday_factors(_daily(reports, span, np.ones(reports.shape)))
     for _ in range(ROUNDS):
         odd = np.array(list(map(odd_reports, reports, span, weekday)))
-        usable = np.array(span) * (odd == 0)
+        usable = span * (odd == 0)
         daily = _daily(reports, usable, weekday)
         weekday = weekday_factors(daily)
     noise = map(report_noise, reports, usable, weekday)
     return list(map(Habits, reports, zeros_added.tolist(), silent, one_off, span, odd, weekday, daily, noise))
 
 
-def count_units(reports: FloatArray) -> FloatArray:
-    """1 for counts. A row that never reaches one case, or passes any population, is fitted on another scale."""
-    high, peak = np.quantile(np.nan_to_num(reports), [HIGH_QUANTILE, 1], axis=1)
-    return np.where((peak > 0) & (peak < 1), peak / RESCALED_PEAK, (high / LARGEST_COUNT).clip(1))
-
-
-def with_omitted_zeros(reports: FloatArray) -> tuple[FloatArray, BoolArray]:
+def with_omitted_zeros(reports: FloatArray, possible: bool) -> tuple[FloatArray, BoolArray]:
     """The places that omit zeros get them, from their first row to the newest row of any place. Also returns which."""
-    chosen, present = np.array([omits_zeros(series) for series in reports]), ~np.isnan(reports)
+    chosen, present = np.array([possible and omits_zeros(series) for series in reports]), ~np.isnan(reports)
     begun, published = present.cumsum(axis=1) > 0, present.sum(axis=0)[::-1].cumsum()[::-1] > 0
     return np.where(chosen[:, None] & begun & published & ~present, 0.0, reports), chosen
 

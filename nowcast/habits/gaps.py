@@ -3,8 +3,8 @@
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
-from nowcast.habits.batches import WEEK, covered_days, omits_zeros, silent_days
-from nowcast.known import days_since_last
+from nowcast.habits.batches import covered_days, omits_zeros, silent_days
+from nowcast.known import WEEK, days_since_last
 
 ENDED_DAYS = 28  # A series that has had no row for longer has ended, and is no longer waited for.
 LARGE_START = 10  # A series that begins with so many cases had some before; a smaller one begins its outbreak.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from nowcast.arrays import FloatArray
-from nowcast.habits.batches import WEEK
+from nowcast.known import WEEK
 
 WEEKLY_DECAY = 0.8  # The weight of a week, relative to the one next nearer.
 WEEKS_READ = 12

@@ -9,7 +9,7 @@ import numpy as np
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.habits.weekdays import ratio
 from nowcast.headline.tracks import LEAST_PEERS
-from nowcast.known import NO_PLACE, Known
+from nowcast.known import COUNTED, NO_PLACE, Known
 
 RECENT_DAYS = 28
 SAME = 0.005  # A parent's own reports that lie this close to its children's are their sum.
@@ -18,6 +18,8 @@ ROUNDS = 4
 
 def add_up(counts: FloatArray, variances: FloatArray, known: Known) -> FloatArray:
     """From (places, ages) estimates, NaN for a place without any, and the variances of their logarithms."""
+    if known.unit not in COUNTED:
+        return counts
     fitted, silent = ~np.isnan(counts[:, 0]), np.isnan(known.reports).all(axis=1)
     tops = fitted & (known.places.parent == NO_PLACE)
     alone = tops & (tops.sum() < LEAST_PEERS)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import FloatArray, compiled
-from nowcast.habits.batches import WEEK
 from nowcast.habits.fit import Habits
 from nowcast.headline.kalman import Filtered, Observed, report_shares, run_filter
 from nowcast.headline.schedule import coming_spans
+from nowcast.known import WEEK
 from nowcast.results import AHEAD, HORIZONS
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from nowcast.arrays import FloatArray
 from nowcast.ascertainment import factors_by_lag
 from nowcast.delay.fit import Delays, duration_pmf
-from nowcast.habits.batches import WEEK
-from nowcast.habits.fit import count_units, read_habits
+from nowcast.habits.fit import read_habits
+from nowcast.habits.units import case_units
 from nowcast.headline.coherence import add_up
 from nowcast.headline.flags import flag_place
 from nowcast.headline.hindsight import Lesson, learn_from_revisions
@@ -26,7 +26,7 @@ from nowcast.headline.outputs import (
     with_background,
 )
 from nowcast.headline.tracks import Track, fit_tracks
-from nowcast.known import Known, days_late
+from nowcast.known import WEEK, Known, days_late
 from nowcast.results import AHEAD, GROWTH_QUANTILES, HORIZONS, LACKING_DAYS, QUANTILES, Flag, HeadlineFit, Outlook
 from nowcast.revisions.fit import Completion
 from nowcast.settings import HEADLINE, ModelSettings
@@ -39,10 +39,10 @@ def fit_headline(
 
     completion : its reports take the place of those known, and its errors add to those of the fit.
     """
+    unit = case_units(known)
     known = replace(known, reports=completion.reports) if completion else known
     reports = np.where(np.isfinite(known.reports), known.reports, np.nan)
-    unit = count_units(reports)
-    habits = read_habits(reports / unit[:, None])
+    habits = read_habits(reports / unit[:, None], known.step, known.is_share)
     tracks = fit_tracks(habits, known.places, delays, settings.max_lag)
     lessons = learn_from_revisions(tracks, known)
     lags, generation_pmf = settings.max_lag, duration_pmf(settings.generation_interval, 1)
@@ -50,7 +50,7 @@ def fit_headline(
     weeks = max((len(track.foreseen) for track in tracks.values()), default=0)
     fit = _blank_fit(len(habits), lags, weeks, _tuning(tracks, lessons))
     reported = _reported_infections(known, tracks, lessons, unit, lags)
-    factors = factors_by_lag(known, reported)
+    factors, per_row = factors_by_lag(known, reported), known.step if known.is_share else 1
     for place, own in enumerate(habits):
         if place not in tracks:
             fit.flags.append(Flag(place, "no_answer", "No headline: this place has no usable report, or no delay."))
@@ -61,10 +61,11 @@ def fit_headline(
             delay_pmf = np.pad(delays.of_place(place)[-1], (delays.first_delay, 0))
             added = carried_errors(track, own, delay_pmf, completion.errors(place, len(covariance)) / unit[place] ** 2)
             covariance, track = covariance + added, replace(track, report_variance=track.report_variance + added[0, 0])
-        fit.quantiles[place] = unit[place] * infection_quantiles(curve, covariance, lags) * factors[place, :lags, None]
+        infections = unit[place] * infection_quantiles(curve, covariance, lags) * factors[place, :lags, None]
+        fit.quantiles[place] = (per_row * infections).clip(max=known.largest)
         fit.growth_rate[place], fit.probability_growing[place] = growth_quantiles(trend, covariance, lags)
         fit.rt[place] = rt_quantiles(trend, covariance, lags, generation_pmf)
-        fit.forecasts[place] = unit[place] * forecast_quantiles(track, lesson, own)
+        fit.forecasts[place] = (unit[place] * forecast_quantiles(track, lesson, own)).clip(max=known.largest)
         fit.outlook.mean[place], fit.outlook.deviation[place] = outlook(track, lesson, own, late_everywhere)
         fit.outlook.noise[place], fit.outlook.unit[place] = np.log1p(own.noise[-1]), unit[place]
         fit.outlook.foreseen[place] = unit[place] * track.foreseen

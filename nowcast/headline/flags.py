@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from nowcast.arrays import BoolArray
-from nowcast.habits.batches import WEEK
 from nowcast.habits.fit import Habits
 from nowcast.habits.resistant import NEARBY_DAYS
 from nowcast.habits.scatter import CATCH_UP, DIP, DUMP
+from nowcast.known import WEEK
 from nowcast.results import FLAGGED_DAYS, Flag, in_days
 
 LOW_COUNT_DAYS = 14

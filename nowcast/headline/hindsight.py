@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.habits.batches import WEEK
 from nowcast.habits.weekdays import ratio
 from nowcast.headline.tracks import Track
-from nowcast.known import Known
+from nowcast.known import WEEK, Known
 
 WARM_UP_DAYS = 28
 SETTLE_DAYS = 10  # Younger estimates have hardly been revised yet.

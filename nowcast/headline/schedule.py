@@ -6,8 +6,8 @@ The coming days run from the one after its last report until AHEAD days after th
 import numpy as np
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.habits.batches import WEEK
 from nowcast.habits.fit import Habits
+from nowcast.known import WEEK
 from nowcast.results import AHEAD
 
 WEEKS_READ = 4

@@ -8,12 +8,11 @@ from scipy.ndimage import uniform_filter1d
 
 from nowcast.arrays import FloatArray, in_parallel
 from nowcast.delay.fit import NO_DELAY, Delays
-from nowcast.habits.batches import WEEK
 from nowcast.habits.fit import Habits, read_habits
 from nowcast.habits.weekdays import ratio
 from nowcast.headline.ensemble import BACKGROUND, Blend, blend_bank
 from nowcast.headline.kalman import Filtered, state_width
-from nowcast.known import NO_PLACE, Places, days_late
+from nowcast.known import NO_PLACE, WEEK, Places, days_late
 from nowcast.results import AHEAD
 
 DELAY_MASS = 0.975  # The filter holds this much of the delay day by day, and a week more.

@@ -6,21 +6,24 @@ from itertools import pairwise
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
-from nowcast.habits.fit import count_units, with_omitted_zeros
+from nowcast.habits.fit import with_omitted_zeros
+from nowcast.habits.units import case_units, count_units, holds_counts
 from nowcast.habits.weekdays import ratio
-from nowcast.known import Known, days_since_last
+from nowcast.known import WEEK, Known, days_since_last
 from nowcast.results import Flag
-from nowcast.revisions.errors import error_covariance
+from nowcast.revisions.errors import PRIOR, error_covariance
 from nowcast.revisions.flags import falling_away, flag_completion
 from nowcast.revisions.issues import LAGS, Issues, by_lag, is_recent, read_issues
 from nowcast.revisions.ladder import Ladder
 from nowcast.revisions.sums import Sums
 from nowcast.revisions.trend import Settled, settle
+from nowcast.revisions.weeks import AGES, settle_weeks, snapshots
 from nowcast.settings import ModelSettings
 
 REPLAYED_DAYS, REPLAYED_ISSUES = 56, 16  # Earlier errors are taken from so many days, or issues if that is longer.
 ENOUGH_ISSUES = 7  # To believe that a series is not revised, against the setting or the look of its last days.
 SETTLED = 0.01  # A day whose changes to come are a smaller share of it is no longer being revised.
+SETTLED_WEEK = 0.002
 CHURNING_DAYS = 28  # In older days, changes that cancel each other do not count.
 
 
@@ -59,22 +62,24 @@ class Completion:
 
 def complete(known: Known, settings: ModelSettings) -> Completion:
     finite = np.where(np.isfinite(known.reports), known.reports, np.nan)
-    unit = count_units(finite.reshape(1, -1))[0]
-    reports, omitted = with_omitted_zeros(finite / unit)
-    own = ~np.isin(np.arange(len(reports)), list(known.sums)) & ~np.isnan(reports).all(axis=1)
+    own = ~np.isin(np.arange(len(finite)), list(known.sums)) & ~np.isnan(finite).all(axis=1)
+    if known.step == WEEK and (completion := _complete_weeks(Sums(known, own), finite, settings)):
+        return completion
+    unit = count_units(finite.reshape(1, -1))[0] if holds_counts(known) else np.median(case_units(known)[own])
+    reports, omitted = with_omitted_zeros(finite / unit, known.step == 1 and not known.is_share)
     issues = None
-    if known.versions:
+    if known.versions and known.step == 1:
         versions = replace(known.versions, value=known.versions.value / unit)
         issues = read_issues(versions, np.where(own[:, None], reports, np.nan), omitted)
     unproven = issues is None or len(issues.days) < ENOUGH_ISSUES
     chosen = own & ((issues is not None and issues.revised) | (unproven and settings.completeness is not None))
     if not chosen.any():
-        return _as_they_are(known, falling_away(reports[own]) if unproven else [])
+        return _as_they_are(known, falling_away(reports[own]) if unproven and known.step == 1 else [])
     sums, ladder = Sums(known, chosen), Ladder(int(chosen.sum()), settings.completeness)
     completion = _complete(sums, reports, ladder, issues)
     return replace(
         completion,
-        reports=np.where(completion.revised[:, None], unit * completion.reports, known.reports),
+        reports=np.where(completion.revised[:, None], (unit * completion.reports).clip(max=known.largest), known.reports),
         deviation=unit * completion.deviation,
     )
 
@@ -109,6 +114,38 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
         covariances={kind: error_covariance(hindsight, settled, places) for kind, places in groups.items()},
         only_rises=ladder.only_rises,
         flags=flag_completion(known, issues, chosen, ladder.issues, shares, now.expected) if groups else [],
+    )
+
+
+def _complete_weeks(sums: Sums, reports: FloatArray, settings: ModelSettings) -> Completion | None:
+    """None if there are no versions to learn from, or too few to take over from the setting."""
+    known, chosen, unit = sums.known, sums.chosen, case_units(sums.known)[:, None]
+    if known.versions is None:
+        return None
+    today, newest = _newest_issue(known), known.days - 1 - known.days_late
+    shown = snapshots(known.versions, reports, newest, today) / unit
+    weeks = settle_weeks(shown[:, chosen])
+    if weeks.issues < (ENOUGH_ISSUES - 1 if settings.completeness else 1):
+        return None
+    lags = today - newest + WEEK * np.arange((weeks.moving > SETTLED_WEEK).sum())
+    if not len(lags := lags[lags <= LAGS[-1]]):
+        return _as_they_are(known, [])
+    values, (to_come, deviation) = by_lag(reports, today), np.zeros((2, chosen.sum(), len(LAGS)))
+    to_come[:, lags] = np.nan_to_num((weeks.expected - shown[-1, chosen]) * unit[chosen])[:, : len(lags)]
+    deviation[:, lags] = np.nan_to_num(weeks.deviation * unit[chosen])[:, : len(lags)]
+    added = sums.add(to_come) * ratio(values, sums.add(values[chosen], values), 1).clip(0, 2)
+    completed = (reports + _by_day(added, today, known.days)).clip(max=known.largest)
+    share, places = ratio(reports, completed, 1).clip(0), len(chosen)
+    return Completion(
+        reports=completed,
+        share=share,
+        newest_issue=today,
+        open_lags=(lags[-1] + 1) * ~np.isnan(reports).all(axis=1),
+        deviation=sums.deviation(deviation),
+        group=np.zeros(places, np.int64),
+        covariances={0: PRIOR},
+        only_rises=not (shown[1:, :, 1:] < shown[:-1, :, :-1]).any(),
+        flags=flag_completion(known, None, chosen, weeks.issues, by_lag(share, today)[chosen], (values + added)[chosen]),
     )
 
 

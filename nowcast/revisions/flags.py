@@ -3,9 +3,8 @@
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
-from nowcast.habits.batches import WEEK
 from nowcast.habits.scatter import MEDIAN_TO_DEVIATION
-from nowcast.known import NO_PLACE, Known, days_late
+from nowcast.known import NO_PLACE, WEEK, Known, days_late
 from nowcast.results import FLAGGED_DAYS, Flag, in_days
 from nowcast.revisions.issues import Issues
 

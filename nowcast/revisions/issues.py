@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
-from nowcast.habits.batches import WEEK
 from nowcast.habits.weekdays import ratio
-from nowcast.known import Versions
+from nowcast.known import WEEK, Versions
 from nowcast.settings import LONGEST_REVISION
 
 LAGS = np.arange(LONGEST_REVISION + 1)

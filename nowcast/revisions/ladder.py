@@ -14,9 +14,9 @@ from functools import cache
 import numpy as np
 
 from nowcast.arrays import FloatArray
-from nowcast.habits.batches import WEEK
 from nowcast.habits.resistant import HALF_CASE
 from nowcast.habits.weekdays import ratio
+from nowcast.known import WEEK
 from nowcast.revisions.issues import LAGS, LONGEST_GAP, OLD_DAYS, Issue
 
 BAND_STARTS = (0, 1, 2, 3, 4, 5, 7, 10, 14, 20, 29, 42, 60, 87)

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nowcast.arrays import FloatArray, compiled
-from nowcast.habits.batches import WEEK
 from nowcast.habits.resistant import HALF_CASE
 from nowcast.habits.weekdays import ratio, weekday_factors
+from nowcast.known import WEEK
 
 
 class Walk(NamedTuple):

@@ -7,8 +7,20 @@ import numpy as np
 import pandas as pd
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.known import NO_PLACE, Known, LineList, NotEnoughData, Places, Versions
-from nowcast.settings import ModelSettings, SignalSettings
+from nowcast.known import (
+    COUNTED,
+    NO_PLACE,
+    WEEK,
+    Earlier,
+    Known,
+    LineList,
+    NotEnoughData,
+    Places,
+    Unit,
+    Versions,
+    step_of,
+)
+from nowcast.settings import SEASON_DAYS, ModelSettings, SignalSettings
 from nowcast.tables.as_of import VERSIONED, issued_by, rows_as_of
 from nowcast.tables.sums import sum_children
 
@@ -22,6 +34,7 @@ class Tables:
     """In the data folder's columns, with or without issues. A table that was never supplied is None.
 
     versions : every issue of the cases, where `cases` holds only the newest. It may have a column `assumed`.
+    unit : of the cases.
     """
 
     cases: pd.DataFrame | None = None
@@ -31,6 +44,7 @@ class Tables:
     geography: pd.DataFrame | None = None
     ascertainment: pd.DataFrame | None = None
     versions: pd.DataFrame | None = None
+    unit: Unit = "counts"
 
     def as_of(self, day: date) -> "Tables":
         given = {kind: rows for kind in VERSIONED if (rows := getattr(self, kind)) is not None}
@@ -52,10 +66,14 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
     days = min(span, longest or span)
     places = _places(cases, tables.geography)
     grid = _Grid(as_of, pd.Index(places.geo_value), days)
-    reports = grid.spread(cases)
+    years = replace(grid, days=days if since else max(days, min(span, SEASON_DAYS)))
+    all_reports = years.spread(cases)
+    reports = all_reports[:, -days:].copy()
     if quiet_days := _quiet_days(cases, as_of) if from_linelist else 0:
         reports[grid.places.isin(cases.geo_value), -quiet_days:] = 0
-    sums = sum_children(reports, places)
+    sums = sum_children(reports, places) if tables.unit in COUNTED else {}
+    # An indicator can go further back than the cases. Years of daily ones would take more room than they are worth.
+    seasonal = tables.indicators if step_of(reports) == WEEK and not since else None
     ascertainment, own_factors = _ascertainment(tables.ascertainment, grid, places)
     return Known(
         as_of=as_of,
@@ -69,6 +87,8 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
         sums=sums,
         quiet_days=quiet_days,
         versions=_versions(tables.versions, grid),
+        earlier=_earlier(all_reports[:, :-days], seasonal, grid, settings),
+        unit=tables.unit,
     )
 
 
@@ -95,6 +115,19 @@ class _Grid:
 
 def _lags(days: pd.Series, as_of: date) -> IntArray:
     return (np.datetime64(as_of) - days.to_numpy("datetime64[D]")).astype(np.int64)
+
+
+def _earlier(
+    reports: FloatArray, indicators: pd.DataFrame | None, grid: _Grid, settings: ModelSettings
+) -> Earlier | None:
+    span = 0 if indicators is None else min(_lags(indicators.time_value, grid.as_of).max(initial=0), SEASON_DAYS)
+    if not (days := max(reports.shape[1], span - grid.days)):
+        return None
+    signals = _indicators(indicators, replace(grid, days=grid.days + days), settings)
+    return Earlier(
+        np.pad(reports, ((0, 0), (days - reports.shape[1], 0)), constant_values=np.nan),
+        {signal: values[:, :days] for signal, values in signals.items()},
+    )
 
 
 def _versions(rows: pd.DataFrame | None, grid: _Grid) -> Versions | None:

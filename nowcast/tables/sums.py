@@ -3,7 +3,7 @@
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
-from nowcast.known import Places, days_since_last
+from nowcast.known import WEEK, Places, days_since_last, step_of
 
 RECENT_DAYS = 28
 MOST_LATE_SHARE = 0.1  # A sum waits for late children that hold more of its recent cases than this.
@@ -32,7 +32,7 @@ def _sum(rows: FloatArray) -> tuple[FloatArray, BoolArray]:
         return np.where(usable, rows.sum(axis=0), np.nan), np.zeros(days, bool)
     from nowcast.habits.gaps import read_gaps  # Only now, since it loads numba.
 
-    counts, unknown = read_gaps(rows)
+    counts, unknown = (np.nan_to_num(rows), absent) if step_of(rows) == WEEK else read_gaps(rows)
     present = _present_share(counts.clip(0), ~unknown, usable)
     usable &= present >= LEAST_PRESENT
     total = counts.sum(axis=0) + counts.clip(0).sum(axis=0) * (1 / present.clip(LEAST_PRESENT) - 1)

@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from flows.outputs.evaluation.scores import interval_scores, point_scores
 from flows.runs.history import read_reports
-from nowcast.habits.batches import WEEK
+from nowcast.known import WEEK
 from nowcast.settings import BASELINE, HEADLINE
 from storage.rows import registered, scalar
 from storage.sights import sight_of_run
