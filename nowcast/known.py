@@ -114,6 +114,7 @@ class Known:
     quiet_days : the last days whose zeros are only a line list's silence.
     versions : the earlier issues of the reports, or None.
     earlier : None if the tables go no further back.
+    usual_wait : so many of the last days can be without a row in a feed that is on time.
     """
 
     as_of: date
@@ -129,6 +130,7 @@ class Known:
     versions: Versions | None = None
     earlier: Earlier | None = None
     unit: Unit = "counts"
+    usual_wait: int = 0
 
     def __post_init__(self) -> None:
         for array in (self.reports, *self.indicators.values(), *self.supplied_delay.values()):
@@ -141,6 +143,10 @@ class Known:
     @property
     def days_late(self) -> int:
         return days_late(self.reports)
+
+    @property
+    def days_overdue(self) -> int:
+        return max(self.days_late - self.usual_wait, 0)
 
     @cached_property
     def step(self) -> int:

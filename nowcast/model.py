@@ -1,7 +1,7 @@
 """The whole model, as one function of what was known on a date."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.ascertainment import factors_by_lag
 from nowcast.delay.fit import Delays, estimate_delays
-from nowcast.forecast.predictions import predict
+from nowcast.forecast.predictions import daily_forecasts, predict
 from nowcast.headline import fit_headline
-from nowcast.known import NO_PLACE, Known, NotEnoughData, Places
+from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, NotEnoughData, Places, Unit
 from nowcast.results import FLAGGED_DAYS, MEDIAN, Flag, HeadlineFit, PaperFit, Predictions, in_days, late_cases
 from nowcast.revisions.fit import Completion, complete
 from nowcast.settings import HEADLINE, ModelSettings
@@ -23,7 +23,8 @@ class Nowcast:
     """Everything that one run publishes.
 
     wanted : (places,) those to publish. The others were fitted too, since places borrow from each other.
-    estimates : method or signal -> (places, max_lag) counts, floored at zero, NaN where there is no answer.
+    estimates : method or signal -> (places, max_lag), within the unit's range, NaN where there is no answer.
+    unit : of the series. Counts and rates are estimated per day, and counted rates as counts.
     """
 
     as_of: date
@@ -36,6 +37,7 @@ class Nowcast:
     flags: list[Flag]
     completion: Completion | None
     predictions: Predictions | None
+    unit: Unit
 
 
 def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
@@ -46,7 +48,10 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
         completion, headline, predictions = _fit_headline(known, delays, settings, wanted)
         paper = _fit_paper(known, delays, settings)
     reported = paper.estimates if paper else {}
-    estimates = {method: counts.clip(0) * factors_by_lag(known, counts) for method, counts in reported.items()}
+    estimates = {
+        method: (counts.clip(0) * factors_by_lag(known, counts)).clip(max=known.largest)
+        for method, counts in reported.items()
+    }
     if headline:
         estimates[HEADLINE] = headline.quantiles[..., MEDIAN]
     flags = _input_flags(known) + [
@@ -57,7 +62,7 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
         reasons = dict.fromkeys(flag.detail for flag in flags if flag.flag != "no_population")
         raise NotEnoughData(f"No place can be nowcast as of {known.as_of}. {' '.join(list(reasons)[:3])}")
     return Nowcast(
-        known.as_of, known.places, wanted, estimates, delays, headline, paper, flags, completion, predictions
+        known.as_of, known.places, wanted, estimates, delays, headline, paper, flags, completion, predictions, known.unit
     )
 
 
@@ -68,7 +73,10 @@ def _fit_headline(
         return None, None, None
     completion = complete(known, settings)
     headline = fit_headline(known, delays, settings, completion)
-    return completion, headline, predict(known, completion, headline.outlook, np.flatnonzero(wanted))
+    predictions = predict(known, completion, headline.outlook, np.flatnonzero(wanted))
+    if known.step == WEEK:
+        headline = replace(headline, forecasts=daily_forecasts(known, predictions))
+    return completion, headline, predictions
 
 
 def _fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit | None:
@@ -96,7 +104,7 @@ def _wanted(places: Places, settings: ModelSettings) -> BoolArray:
 
 def _input_flags(known: Known) -> list[Flag]:
     flags = []
-    if late := known.days_late:
+    if late := known.days_overdue:
         flags.append(Flag(NO_PLACE, "stale_cases", f"{late_cases(late)}, so the days since are extrapolated."))
     if quiet := known.quiet_days:
         detail = f"The line list has no report for the last {in_days(quiet)}. With so few before, that is read as none."
@@ -106,7 +114,7 @@ def _input_flags(known: Known) -> list[Flag]:
             detail = f"Some of the places that it sums have no row on {in_days(len(ages))}, which were filled in."
             flags.append(Flag(parent, "filled_sum", detail, int(ages[0]) + 1))
     unsized = np.isnan(known.places.population)
-    if not unsized.all():
+    if not unsized.all() and known.unit in COUNTED:
         detail = "The geography gives no population, so there are counts but no rates."
         flags += [Flag(int(place), "no_population", detail) for place in np.flatnonzero(unsized)]
     return flags

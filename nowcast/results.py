@@ -18,6 +18,7 @@ GROWTH_QUANTILES = (0.05, 0.5, 0.95)
 HORIZONS = 14
 AHEAD = 28  # Days after the newest one reported that are predicted.
 LACKING_DAYS = 28  # The same up to it, for a place that is late.
+GROWTH_MEMORY = 0.92  # The part of a day's growth that lasts to the next, in a middling one of the headline's filters.
 FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
 
 

@@ -39,6 +39,19 @@ def loaded_kinds(db: DuckDBPyConnection, sight: Sight) -> dict[str, int]:
     return dict(db.execute(query, sight).fetchall())
 
 
+def cases_unit(db: DuckDBPyConnection, sight: Sight) -> Any:
+    """As their newest load has it."""
+    return scalar(db, f"SELECT coalesce(arg_max(unit, load_id), 'counts') FROM {_seen('loads')} WHERE kind = 'cases'", *sight)
+
+
+def source_units(db: DuckDBPyConnection, sight: Sight) -> dict[str, str]:
+    """Of each source of cases that the settings name."""
+    query = """
+        SELECT source, arg_max(unit, load_id) FROM internal.loads JOIN internal.seen(?, ?) USING (load_id)
+        WHERE kind = 'cases' AND list_contains(?, source) GROUP BY source ORDER BY source"""
+    return dict(db.execute(query, [*sight, [feed.source for feed in feeds_in(db, sight) if feed.configured]]).fetchall())
+
+
 def inputs_as_of(
     db: DuckDBPyConnection, as_of: date, sight: Sight, days: int | None, without: Collection[str] = ()
 ) -> dict[str, pd.DataFrame]:

@@ -81,9 +81,10 @@ def store_load(
     origin: str = "",
     rows_read: int = 0,
     version: str | None = None,
+    unit: str = "counts",
     max_deleted_share: float = 1.0,
 ) -> dict[str, Any] | None:
-    """Store what is new in a tidy table. Returns its row of `loads`, or None if nothing was new."""
+    """Store what is new in a tidy table. Returns its row of `loads`, or None if nothing was new, nor its unit."""
     before = reach(db, feed)
     load_date = before.next_load_date(load_date, today)
     db.execute(f"CREATE OR REPLACE TEMP TABLE fresh AS SELECT * EXCLUDE (load_id) FROM internal.{feed.kind} LIMIT 0")
@@ -104,12 +105,13 @@ def store_load(
             counts |= _issue_counts(db, feed)
             _refuse_mass_deletion(origin, counts["rows_deleted"], held, max_deleted_share)
     record_look(db, feed, load_date, version, today)
-    if not (stored := scalar(db, "SELECT count(*) FROM fresh")):
+    last_unit = "SELECT arg_max(unit, load_id) FROM internal.loads WHERE list_contains(?, feed_id)"
+    if not (stored := scalar(db, "SELECT count(*) FROM fresh")) and scalar(db, last_unit, feed.history) in (unit, None):
         return None
     load_id = next_id(db, "loads", "load_id")
     db.execute(f"INSERT INTO internal.{feed.kind} BY NAME SELECT ? AS load_id, * FROM fresh", [load_id])
     described = {"origin": origin, "mode": mode, "load_date": load_date, "rows_read": rows_read, "rows_stored": stored}
-    return _add_load(db, feed, described | counts)
+    return _add_load(db, feed, described | counts | {"unit": unit})
 
 
 def withdraw(db: DuckDBPyConnection, feed: Feed, load_date: date) -> None:

@@ -78,7 +78,7 @@ COMMENT ON COLUMN loads.experiment IS 'The experiment that alone reads this load
 
 CREATE OR REPLACE VIEW runs AS
 SELECT run_id, as_of, status, kind, experiment, published_at, flow_run_id, code_version, library_versions, settings,
-    settings_hash, last_load_id, stale_days, error
+    settings_hash, last_load_id, stale_days, error, unit
 FROM internal.runs;
 COMMENT ON VIEW runs IS 'Every run, failed ones too';
 COMMENT ON COLUMN runs.status IS 'published or failed';
@@ -86,6 +86,7 @@ COMMENT ON COLUMN runs.kind IS 'live, backfill or experiment';
 COMMENT ON COLUMN runs.published_at IS 'In UTC';
 COMMENT ON COLUMN runs.last_load_id IS 'The newest load that the run could see';
 COMMENT ON COLUMN runs.stale_days IS 'Days by which the newest cases fell short of the day before as_of';
+COMMENT ON COLUMN runs.unit IS 'Of the cases: counts, rates, percent, proportion, or counted_rates if populations made counts of rates';
 
 CREATE OR REPLACE VIEW run_loads AS
 SELECT run_id, load_id FROM internal.runs AS r JOIN internal.sight_loads AS l USING (sight_id)
@@ -102,14 +103,27 @@ CREATE OR REPLACE VIEW internal.current_runs AS
 SELECT max(run_id) AS run_id, as_of FROM internal.runs
 WHERE status = 'published' AND kind <> 'experiment' GROUP BY as_of;
 
+CREATE OR REPLACE VIEW internal.current_places AS
+SELECT run_id, as_of, unit, geo_value, population
+FROM internal.places JOIN internal.runs USING (run_id) SEMI JOIN internal.current_runs USING (run_id);
+
 CREATE OR REPLACE VIEW internal.levels AS
 SELECT [0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
         0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99]::DOUBLE[] AS levels;
 
+-- A stored result as a count, as a rate, and in the input's unit.
+CREATE OR REPLACE MACRO internal.as_count(stored, unit) AS
+CASE WHEN unit IN ('counts', 'counted_rates') THEN stored::DOUBLE END;
+CREATE OR REPLACE MACRO internal.as_rate(stored, unit, population) AS
+if(unit = 'rates', stored::DOUBLE, internal.as_count(stored, unit) * 1e5 / population);
+CREATE OR REPLACE MACRO internal.as_value(stored, unit, population) AS
+if(unit = 'counted_rates', stored::DOUBLE * 1e5 / population, stored::DOUBLE);
+
 CREATE OR REPLACE VIEW nowcast_versions AS
 SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, lag::INTEGER AS lag, method,
-    count::DOUBLE * 1e5 / population AS rate, count::DOUBLE AS count
-FROM internal.estimates JOIN internal.runs USING (run_id) JOIN internal.places USING (run_id, geo_value);
+    internal.as_rate(e.count, unit, population) AS rate, internal.as_count(e.count, unit) AS count,
+    internal.as_value(e.count, unit, population) AS value
+FROM internal.estimates AS e JOIN internal.runs USING (run_id) JOIN internal.places USING (run_id, geo_value);
 COMMENT ON VIEW nowcast_versions IS 'Every nowcast ever published, with superseded runs and experiments';
 
 CREATE OR REPLACE VIEW nowcasts AS
@@ -119,8 +133,9 @@ COMMENT ON COLUMN nowcasts.as_of IS 'The nowcast date; only what was known on it
 COMMENT ON COLUMN nowcasts.time_value IS 'The day of onset, or of infection if an incubation period is set; without a delay, the series'' own';
 COMMENT ON COLUMN nowcasts.lag IS 'as_of minus time_value, in days';
 COMMENT ON COLUMN nowcasts.method IS 'nowcast is the headline; the rest are the paper''s methods and the sensors';
-COMMENT ON COLUMN nowcasts.rate IS 'Per 100,000 people and day; null without a population';
-COMMENT ON COLUMN nowcasts.count IS 'People per day';
+COMMENT ON COLUMN nowcasts.rate IS 'Per 100,000 people and day; null for a share, or for counts without a population';
+COMMENT ON COLUMN nowcasts.count IS 'People per day; null for a share, or for rates without a population';
+COMMENT ON COLUMN nowcasts.value IS 'In the unit of the input: the count, the rate, or the percentage or proportion';
 
 CREATE OR REPLACE VIEW internal.runs_of_record AS
 SELECT coalesce(max(run_id) FILTER (WHERE published_on = as_of), min(run_id)) AS run_id FROM internal.runs
@@ -133,33 +148,37 @@ QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY as_of DES
 COMMENT ON MACRO TABLE nowcasts_as_of IS 'The last word on each place and day as of a date; later reruns leave it alone';
 
 CREATE OR REPLACE VIEW nowcast_quantiles AS
-SELECT run_id, as_of, geo_value, as_of - lag AS time_value, lag, "quantile", count * 1e5 / population AS rate, count
+SELECT run_id, as_of, geo_value, as_of - lag AS time_value, lag, "quantile", internal.as_rate(stored, unit, population) AS rate,
+    internal.as_count(stored, unit) AS count, internal.as_value(stored, unit, population) AS value
 FROM (
-    SELECT run_id, as_of, geo_value, lag::INTEGER AS lag, population,
-        unnest(levels) AS "quantile", unnest(counts)::DOUBLE AS count
-    FROM internal.quantiles JOIN internal.current_runs USING (run_id) JOIN internal.places USING (run_id, geo_value)
-    CROSS JOIN internal.levels
+    SELECT run_id, as_of, geo_value, lag::INTEGER AS lag, unit, population,
+        unnest(levels) AS "quantile", unnest(counts) AS stored
+    FROM internal.quantiles JOIN internal.current_places USING (run_id, geo_value) CROSS JOIN internal.levels
 );
 COMMENT ON VIEW nowcast_quantiles IS 'The 23 quantiles of each headline row of nowcasts, which is their median';
 
 CREATE OR REPLACE VIEW forecasts AS
 SELECT run_id, as_of, geo_value, as_of + horizon AS time_value, horizon, "quantile",
-    count * 1e5 / population AS rate, count
+    internal.as_rate(stored, unit, population) AS rate, internal.as_count(stored, unit) AS count,
+    internal.as_value(stored, unit, population) AS value
 FROM (
-    SELECT run_id, as_of, geo_value, horizon::INTEGER AS horizon, population,
-        unnest(levels) AS "quantile", unnest(counts)::DOUBLE AS count
-    FROM internal.forecasts JOIN internal.current_runs USING (run_id) JOIN internal.places USING (run_id, geo_value)
-    CROSS JOIN internal.levels
+    SELECT run_id, as_of, geo_value, horizon::INTEGER AS horizon, unit, population,
+        unnest(levels) AS "quantile", unnest(counts) AS stored
+    FROM internal.forecasts JOIN internal.current_places USING (run_id, geo_value) CROSS JOIN internal.levels
 );
-COMMENT ON VIEW forecasts IS 'Quantiles of the cases that will be reported 1 to 14 days after as_of';
+COMMENT ON VIEW forecasts IS 'Quantiles of the cases that will be reported 1 to 14 days after as_of. A weekly series'' days share their week evenly';
 
 CREATE OR REPLACE VIEW predictions AS
-SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, days::INTEGER AS days,
-    unnest(levels) AS "quantile", unnest(counts)::DOUBLE AS value
-FROM internal.predictions JOIN internal.current_runs USING (run_id) CROSS JOIN internal.levels;
+SELECT run_id, as_of, geo_value, time_value, days, "quantile", internal.as_value(stored, unit, population) AS value
+FROM (
+    SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, days::INTEGER AS days, unit, population,
+        unnest(levels) AS "quantile", unnest(counts) AS stored
+    FROM internal.predictions JOIN internal.current_places USING (run_id, geo_value) CROSS JOIN internal.levels
+);
 COMMENT ON VIEW predictions IS 'Quantiles of what the series will settle at: periods still revised, and four weeks ahead';
 COMMENT ON COLUMN predictions.time_value IS 'The last day of the period';
 COMMENT ON COLUMN predictions.days IS 'The length of the period, 1 or 7';
+COMMENT ON COLUMN predictions.value IS 'In the unit of the input: the period''s total, or its mean for a share';
 
 CREATE OR REPLACE VIEW completeness AS
 SELECT run_id, as_of, geo_value, lag::INTEGER AS lag, share::DOUBLE AS share

@@ -16,8 +16,9 @@ from flows.progress import progress_bar
 from flows.settings.installation import Settings
 from flows.settings.loading import kind_with_cases
 from flows.settings.tables import KINDS
+from nowcast.known import COUNTED
 from storage.errors import MassDeletion
-from storage.inputs import disagreements, newest_geography
+from storage.inputs import disagreements, newest_geography, source_units
 from storage.loads import held_feeds, reach, record_look, store_load, withdraw
 from storage.runs import add_validations, next_run_id
 from storage.sights import Feed, Sight, enrol, newest_sight
@@ -53,7 +54,7 @@ def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date, experi
     intakes: list[Intake] = []
     for (name, source), intake in zip(sources, map(Intake, feeds), strict=True):
         held = reach(db, intake.feed)
-        request = Request(load_date, held.newest_issue, held.version, _geography(db, intakes, sight))
+        request = Request(load_date, held.newest_issue, held.version, _geography(db, intakes, sight), today=settings.today())
         try:
             with progress_bar(f"Reading {name}") as progress:
                 intake.fetched = source_for(source, progress).fetch(request)
@@ -107,7 +108,15 @@ def settle_removed_sources(db: DuckDBPyConnection, settings: Settings, load_date
 
 
 def compare_sources(db: DuckDBPyConnection, sight: Sight) -> None:
-    """Add a warning to the next run for each two sources that give one key different values."""
+    """Add a warning to the next run for each two sources that give one key different values.
+
+    Raises Rejected if the sources of the cases differ in their unit.
+    """
+    units = source_units(db, sight)
+    if len({"counts" if unit in COUNTED else unit for unit in units.values()}) > 1:
+        found = ", ".join(f"{source} has {unit.replace('_', ' ')}" for source, unit in units.items())
+        message = f"The sources of the cases are not one series: {found}. Correct their values settings, or remove one."
+        raise Rejected([Finding("cases", "one_unit", "error", False, 0, message)])
     findings = []
     for kind in ("cases", "indicators", "ascertainment"):
         for pair in disagreements(db, sight, kind):
@@ -147,6 +156,7 @@ def _store_one(
             origin=reading.origin,
             rows_read=reading.rows_read,
             version=fetched.version,
+            unit=reading.unit,
             max_deleted_share=share,
         )
     except MassDeletion as error:

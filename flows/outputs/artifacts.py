@@ -60,6 +60,7 @@ def _plot(db: DuckDBPyConnection, run: dict, places: list[str]) -> str:
 
     known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), PLOT_DAYS)
     days = pd.date_range(end=run["as_of"], periods=known.days + 1)[:-1]
+    reports = known.reports / (1 if known.is_share else known.step)
     query = """
         SELECT $as_of::DATE - lag::INTEGER, counts[3], counts[12], counts[21] FROM internal.{}
         run_id = $run AND geo_value = $place ORDER BY 1"""
@@ -72,7 +73,7 @@ def _plot(db: DuckDBPyConnection, run: dict, places: list[str]) -> str:
         keys = {"as_of": run["as_of"], "run": run["run_id"], "place": place}
         day, lower, median, upper = zip(*db.execute(query.format("quantiles WHERE"), keys).fetchall(), strict=True)
         axes = figure.add_subplot(rows, columns, number)
-        axes.plot(days, known.reports[known.places.geo_value.index(place)], ".", color="0.5", label="reported")
+        axes.plot(days, reports[known.places.geo_value.index(place)], ".", color="0.5", label="reported")
         axes.plot(day, median, color="#0b5cad", label=label)
         axes.fill_between(day, lower, upper, color="#0b5cad", alpha=0.2, linewidth=0, label="90% interval")
         if periods := db.execute(settling, keys).fetchall():
@@ -86,4 +87,5 @@ def _plot(db: DuckDBPyConnection, run: dict, places: list[str]) -> str:
     figure.legend(*legend, loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(image := io.BytesIO(), format="png", dpi=90)
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return f"## Cases per day in the places with most\n\n![Reports and nowcast by place]({source})"
+    heading = (tables.unit_label(db, run["run_id"]) or "cases per day").capitalize()
+    return f"## {heading} in the places with most\n\n![Reports and nowcast by place]({source})"

@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from flows.errors import ConfigError, NowcastError
 from flows.outputs.text import FORMULA_START
+from nowcast.known import COUNTED
 from nowcast.results import QUANTILES
 from storage.rows import scalar
 
@@ -21,7 +22,7 @@ HUB_SCHEMA = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v5.0.0
 
 _HUB_ROWS = """
     SELECT as_of AS reference_date, target, (time_value - as_of)::INTEGER AS horizon, time_value AS target_end_date,
-        geo_value AS location, 'quantile' AS output_type, "quantile" AS output_type_id, count::FLOAT AS value
+        geo_value AS location, 'quantile' AS output_type, "quantile" AS output_type_id, coalesce(count, value)::FLOAT AS value
     FROM (
         SELECT *, 'inc infections' AS target FROM nowcast_quantiles
         UNION ALL BY NAME SELECT *, 'inc reported cases' AS target FROM forecasts
@@ -77,6 +78,7 @@ def _inert(column: str) -> str:
 def _hub_tasks(db: DuckDBPyConnection) -> dict:
     places = scalar(db, f"SELECT list(DISTINCT {_inert('geo_value')}) FROM internal.places")
     dates = scalar(db, "SELECT list(as_of::VARCHAR ORDER BY as_of) FROM internal.current_runs")
+    unit = scalar(db, "SELECT arg_max(unit, run_id) FROM internal.current_places")
     steps = [
         "SELECT DISTINCT -lag AS step FROM internal.quantiles",
         "SELECT DISTINCT horizon AS step FROM internal.forecasts",
@@ -97,7 +99,7 @@ def _hub_tasks(db: DuckDBPyConnection) -> dict:
         metadata = {
             "target_id": target,
             "target_name": description,
-            "target_units": "count",
+            "target_units": "count" if unit in COUNTED else unit,
             "target_keys": {"target": target},
         }
         tasks.append(

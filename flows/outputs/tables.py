@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from duckdb import DuckDBPyConnection
 
+from nowcast.known import COUNTED
 from storage.rows import scalar
 
 REVISION_SHARE = 0.25
@@ -33,16 +34,29 @@ def queried(db: DuckDBPyConnection, title: str, query: str, empty: str = "None."
     return Table(title, [column[0] for column in result.description], result.fetchall(), empty)
 
 
+def unit_label(db: DuckDBPyConnection, run_id: int) -> str | None:
+    """What a run's estimates are, unless they are cases a day."""
+    unit = scalar(db, "SELECT unit FROM runs WHERE run_id = ?", run_id)
+    return None if unit in COUNTED else "rate per day" if unit == "rates" else unit
+
+
+def _in_words(label: str | None) -> tuple[str, str]:
+    """SQL for the median and the 90% interval, which are entries 12, 3 and 21 of the quantiles."""
+    if label is None:
+        return "format('{:.0f}', counts[12])", "format('{:.0f} to {:.0f}', floor(counts[3]), ceil(counts[21]))"
+    return "format('{:.4g}', counts[12])", "format('{:.4g} to {:.4g}', counts[3], counts[21])"
+
+
 def latest(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
-    """The places with most infections. Entries 3, 12 and 21 of the quantiles are 5%, the median and 95%."""
-    query = """
-        SELECT geo_value AS place, counts[12]::DOUBLE AS cases,
-            format('{:.0f} to {:.0f}', floor(counts[3]), ceil(counts[21])) AS "90% interval",
-            counts[12] * 1e5 / population AS "per 100,000", rt::DOUBLE AS "Rt",
-            format('{:.0f}%', 100 * probability_growing) AS "chance of growth"
+    """The places with most infections."""
+    label = unit_label(db, run_id)
+    rate = "" if label else 'counts[12] * 1e5 / population AS "per 100,000",'
+    query = f"""
+        SELECT geo_value AS place, counts[12]::DOUBLE AS "{label or "cases"}", {_in_words(label)[1]} AS "90% interval",
+            {rate} rt::DOUBLE AS "Rt", format('{{:.0f}}%', 100 * probability_growing) AS "chance of growth"
         FROM internal.quantiles JOIN internal.places USING (run_id, geo_value)
             JOIN internal.growth USING (run_id, geo_value, lag)
-        WHERE run_id = $run AND lag = 1 ORDER BY cases DESC, place LIMIT $places"""
+        WHERE run_id = $run AND lag = 1 ORDER BY 2 DESC, place LIMIT $places"""
     day = scalar(db, "SELECT as_of - 1 FROM runs WHERE run_id = ?", run_id)
     title = f"New infections on {day}" if has_delay(db, run_id) else f"The series' level on {day}"
     return queried(db, title, query, "This run has no headline.", run=run_id, places=places)
@@ -58,10 +72,11 @@ def predictions(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
         f'any_value(words) FILTER (ahead = {7 * week}) AS "{f"week +{week}" if week else "newest week"}"'
         for week in range(5)
     )
+    median, interval = _in_words(unit_label(db, run_id))
     query = f"""
         WITH weeks AS (
             SELECT geo_value, stale_days + 1 - lag AS ahead, counts[12] AS median,
-                format('{{:.0f}} ({{:.0f}} to {{:.0f}})', median, floor(counts[3]), ceil(counts[21])) AS words
+                format('{{}} ({{}})', {median}, {interval}) AS words
             FROM internal.predictions JOIN runs USING (run_id) WHERE run_id = $run AND days = 7 AND ahead >= 0),
         shares AS (
             SELECT geo_value, format('{{:.0f}}%', 100 * arg_min(share, lag)) AS share
@@ -92,19 +107,21 @@ def validation(db: DuckDBPyConnection, run_id: int) -> Table:
 
 def revisions(db: DuckDBPyConnection, run_id: int) -> Table:
     """Each place's largest change to a day that the previous nowcast had also estimated."""
+    label = unit_label(db, run_id)
+    sizes = "SELECT *, coalesce(count, value) AS size FROM nowcast_versions WHERE method = 'nowcast'"
     query = f"""
         WITH previous AS (
             SELECT arg_max(run_id, as_of) FROM internal.current_runs
             WHERE as_of < (SELECT as_of FROM runs WHERE run_id = $run))
-        SELECT geo_value, time_value, old.count AS previous, new.count AS now,
-            printf('%+.0f%%', 100 * (new.count - old.count) / greatest(old.count, 1)) AS change
-        FROM (FROM nowcast_versions WHERE run_id = $run AND method = 'nowcast') AS new
-            JOIN (FROM nowcast_versions WHERE run_id = (FROM previous) AND method = 'nowcast') AS old
+        SELECT geo_value, time_value, old.size AS previous, new.size AS now,
+            printf('%+.0f%%', 100 * (new.size - old.size) / greatest(old.size, {"new.size / 100" if label else 1})) AS change
+        FROM ({sizes} AND run_id = $run) AS new JOIN ({sizes} AND run_id = (FROM previous)) AS old
             USING (geo_value, time_value)
-        WHERE abs(new.count - old.count) > greatest({REVISION_CASES}, {REVISION_SHARE} * old.count)
-        QUALIFY row_number() OVER (PARTITION BY geo_value ORDER BY abs(new.count - old.count) DESC) = 1
-        ORDER BY abs(new.count - old.count) DESC LIMIT {MOST_REVISIONS}"""
-    title = f"Largest revisions since the previous nowcast (over {REVISION_SHARE:.0%} and {REVISION_CASES} cases)"
+        WHERE abs(new.size - old.size) > greatest({0 if label else REVISION_CASES}, {REVISION_SHARE} * old.size)
+        QUALIFY row_number() OVER (PARTITION BY geo_value ORDER BY abs(new.size - old.size) DESC) = 1
+        ORDER BY abs(new.size - old.size) DESC LIMIT {MOST_REVISIONS}"""
+    least = f"{REVISION_SHARE:.0%}" + ("" if label else f" and {REVISION_CASES} cases")
+    title = f"Largest revisions since the previous nowcast (over {least})"
     return queried(db, title, query, run=run_id)
 
 

@@ -39,7 +39,7 @@ def replay_missing(job: Job, dates: list[date]) -> list[Run]:
         job.draft.publish()
         return []
     runs = replay(job, missing)
-    if stale := [run for run in runs if run.stale_days and not run.error]:
+    if stale := [run for run in runs if run.overdue and not run.error]:
         log.warning("The cases were late on %d dates, first on %s; see runs.stale_days.", len(stale), stale[0].as_of)
     stages.raise_failures(runs)
     return runs

@@ -13,7 +13,8 @@ from flows.inputs.validation.findings import Finding, errors
 from flows.inputs.validation.inputs import check_input
 from flows.runs.freshness import check_freshness
 from flows.settings.installation import Settings
-from nowcast.known import NO_PLACE
+from nowcast.arrays import FloatArray
+from nowcast.known import COUNTED, NO_PLACE, Unit
 from nowcast.model import Nowcast, fit_nowcast
 from nowcast.results import QUANTILES, Flag
 from nowcast.settings import HEADLINE
@@ -21,7 +22,7 @@ from nowcast.tables.arrange import Tables, known_as_of
 from nowcast.tables.as_of import VERSIONED, newest_rows
 
 COLUMNS = ["geo_value", "time_value", "lag", "rate", "count", "lower_50", "upper_50", "lower_90", "upper_90"]
-COLUMNS += ["growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing"]
+COLUMNS += ["growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing", "value"]
 PREDICTION_COLUMNS = ["as_of", "geo_value", "time_value", "days", "quantile", "value"]
 BOUNDS = [QUANTILES.index(level) for level in (0.25, 0.75, 0.05, 0.95)]
 FLAGS_SHOWN = 5  # Of each kind.
@@ -30,27 +31,29 @@ FLAGS_SHOWN = 5  # Of each kind.
 def estimate(files: Files, as_of: date | None, settings: Settings) -> tuple[Nowcast, list[Finding]]:
     frames: dict[str, pd.DataFrame] = {}
     findings: list[Finding] = []
+    unit: Unit = "counts"
     for reading in read_files(files):
-        frames[reading.kind] = reading.frame
+        frames[reading.kind], unit = reading.frame, reading.unit if reading.kind == "cases" else unit
         findings += check_input(reading.origin, reading, frames.get("geography"), settings.model, run_plainly)
         _raise_errors(findings)
     if as_of is None:
         as_of, ignored = _default_date(frames, settings.max_stale_days)
         findings += ignored
     model = settings.model.model_copy(update={"methods": (HEADLINE,)})
-    known = known_as_of(as_of, Tables(**frames), model)
+    known = known_as_of(as_of, Tables(**frames, unit=unit), model)
     findings += check_freshness(known, settings.max_stale_days)
     _raise_errors(findings)
     return fit_nowcast(known, model), findings
 
 
 def rows(nowcast: Nowcast) -> Iterator[list[object]]:
-    """In the order of COLUMNS, oldest day first. The bounds are counts."""
+    """In the order of COLUMNS, oldest day first. The bounds are counts, or without any, in the unit of the value."""
     fit, counts = nowcast.headline, nowcast.estimates[HEADLINE]
     assert fit is not None
-    rates = counts * 1e5 / nowcast.places.population[:, None]
+    counted = counts if nowcast.unit in COUNTED else np.full(counts.shape, np.nan)
+    rates = counts if nowcast.unit == "rates" else counted * 1e5 / nowcast.places.population[:, None]
     trend = [fit.growth_rate[..., 1], fit.rt[..., [1, 0, 2]], fit.probability_growing]
-    values = np.dstack([rates, counts, fit.quantiles[..., BOUNDS], *trend])
+    values = np.dstack([rates, counted, fit.quantiles[..., BOUNDS], *trend, counts * _to_input_unit(nowcast)])
     for place in np.flatnonzero(nowcast.wanted & ~np.isnan(counts).all(axis=1)):
         for lag in range(counts.shape[1], 0, -1):
             numbers = [None if np.isnan(value) else float(f"{value:.6g}") for value in values[place, lag - 1]]
@@ -60,7 +63,9 @@ def rows(nowcast: Nowcast) -> Iterator[list[object]]:
 def prediction_rows(nowcast: Nowcast) -> Iterator[list[object]]:
     """In the order of PREDICTION_COLUMNS: each place's days, and then its weeks, oldest first."""
     assert nowcast.predictions is not None
-    for place, lag, days, quantiles in zip(*(part.tolist() for part in nowcast.predictions), strict=True):
+    *periods, values = nowcast.predictions
+    values = values * _to_input_unit(nowcast)[nowcast.predictions.place]
+    for place, lag, days, quantiles in zip(*(part.tolist() for part in (*periods, values)), strict=True):
         period = [nowcast.as_of, nowcast.places.geo_value[place], nowcast.as_of - timedelta(lag), days]
         yield from ([*period, level, float(f"{value:.7g}")] for level, value in zip(QUANTILES, quantiles, strict=True))
 
@@ -71,12 +76,21 @@ def warnings(nowcast: Nowcast) -> Iterator[str]:
     for flag in sorted(nowcast.flags, key=lambda flag: flag.lag or 0):
         by_kind.setdefault(flag.flag, []).append(flag)
     for kind, flags in by_kind.items():
+        if len(flags) > FLAGS_SHOWN and {(flag.detail, flag.lag) for flag in flags} == {(flags[0].detail, None)}:
+            yield f"{kind} in {len(flags):,} places: {flags[0].detail}"
+            continue
         for flag in flags[:FLAGS_SHOWN]:
             place = "" if flag.place == NO_PLACE else f" in {nowcast.places.geo_value[flag.place]}"
             day = "" if flag.lag is None else f" on {nowcast.as_of - timedelta(flag.lag)}"
             yield f"{kind}{place}{day}: {flag.detail}"
         if len(flags) > FLAGS_SHOWN:
             yield f"{kind}: {len(flags) - FLAGS_SHOWN:,} more. After `nowcast run`, the relation flags has them all."
+
+
+def _to_input_unit(nowcast: Nowcast) -> FloatArray:
+    """(places, 1) factors."""
+    population = nowcast.places.population[:, None]
+    return 1e5 / population if nowcast.unit == "counted_rates" else np.ones(population.shape)
 
 
 def _raise_errors(findings: list[Finding]) -> None:

@@ -2,25 +2,36 @@
 
 from datetime import date, timedelta
 
+import pandas as pd
 from duckdb import DuckDBPyConnection
 
-from nowcast.known import Known
-from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.known import WEEK, Known
+from nowcast.settings import SEASON_DAYS, ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
-from storage.inputs import case_versions, inputs_as_of, loaded_kinds
+from storage.inputs import case_versions, cases_unit, inputs_as_of, loaded_kinds
 from storage.sights import Sight
 
 
 def read_known(db: DuckDBPyConnection, as_of: date, model: ModelSettings, sight: Sight) -> Known:
     days = None if model.history_days is None else model.history_days + 3 * model.max_delay  # A line list's window.
-    tables = inputs_as_of(db, as_of, sight, days)
-    if "cases" in tables and HEADLINE in model.methods:
+    years = None if days is None else max(days, SEASON_DAYS)
+    kinds = loaded_kinds(db, sight).keys()
+    tables = inputs_as_of(db, as_of, sight, years, without=kinds - {"cases" if "cases" in kinds else "linelist"})
+    weekly = "cases" in tables and _ends_weekly(tables["cases"].time_value)
+    tables |= inputs_as_of(db, as_of, sight, years if weekly else days, without=tables)
+    if "cases" in tables:
         tables["versions"] = case_versions(db, as_of, sight, model.history_days)
-    return known_as_of(as_of, Tables(**tables), model)
+    return known_as_of(as_of, Tables(**tables, unit=cases_unit(db, sight)), model)
+
+
+def _ends_weekly(days: pd.Series) -> bool:
+    """Only then are earlier years of indicators used."""
+    days = days.drop_duplicates()
+    return (days > days.max() - pd.Timedelta(days=WEEK)).sum() == 1
 
 
 def read_reports(db: DuckDBPyConnection, as_of: date, sight: Sight, days: int) -> Known:
     """Only the places, their last `days` days of reports, and their ascertainment."""
     without = ["indicators", "delay"] + ["linelist"] * ("cases" in loaded_kinds(db, sight))
-    tables = Tables(**inputs_as_of(db, as_of, sight, days, without))
+    tables = Tables(**inputs_as_of(db, as_of, sight, days, without), unit=cases_unit(db, sight))
     return known_as_of(as_of, tables, ModelSettings(), since=as_of - timedelta(days))

@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
-from nowcast.known import NO_PLACE
+from nowcast.known import COUNTED, NO_PLACE
 from nowcast.model import Nowcast
 from nowcast.results import Flag, HeadlineFit, Predictions
 from nowcast.revisions.fit import Completion
@@ -27,7 +27,7 @@ def result_tables(nowcast: Nowcast) -> Results:
     codes, wanted = pa.array(nowcast.places.geo_value, pa.string()), nowcast.wanted
     population = pa.array(nowcast.places.population[wanted], from_pandas=True)
     flags = pd.DataFrame(nowcast.flags, columns=Flag._fields).astype({"place": int, "lag": "Int64"})
-    frames = {"flags": flags}
+    frames, counted = {"flags": flags}, nowcast.unit in COUNTED
     tables = {
         "places": pa.table({"geo_value": codes.filter(wanted), "population": population}),
         "estimates": pa.concat_tables(_estimates(codes, wanted, *item) for item in nowcast.estimates.items()),
@@ -36,9 +36,9 @@ def result_tables(nowcast: Nowcast) -> Results:
         tables["delays"] = _delays(codes, nowcast)
     if nowcast.completion and nowcast.predictions:
         tables["completeness"] = _completeness(codes, wanted, nowcast.completion)
-        tables["predictions"] = _predictions(codes, nowcast.predictions)
+        tables["predictions"] = _predictions(codes, nowcast.predictions, counted)
     if nowcast.headline:
-        tables |= _headline_tables(codes, wanted, nowcast.headline)
+        tables |= _headline_tables(codes, wanted, nowcast.headline, counted)
     if nowcast.paper:
         weights = nowcast.paper.fusion_weights.round({"weight": DECIMALS["fusion_weights"]})
         frames |= {"sensor_fits": nowcast.paper.sensor_fits, "fusion_weights": weights}
@@ -67,7 +67,7 @@ def _estimates(codes: pa.Array, wanted: BoolArray, method: str, counts: FloatArr
     return pa.table({"method": methods, **_keys(codes, present), "count": counts[present].astype(np.float32)})
 
 
-def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit) -> Results:
+def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit, counted: bool) -> Results:
     present = wanted[:, None] & ~np.isnan(fit.quantiles).all(axis=-1)
     forecast = wanted[:, None] & ~np.isnan(fit.forecasts).all(axis=-1)
     growth = {"probability_growing": fit.probability_growing[present]}
@@ -77,7 +77,7 @@ def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit) -> Re
         name: pa.array(values.round(DECIMALS["growth"]).astype(np.float32), from_pandas=True)
         for name, values in growth.items()
     }
-    reports = fit.forecasts[forecast].round(DECIMALS["forecasts"])
+    reports = fit.forecasts[forecast].round(DECIMALS["forecasts"]) if counted else fit.forecasts[forecast]
     return {
         "quantiles": pa.table(_keys(codes, present) | {"counts": _lists(fit.quantiles[present])}),
         "forecasts": pa.table(_keys(codes, forecast, "horizon") | {"counts": _lists(reports)}),
@@ -85,9 +85,9 @@ def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit) -> Re
     }
 
 
-def _predictions(codes: pa.Array, predictions: Predictions) -> pa.Table:
+def _predictions(codes: pa.Array, predictions: Predictions, counted: bool) -> pa.Table:
     place, lag, days, quantiles = predictions
-    if quantiles.max(initial=0) >= ROUNDED_FROM:
+    if counted and quantiles.max(initial=0) >= ROUNDED_FROM:
         quantiles = quantiles.round(DECIMALS["predictions"])
     return pa.table({"geo_value": codes.take(place), "lag": lag, "days": days, "counts": _lists(quantiles)})
 

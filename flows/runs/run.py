@@ -11,7 +11,7 @@ from flows.runs.history import read_known
 from flows.runs.results import Results, result_tables
 from flows.runs.versions import code_version, library_versions, settings_hash
 from flows.settings.installation import Settings
-from nowcast.known import Known, NotEnoughData
+from nowcast.known import Known, NotEnoughData, Unit
 from nowcast.model import fit_nowcast
 from nowcast.settings import ModelSettings
 from storage.runs import add_run, add_validations
@@ -30,6 +30,8 @@ class Run:
         self.results: Results = {}
         self.findings: list[Finding] = []
         self.stale_days: int | None = None
+        self.overdue = False
+        self.unit: Unit = "counts"
         self.run_id: int | None = None
 
     @property
@@ -50,7 +52,7 @@ def start_run(db: DuckDBPyConnection, as_of: date, kind: str, settings: Settings
     except NotEnoughData as error:
         run.fail("enough_data", str(error))
     else:
-        run.stale_days = run.known.days_late
+        run.stale_days, run.overdue, run.unit = run.known.days_late, run.known.days_overdue > 0, run.known.unit
         run.findings += check_freshness(run.known, settings.max_stale_days)
     return run
 
@@ -86,6 +88,7 @@ def record(db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str
         **newest_sight(db, experiment)._asdict(),
         "stale_days": run.stale_days,
         "error": run.error,
+        "unit": run.unit,
     }
     run_id = add_run(db, row, {} if run.error else run.results)
     add_validations(db, run.findings, run_id)

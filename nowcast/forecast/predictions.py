@@ -14,9 +14,8 @@ from nowcast.arrays import FloatArray, IntArray, in_parallel
 from nowcast.forecast.fit import Forecast, forecast_weeks
 from nowcast.forecast.weeks import steady, unsteady
 from nowcast.habits.weekdays import ratio
-from nowcast.headline.tracks import GROWTH_MEMORY
 from nowcast.known import WEEK, Known, days_since_last
-from nowcast.results import AHEAD, LACKING_DAYS, QUANTILES, Outlook, Predictions
+from nowcast.results import AHEAD, GROWTH_MEMORY, HORIZONS, LACKING_DAYS, QUANTILES, Outlook, Predictions
 from nowcast.revisions.fit import Completion
 from nowcast.revisions.issues import LAGS
 
@@ -41,6 +40,15 @@ def predict(known: Known, completion: Completion, outlook: Outlook, wanted: IntA
 
     in_parallel(predict_part, len(wanted))
     return Predictions(*map(np.concatenate, zip(*(rows[place] for place in sorted(rows)), strict=True)))
+
+
+def daily_forecasts(known: Known, predictions: Predictions) -> FloatArray:
+    """`HeadlineFit.forecasts` for a weekly series: each day has its week's share, or a seventh of its total."""
+    weeks = np.full((len(known.places), AHEAD // WEEK, len(QUANTILES)), np.nan)
+    ahead = (known.days_late - predictions.lag) // WEEK
+    weeks[predictions.place[ahead >= 0], ahead[ahead >= 0]] = predictions.quantiles[ahead >= 0]
+    holding = (known.days_late + np.arange(1, HORIZONS + 1)) // WEEK
+    return weeks.take(holding, axis=1, mode="clip") / (1 if known.is_share else WEEK)
 
 
 @dataclass(frozen=True)

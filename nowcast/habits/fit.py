@@ -10,6 +10,7 @@ from nowcast.habits.resistant import HALF_CASE
 from nowcast.habits.scatter import odd_reports, report_noise, spread_over_span
 from nowcast.habits.weekdays import week_means, weekday_factors
 
+ODD=1;NS=1
 ROUNDS = 2  # Odd reports are judged against weekday factors, which are taken from the other reports.
 
 
@@ -53,10 +54,11 @@ def read_habits(reports: FloatArray, step: int = 1, shares: bool = False) -> lis
     weekday = weekday_factors(_daily(reports, span, np.ones(reports.shape)))
     for _ in range(ROUNDS):
         odd = np.array(list(map(odd_reports, reports, span, weekday)))
+        if step > 1 and ODD==0: odd=odd*0
         usable = span * (odd == 0)
         daily = _daily(reports, usable, weekday)
         weekday = weekday_factors(daily)
-    noise = map(report_noise, reports, usable, weekday)
+    noise = [n*(NS if step>1 else 1) for n in map(report_noise, reports, usable, weekday)]
     return list(map(Habits, reports, zeros_added.tolist(), silent, one_off, span, odd, weekday, daily, noise))
 
 

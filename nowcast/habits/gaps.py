@@ -4,7 +4,7 @@ import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.habits.batches import covered_days, omits_zeros, silent_days
-from nowcast.known import WEEK, days_since_last
+from nowcast.known import WEEK, Known, days_since_last
 
 ENDED_DAYS = 28  # A series that has had no row for longer has ended, and is no longer waited for.
 LARGE_START = 10  # A series that begins with so many cases had some before; a smaller one begins its outbreak.
@@ -38,3 +38,13 @@ def read_gaps(reports: FloatArray) -> tuple[FloatArray, BoolArray]:
         if series[first[place]] < LARGE_START or takes_over:
             unknown[place, : first[place]] = False
     return counts, unknown
+
+
+def daily_values(known: Known) -> tuple[FloatArray, BoolArray]:
+    """The reports by day, and the days on which they are unknown. A week's days share its total, or have its share."""
+    if known.step == 1 and not known.is_share:
+        return read_gaps(known.reports)
+    days = np.arange(known.days)
+    ends = days + (known.days - 1 - known.days_late - days) % known.step
+    values = np.pad(known.reports, ((0, 0), (0, known.step)), constant_values=np.nan)[:, ends]
+    return np.nan_to_num(values) / (1 if known.is_share else known.step), np.isnan(values)

@@ -9,9 +9,9 @@ from nowcast.arrays import FloatArray
 from nowcast.ascertainment import factors_by_lag
 from nowcast.delay.fit import Delays, duration_pmf
 from nowcast.habits.fit import read_habits
-from nowcast.habits.units import case_units
+from nowcast.habits.units import case_units, holds_counts
 from nowcast.headline.coherence import add_up
-from nowcast.headline.flags import flag_place
+from nowcast.headline.flags import Yardsticks, flag_place
 from nowcast.headline.hindsight import Lesson, learn_from_revisions
 from nowcast.headline.outputs import (
     above_background,
@@ -31,6 +31,7 @@ from nowcast.results import AHEAD, GROWTH_QUANTILES, HORIZONS, LACKING_DAYS, QUA
 from nowcast.revisions.fit import Completion
 from nowcast.settings import HEADLINE, ModelSettings
 
+CE=1
 
 def fit_headline(
     known: Known, delays: Delays, settings: ModelSettings, completion: Completion | None = None
@@ -51,6 +52,7 @@ def fit_headline(
     fit = _blank_fit(len(habits), lags, weeks, _tuning(tracks, lessons))
     reported = _reported_infections(known, tracks, lessons, unit, lags)
     factors, per_row = factors_by_lag(known, reported), known.step if known.is_share else 1
+    yardsticks = Yardsticks(settings.min_cases, holds_counts(known), late_everywhere, known.step)
     for place, own in enumerate(habits):
         if place not in tracks:
             fit.flags.append(Flag(place, "no_answer", "No headline: this place has no usable report, or no delay."))
@@ -60,7 +62,7 @@ def fit_headline(
         if completion and completion.revised[place]:
             delay_pmf = np.pad(delays.of_place(place)[-1], (delays.first_delay, 0))
             added = carried_errors(track, own, delay_pmf, completion.errors(place, len(covariance)) / unit[place] ** 2)
-            covariance, track = covariance + added, replace(track, report_variance=track.report_variance + added[0, 0])
+            covariance, track = covariance + CE*added, replace(track, report_variance=track.report_variance + added[0, 0])
         infections = unit[place] * infection_quantiles(curve, covariance, lags) * factors[place, :lags, None]
         fit.quantiles[place] = (per_row * infections).clip(max=known.largest)
         fit.growth_rate[place], fit.probability_growing[place] = growth_quantiles(trend, covariance, lags)
@@ -69,7 +71,7 @@ def fit_headline(
         fit.outlook.mean[place], fit.outlook.deviation[place] = outlook(track, lesson, own, late_everywhere)
         fit.outlook.noise[place], fit.outlook.unit[place] = np.log1p(own.noise[-1]), unit[place]
         fit.outlook.foreseen[place] = unit[place] * track.foreseen
-        fit.flags.extend(flag_place(place, own, settings.min_cases / unit[place], late_everywhere))
+        fit.flags.extend(flag_place(place, own, unit[place], yardsticks))
     return fit
 
 

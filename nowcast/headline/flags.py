@@ -1,6 +1,7 @@
 """What a reader should know about how one place's reports were read."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,27 +16,42 @@ LOW_COUNT_DAYS = 14
 LONGEST_HOLIDAY = 4
 NOTABLE_PATTERN = 1.3  # The busiest weekday over the quietest.
 SHORT_HISTORY_DAYS = 21
+WHOLE_FROM = 100
 
 Note = tuple[str, str, int | None]
 
 
-def flag_place(place: int, habits: Habits, min_cases: float, late_everywhere: int) -> list[Flag]:
-    """late_everywhere : the newest days for which no place has a row, which are no news about this one."""
+class Yardsticks(NamedTuple):
+    """counted : the values are counts. Otherwise cases are what their scatter suggests.
+
+    late_everywhere : the newest days for which no place has a row, which are no news about one of them.
+    """
+
+    min_cases: float
+    counted: bool
+    late_everywhere: int
+    step: int
+
+
+def flag_place(place: int, habits: Habits, unit: float, yardsticks: Yardsticks) -> list[Flag]:
+    """unit : what a case of the habits stands for."""
     notes = (
-        *_amount(habits, min_cases),
+        *_amount(habits, unit, yardsticks),
         *_routine(habits),
         *_silences(habits),
-        *_last_silence(habits, late_everywhere),
-        *_set_aside(habits),
+        *_last_silence(habits, yardsticks.late_everywhere),
+        *_set_aside(habits, unit),
     )
     return [Flag(place, *note) for note in notes]
 
 
-def _amount(habits: Habits, min_cases: float) -> Iterator[Note]:
-    cases = np.nansum(habits.daily[-LOW_COUNT_DAYS:])
+def _amount(habits: Habits, unit: float, yardsticks: Yardsticks) -> Iterator[Note]:
+    min_cases, counted, late_everywhere, step = yardsticks
+    stop = len(habits.daily) - late_everywhere * (step == WEEK)
+    cases = np.nansum(habits.daily[:stop][-LOW_COUNT_DAYS:]) * (unit if counted else 1)
     if cases < min_cases - 1e-9:
         detail = f"The last {LOW_COUNT_DAYS} days hold {cases:.3g} usable cases, under min_cases ({min_cases:g})."
-        yield "low_count", detail, None
+        yield "low_count", detail if counted else "The last values are too near zero to show a trend.", None
     if (covered := int((~np.isnan(habits.daily)).sum())) < SHORT_HISTORY_DAYS:
         yield "short_history", f"Reports cover only {in_days(covered)}, so the trend and the habits are guesses.", None
 
@@ -46,7 +62,7 @@ def _routine(habits: Habits) -> Iterator[Note]:
     spans = habits.span[recent][habits.span[recent] > 0]
     skipped = (habits.silent & ~habits.one_off)[recent]
     if len(spans) > 1 and np.median(spans) == WEEK:
-        yield "weekly_totals", "Reports come every seventh day, and are read as totals of the week up to then.", None
+        yield "weekly_totals", "Reports come every seventh day, and each is read as the whole week up to then.", None
     elif skipped.any() and spans.max() > 1:
         detail = f"Nobody reported on {skipped.sum()} recent days; their cases are taken to be in the next report."
         yield "batched_reports", detail, None
@@ -76,8 +92,8 @@ def _last_silence(habits: Habits, late_everywhere: int) -> Iterator[Note]:
         yield _silence_name(length), f"No report for the last {in_days(length)}, which are extrapolated.", 1
 
 
-def _set_aside(habits: Habits) -> Iterator[Note]:
-    reports, odd = habits.reports[::-1][:FLAGGED_DAYS], habits.odd[::-1][:FLAGGED_DAYS]
+def _set_aside(habits: Habits, unit: float) -> Iterator[Note]:
+    reports, odd = unit * habits.reports[::-1][:FLAGGED_DAYS], habits.odd[::-1][:FLAGGED_DAYS]
     for name, days, reason in (
         ("dump", odd == DUMP, "is far above its neighbours, like a backlog"),
         ("holiday", odd == DIP, "is far below its neighbours, as on a holiday"),
@@ -85,7 +101,8 @@ def _set_aside(habits: Habits) -> Iterator[Note]:
         ("negative_correction", reports < 0, "corrects days unknown"),
     ):
         for age in np.flatnonzero(days):
-            yield name, f"The report of {reports[age]:,.0f} {reason}, and is left out.", int(age) + 1
+            size = f"{reports[age]:,.0f}" if abs(reports[age]) >= WHOLE_FROM else f"{reports[age]:.3g}"
+            yield name, f"The report of {size} {reason}, and is left out.", int(age) + 1
 
 
 def _runs(days: BoolArray) -> list[list[int]]:

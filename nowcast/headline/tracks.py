@@ -13,7 +13,7 @@ from nowcast.habits.weekdays import ratio
 from nowcast.headline.ensemble import BACKGROUND, Blend, blend_bank
 from nowcast.headline.kalman import Filtered, state_width
 from nowcast.known import NO_PLACE, WEEK, Places, days_late
-from nowcast.results import AHEAD
+from nowcast.results import AHEAD, GROWTH_MEMORY
 
 DELAY_MASS = 0.975  # The filter holds this much of the delay day by day, and a week more.
 LEAST_WIDTH = 21
@@ -21,7 +21,6 @@ REPLAY_AGE = 2  # The past estimates that are compared with hindsight: those at 
 LEAST_PEERS = 3  # So many places without a parent are guided by their total.
 LEAST_PRESENT = 0.5  # Of the peers' usual total.
 USUAL_DAYS = 57  # Around each day.
-GROWTH_MEMORY = 0.92  # Of a middling member of the bank.
 
 
 @dataclass(frozen=True)

@@ -17,13 +17,12 @@ from nowcast.revisions.issues import LAGS, Issues, by_lag, is_recent, read_issue
 from nowcast.revisions.ladder import Ladder
 from nowcast.revisions.sums import Sums
 from nowcast.revisions.trend import Settled, settle
-from nowcast.revisions.weeks import AGES, settle_weeks, snapshots
+from nowcast.revisions.weeks import settle_weeks, snapshots
 from nowcast.settings import ModelSettings
 
 REPLAYED_DAYS, REPLAYED_ISSUES = 56, 16  # Earlier errors are taken from so many days, or issues if that is longer.
 ENOUGH_ISSUES = 7  # To believe that a series is not revised, against the setting or the look of its last days.
 SETTLED = 0.01  # A day whose changes to come are a smaller share of it is no longer being revised.
-SETTLED_WEEK = 0.002
 CHURNING_DAYS = 28  # In older days, changes that cancel each other do not count.
 
 
@@ -127,7 +126,7 @@ def _complete_weeks(sums: Sums, reports: FloatArray, settings: ModelSettings) ->
     weeks = settle_weeks(shown[:, chosen])
     if weeks.issues < (ENOUGH_ISSUES - 1 if settings.completeness else 1):
         return None
-    lags = today - newest + WEEK * np.arange((weeks.moving > SETTLED_WEEK).sum())
+    lags = today - newest + WEEK * np.arange(weeks.open_weeks)
     if not len(lags := lags[lags <= LAGS[-1]]):
         return _as_they_are(known, [])
     values, (to_come, deviation) = by_lag(reports, today), np.zeros((2, chosen.sum(), len(LAGS)))

@@ -13,31 +13,34 @@ from nowcast.habits.weekdays import ratio
 from nowcast.known import WEEK, Versions
 from nowcast.regression import robust_ridge
 
-SNAPSHOTS, REPLAYED, AGES = 40, 26, 11
-HALF_LIFE = 12  # Weeks, of what a step teaches.
+SNAPSHOTS, REPLAYED, AGES = 40, 26, 11  # Weeks: of issues read, of those whose errors are taken, and of revisions.
+SETTLED = 0.005  # A week whose changes to come are a smaller share of it is no longer being revised.
+HALF_LIFE = 8  # Weeks, of what a step teaches.
 ENOUGH_CASES = 5
-CLIP, CLIP_ROUNDS = 1.0, 3  # Times the mean distance from the centre.
-PLACE_PRIOR = 3.0  # The weight, in weeks, of all places' steps in one place's.
-NO_STEP_PRIOR = 0.1  # And of no change in theirs.
+CLIP_ROUNDS = 3
+PLACE_PRIOR = 3.0  # The weight, in weeks, of all places' steps in one place's,
+NO_STEP_PRIOR = 0.1  # and of no change in theirs.
 
 ERROR_HALF_LIFE = 6
-ERROR_CLIP, ERROR_PRIOR = 3.0, 5.0
+ERROR_CLIP = 3.0  # Times the mean error.
+ERROR_PRIOR = 5.0  # The weight of all places' errors in one place's.
 FIRST_ERROR = 0.02  # Before any has been seen.
-FEW_CASES = 30  # Errors grow where there are fewer,
-SHIFT_ERROR = 0.5  # and with what is still to come.
-SURPRISE_NOISE, SURPRISE_RIDGE = 0.01, 0.5
-SPREAD = 1.0
+FEW_CASES = 30  # Errors are larger where there are fewer,
+SHIFT_ERROR = 0.2  # and by this share of what is still to come.
+SPREAD = 0.7  # From a mean error to the scale of Student's t.
+REAL_CHANGE = 0.1  # How far a place's weekly change truly strays from the others'.
+SURPRISE_RIDGE = 100
 
 
 class Weeks(NamedTuple):
-    """(places, AGES) what the newest weeks will settle at, and its deviation.
+    """expected, deviation : (places, AGES) what the newest weeks will settle at, and the scale of its error.
 
-    moving : (AGES,) the size of the changes still to come, over all places. issues : those that taught something.
+    open_weeks : how many are still being revised. issues : the snapshots that taught something.
     """
 
     expected: FloatArray
     deviation: FloatArray
-    moving: FloatArray
+    open_weeks: int
     issues: int
 
 
@@ -55,21 +58,19 @@ def snapshots(versions: Versions, reports: FloatArray, newest_day: int, newest_i
 
 
 def settle_weeks(shown: FloatArray) -> Weeks:
-    logs = np.log1p(shown)
+    """shown : the snapshots."""
+    logs, later = np.log1p(shown), shown[1:, :, 1:]
     steps = logs[1:, :, 1:] - logs[:-1, :, :-1]
-    weight = ~np.isnan(steps) * np.nan_to_num(shown[1:, :, 1:] / (shown[1:, :, 1:] + ENOUGH_CASES))
-    steps = np.nan_to_num(steps)
+    weight, steps = np.where(np.isnan(steps), 0, later / (later + ENOUGH_CASES)), np.nan_to_num(steps)
     shifts = np.array([_to_come(steps[:at], weight[:at]) for at in range(SNAPSHOTS - REPLAYED, SNAPSHOTS + 1)])
     completed = logs[-len(shifts) :] + shifts
-    errors = _in_hindsight(completed)[:-1] - completed[:-1]
-    cases = np.expm1(completed).clip(0) + 1
-    thin = np.sqrt(1 + FEW_CASES / cases)
-    scale = _error_scale(errors / thin[:-1])
-    spread = scale * thin + SHIFT_ERROR * abs(shifts) * thin
+    errors, cases = (_in_hindsight(completed) - completed)[:-1], np.exp(completed).clip(1)
+    spread = _error_scale(errors) * np.sqrt(1 + FEW_CASES / cases) + SHIFT_ERROR * abs(shifts)
     completed[-1, :, 0] += _surprise(completed, errors[..., 0], spread[..., 0], cases[..., 0])
     expected = np.expm1(completed[-1]).clip(0)
-    moving = ratio((weight * abs(steps)).sum(axis=(0, 1)), weight.sum(axis=(0, 1)), 0)[::-1].cumsum()[::-1]
-    return Weeks(expected, SPREAD * (expected + 1) * spread[-1], np.append(moving, 0), int(weight.any(axis=(1, 2)).sum()))
+    moved = ratio((weight * abs(steps)).sum(axis=(0, 1)), weight.sum(axis=(0, 1)), 0)
+    open_weeks = int((moved[::-1].cumsum() > SETTLED).sum())
+    return Weeks(expected, SPREAD * (expected + 1) * spread[-1], open_weeks, int(weight.any(axis=(1, 2)).sum()))
 
 
 def _fading(weeks: int, half_life: float) -> FloatArray:
@@ -80,10 +81,9 @@ def _to_come(steps: FloatArray, weight: FloatArray) -> FloatArray:
     """(places, AGES) the sum of the steps that each age has before it."""
     weight = weight * _fading(len(steps), HALF_LIFE)
     total, own = weight.sum(axis=(0, 1)) + NO_STEP_PRIOR, weight.sum(axis=0) + PLACE_PRIOR
-    mean = np.broadcast_to((weight * steps).sum(axis=(0, 1)) / total, own.shape)
+    mean = (weight * steps).sum(axis=(0, 1)) / total
     for _ in range(CLIP_ROUNDS):
-        distance = weight * abs(steps - mean)
-        reach = CLIP * (distance.sum(axis=0) + PLACE_PRIOR * distance.sum(axis=(0, 1)) / total) / own
+        reach = (weight * abs(steps - mean)).sum(axis=(0, 1)) / total
         sums = (weight * steps.clip(mean - reach, mean + reach)).sum(axis=0)
         mean = (sums + PLACE_PRIOR * sums.sum(axis=0) / total) / own
     return np.pad(mean[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
@@ -114,7 +114,7 @@ def _surprise(completed: FloatArray, errors: FloatArray, spread: FloatArray, cas
     change = completed[..., 0] - completed[..., 1]
     seen = ~np.isnan(change)
     common = ratio(np.nansum(change, axis=1), seen.sum(axis=1), 0)[:, None]
-    apart = np.nan_to_num((change - common) * spread / np.sqrt(spread**2 + 1 / cases + SURPRISE_NOISE))
+    apart = np.nan_to_num((change - common) * spread / np.sqrt(spread**2 + 1 / cases + REAL_CHANGE**2))
     clues, usable = np.stack([apart.clip(max=0), apart.clip(0)], axis=-1), seen[:-1] & ~np.isnan(errors)
-    scale = spread[:-1][usable]
-    return clues[-1] @ robust_ridge(clues[:-1][usable] / scale[:, None], errors[usable] / scale, SURPRISE_RIDGE * 100)
+    penalty = SURPRISE_RIDGE * np.nanmean(spread) ** 2 if usable.any() else 1
+    return clues[-1] @ robust_ridge(clues[:-1][usable], errors[usable], penalty)

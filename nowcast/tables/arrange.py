@@ -22,6 +22,7 @@ from nowcast.known import (
 )
 from nowcast.settings import SEASON_DAYS, ModelSettings, SignalSettings
 from nowcast.tables.as_of import VERSIONED, issued_by, rows_as_of
+from nowcast.tables.rhythm import usual_wait
 from nowcast.tables.sums import sum_children
 
 ONLY_PLACE = "all"  # The code of a series that names no place.
@@ -72,8 +73,9 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
     if quiet_days := _quiet_days(cases, as_of) if from_linelist else 0:
         reports[grid.places.isin(cases.geo_value), -quiet_days:] = 0
     sums = sum_children(reports, places) if tables.unit in COUNTED else {}
+    step, versions = step_of(reports), _versions(tables.versions, grid)
     # An indicator can go further back than the cases. Years of daily ones would take more room than they are worth.
-    seasonal = tables.indicators if step_of(reports) == WEEK and not since else None
+    seasonal = tables.indicators if step == WEEK and not since else None
     ascertainment, own_factors = _ascertainment(tables.ascertainment, grid, places)
     return Known(
         as_of=as_of,
@@ -86,9 +88,10 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
         own_factors=own_factors,
         sums=sums,
         quiet_days=quiet_days,
-        versions=_versions(tables.versions, grid),
+        versions=versions,
         earlier=_earlier(all_reports[:, :-days], seasonal, grid, settings),
         unit=tables.unit,
+        usual_wait=usual_wait(versions, step),
     )
 
 

@@ -17,7 +17,8 @@ from flows.progress import progress_bar
 from flows.runs.history import read_reports
 from flows.runs.versions import code_version
 from nowcast.ascertainment import factors
-from nowcast.habits.gaps import read_gaps
+from nowcast.habits.gaps import daily_values
+from nowcast.known import COUNTED
 from nowcast.settings import ModelSettings
 from storage.rows import append, insert, next_id, records, registered, scalar, utc_now
 from storage.runs import find_run
@@ -63,8 +64,9 @@ def _stored_truth(db: DuckDBPyConnection, hindsight: Hindsight, truth: str, sett
 
 
 def _set_tasks(db: DuckDBPyConnection, hindsight: Hindsight, truth_id: int, leave_out: Collection[date]) -> str:
-    """Create the relations of tasks.sql. Returns the unit: rates, unless no place has a population."""
-    unit = "count" if np.isnan(hindsight.known.places.population).all() else "rate"
+    """Create the relations of tasks.sql. Returns the unit: for counts, rates unless no place has a population."""
+    known = hindsight.known
+    unit = known.unit if known.unit not in COUNTED else "count" if np.isnan(known.places.population).all() else "rate"
     scale = "1e5 / population" if unit == "rate" else "1.0"
     target = f"""
         SELECT geo_value::VARCHAR AS geo_value, time_value::DATE AS time_value, count::DOUBLE AS count,
@@ -73,10 +75,11 @@ def _set_tasks(db: DuckDBPyConnection, hindsight: Hindsight, truth_id: int, leav
         f"CREATE TEMP TABLE truth AS {target} FROM internal.finalized WHERE truth_id = ? AND settled AND scale > 0",
         [truth_id],
     )
-    with registered(db, "reports", hindsight.tidy(hindsight.known.reports)):
+    with registered(db, "reports", hindsight.tidy(known.reports)):
         db.execute(
-            f"CREATE TEMP TABLE reported AS {target} FROM reports WHERE scale > 0 AND time_value < ?",
-            [hindsight.known.as_of - timedelta(hindsight.revised_days)],
+            f"CREATE TEMP TABLE reported AS {target}, {1 if known.is_share else known.step} AS summed_days "
+            "FROM reports WHERE scale > 0 AND time_value < ?",
+            [known.as_of - timedelta(hindsight.revised_days)],
         )
     db.execute(
         """CREATE TEMP TABLE chosen AS
@@ -103,7 +106,7 @@ def _baseline(db: DuckDBPyConnection) -> pd.DataFrame:
     with progress_bar("Taking 7-day means") as progress:
         for run_id, as_of in runs:
             known = read_reports(db, as_of, sight_of_run(db, run_id), LOOK_BACK_DAYS)
-            counts, unknown = read_gaps(known.reports)
+            counts, unknown = daily_values(known)
             unknown[:, known.days - known.days_late :] = True
             week = ~unknown & ((~unknown)[:, ::-1].cumsum(axis=1)[:, ::-1] <= BASELINE_DAYS)
             means = {

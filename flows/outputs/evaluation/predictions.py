@@ -18,9 +18,9 @@ SCORED_LAGS = 28
 SETTLED_WITHIN = 0.02
 
 _TOTALS = """
-    SELECT {keys}, time_value, days,
-        sum(count) OVER (PARTITION BY {keys}, days ORDER BY time_value RANGE INTERVAL (days - 1) DAY PRECEDING) AS total
-    FROM {table} CROSS JOIN (VALUES (1), (7)) AS lengths (days)"""
+    SELECT {keys}, time_value, days, if($share, avg(count) OVER period, sum(count) OVER period) AS total
+    FROM {table} CROSS JOIN (VALUES (1), (7)) AS lengths (days)
+    WINDOW period AS (PARTITION BY {keys}, days ORDER BY time_value RANGE INTERVAL (days - 1) DAY PRECEDING)"""
 
 # A week that lies ahead takes as its lag the days from the newest one reported, with a minus.
 _TASKS = f"""
@@ -31,7 +31,7 @@ _TASKS = f"""
         FROM internal.predictions JOIN main_runs USING (run_id) JOIN runs USING (run_id, as_of)
         WHERE lag <= {SCORED_LAGS})
     SELECT as_of, geo_value, step AS lag, if(ahead, 'weeks ahead', if(days = 1, 'days', 'weeks')) AS stratum, counts,
-        settled.total AS truth, if(ahead, {WEEK} * baseline.reports, seen.total) AS rival, scale
+        settled.total AS truth, if(ahead, if($share, 1, {WEEK}) * baseline.reports, seen.total) AS rival, scale
     FROM periods JOIN reported USING (geo_value, time_value)
     JOIN ({_TOTALS.format(keys="geo_value", table="reported")}) AS settled USING (geo_value, time_value, days)
     LEFT JOIN ({_TOTALS.format(keys="as_of, geo_value", table="seen_days")}) AS seen
@@ -47,10 +47,10 @@ def unsettled_days(db: DuckDBPyConnection, run_id: int) -> int:
     return scalar(db, query, run_id, SETTLED_WITHIN)
 
 
-def score_predictions(db: DuckDBPyConnection) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Strata and their scores. It reads the relations of tasks.sql."""
+def score_predictions(db: DuckDBPyConnection, share: bool) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Strata and their scores. It reads the relations of tasks.sql. share : a week is a mean, not a total."""
     _set_seen_days(db)
-    db.execute(_TASKS)
+    db.execute(_TASKS, {"share": share})
     for stratum, rival in (("days", SEEN), ("weeks", SEEN), ("weeks ahead", BASELINE)):
         tasks = f"FROM prediction_tasks CROSS JOIN internal.levels WHERE stratum = '{stratum}'"
         errors = f"""

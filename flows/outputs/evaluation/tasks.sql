@@ -1,6 +1,7 @@
 -- Temporary relations that set the stored answers beside their targets. They expect the tables
 -- chosen (run_id, as_of, experiment, held_out), truth and reported (geo_value, time_value, count, scale),
 -- and baseline (as_of, geo_value, reports, infections). `scale` turns a count into the unit of the scores.
+-- `reported` also has summed_days, of which each of its rows is the total.
 
 CREATE OR REPLACE TEMP VIEW main_runs AS SELECT run_id, as_of FROM chosen WHERE experiment IS NULL AND NOT held_out;
 
@@ -17,11 +18,12 @@ FROM baseline AS b CROSS JOIN (SELECT DISTINCT lag::INTEGER AS lag FROM internal
 JOIN truth AS t ON t.geo_value = b.geo_value AND t.time_value = as_of - lag;
 
 CREATE OR REPLACE TEMP VIEW nowcast_levels AS
-SELECT as_of, q.geo_value, lag, "quantile" AS level, q.count * scale AS value, t.count * scale AS truth
+SELECT as_of, q.geo_value, lag, "quantile" AS level, coalesce(q.count, q.value) * scale AS value, t.count * scale AS truth
 FROM nowcast_quantiles AS q SEMI JOIN main_runs USING (run_id) JOIN truth AS t USING (geo_value, time_value);
 
 CREATE OR REPLACE TEMP VIEW forecast_levels AS
-SELECT as_of, f.geo_value, -horizon AS lag, "quantile" AS level, f.count * scale AS value, r.count * scale AS truth, scale
+SELECT as_of, f.geo_value, -horizon AS lag, "quantile" AS level, coalesce(f.count, f.value) * scale AS value,
+    r.count / summed_days * scale AS truth, scale
 FROM forecasts AS f SEMI JOIN main_runs USING (run_id) JOIN reported AS r USING (geo_value, time_value);
 
 CREATE OR REPLACE TEMP VIEW forecast_errors AS

@@ -15,12 +15,12 @@ from flows.errors import NowcastError
 from nowcast.arrays import FloatArray
 from nowcast.ascertainment import factors
 from nowcast.delay.fit import Delays, estimate_delays
-from nowcast.habits.gaps import read_gaps
-from nowcast.known import NO_PLACE, Known
+from nowcast.habits.gaps import daily_values
+from nowcast.known import COUNTED, NO_PLACE, Known
 from nowcast.paper.retrospective import finalize
 from nowcast.settings import ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
-from storage.inputs import BEGINNING, inputs_as_of, newest_as_of
+from storage.inputs import BEGINNING, cases_unit, inputs_as_of, newest_as_of
 from storage.sights import newest_sight
 
 SETTLED_SHARE = 0.99  # A day is settled once this share of its cases has had time to be reported.
@@ -50,7 +50,7 @@ class Hindsight:
         """Rows of geo_value, time_value, count and population, from an array shaped like the reports."""
         place, day = np.nonzero(~np.isnan(counts))
         codes = pd.Categorical.from_codes(place, self.known.places.geo_value)
-        population = self.known.places.population[place]
+        population = self.known.places.population[place] if self.known.unit in COUNTED else np.nan
         rows = {"geo_value": codes, "time_value": self.days[day], "count": counts[place, day], "population": population}
         return pd.DataFrame(rows)
 
@@ -60,7 +60,7 @@ def read_hindsight(db: DuckDBPyConnection, model: ModelSettings, since: date | N
     as_of = newest_as_of(db, sight)
     if since and since >= as_of:
         raise NowcastError(f"--since {since} is after the store's last report.")
-    tables = Tables(**inputs_as_of(db, as_of, sight, None, without=["indicators"]))
+    tables = Tables(**inputs_as_of(db, as_of, sight, None, without=["indicators"]), unit=cases_unit(db, sight))
     known = known_as_of(as_of, tables, model, since or BEGINNING)
     # A feed that ended is judged as of its end, since later days without reports would only be extrapolated.
     if ended := known.days_late:
@@ -74,7 +74,7 @@ def truth_rows(hindsight: Hindsight, truth: str) -> pd.DataFrame:
     unsettled = int((delays.pmf[:, -1].cumsum(axis=1) < SETTLED_SHARE).sum(axis=1).max()) + delays.first_delay
     unsettled += hindsight.revised_days
     if truth == "finalized" and delays.absent:
-        counts, unknown = read_gaps(known.reports)
+        counts, unknown = daily_values(known)
         counts = _centred_mean(np.where(unknown, np.nan, counts))
     elif truth == "finalized":
         counts = finalize(known, delays)

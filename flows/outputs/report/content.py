@@ -1,4 +1,4 @@
-"""The numbers in the report, read from the store. Series run oldest first and are counts."""
+"""The numbers in the report, read from the store. Series run oldest first, and are counts if the cases are."""
 
 from typing import Any
 
@@ -7,6 +7,9 @@ from duckdb import DuckDBPyConnection
 
 from flows.outputs.tables import Table, queried
 from flows.runs.history import read_reports
+from nowcast.arrays import FloatArray
+from nowcast.habits.gaps import daily_values
+from nowcast.known import COUNTED, Known
 from storage.rows import records, scalar
 from storage.sights import sight_of_run
 
@@ -18,7 +21,7 @@ MOST_FLAGS = 12
 
 def _rounded(value: str) -> str:
     """SQL for a number cut to the digits that a reader can use, which halves the file."""
-    return f"round({value}::DOUBLE, if({value} < 10, 2, 1))"
+    return f"round({value}::DOUBLE, if({value} < 10, 2, 1) + $digits)"
 
 
 def _bands(order: str) -> str:
@@ -29,7 +32,7 @@ def _bands(order: str) -> str:
 _TREND = ", ".join(f"list(round({name}::DOUBLE, 3) ORDER BY lag DESC)" for name in ("rt_lower", "rt", "rt_upper"))
 
 _PLACES = f"""
-    SELECT geo_value AS code, coalesce(g.name, geo_value) AS name, g.parent, p.population, nowcast, forecast, rt,
+    SELECT geo_value AS code, coalesce(g.name, geo_value) AS name, g.parent, if($counted, p.population, NULL) AS population, nowcast, forecast, rt,
         growth, growing, grew, coalesce(flags, []) AS flags, coalesce(low, false) AS low,
         coalesce(earlier, []) AS earlier
     FROM (FROM internal.places WHERE run_id = $run) AS p
@@ -54,7 +57,7 @@ _PLACES = f"""
     ) USING (geo_value)
     LEFT JOIN (
         SELECT geo_value, list({{age: age, counts: counts}} ORDER BY age DESC) AS earlier FROM (
-            SELECT geo_value, $as_of::DATE - as_of AS age, list({_rounded("count")} ORDER BY lag DESC) AS counts
+            SELECT geo_value, $as_of::DATE - as_of AS age, list({_rounded("coalesce(count, value)")} ORDER BY lag DESC) AS counts
             FROM nowcast_versions WHERE method = 'nowcast' AND run_id IN (SELECT unnest($earlier::INTEGER[]))
             GROUP BY 1, 2
         ) GROUP BY 1
@@ -63,14 +66,25 @@ _PLACES = f"""
 
 
 def places(db: DuckDBPyConnection, run: dict[str, Any]) -> list[dict[str, Any]]:
+    counted = run["unit"] in COUNTED
+    digits = 0 if counted else 4 if run["unit"] == "proportion" else 2  # More than for counts.
     keys = {"run": run["run_id"], "as_of": run["as_of"], "earlier": _earlier_runs(db, run)}
+    keys |= {"counted": counted, "digits": digits}
     rows = db.sql(_PLACES, params=keys).to_arrow_table().to_pylist()
     known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), DAYS)
-    reports = dict(zip(known.places.geo_value, known.reports.round(2), strict=True))
+    reports = dict(zip(known.places.geo_value, _by_day(known).round(2 + digits), strict=True))
     for row in rows:
         values = reports.get(row["code"], np.array([])).tolist()
         row["reports"] = [None if value != value else int(value) if value.is_integer() else value for value in values]
     return rows
+
+
+def _by_day(known: Known) -> FloatArray:
+    """A week's days share its total, or have its share, as its estimates do."""
+    if known.step == 1:
+        return known.reports
+    values, unknown = daily_values(known)
+    return np.where(unknown, np.nan, values)
 
 
 def _earlier_runs(db: DuckDBPyConnection, run: dict[str, Any]) -> list[int]:
@@ -113,7 +127,8 @@ def accuracy(db: DuckDBPyConnection) -> list[Table]:
     query_truth = (
         "SELECT truth || ' infections as of ' || as_of FROM finalized SEMI JOIN scores USING (truth_id) LIMIT 1"
     )
-    title = f"Against {scalar(db, query_truth)}, in cases {'per 100,000 and' if unit == 'rate' else 'per'} day"
+    units = {"rate": "cases per 100,000 and day", "count": "cases per day"}
+    title = f"Against {scalar(db, query_truth)}, in {units.get(unit, unit)}"
     return [queried(db, title, query, "The headline was not scored.")]
 
 

@@ -21,6 +21,7 @@ def write_report(db: DuckDBPyConnection, path: Path, as_of: date | None = None) 
     run = find_run(db, as_of=as_of)
     run_id, model = run["run_id"], json.loads(run["settings"])
     content: dict[str, Any] = {"asOf": str(run["as_of"]), "places": places(db, run), "delay": delay_history(db, run_id)}
+    content["unit"] = unit = tables.unit_label(db, run_id)
     common = "SELECT detail FROM flags WHERE run_id = ? AND geo_value IS NULL ORDER BY flag"
     environment = Environment(
         loader=PackageLoader("flows.outputs.report", "assets"), autoescape=True, undefined=StrictUndefined
@@ -29,6 +30,7 @@ def write_report(db: DuckDBPyConnection, path: Path, as_of: date | None = None) 
     page = environment.get_template("report.html").render(
         run=run,
         model=model,
+        unit=unit,
         delayed=tables.has_delay(db, run_id),
         simulated=any("(simulated)" in place["name"] for place in content["places"]),
         notices=[detail for (detail,) in db.execute(common, [run_id]).fetchall()],

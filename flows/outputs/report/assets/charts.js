@@ -80,7 +80,7 @@ function drawCurve(place) {
     const ahead = place.forecast[MEDIAN].length;
     traces.push(...fan("Forecast of reports", days(ahead, ahead), place.forecast, ORANGE, { dash: "dot", width: 2 }));
   }
-  draw("curve", traces, "Cases per day", { yaxis: { range: [0, top] } });
+  draw("curve", traces, content.unit ?? "Cases per day", { yaxis: { range: [0, top] } });
 }
 
 function drawRt(place) {
@@ -96,7 +96,7 @@ function drawRevisions(place) {
     line(shortDate(day(-age)), days(counts.length, -age - 1), counts, GREY, { width: 1.5, dash: DASHES[index] }),
   );
   if (place.nowcast) traces.push(line("Now", days(place.nowcast[MEDIAN].length, -1), place.nowcast[MEDIAN], BLUE));
-  draw("revisions", traces, "Cases per day");
+  draw("revisions", traces, content.unit ?? "Cases per day");
   byId("revisions-note").textContent = place.earlier.length
     ? "Each grey line is the nowcast as it was published on that date."
     : "There is no earlier nowcast to compare with yet.";

@@ -34,7 +34,7 @@ const COLUMNS = [
   ["Place", "", (p) => p.name, (p) => [link(p), small([p.code === p.name ? "" : p.code, p.within].filter(Boolean).join(" · "))]],
   ["Last 8 weeks", "", null, (p) => [sparkline(p)]],
   ["Trend", "", ifJudged((p) => p.growing), (p) => [verdict(p), small(p.judged ? `growth: ${chance(p.growing)}` : "")]],
-  ["Cases a day", "number", (p) => p.count, (p) => [amount(p.count), small(p.nowcast ? range(p) : "")]],
+  [content.unit ? "Level" : "Cases a day", "number", (p) => p.count, (p) => [amount(p.count), small(p.nowcast ? range(p) : "")]],
   ["Per 100,000", "number wide-only", (p) => p.rate, (p) => [amount(p.rate)]],
   ["Change a week", "number", ifJudged((p) => p.growth[1]), (p) => [p.judged ? weekly(p.growth[1]) : "–"]],
   ["Rt", "number wide-only", ifJudged((p) => last(p.rt[1])), (p) => [p.judged ? last(p.rt[1]).toFixed(2) : "–"]],
@@ -97,7 +97,7 @@ function card(place) {
     element("strong", { class: "up" }, `${place.trend.mark} ${middle} a week`),
     small(`${low} to ${high}; ${pace(place.growth[1])}`),
     element("span", {}, `${place.trend.words}: ${chance(place.growing)} chance`),
-    small(`${amount(place.count)} cases a day${place.rate == null ? "" : `, ${amount(place.rate)} per 100,000`}`),
+    small(`${level(place, "cases a day")}${place.rate == null ? "" : `, ${amount(place.rate)} per 100,000`}`),
   );
 }
 
@@ -133,7 +133,7 @@ function showNumbers(place) {
     const counts = [MEDIAN, LOW_90, HIGH_90].map((level) => amount(place.nowcast[level][index]));
     return row("td", [date, ...counts, place.rt[1][index]?.toFixed(2) ?? "–"]);
   });
-  byId("numbers").replaceChildren(row("th", ["Day", "Cases", "From", "To", "Rt"]), ...rows);
+  byId("numbers").replaceChildren(row("th", ["Day", content.unit ? "Level" : "Cases", "From", "To", "Rt"]), ...rows);
 }
 
 function choose(place) {

@@ -20,6 +20,7 @@ const shortDate = (iso) => new Date(iso).toLocaleDateString("en-GB", { day: "num
 
 function amount(value) {
   if (value == null) return "–";
+  if (content.unit && value < 100) return value.toLocaleString("en", { maximumSignificantDigits: 3 });
   return value.toLocaleString("en", { maximumFractionDigits: value < 1 ? 2 : value < 100 ? 1 : 0 });
 }
 
@@ -62,14 +63,15 @@ for (const place of places) {
   place.text = searchable(`${place.name} ${place.code} ${place.within}`);
 }
 
+const level = (place, cases) => `${amount(place.count)} ${content.unit ? `(${content.unit})` : cases}`;
 const range = (place) => `${amount(last(place.nowcast[LOW_90]))} to ${amount(last(place.nowcast[HIGH_90]))}`;
 
 function describe(place) {
   if (!place.nowcast) return "There is no nowcast for this place. The flags say why.";
   const rate = place.rate == null ? "" : `, or ${amount(place.rate)} per 100,000`;
-  const level = `About ${amount(place.count)} new cases on ${shortDate(day(-1))} (${range(place)})${rate}.`;
-  if (!place.judged) return `${level} There are too few cases to tell the trend.`;
+  const about = `About ${level(place, "new cases")} on ${shortDate(day(-1))} (${range(place)})${rate}.`;
+  if (!place.judged) return `${about} There are too few cases to tell the trend.`;
   const [low, middle, high] = place.growth.map(weekly);
   const now = `The change is ${middle} a week (${low} to ${high}); the chance of growth is ${chance(place.growing)}.`;
-  return `${level} ${now} For a week earlier, of which more is known, it is ${chance(place.grew)}.`;
+  return `${about} ${now} For a week earlier, of which more is known, it is ${chance(place.grew)}.`;
 }
