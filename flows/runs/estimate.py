@@ -76,7 +76,8 @@ def warnings(nowcast: Nowcast) -> Iterator[str]:
     for flag in sorted(nowcast.flags, key=lambda flag: flag.lag or 0):
         by_kind.setdefault(flag.flag, []).append(flag)
     for kind, flags in by_kind.items():
-        if len(flags) > FLAGS_SHOWN and {(flag.detail, flag.lag) for flag in flags} == {(flags[0].detail, None)}:
+        alike = {(flag.detail, flag.lag) for flag in flags} == {(flags[0].detail, None)}
+        if alike and len(flags) > max(min(FLAGS_SHOWN, nowcast.wanted.sum() - 1), 1):
             yield f"{kind} in {len(flags):,} places: {flags[0].detail}"
             continue
         for flag in flags[:FLAGS_SHOWN]:

@@ -10,7 +10,7 @@ from nowcast.habits.resistant import HALF_CASE
 from nowcast.habits.scatter import odd_reports, report_noise, spread_over_span
 from nowcast.habits.weekdays import week_means, weekday_factors
 
-ODD=1;NS=1
+WEEKLY_NOISE = 0.2  # Of a week's scatter about its neighbours' trend. The rest is real change.
 ROUNDS = 2  # Odd reports are judged against weekday factors, which are taken from the other reports.
 
 
@@ -54,11 +54,12 @@ def read_habits(reports: FloatArray, step: int = 1, shares: bool = False) -> lis
     weekday = weekday_factors(_daily(reports, span, np.ones(reports.shape)))
     for _ in range(ROUNDS):
         odd = np.array(list(map(odd_reports, reports, span, weekday)))
-        if step > 1 and ODD==0: odd=odd*0
+        if step > 1:  # A season can start with a leap, and only the week after it tells that from an accident.
+            odd[span[:, ::-1].cumsum(axis=1)[:, ::-1] == span] = 0
         usable = span * (odd == 0)
         daily = _daily(reports, usable, weekday)
         weekday = weekday_factors(daily)
-    noise = [n*(NS if step>1 else 1) for n in map(report_noise, reports, usable, weekday)]
+    noise = np.array(list(map(report_noise, reports, usable, weekday))) * (WEEKLY_NOISE if step > 1 else 1)
     return list(map(Habits, reports, zeros_added.tolist(), silent, one_off, span, odd, weekday, daily, noise))
 
 

@@ -31,7 +31,6 @@ from nowcast.results import AHEAD, GROWTH_QUANTILES, HORIZONS, LACKING_DAYS, QUA
 from nowcast.revisions.fit import Completion
 from nowcast.settings import HEADLINE, ModelSettings
 
-CE=1
 
 def fit_headline(
     known: Known, delays: Delays, settings: ModelSettings, completion: Completion | None = None
@@ -62,7 +61,7 @@ def fit_headline(
         if completion and completion.revised[place]:
             delay_pmf = np.pad(delays.of_place(place)[-1], (delays.first_delay, 0))
             added = carried_errors(track, own, delay_pmf, completion.errors(place, len(covariance)) / unit[place] ** 2)
-            covariance, track = covariance + CE*added, replace(track, report_variance=track.report_variance + added[0, 0])
+            covariance, track = covariance + added, replace(track, report_variance=track.report_variance + added[0, 0])
         infections = unit[place] * infection_quantiles(curve, covariance, lags) * factors[place, :lags, None]
         fit.quantiles[place] = (per_row * infections).clip(max=known.largest)
         fit.growth_rate[place], fit.probability_growing[place] = growth_quantiles(trend, covariance, lags)

@@ -76,11 +76,8 @@ def complete(known: Known, settings: ModelSettings) -> Completion:
         return _as_they_are(known, falling_away(reports[own]) if unproven and known.step == 1 else [])
     sums, ladder = Sums(known, chosen), Ladder(int(chosen.sum()), settings.completeness)
     completion = _complete(sums, reports, ladder, issues)
-    return replace(
-        completion,
-        reports=np.where(completion.revised[:, None], (unit * completion.reports).clip(max=known.largest), known.reports),
-        deviation=unit * completion.deviation,
-    )
+    completed = np.where(completion.revised[:, None], unit * completion.reports, known.reports)
+    return replace(completion, reports=completed.clip(max=known.largest), deviation=unit * completion.deviation)
 
 
 def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | None) -> Completion:
@@ -94,9 +91,7 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
     now = settle(values[chosen], shares, ladder.churn(), ladder.only_rises)
     moving = abs(1 - shares) + ladder.churn() * (LAGS <= CHURNING_DAYS) > SETTLED
     open_lags = np.logical_or.accumulate(sums.add(moving)[:, ::-1] > 0, axis=1).sum(axis=1)
-    to_come = (now.expected - values[chosen]) * (open_lags[chosen, None] > LAGS)
-    # A sum in which a child's gap was filled in gets more to come in the same proportion.
-    added = sums.add(to_come) * ratio(values, sums.add(values[chosen], values), 1).clip(0, 2)
+    added = sums.to_come((now.expected - values[chosen]) * (open_lags[chosen, None] > LAGS), values)
     weight = np.nan_to_num(now.expected).clip(0) + 1e-9
     missing = ratio(sums.add((1 - shares) * weight), sums.add(weight, values.clip(0)), 0)
     hindsight = [(age, sums.settled(then)) for age, then in earlier]
@@ -132,19 +127,19 @@ def _complete_weeks(sums: Sums, reports: FloatArray, settings: ModelSettings) ->
     values, (to_come, deviation) = by_lag(reports, today), np.zeros((2, chosen.sum(), len(LAGS)))
     to_come[:, lags] = np.nan_to_num((weeks.expected - shown[-1, chosen]) * unit[chosen])[:, : len(lags)]
     deviation[:, lags] = np.nan_to_num(weeks.deviation * unit[chosen])[:, : len(lags)]
-    added = sums.add(to_come) * ratio(values, sums.add(values[chosen], values), 1).clip(0, 2)
-    completed = (reports + _by_day(added, today, known.days)).clip(max=known.largest)
-    share, places = ratio(reports, completed, 1).clip(0), len(chosen)
+    completed = (reports + _by_day(sums.to_come(to_come, values), today, known.days)).clip(max=known.largest)
+    share = ratio(reports, completed, 1).clip(0)
+    shares, expected = (by_lag(part, today)[chosen] for part in (share, completed))
     return Completion(
         reports=completed,
         share=share,
         newest_issue=today,
         open_lags=(lags[-1] + 1) * ~np.isnan(reports).all(axis=1),
         deviation=sums.deviation(deviation),
-        group=np.zeros(places, np.int64),
+        group=np.zeros(len(chosen), np.int64),
         covariances={0: PRIOR},
         only_rises=not (shown[1:, :, 1:] < shown[:-1, :, :-1]).any(),
-        flags=flag_completion(known, None, chosen, weeks.issues, by_lag(share, today)[chosen], (values + added)[chosen]),
+        flags=flag_completion(known, None, chosen, weeks.issues, shares, expected),
     )
 
 

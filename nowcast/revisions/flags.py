@@ -21,7 +21,7 @@ def flag_completion(
     weight = np.nan_to_num(expected[:, newest]).clip(0) + 1e-9
     source = f"{learned} issue{'s' * (learned > 1)}" if learned else "model.completeness"
     detail = (
-        f"The last days are still being revised, and are completed from {source}: "
+        f"The last {'days' if known.step == 1 else 'weeks'} are still being revised, and are completed from {source}: "
         f"the newest holds about {np.average(shares[:, newest], weights=weight):.0%} of what it will settle at."
     )
     flags = [Flag(NO_PLACE, "completed", detail)]

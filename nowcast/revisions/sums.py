@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
+from nowcast.habits.weekdays import ratio
 from nowcast.known import Known
 from nowcast.revisions.issues import LAGS
 from nowcast.revisions.trend import Settled
@@ -27,6 +28,10 @@ class Sums:
         for parent, children in self._families:
             full[parent] = np.nansum(full[children], axis=0)
         return full
+
+    def to_come(self, own: FloatArray, values: FloatArray) -> FloatArray:
+        """A sum in which a child's gap was filled in gets more to come in the same proportion."""
+        return self.add(own) * ratio(values, self.add(values[self.chosen], values), 1).clip(0, 2)
 
     def deviation(self, deviations: FloatArray) -> FloatArray:
         together, apart = self.add(deviations) ** 2, self.add(deviations**2)
