@@ -62,7 +62,17 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
         reasons = dict.fromkeys(flag.detail for flag in flags if flag.flag != "no_population")
         raise NotEnoughData(f"No place can be nowcast as of {known.as_of}. {' '.join(list(reasons)[:3])}")
     return Nowcast(
-        known.as_of, known.places, wanted, estimates, delays, headline, paper, flags, completion, predictions, known.unit
+        known.as_of,
+        known.places,
+        wanted,
+        estimates,
+        delays,
+        headline,
+        paper,
+        flags,
+        completion,
+        predictions,
+        known.unit,
     )
 
 

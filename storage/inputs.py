@@ -41,7 +41,9 @@ def loaded_kinds(db: DuckDBPyConnection, sight: Sight) -> dict[str, int]:
 
 def cases_unit(db: DuckDBPyConnection, sight: Sight) -> Any:
     """As their newest load has it."""
-    return scalar(db, f"SELECT coalesce(arg_max(unit, load_id), 'counts') FROM {_seen('loads')} WHERE kind = 'cases'", *sight)
+    return scalar(
+        db, f"SELECT coalesce(arg_max(unit, load_id), 'counts') FROM {_seen('loads')} WHERE kind = 'cases'", *sight
+    )
 
 
 def source_units(db: DuckDBPyConnection, sight: Sight) -> dict[str, str]:
@@ -49,7 +51,9 @@ def source_units(db: DuckDBPyConnection, sight: Sight) -> dict[str, str]:
     query = """
         SELECT source, arg_max(unit, load_id) FROM internal.loads JOIN internal.seen(?, ?) USING (load_id)
         WHERE kind = 'cases' AND list_contains(?, source) GROUP BY source ORDER BY source"""
-    return dict(db.execute(query, [*sight, [feed.source for feed in feeds_in(db, sight) if feed.configured]]).fetchall())
+    return dict(
+        db.execute(query, [*sight, [feed.source for feed in feeds_in(db, sight) if feed.configured]]).fetchall()
+    )
 
 
 def inputs_as_of(

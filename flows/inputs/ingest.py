@@ -54,7 +54,9 @@ def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date, experi
     intakes: list[Intake] = []
     for (name, source), intake in zip(sources, map(Intake, feeds), strict=True):
         held = reach(db, intake.feed)
-        request = Request(load_date, held.newest_issue, held.version, _geography(db, intakes, sight), today=settings.today())
+        request = Request(
+            load_date, held.newest_issue, held.version, _geography(db, intakes, sight), today=settings.today()
+        )
         try:
             with progress_bar(f"Reading {name}") as progress:
                 intake.fetched = source_for(source, progress).fetch(request)

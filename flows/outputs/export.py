@@ -22,7 +22,8 @@ HUB_SCHEMA = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v5.0.0
 
 _HUB_ROWS = """
     SELECT as_of AS reference_date, target, (time_value - as_of)::INTEGER AS horizon, time_value AS target_end_date,
-        geo_value AS location, 'quantile' AS output_type, "quantile" AS output_type_id, coalesce(count, value)::FLOAT AS value
+        geo_value AS location, 'quantile' AS output_type, "quantile" AS output_type_id,
+        coalesce(count, value)::FLOAT AS value
     FROM (
         SELECT *, 'inc infections' AS target FROM nowcast_quantiles
         UNION ALL BY NAME SELECT *, 'inc reported cases' AS target FROM forecasts

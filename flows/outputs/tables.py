@@ -114,7 +114,8 @@ def revisions(db: DuckDBPyConnection, run_id: int) -> Table:
             SELECT arg_max(run_id, as_of) FROM internal.current_runs
             WHERE as_of < (SELECT as_of FROM runs WHERE run_id = $run))
         SELECT geo_value, time_value, old.size AS previous, new.size AS now,
-            printf('%+.0f%%', 100 * (new.size - old.size) / greatest(old.size, {"new.size / 100" if label else 1})) AS change
+            printf('%+.0f%%', 100 * (new.size - old.size) / greatest(old.size, {"new.size / 100" if label else 1}))
+                AS change
         FROM ({sizes} AND run_id = $run) AS new JOIN ({sizes} AND run_id = (FROM previous)) AS old
             USING (geo_value, time_value)
         WHERE abs(new.size - old.size) > greatest({0 if label else REVISION_CASES}, {REVISION_SHARE} * old.size)

@@ -55,10 +55,11 @@ def filled(level: FloatArray) -> FloatArray:
 
 def recent_clues(level: FloatArray, signals: list[Signal]) -> Iterator[Clue]:
     """level : filled. Growth lasts less long at a high level."""
-    change, lasting = level - shifted(level, 1), 2 / (1 + unsteady(level)**DP)
+    change, lasting = level - shifted(level, 1), 2 / (1 + unsteady(level) ** DP)
     for back in range(CHANGES):
         yield Clue(lasting * shifted(change, back))
-        if "common" in USE: yield Clue(lasting * shifted(over_places(change), back), common=True)
+        if "common" in USE:
+            yield Clue(lasting * shifted(over_places(change), back), common=True)
     for signal in signals:
         if signal.late <= LATEST_SIGNAL and "signal" in USE:
             change, gap = signal.level - shifted(signal.level, 1), signal.level - level
@@ -83,7 +84,8 @@ class Seasons:
         if "season" in USE:
             yield Clue(_earlier_years(own, SEASON_YEARS))
             yield Clue(over_places(_earlier_years(raw, SEASON_YEARS)), common=True)
-        if "anomaly" in USE: yield Clue(_earlier_years(_blurred(self.level, ANOMALY_BLUR), ANOMALY_YEARS, level))
+        if "anomaly" in USE:
+            yield Clue(_earlier_years(_blurred(self.level, ANOMALY_BLUR), ANOMALY_YEARS, level))
 
 
 def _distance(one: FloatArray, other: FloatArray) -> float:
@@ -92,7 +94,9 @@ def _distance(one: FloatArray, other: FloatArray) -> float:
 
 
 def _blurred(level: FloatArray, weeks: float) -> FloatArray:
-    top, bottom = (gaussian_filter1d(part, weeks, mode="constant") for part in (np.nan_to_num(level), 1.0 - np.isnan(level)))
+    top, bottom = (
+        gaussian_filter1d(part, weeks, mode="constant") for part in (np.nan_to_num(level), 1.0 - np.isnan(level))
+    )
     return ratio(top, bottom * ~np.isnan(level), np.nan)
 
 
@@ -101,7 +105,8 @@ def _earlier_years(values: FloatArray, half_believed: float, less: FloatArray | 
     total, count = np.zeros((2, *values.shape))
     n = int(values.shape[1] / YEAR) + 1
     for year in range(-n if BOTH else 1, n):
-        if not year: continue
+        if not year:
+            continue
         then = shifted(values, round(year * YEAR))
         total, count = total + np.nan_to_num(then), count + ~np.isnan(then)
     return ratio(total - count * less, (count + half_believed) * (count > 0), np.nan)

@@ -54,7 +54,9 @@ def read_weeks(known: Known, recent: FloatArray) -> Weeks:
         before = known.earlier.indicators.get(name) if known.earlier else None
         if np.isfinite(values).any():
             late = days_late(values)
-            means = _mean(_by_week(np.hstack([values[:, :0] if before is None else before, values[:, : known.days - late]])))
+            means = _mean(
+                _by_week(np.hstack([values[:, :0] if before is None else before, values[:, : known.days - late]]))
+            )
             signals.append(_signal(means, round((late - known.days_late) / WEEK), relative))
     return Weeks(steady(relative), usual, signals)
 
@@ -105,5 +107,5 @@ def _signal(means: FloatArray, late: int, relative: FloatArray) -> Signal:
     means = last_weeks(means.clip(0), relative.shape[1])
     aligned = shifted(means, -late)[:, -USUAL_WEEKS:]
     both = ~np.isnan(aligned + relative[:, -USUAL_WEEKS:])
-    size = ratio(*(np.where(both, values, 0).sum(axis=1) for values in (relative[:, -USUAL_WEEKS:], aligned)), np.nan)
-    return Signal(steady(means * size[:, None]), late)
+    ours, theirs = (np.where(both, values, 0).sum(axis=1) for values in (relative[:, -USUAL_WEEKS:], aligned))
+    return Signal(steady(means * ratio(ours, theirs, np.nan)[:, None]), late)

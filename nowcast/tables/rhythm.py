@@ -14,7 +14,7 @@ def usual_wait(versions: Versions | None, step: int) -> int:
 
     It is the second longest of the last waits, so that one outage is no habit. A weekly issue is not late on its day.
     """
-    waits = np.zeros(0)
+    waits = np.zeros(0, int)
     if versions:
         last = np.flatnonzero(np.diff(versions.issue, append=np.inf))
         issues, newest = versions.issue[last], np.maximum.accumulate(versions.day)[last]

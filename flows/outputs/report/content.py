@@ -32,8 +32,8 @@ def _bands(order: str) -> str:
 _TREND = ", ".join(f"list(round({name}::DOUBLE, 3) ORDER BY lag DESC)" for name in ("rt_lower", "rt", "rt_upper"))
 
 _PLACES = f"""
-    SELECT geo_value AS code, coalesce(g.name, geo_value) AS name, g.parent, if($counted, p.population, NULL) AS population, nowcast, forecast, rt,
-        growth, growing, grew, coalesce(flags, []) AS flags, coalesce(low, false) AS low,
+    SELECT geo_value AS code, coalesce(g.name, geo_value) AS name, g.parent, if($counted, p.population, NULL) AS population,
+        nowcast, forecast, rt, growth, growing, grew, coalesce(flags, []) AS flags, coalesce(low, false) AS low,
         coalesce(earlier, []) AS earlier
     FROM (FROM internal.places WHERE run_id = $run) AS p
     LEFT JOIN geography AS g USING (geo_value)
@@ -57,7 +57,8 @@ _PLACES = f"""
     ) USING (geo_value)
     LEFT JOIN (
         SELECT geo_value, list({{age: age, counts: counts}} ORDER BY age DESC) AS earlier FROM (
-            SELECT geo_value, $as_of::DATE - as_of AS age, list({_rounded("coalesce(count, value)")} ORDER BY lag DESC) AS counts
+            SELECT geo_value, $as_of::DATE - as_of AS age,
+                list({_rounded("coalesce(count, value)")} ORDER BY lag DESC) AS counts
             FROM nowcast_versions WHERE method = 'nowcast' AND run_id IN (SELECT unnest($earlier::INTEGER[]))
             GROUP BY 1, 2
         ) GROUP BY 1
