@@ -12,7 +12,7 @@ def robust_ridge(rows: FloatArray, targets: FloatArray, penalty: FloatArray | fl
     weight, ridge = np.ones(len(rows)), penalty * np.eye(rows.shape[1])
     for _ in range(ROUNDS):
         weighted = rows.T * weight
-        slopes: FloatArray = np.linalg.solve(weighted @ rows + ridge, weighted @ targets)
+        slopes = np.linalg.solve(weighted @ rows + ridge, weighted @ targets).astype(np.float64)
         misses = abs(targets - rows @ slopes) + 1e-12
         weight = (HUBER * misses.sum() / max(len(misses), 1) / misses).clip(max=1)
     return slopes

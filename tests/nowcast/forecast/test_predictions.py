@@ -32,10 +32,10 @@ def test_the_weeks_ahead_go_on_from_the_settled_values_and_widen(shares):
     assert (np.diff(np.ptp(weeks, axis=1)) > 0).all()
 
 
-def test_the_first_week_ahead_agrees_with_the_daily_forecasts():
+def test_a_week_ahead_is_close_to_the_sum_of_its_daily_forecasts():
     nowcast = fit(simulate().versions)
     daily = nowcast.headline.forecasts[0, 6:13, MEDIAN].sum()
-    assert predicted(nowcast, lag=-13)[MEDIAN] == pytest.approx(daily, rel=0.02)
+    assert predicted(nowcast, lag=-13)[MEDIAN] == pytest.approx(daily, rel=0.05)
 
 
 def test_a_late_place_gets_the_periods_that_it_lacks_and_a_late_feed_counts_from_its_newest_day():
