@@ -1,6 +1,6 @@
 """What foretells a week's change: the place's last changes and all places', indicators, and other years.
 
-Each clue is (places, weeks), and its entry for a week uses nothing of the weeks after it. It is 0 where it is unknown.
+Each clue is (places, weeks), and its entry for a week looks back from that week. Where it is NaN, it counts as 0.
 """
 
 from collections.abc import Iterator
@@ -20,9 +20,6 @@ LATEST_SIGNAL = 2  # Weeks. An indicator that is later says nothing of the comin
 GAP_HALF_LIFE = 3
 SEASON_BLUR, ANOMALY_BLUR = 0.7, 2.0  # Weeks.
 SEASON_YEARS, ANOMALY_YEARS = 1, 2  # So many other years are half believed.
-USE = set("own common signal season anomaly".split())
-BOTH = False
-DP = 1
 
 
 class Clue(NamedTuple):
@@ -55,13 +52,12 @@ def filled(level: FloatArray) -> FloatArray:
 
 def recent_clues(level: FloatArray, signals: list[Signal]) -> Iterator[Clue]:
     """level : filled. Growth lasts less long at a high level."""
-    change, lasting = level - shifted(level, 1), 2 / (1 + unsteady(level) ** DP)
+    change, lasting = level - shifted(level, 1), 2 / (1 + unsteady(level))
     for back in range(CHANGES):
         yield Clue(lasting * shifted(change, back))
-        if "common" in USE:
-            yield Clue(lasting * shifted(over_places(change), back), common=True)
+        yield Clue(lasting * shifted(over_places(change), back), common=True)
     for signal in signals:
-        if signal.late <= LATEST_SIGNAL and "signal" in USE:
+        if signal.late <= LATEST_SIGNAL:
             change, gap = signal.level - shifted(signal.level, 1), signal.level - level
             yield from (Clue(shifted(change, back)) for back in range(CHANGES))
             yield Clue(over_places(change), common=True)
@@ -71,21 +67,21 @@ def recent_clues(level: FloatArray, signals: list[Signal]) -> Iterator[Clue]:
 class Seasons:
     """The same weeks of earlier years. Where the series has none, the indicator that is most like it stands in."""
 
-    def __init__(self, weeks: Weeks) -> None:
+    def __init__(self, weeks: Weeks, now: FloatArray) -> None:
+        """now : the filled level."""
         level = weeks.level
         stand_ins = [shifted(signal.level, -signal.late) for signal in weeks.signals]
         for stand_in in sorted(stand_ins, key=lambda other: _distance(other, weeks.level)):
             level = np.where(np.isnan(level), stand_in, level)
         self.level, self.blurred = level, _blurred(level, SEASON_BLUR)
-        self.anomaly = _earlier_years(_blurred(level, ANOMALY_BLUR), ANOMALY_YEARS, weeks.level)
+        self.anomaly = _earlier_years(_blurred(level, ANOMALY_BLUR), ANOMALY_YEARS, now)
 
-    def clues(self, level: FloatArray, ahead: int) -> Iterator[Clue]:
+    def clues(self, ahead: int) -> Iterator[Clue]:
+        """How the place, and all places, changed in other years, and how far those lay above this one."""
         own, raw = (shifted(values, -ahead) - values for values in (self.blurred, self.level))
-        if "season" in USE:
-            yield Clue(_earlier_years(own, SEASON_YEARS))
-            yield Clue(over_places(_earlier_years(raw, SEASON_YEARS)), common=True)
-        if "anomaly" in USE:
-            yield Clue(_earlier_years(_blurred(self.level, ANOMALY_BLUR), ANOMALY_YEARS, level))
+        yield Clue(_earlier_years(own, SEASON_YEARS))
+        yield Clue(over_places(_earlier_years(raw, SEASON_YEARS)), common=True)
+        yield Clue(self.anomaly)
 
 
 def _distance(one: FloatArray, other: FloatArray) -> float:
@@ -103,10 +99,7 @@ def _blurred(level: FloatArray, weeks: float) -> FloatArray:
 def _earlier_years(values: FloatArray, half_believed: float, less: FloatArray | float = 0) -> FloatArray:
     """The mean over the same week of earlier years, less something, and shrunk where they are few. NaN without any."""
     total, count = np.zeros((2, *values.shape))
-    n = int(values.shape[1] / YEAR) + 1
-    for year in range(-n if BOTH else 1, n):
-        if not year:
-            continue
+    for year in range(1, int(values.shape[1] / YEAR) + 1):
         then = shifted(values, round(year * YEAR))
         total, count = total + np.nan_to_num(then), count + ~np.isnan(then)
     return ratio(total - count * less, (count + half_believed) * (count > 0), np.nan)

@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.forecast.clues import Clue, Seasons, fading_mean, filled, over_places, recent_clues
-from nowcast.forecast.weeks import last_weeks, read_weeks, shifted, steady
+from nowcast.forecast.weeks import read_weeks, shifted, steady
 from nowcast.habits.weekdays import ratio
 from nowcast.known import WEEK, Known, days_since_last
 from nowcast.regression import robust_ridge
@@ -17,11 +17,11 @@ WEEKS_AHEAD = AHEAD // WEEK
 RIDGE, COMMON_RIDGE = 0.05, 0.02  # The second is per place.
 MOST_ROWS = 40_000  # With more, only some of the places are learned from.
 LEAST_WEEKS = 4  # Of outcomes. With fewer, the headline forecasts alone.
+FOLDS = 4
 ROUGHNESS_HALF_LIFE = 8
 EVEN_WEEKS = 18  # With so many weeks of history, the regression and the headline start out with equal weights.
-PRIOR_WEEKS = 30  # Hindsight over so many weeks counts as much as that start.
+PRIOR_WEEKS = 100  # Hindsight over so many weeks counts as much as that start.
 WEIGHTS = np.linspace(0, 1, 11)
-HEAD = None
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,9 @@ class Forecast:
 def forecast_weeks(known: Known, reports: FloatArray, foreseen: FloatArray) -> Forecast:
     """reports : completed. foreseen : as in `Outlook`."""
     weeks = read_weeks(known, reports)
-    level, seasons = filled(weeks.level), Seasons(weeks)
-    recent, signs = list(recent_clues(level, weeks.signals)), _signs_of_spread(level)
-    taught = np.arange(len(level)) % -(-int((~np.isnan(weeks.level)).sum() + 1) // MOST_ROWS) == 0
+    level = filled(weeks.level)
+    recent, seasons, signs = list(recent_clues(level, weeks.signals)), Seasons(weeks, level), _signs_of_spread(level)
+    taught = np.arange(len(level)) % ((~np.isnan(weeks.level)).sum() // MOST_ROWS + 1) == 0
     outcomes = np.stack([shifted(weeks.level, -ahead) for ahead in range(1, WEEKS_AHEAD + 1)], axis=-1)
     fitted, spread = np.full(outcomes.shape, np.nan), np.full((len(level), WEEKS_AHEAD), np.nan)
     usable = taught[:, None, None] & ~np.isnan(outcomes + (weeks.level + shifted(level, 1))[..., None])
@@ -50,21 +50,25 @@ def forecast_weeks(known: Known, reports: FloatArray, foreseen: FloatArray) -> F
         return Forecast(spread, spread, weeks.usual, 0)
     for ahead in range(WEEKS_AHEAD):
         rows, outcome = usable[..., ahead], outcomes[..., ahead]
-        fitted[..., ahead] = level + _regress([*recent, *seasons.clues(level, ahead + 1)], outcome - level, rows)
+        fitted[..., ahead] = level + _regress([*recent, *seasons.clues(ahead + 1)], outcome - level, rows)
         spread[:, ahead] = signs[:, -1] @ nnls(signs[rows], abs(outcome - fitted[..., ahead])[rows])[0]
     late = days_since_last(weeks.level)[:, None]
     spread *= np.where(late * WEEK <= LACKING_DAYS, np.sqrt(1 + late / np.arange(1, WEEKS_AHEAD + 1)), np.nan)
     theirs = steady(ratio(foreseen, weeks.usual[:, None, None], np.nan))
     span = min(theirs.shape[1], level.shape[1])
     weight = _weight(fitted[:, -span:], theirs[:, -span:], outcomes[:, -span:], int(usable.any(axis=(0, 2)).sum()))
-    return Forecast(fitted[:, -1], spread, weeks.usual, weight if HEAD is None else HEAD)
+    return Forecast(fitted[:, -1], spread, weeks.usual, weight)
 
 
 def _regress(clues: list[Clue], change: FloatArray, rows: BoolArray) -> FloatArray:
-    """The fitted change of every place and week."""
+    """The change of every place and week. Weeks that teach get it from the other folds, so their errors are fair."""
     columns = np.stack([np.broadcast_to(np.nan_to_num(clue.values), change.shape) for clue in clues], axis=-1)
     penalty = RIDGE + COMMON_RIDGE * rows.any(axis=1).sum() * np.array([clue.common for clue in clues])
-    return columns @ robust_ridge(columns[rows], change[rows], penalty)
+    fitted = columns @ robust_ridge(columns[rows], change[rows], penalty)
+    for fold in np.array_split(np.flatnonzero(rows.any(axis=0)), FOLDS):
+        others = rows & ~np.isin(np.arange(rows.shape[1]), fold)
+        fitted[:, fold] = columns[:, fold] @ robust_ridge(columns[others], change[others], penalty)
+    return fitted
 
 
 def _signs_of_spread(level: FloatArray) -> FloatArray:

@@ -24,7 +24,7 @@ TAIL_DEGREES, TAIL_SCALE = 3, 0.95  # Of the completion's errors, which follow S
 SKEW = 0.5  # What is still to come can be far more than expected, but not far less.
 LARGEST_LIFT = 1.05  # Of the mean, by that skew and the floor, which would otherwise inflate small counts.
 OUTLOOK_DEGREES, OUTLOOK_SCALE = 8, 0.9
-FORECAST_DEGREES, FORECAST_SCALE = 4, 1.0
+FORECAST_DEGREES = 10  # The regression's spread is their scale.
 LARGEST_LOG_CHANGE, LARGEST_MEAN = 10, 1e17
 
 _RANKS = np.round(np.array(QUANTILES) * (DRAWS - 1)).astype(int)
@@ -137,7 +137,7 @@ def _sampler(known: Known, completion: Completion, outlook: Outlook) -> _Sampler
     apart = TAIL_SCALE * _student(random, len(LAGS), TAIL_DEGREES)
     errors = {group: np.linalg.cholesky(covariance) @ apart for group, covariance in completion.covariances.items()}
     forecast = forecast_weeks(known, completion.reports, outlook.foreseen)
-    deviates = FORECAST_SCALE * stdtrit(FORECAST_DEGREES, (np.arange(DRAWS) + 0.5) / DRAWS)
+    deviates = stdtrit(FORECAST_DEGREES, (np.arange(DRAWS) + 0.5) / DRAWS)
     return _Sampler(known, completion, outlook, forecast, known.days - known.days_late, errors, paths, noise, deviates)
 
 

@@ -50,7 +50,7 @@ def read_habits(reports: FloatArray, step: int = 1, shares: bool = False) -> lis
     silent = [silent_days(series) for series in reports]
     span, one_off = map(np.array, zip(*map(covered_days, reports, silent), strict=True))
     if step > 1 or shares:
-        span = (~np.array(silent) & (reports >= 0)) * span.clip(step, step if shares else None)
+        span = (span > 0) * span.clip(step, step if shares else None)
     weekday = weekday_factors(_daily(reports, span, np.ones(reports.shape)))
     for _ in range(ROUNDS):
         odd = np.array(list(map(odd_reports, reports, span, weekday)))

@@ -51,7 +51,11 @@ def _amount(habits: Habits, unit: float, yardsticks: Yardsticks) -> Iterator[Not
     cases = np.nansum(habits.daily[:stop][-LOW_COUNT_DAYS:]) * (unit if counted else 1)
     if cases < min_cases - 1e-9:
         detail = f"The last {LOW_COUNT_DAYS} days hold {cases:.3g} usable cases, under min_cases ({min_cases:g})."
-        yield "low_count", detail if counted else "The last values are too near zero to show a trend.", None
+        yield (
+            "low_count",
+            detail if counted else "The last values are small against the scatter, so the trend is unsure.",
+            None,
+        )
     if (covered := int((~np.isnan(habits.daily)).sum())) < SHORT_HISTORY_DAYS:
         yield "short_history", f"Reports cover only {in_days(covered)}, so the trend and the habits are guesses.", None
 

@@ -33,7 +33,7 @@ def test_a_daily_schedule_on_a_weekly_feed_warns_only_once_an_issue_is_missed(cl
     store = configure(tmp_path, weekly(VALUES, (0.7, 0.9, 1)), "counts")
     assert cli("backfill", "--from", TODAY, "--to", TODAY + timedelta(8), "--every", 2, *QUICK).code == 0
     assert query(store, "SELECT as_of FROM flags WHERE flag = 'stale_cases'") == [(TODAY + timedelta(8),)]
-    warned = "SELECT as_of FROM validations JOIN runs USING (run_id) WHERE NOT success"
+    warned = "SELECT as_of FROM validations WHERE NOT success"
     assert query(store, warned) == [(TODAY + timedelta(8),)]
     for day in (TODAY, TODAY + timedelta(6)):
         week = FIRST_WEEK.replace("time_value - as_of", f"time_value - DATE '{TODAY}'")
@@ -47,7 +47,9 @@ def test_a_proportion_keeps_its_unit_and_its_digits_in_every_output(cli, tmp_pat
     assert query(store, "SELECT DISTINCT unit FROM runs") == [("proportion",)]
     for relation in ("nowcasts", "nowcast_quantiles", "forecasts"):
         rows = f"SELECT count(count), count(rate), median(value) FROM {relation} WHERE (as_of, geo_value) = (?, 'p0')"
-        assert query(store, rows, TODAY) == [(0, 0, pytest.approx(VALUES[0, -5] / 1e6, rel=0.5))]
+        [(counted, rated, value)] = query(store, rows, TODAY)
+        assert counted == rated == 0
+        assert VALUES[0, -6] < 1e6 * value < VALUES[0, -2]
     assert query(store, FIRST_WEEK, TODAY, "p0")[0][0] == pytest.approx(VALUES[0, -4] / 1e6, rel=0.1)
     assert query(store, FIRST_WEEK, TODAY, "all") == []
     assert "is reproduced" in cli("verify").out

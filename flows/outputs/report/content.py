@@ -32,9 +32,9 @@ def _bands(order: str) -> str:
 _TREND = ", ".join(f"list(round({name}::DOUBLE, 3) ORDER BY lag DESC)" for name in ("rt_lower", "rt", "rt_upper"))
 
 _PLACES = f"""
-    SELECT geo_value AS code, coalesce(g.name, geo_value) AS name, g.parent, if($counted, p.population, NULL) AS population,
-        nowcast, forecast, rt, growth, growing, grew, coalesce(flags, []) AS flags, coalesce(low, false) AS low,
-        coalesce(earlier, []) AS earlier
+    SELECT geo_value AS code, coalesce(g.name, geo_value) AS name, g.parent,
+        if($counted, p.population, NULL) AS population, nowcast, forecast, rt, growth, growing, grew,
+        coalesce(flags, []) AS flags, coalesce(low, false) AS low, coalesce(earlier, []) AS earlier
     FROM (FROM internal.places WHERE run_id = $run) AS p
     LEFT JOIN geography AS g USING (geo_value)
     LEFT JOIN (

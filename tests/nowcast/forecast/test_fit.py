@@ -114,7 +114,8 @@ def test_later_issues_of_the_series_and_its_indicator_change_nothing():
     changed = pd.concat([rows, rows.assign(issue=then + pd.Timedelta(days=1), value=3 * rows.value)])
     changed = changed[changed.issue > changed.time_value]
     one, other = (
-        fit(table, then.date(), indicators=table.assign(signal="visits")) for table in (rows[rows.issue <= then], changed)
+        fit(table, then.date(), indicators=table.assign(signal="visits"))
+        for table in (rows[rows.issue <= then], changed)
     )
     np.testing.assert_array_equal(one.predictions.quantiles, other.predictions.quantiles)
     np.testing.assert_array_equal(one.headline.quantiles, other.headline.quantiles)
