@@ -18,12 +18,12 @@ class Figure(NamedTuple):
     met: bool
 
 
-def baseline_tool() -> ModuleType:
-    """The Clarabel reference, which comes with the replay data."""
+def shared_tool(name: str) -> ModuleType:
+    """A scorer or the Clarabel reference, which come with the replay data."""
     if not SHARED.exists():
         raise SystemExit("This benchmark needs the replay data and its tools in ../shared.")
     sys.path.append(str(SHARED / "tools"))
-    return importlib.import_module("clarabel_baseline")
+    return importlib.import_module(name)
 
 
 def show(figures: Iterable[Figure]) -> bool:

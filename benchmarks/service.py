@@ -9,14 +9,14 @@ from pathlib import Path
 import duckdb
 
 from benchmarks.commands import store_megabytes, timed
-from benchmarks.figures import SHARED, Figure, baseline_tool, show
+from benchmarks.figures import SHARED, Figure, shared_tool, show
 
 COUNTIES, STATES = SHARED / "data" / "us-counties", SHARED / "data" / "us-states"
 PLACES = 3193
 
 
 def measure() -> Iterator[Figure]:
-    clarabel = baseline_tool().tuned_fit_seconds()
+    clarabel = shared_tool("clarabel_baseline").tuned_fit_seconds()
     with tempfile.TemporaryDirectory() as scratch:
         yield from _national_run(Path(scratch), clarabel)
         yield from _replay(Path(scratch), clarabel)

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from benchmarks.figures import Figure, baseline_tool, show
+from benchmarks.figures import Figure, shared_tool, show
 from nowcast.paper.deconvolution import GAMMA_GRID, LAM_GRID, deconvolve
 
 SERIES = 300
@@ -16,7 +16,7 @@ CHECKED_EVERY = 10  # Of the tuned fits.
 
 
 def measure() -> list[Figure]:
-    rates, delay_pmf = baseline_tool().windows()
+    rates, delay_pmf = shared_tool("clarabel_baseline").windows()
     return [_speed(rates[:SERIES], delay_pmf), _exactness(rates[:SERIES], delay_pmf)]
 
 
@@ -27,7 +27,7 @@ def _speed(rates: np.ndarray, delay_pmf: np.ndarray) -> Figure:
         start = time.process_time()
         deconvolve(rates, delay_pmf)
         seconds.append((time.process_time() - start) / len(rates))
-    ours, clarabel = float(np.median(seconds)), baseline_tool().tuned_fit_seconds()
+    ours, clarabel = float(np.median(seconds)), shared_tool("clarabel_baseline").tuned_fit_seconds()
     return Figure(
         work=f"One tuned 90-day deconvolution, {len(rates)} series at once",
         measured=f"{ours * 1e3:.2f} ms of CPU, {clarabel / ours:,.0f} times faster",
@@ -47,7 +47,7 @@ def _exactness(rates: np.ndarray, delay_pmf: np.ndarray) -> Figure:
     excess = []
     for fit, rows in fits:
         for row in rows:
-            reference = baseline_tool().solve(rates[row], delay_pmf, fit.lam[row], fit.gamma[row])
+            reference = shared_tool("clarabel_baseline").solve(rates[row], delay_pmf, fit.lam[row], fit.gamma[row])
             excess.append(reference.objective(fit.infections[row]) / reference.minimum - 1)
     return Figure(
         work=f"The objective of {len(excess)} fits to real windows",

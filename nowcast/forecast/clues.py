@@ -18,6 +18,7 @@ YEAR = 365.25 / 7
 CHANGES = 2  # The last ones, of the series and of each indicator.
 LATEST_SIGNAL = 2  # Weeks. An indicator that is later says nothing of the coming ones.
 GAP_HALF_LIFE = 3
+ENOUGH_CASES = 20  # A week.
 SEASON_BLUR, ANOMALY_BLUR = 0.7, 2.0  # Weeks.
 SEASON_YEARS, ANOMALY_YEARS = 1, 2  # So many other years are half believed.
 
@@ -40,22 +41,28 @@ def fading_mean(values: FloatArray, half_life: float) -> FloatArray:
     return ratio(lfilter([1], fading, np.nan_to_num(values)), lfilter([1], fading, 1.0 - np.isnan(values)), np.nan)
 
 
-def filled(level: FloatArray) -> FloatArray:
-    """With a place's missing weeks, after its first, moving as the other places do."""
-    common = over_places(level - shifted(level, 1)).cumsum(axis=1)[0]
-    level, weeks = level.copy(), np.arange(level.shape[1])
+def common_change(level: FloatArray, usual_cases: FloatArray) -> FloatArray:
+    """(1, weeks) the mean over places, in which those with a handful of cases count less."""
+    change, cases = level - shifted(level, 1), usual_cases[:, None] * unsteady((level + shifted(level, 1)) / 2)
+    weight = np.where(np.isnan(change), 0, cases / (cases + ENOUGH_CASES))
+    return ratio(np.nansum(weight * change, axis=0), weight.sum(axis=0), 0)[None]
+
+
+def filled(level: FloatArray, common: FloatArray) -> FloatArray:
+    """With a place's missing weeks, after its first, following the common change."""
+    level, weeks, common = level.copy(), np.arange(level.shape[1]), common.cumsum()
     for row in level:
         if (seen := ~np.isnan(row)).any() and not seen.all():
             row[:] = common + np.interp(weeks, weeks[seen], (row - common)[seen], left=np.nan)
     return level
 
 
-def recent_clues(level: FloatArray, signals: list[Signal]) -> Iterator[Clue]:
+def recent_clues(level: FloatArray, common: FloatArray, signals: list[Signal]) -> Iterator[Clue]:
     """level : filled. Growth lasts less long at a high level."""
     change, lasting = level - shifted(level, 1), 2 / (1 + unsteady(level))
     for back in range(CHANGES):
         yield Clue(lasting * shifted(change, back))
-        yield Clue(lasting * shifted(over_places(change), back), common=True)
+        yield Clue(lasting * shifted(common, back), common=True)
     for signal in signals:
         if signal.late <= LATEST_SIGNAL:
             change, gap = signal.level - shifted(signal.level, 1), signal.level - level

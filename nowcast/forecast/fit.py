@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from nowcast.arrays import BoolArray, FloatArray
-from nowcast.forecast.clues import Clue, Seasons, fading_mean, filled, over_places, recent_clues
+from nowcast.forecast.clues import Clue, Seasons, common_change, fading_mean, filled, over_places, recent_clues
 from nowcast.forecast.weeks import read_weeks, shifted, steady
 from nowcast.habits.weekdays import ratio
 from nowcast.known import WEEK, Known, days_since_last
@@ -40,8 +40,10 @@ class Forecast:
 def forecast_weeks(known: Known, reports: FloatArray, foreseen: FloatArray) -> Forecast:
     """reports : completed. foreseen : as in `Outlook`."""
     weeks = read_weeks(known, reports)
-    level = filled(weeks.level)
-    recent, seasons, signs = list(recent_clues(level, weeks.signals)), Seasons(weeks, level), _signs_of_spread(level)
+    level = filled(weeks.level, common_change(weeks.level, weeks.usual_cases))
+    common = common_change(level, weeks.usual_cases)
+    recent, seasons = list(recent_clues(level, common, weeks.signals)), Seasons(weeks, level)
+    signs = _signs_of_spread(level, common)
     taught = np.arange(len(level)) % ((~np.isnan(weeks.level)).sum() // MOST_ROWS + 1) == 0
     outcomes = np.stack([shifted(weeks.level, -ahead) for ahead in range(1, WEEKS_AHEAD + 1)], axis=-1)
     fitted, spread = np.full(outcomes.shape, np.nan), np.full((len(level), WEEKS_AHEAD), np.nan)
@@ -71,12 +73,12 @@ def _regress(clues: list[Clue], change: FloatArray, rows: BoolArray) -> FloatArr
     return fitted
 
 
-def _signs_of_spread(level: FloatArray) -> FloatArray:
+def _signs_of_spread(level: FloatArray, common: FloatArray) -> FloatArray:
     """(places, weeks, 3) a constant, how rough the place has lately been, and how fast all places are changing."""
     change = level - shifted(level, 1)
     roughness = fading_mean(abs(change - shifted(change, 1)), ROUGHNESS_HALF_LIFE)
     roughness = np.where(np.isnan(roughness), over_places(roughness), roughness)
-    return np.stack(np.broadcast_arrays(1, roughness, abs(over_places(change))), axis=-1)
+    return np.stack(np.broadcast_arrays(1, roughness, abs(common)), axis=-1)
 
 
 def _weight(ours: FloatArray, theirs: FloatArray, outcomes: FloatArray, weeks: int) -> float:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import FloatArray
+from nowcast.habits.units import case_units
 from nowcast.habits.weekdays import ratio
 from nowcast.known import WEEK, Known, days_late, days_since_last
 
@@ -26,10 +27,14 @@ class Signal(NamedTuple):
 
 @dataclass(frozen=True)
 class Weeks:
-    """level : the series, made steady. NaN where it is not known. usual : (places,) 0 for one without any case."""
+    """level : the series, made steady. NaN where it is not known. usual : (places,) 0 for one without any case.
+
+    usual_cases : how many lie behind that value.
+    """
 
     level: FloatArray
     usual: FloatArray
+    usual_cases: FloatArray
     signals: list[Signal]
 
 
@@ -58,7 +63,7 @@ def read_weeks(known: Known, recent: FloatArray) -> Weeks:
                 _by_week(np.hstack([values[:, :0] if before is None else before, values[:, : known.days - late]]))
             )
             signals.append(_signal(means, round((late - known.days_late) / WEEK), relative))
-    return Weeks(steady(relative), usual, signals)
+    return Weeks(steady(relative), usual, usual / case_units(known), signals)
 
 
 def shifted(values: FloatArray, weeks: int) -> FloatArray:

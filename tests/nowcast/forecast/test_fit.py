@@ -69,6 +69,13 @@ def test_zeros_all_summer_stay_near_zero_and_so_does_a_place_without_any_case():
         assert coming(nowcast, place).max() < 15
 
 
+def test_a_leap_from_one_case_to_eight_does_not_move_a_large_place():
+    values = counts(waves(50, peak=22, floor=0.01), places=3) * [[30], [1], [1]]
+    values[1:, -8:] = 1
+    calm, values[1:, -5] = coming(fit(weekly(values))), 8
+    assert coming(fit(weekly(values)))[0, MEDIAN] == pytest.approx(calm[0, MEDIAN], rel=0.15)
+
+
 def test_a_season_beyond_all_earlier_ones_is_not_pulled_back_to_them():
     means = waves(peak=6)
     means[-30:] *= np.geomspace(1, 8, 30)

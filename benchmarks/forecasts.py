@@ -1,0 +1,84 @@
+"""What each part of the weekly model contributes, on the replay data.
+
+    python -m benchmarks.forecasts
+
+Figures are geometric means over the sets of the weighted interval score for places, as a share of a rival's.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from scipy.stats import gmean
+
+from benchmarks.figures import shared_tool
+from nowcast.forecast import clues, fit
+from nowcast.known import WEEK, Known
+from nowcast.model import fit_nowcast
+from nowcast.results import QUANTILES
+from nowcast.settings import HEADLINE, ModelSettings
+from tests.real_data import DATA, real_known
+
+SETS = ("us-flu-2023", "us-flu-2024", "us-covid-2025", "germany-sari")
+SETTINGS = ModelSettings(methods=(HEADLINE,))
+FIGURES = (("future", "vs_ensemble"), ("future", "log_vs_ensemble"), ("past", "vs_seen"))
+
+Edit = Callable[[Known], Known]
+
+
+def weeks(known: Known) -> pd.DataFrame:
+    """Predictions as the relation holds them."""
+    place, lag, days, quantiles = fit_nowcast(known, SETTINGS).predictions
+    as_of = pd.Timestamp(known.as_of)
+    keys = {"geo_value": np.array(known.places.geo_value)[place], "time_value": as_of - pd.to_timedelta(lag, "D")}
+    rows = pd.DataFrame(quantiles, columns=QUANTILES).assign(as_of=as_of, **keys)[days == WEEK]
+    return rows.melt(["as_of", *keys], var_name="quantile")
+
+
+def last_twelve_weeks(known: Known) -> Known:
+    old = np.arange(known.days) < known.days - known.days_late - 12 * WEEK
+    indicators = {signal: np.where(old, np.nan, values) for signal, values in known.indicators.items()}
+    return replace(known, reports=np.where(old, np.nan, known.reports), indicators=indicators, earlier=None)
+
+
+def ablations() -> Iterator[tuple[str, AbstractContextManager[Any], Edit | None]]:
+    """Each part's name, and a patch to the model or an edit of its input that takes the part away."""
+    seasons, recent = clues.Seasons.clues, fit.recent_clues
+    own = patch.object(fit, "recent_clues", lambda level, common, signals: recent(level, 0 * common, signals))
+    yield "nothing", nullcontext(), None
+    yield "the regression", patch.object(fit, "_weight", return_value=0), None
+    yield "the filters", patch.object(fit, "_weight", return_value=1), None
+    yield "other years' changes", patch.object(clues.Seasons, "clues", lambda *given: [*seasons(*given)][2:]), None
+    yield "other years' level", patch.object(clues.Seasons, "clues", lambda *given: [*seasons(*given)][:2]), None
+    yield "all places' changes", own, None
+    yield "indicators", nullcontext(), lambda known: replace(known, indicators={})
+    yield "completion", nullcontext(), lambda known: replace(known, versions=None)
+    yield "the correction for surprise", patch("nowcast.revisions.weeks._surprise", return_value=0), None
+    yield "all but 12 weeks", nullcontext(), last_twelve_weeks
+    yield "the same, and the filters", patch.object(fit, "_weight", return_value=1), last_twelve_weeks
+
+
+def show_ablations() -> None:
+    scorer = shared_tool("score_series")
+    answers = {name: scorer.read_answers(name, DATA) for name in SETS}
+    knowns = {name: [real_known(name, as_of) for as_of in answers[name].as_of.unique()] for name in SETS}
+    print(f"{'Without':28}", *(f"{column:>16}" for _, column in FIGURES))
+    for part, patched, edit in ablations():
+        scores = []
+        for name in SETS:
+            with patched:
+                rows = pd.concat(weeks(edit(known) if edit else known) for known in knowns[name])
+            table = scorer.summary(name, answers[name], scorer.wide(rows, answers[name]), DATA)
+            scores.append([table.loc[(period, "places"), column] for period, column in FIGURES])
+        print(f"{part:28}", *(f"{value:16.3f}" for value in gmean(scores)), flush=True)
+
+
+if __name__ == "__main__":
+    if not DATA.exists():
+        sys.exit("This benchmark needs the replay data in ../shared.")
+    show_ablations()
