@@ -38,12 +38,14 @@ function fan(name, x, bands, colour, style) {
   ];
 }
 
-// The mean of each seven days that has any report, placed on the last of them.
+// The mean of each seven days that has any report, placed on the last of them, up to the newest report.
+// A day without a count may be in the next one. Of any other value it is unknown.
 function weekMeans(reports) {
+  const newest = reports.findLastIndex((value) => value != null);
   return reports.map((_, index) => {
     const week = reports.slice(Math.max(0, index - 6), index + 1).filter((value) => value != null);
     const total = week.reduce((sum, value) => sum + value, 0);
-    return index < 6 || !week.length ? null : Math.round((100 * total) / 7) / 100;
+    return index < 6 || index > newest || !week.length ? null : Number((total / (content.unit ? week.length : 7)).toPrecision(6));
   });
 }
 
@@ -53,7 +55,7 @@ function heightOf(place) {
   const usual = sorted.length ? sorted[Math.floor(0.96 * (sorted.length - 1))] : 0;
   const nowcast = place.nowcast ? Math.max(...place.nowcast[HIGH_90]) : 0;
   const forecast = place.forecast ? Math.max(...place.forecast[HIGH_50]) : 0;
-  return 1.08 * Math.max(1, Math.min(last(sorted) ?? 0, 1.6 * usual), nowcast, forecast);
+  return 1.08 * Math.max(content.unit ? 1e-6 : 1, Math.min(last(sorted) ?? 0, 1.6 * usual), nowcast, forecast);
 }
 
 function drawCurve(place) {
