@@ -115,9 +115,9 @@ SELECT [0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
 CREATE OR REPLACE MACRO internal.as_count(stored, unit) AS
 CASE WHEN unit IN ('counts', 'counted_rates') THEN stored::DOUBLE END;
 CREATE OR REPLACE MACRO internal.as_rate(stored, unit, population) AS
-if(unit = 'rates', stored::DOUBLE, internal.as_count(stored, unit) * 1e5 / population);
+CASE WHEN unit = 'rates' THEN stored::DOUBLE ELSE internal.as_count(stored, unit) * 1e5 / population END;
 CREATE OR REPLACE MACRO internal.as_value(stored, unit, population) AS
-if(unit = 'counted_rates', stored::DOUBLE * 1e5 / population, stored::DOUBLE);
+CASE WHEN unit = 'counted_rates' THEN stored::DOUBLE * 1e5 / population ELSE stored::DOUBLE END;
 
 CREATE OR REPLACE VIEW nowcast_versions AS
 SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, lag::INTEGER AS lag, method,

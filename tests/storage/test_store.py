@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -105,6 +106,12 @@ def test_the_file_is_in_the_format_that_old_clients_read(store):
     add(store, "b")
     [(tags,)] = query(store.folder, "SELECT tags FROM duckdb_databases() WHERE NOT internal")
     assert tags["storage_version"].startswith("v1.0.0")
+
+
+def test_no_relation_is_stored_with_the_function_if_which_old_clients_lack(store):
+    views = query(store.folder, "SELECT sql FROM duckdb_views() WHERE NOT internal")
+    macros = query(store.folder, "SELECT macro_definition FROM duckdb_functions() WHERE NOT internal")
+    assert [sql for (sql,) in views + macros if re.search(r'\bif"?\(', sql, re.IGNORECASE)] == []
 
 
 def test_every_public_relation_has_a_comment_and_works_when_attached(store):
