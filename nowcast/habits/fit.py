@@ -23,7 +23,7 @@ class Habits:
     span : the days that the report covers; 0 where there is none, or it is negative.
     odd : DUMP, DIP, CATCH_UP or 0.
     daily : the usable reports spread over their spans, NaN elsewhere.
-    noise : φ in variance = mean + φ mean².
+    noise : φ in variance = mean + φ mean². step : of the series.
     """
 
     reports: FloatArray
@@ -35,6 +35,7 @@ class Habits:
     weekday: FloatArray
     daily: FloatArray
     noise: FloatArray
+    step: int
 
     @property
     def usable_span(self) -> IntArray:
@@ -50,7 +51,9 @@ def read_habits(reports: FloatArray, step: int = 1, shares: bool = False) -> lis
     silent = [silent_days(series) for series in reports]
     span, one_off = map(np.array, zip(*map(covered_days, reports, silent), strict=True))
     if step > 1 or shares:
-        span = (span > 0) * span.clip(step, step if shares else None)
+        # A place that ever reports two weeks running is not fortnightly. It may still make up for a one-off silence.
+        single = shares | ((span == step).any(axis=1, keepdims=True) & ~np.roll(one_off, 1, axis=1))
+        span = (span > 0) * np.where(single, step, span.clip(step))
     weekday = weekday_factors(_daily(reports, span, np.ones(reports.shape)))
     for _ in range(ROUNDS):
         odd = np.array(list(map(odd_reports, reports, span, weekday)))
@@ -60,7 +63,8 @@ def read_habits(reports: FloatArray, step: int = 1, shares: bool = False) -> lis
         daily = _daily(reports, usable, weekday)
         weekday = weekday_factors(daily)
     noise = np.array(list(map(report_noise, reports, usable, weekday))) * (WEEKLY_NOISE if step > 1 else 1)
-    return list(map(Habits, reports, zeros_added.tolist(), silent, one_off, span, odd, weekday, daily, noise))
+    steps = [step] * len(reports)
+    return list(map(Habits, reports, zeros_added.tolist(), silent, one_off, span, odd, weekday, daily, noise, steps))
 
 
 def with_omitted_zeros(reports: FloatArray, possible: bool) -> tuple[FloatArray, BoolArray]:

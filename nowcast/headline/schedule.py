@@ -24,6 +24,8 @@ def _same_weekdays(habits: Habits) -> IntArray:
 def coming_spans(habits: Habits) -> IntArray:
     """The days that each coming report would cover: the middle of its weekday's last spans, or the lower."""
     days = _same_weekdays(habits)
+    if habits.step == WEEK:
+        return np.where(chance_of_silence(habits), 1, WEEK)
     spans = np.sort(habits.span[days.clip(0)] * (days >= 0), axis=1)
     reported = (spans > 0).sum(axis=1)
     return spans[np.arange(len(days)), -1 - reported // 2].clip(1)
@@ -32,6 +34,8 @@ def coming_spans(habits: Habits) -> IntArray:
 def chance_of_silence(habits: Habits) -> FloatArray:
     """The probability that a coming day brings no report. Days whose cases were simply lost do not count."""
     days = _same_weekdays(habits)
+    if habits.step == WEEK:
+        return np.where(np.arange(1, len(days) + 1) % WEEK, 1.0, 0.0)
     routine = (days >= 0) & ~habits.one_off[days.clip(0)]
     skipped = routine & (habits.silent & ~np.isnan(habits.daily))[days.clip(0)]
     return skipped.sum(axis=1) / routine.sum(axis=1).clip(1)

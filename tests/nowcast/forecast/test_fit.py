@@ -51,6 +51,17 @@ def test_a_missing_week_is_no_zero(places):
     assert coming(fit(weekly(values)))[:, MEDIAN] == pytest.approx(whole[:, MEDIAN], rel=0.07)
 
 
+@pytest.mark.parametrize(
+    "absent", [slice(None, -5), slice(-18, -5, 2), [-12, -9, -6]], ids=["new", "often", "at times"]
+)
+def test_a_place_with_few_rows_keeps_the_level_of_a_week(absent):
+    values = counts(np.full(24, 700))
+    values[0, absent] = np.nan
+    nowcast = fit(weekly(values))
+    assert nowcast.estimates["nowcast"][0, NEWEST] == pytest.approx(100, rel=0.15)
+    assert coming(nowcast)[:, MEDIAN] == pytest.approx([700] * 4, rel=0.15)
+
+
 def test_a_late_place_moves_with_the_others_and_is_less_certain():
     values = counts(waves(peak=8))
     whole, values[0, -6:-4] = coming(fit(weekly(values))), np.nan
