@@ -157,6 +157,11 @@ class Known:
         return self.unit in WHOLE
 
     @property
+    def summed_days(self) -> int:
+        """Of which each row is the total."""
+        return 1 if self.is_share else self.step
+
+    @property
     def largest(self) -> float:
         """That a value can be."""
         return WHOLE.get(self.unit, np.inf)

@@ -60,7 +60,7 @@ def _plot(db: DuckDBPyConnection, run: dict, places: list[str]) -> str:
 
     known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), PLOT_DAYS)
     days = pd.date_range(end=run["as_of"], periods=known.days + 1)[:-1]
-    reports = known.reports / (1 if known.is_share else known.step)
+    reports = known.reports / known.summed_days
     query = """
         SELECT $as_of::DATE - lag::INTEGER, counts[3], counts[12], counts[21] FROM internal.{}
         run_id = $run AND geo_value = $place ORDER BY 1"""

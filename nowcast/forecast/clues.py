@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
 
 from nowcast.arrays import FloatArray
 from nowcast.forecast.weeks import Signal, Weeks, shifted, unsteady
-from nowcast.habits.weekdays import ratio
+from nowcast.habits.weekdays import known_mean, ratio
 
 YEAR = 365.25 / 7
 CHANGES = 2  # The last ones, of the series and of each indicator.
@@ -32,13 +31,14 @@ class Clue(NamedTuple):
 
 def over_places(values: FloatArray) -> FloatArray:
     """(1, weeks) the mean of those that are known, or 0."""
-    return ratio(np.nansum(values, axis=0), (~np.isnan(values)).sum(axis=0), 0)[None]
+    return known_mean(values, 0, otherwise=0)[None]
 
 
 def fading_mean(values: FloatArray, half_life: float) -> FloatArray:
     """Of the known values up to each week."""
-    fading = [1, -(0.5 ** (1 / half_life))]
-    return ratio(lfilter([1], fading, np.nan_to_num(values)), lfilter([1], fading, 1.0 - np.isnan(values)), np.nan)
+    weeks = np.arange(values.shape[1])
+    fading = np.triu(0.5 ** (abs(weeks - weeks[:, None]) / half_life))  # scipy.signal takes half a second to load.
+    return ratio(np.nan_to_num(values) @ fading, ~np.isnan(values) @ fading, np.nan)
 
 
 def common_change(level: FloatArray, usual_cases: FloatArray) -> FloatArray:
@@ -92,8 +92,7 @@ class Seasons:
 
 
 def _distance(one: FloatArray, other: FloatArray) -> float:
-    apart = abs(one - other)
-    return float(np.nanmean(apart)) if not np.isnan(apart).all() else np.inf
+    return float(known_mean(abs(one - other).ravel(), otherwise=np.inf))
 
 
 def _blurred(level: FloatArray, weeks: float) -> FloatArray:

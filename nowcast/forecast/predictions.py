@@ -48,7 +48,7 @@ def daily_forecasts(known: Known, predictions: Predictions) -> FloatArray:
     ahead = (known.days_late - predictions.lag) // WEEK
     weeks[predictions.place[ahead >= 0], ahead[ahead >= 0]] = predictions.quantiles[ahead >= 0]
     holding = (known.days_late + np.arange(1, HORIZONS + 1)) // WEEK
-    return weeks.take(holding, axis=1, mode="clip") / (1 if known.is_share else WEEK)
+    return weeks.take(holding, axis=1, mode="clip") / known.summed_days
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from nowcast.arrays import FloatArray
 from nowcast.habits.units import case_units
-from nowcast.habits.weekdays import ratio
+from nowcast.habits.weekdays import known_mean, ratio
 from nowcast.known import WEEK, Known, days_late, days_since_last
 
 USUAL_WEEKS = 156  # A place's values are relative to their mean over these.
@@ -52,14 +52,14 @@ def read_weeks(known: Known, recent: FloatArray) -> Weeks:
     end = known.days - known.days_late
     earlier = _with_sums(known, known.earlier.reports) if known.earlier else recent[:, :0]
     totals = _totals(np.hstack([earlier, recent[:, :end]]), known)
-    usual = _mean(totals[:, -USUAL_WEEKS:].clip(0))
+    usual = known_mean(totals[:, -USUAL_WEEKS:].clip(0))
     relative = ratio(totals, usual[:, None], np.nan)
     signals = []
     for name, values in sorted(known.indicators.items()):
         before = known.earlier.indicators.get(name) if known.earlier else None
         if np.isfinite(values).any():
             late = days_late(values)
-            means = _mean(
+            means = known_mean(
                 _by_week(np.hstack([values[:, :0] if before is None else before, values[:, : known.days - late]]))
             )
             signals.append(_signal(means, round((late - known.days_late) / WEEK), relative))
@@ -73,25 +73,20 @@ def shifted(values: FloatArray, weeks: int) -> FloatArray:
     return np.where(inside, values[:, source * inside], np.nan)
 
 
-def last_weeks(values: FloatArray, weeks: int) -> FloatArray:
+def _last(values: FloatArray, weeks: int) -> FloatArray:
     return np.pad(values, ((0, 0), (weeks, 0)), constant_values=np.nan)[:, -weeks:]
-
-
-def _mean(values: FloatArray) -> FloatArray:
-    """Along the last axis, of what is known."""
-    return ratio(np.nansum(values, axis=-1), (~np.isnan(values)).sum(axis=-1), np.nan)
 
 
 def _by_week(days: FloatArray) -> FloatArray:
     days = np.where(np.isfinite(days), days, np.nan)
-    return last_weeks(days, -(-days.shape[1] // WEEK) * WEEK).reshape(len(days), -1, WEEK)
+    return _last(days, -(-days.shape[1] // WEEK) * WEEK).reshape(len(days), -1, WEEK)
 
 
 def _totals(reports: FloatArray, known: Known) -> FloatArray:
     """Of a share, its mean over the week times the rows that a week has."""
     weeks = _by_week(reports)
     rows = (~np.isnan(weeks)).sum(axis=-1)
-    totals = _mean(weeks) * (WEEK // known.step if known.is_share else rows)
+    totals = known_mean(weeks) * (WEEK // known.step if known.is_share else rows)
     if known.step == 1:  # A week that a place has not finished, or had not begun, is short.
         totals[np.arange(rows.shape[1])[::-1] * WEEK < days_since_last(reports)[:, None]] = np.nan
         totals[(rows.cumsum(axis=1) == rows) & (rows < WEEK)] = np.nan
@@ -102,14 +97,14 @@ def _with_sums(known: Known, reports: FloatArray) -> FloatArray:
     reports = reports.copy()
     for parent, children in known.places.families_upwards():
         if parent in known.sums:
-            sizes = np.nan_to_num(_mean(reports[children]))
+            sizes = np.nan_to_num(known_mean(reports[children]))
             present = sizes @ ~np.isnan(reports[children]) > LEAST_PRESENT * sizes.sum()
             reports[parent] = np.where(present, np.nansum(reports[children], axis=0), np.nan)
     return reports
 
 
 def _signal(means: FloatArray, late: int, relative: FloatArray) -> Signal:
-    means = last_weeks(means.clip(0), relative.shape[1])
+    means = _last(means.clip(0), relative.shape[1])
     aligned = shifted(means, -late)[:, -USUAL_WEEKS:]
     both = ~np.isnan(aligned + relative[:, -USUAL_WEEKS:])
     ours, theirs = (np.where(both, values, 0).sum(axis=1) for values in (relative[:, -USUAL_WEEKS:], aligned))

@@ -47,4 +47,4 @@ def daily_values(known: Known) -> tuple[FloatArray, BoolArray]:
     days = np.arange(known.days)
     ends = days + (known.days - 1 - known.days_late - days) % known.step
     values = np.pad(known.reports, ((0, 0), (0, known.step)), constant_values=np.nan)[:, ends]
-    return np.nan_to_num(values) / (1 if known.is_share else known.step), np.isnan(values)
+    return np.nan_to_num(values) / known.summed_days, np.isnan(values)

@@ -21,8 +21,10 @@ def case_units(known: Known) -> FloatArray:
 
 def holds_counts(known: Known) -> bool:
     """Daily fractions are often averaged counts. Weekly ones are rates, of which a sample may have been counted."""
+    if known.unit not in COUNTED or known.step != WEEK:
+        return known.unit in COUNTED
     sizes = known.reports[np.isfinite(known.reports) & (known.reports > 0)]
-    return known.unit in COUNTED and not (known.step == WEEK and 2 * (sizes % 1 > 0).sum() > len(sizes))
+    return bool(2 * (sizes % 1 > 0).sum() <= len(sizes))
 
 
 def count_units(reports: FloatArray) -> FloatArray:

@@ -19,6 +19,11 @@ def ratio(top: FloatArray, bottom: FloatArray, otherwise: float) -> FloatArray:
     return np.divide(top, bottom, out=np.full(top.shape, float(otherwise)), where=bottom > 0)
 
 
+def known_mean(values: FloatArray, axis: int = -1, otherwise: float = np.nan) -> FloatArray:
+    """Of the values that are not NaN, and `otherwise` where there is none."""
+    return ratio(np.nansum(values, axis=axis), (~np.isnan(values)).sum(axis=axis), otherwise)
+
+
 def weekday_factors(daily: FloatArray) -> FloatArray:
     """(places, days) factors with a mean of 1 over any week, from daily counts that are NaN where unknown.
 

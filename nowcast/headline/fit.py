@@ -51,7 +51,7 @@ def fit_headline(
     fit = _blank_fit(len(habits), lags, weeks, _tuning(tracks, lessons))
     reported = _reported_infections(known, tracks, lessons, unit, lags)
     factors, per_row = factors_by_lag(known, reported), known.step if known.is_share else 1
-    yardsticks = Yardsticks(settings.min_cases, holds_counts(known), late_everywhere, known.step)
+    yardsticks = Yardsticks(settings.min_cases, holds_counts(known), late_everywhere)
     for place, own in enumerate(habits):
         if place not in tracks:
             fit.flags.append(Flag(place, "no_answer", "No headline: this place has no usable report, or no delay."))

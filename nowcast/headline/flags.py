@@ -30,7 +30,6 @@ class Yardsticks(NamedTuple):
     min_cases: float
     counted: bool
     late_everywhere: int
-    step: int
 
 
 def flag_place(place: int, habits: Habits, unit: float, yardsticks: Yardsticks) -> list[Flag]:
@@ -46,8 +45,8 @@ def flag_place(place: int, habits: Habits, unit: float, yardsticks: Yardsticks) 
 
 
 def _amount(habits: Habits, unit: float, yardsticks: Yardsticks) -> Iterator[Note]:
-    min_cases, counted, late_everywhere, step = yardsticks
-    stop = len(habits.daily) - late_everywhere * (step == WEEK)
+    min_cases, counted, late_everywhere = yardsticks
+    stop = len(habits.daily) - late_everywhere * (habits.step == WEEK)
     cases = np.nansum(habits.daily[:stop][-LOW_COUNT_DAYS:]) * (unit if counted else 1)
     if cases < min_cases - 1e-9:
         detail = f"The last {LOW_COUNT_DAYS} days hold {cases:.3g} usable cases, under min_cases ({min_cases:g})."

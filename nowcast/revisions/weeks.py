@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import FloatArray
-from nowcast.habits.weekdays import ratio
+from nowcast.habits.weekdays import known_mean, ratio
 from nowcast.known import WEEK, Versions
 from nowcast.regression import robust_ridge
 
@@ -112,9 +112,8 @@ def _error_scale(errors: FloatArray) -> FloatArray:
 def _surprise(completed: FloatArray, errors: FloatArray, spread: FloatArray, cases: FloatArray) -> FloatArray:
     """A correction for a newest week that is out of line with other places', which is often one that is short."""
     change = completed[..., 0] - completed[..., 1]
-    seen = ~np.isnan(change)
-    common = ratio(np.nansum(change, axis=1), seen.sum(axis=1), 0)[:, None]
+    common = known_mean(change, otherwise=0)[:, None]
     apart = np.nan_to_num((change - common) * spread / np.sqrt(spread**2 + 1 / cases + REAL_CHANGE**2))
-    clues, usable = np.stack([apart.clip(max=0), apart.clip(0)], axis=-1), seen[:-1] & ~np.isnan(errors)
+    clues, usable = np.stack([apart.clip(max=0), apart.clip(0)], axis=-1), ~np.isnan(change[:-1] + errors)
     penalty = SURPRISE_RIDGE * np.nanmean(spread) ** 2 if usable.any() else 1
     return clues[-1] @ robust_ridge(clues[:-1][usable], errors[usable], penalty)

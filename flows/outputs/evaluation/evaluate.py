@@ -77,7 +77,7 @@ def _set_tasks(db: DuckDBPyConnection, hindsight: Hindsight, truth_id: int, leav
     )
     with registered(db, "reports", hindsight.tidy(known.reports)):
         db.execute(
-            f"CREATE TEMP TABLE reported AS {target}, {1 if known.is_share else known.step} AS summed_days "
+            f"CREATE TEMP TABLE reported AS {target}, {known.summed_days} AS summed_days "
             "FROM reports WHERE scale > 0 AND time_value < ?",
             [known.as_of - timedelta(hindsight.revised_days)],
         )
