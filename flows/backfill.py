@@ -8,8 +8,10 @@ from prefect import flow
 from flows.runs import stages
 from flows.runs.batches import replay_missing
 from flows.runs.run import Run
+from flows.runs.subflows import run_series
 from flows.settings.dates import check_load_date, date_range
-from flows.settings.loading import load_settings
+from flows.settings.installation import Settings
+from flows.settings.loading import load_settings, series_names
 
 __all__ = ["backfill"]
 
@@ -25,8 +27,9 @@ def backfill(
     experiment: str | None = None,
     confirm_deletions: bool = False,
     overrides: list[str] | None = None,
-) -> int:
-    """Publish many dates, each from what was known on it, and return how many.
+    series: str | None = None,
+) -> int | dict[str, int]:
+    """Publish many dates, each from what was known on it, and return how many: by name, if there are `[series]`.
 
     Dates already done with the same settings, inputs and code are skipped, so an interrupted backfill resumes.
 
@@ -40,10 +43,18 @@ def backfill(
         experiment: Keeps the runs out of `nowcasts`, under this name.
         confirm_deletions: Accept a snapshot that deletes much of its history.
         overrides: Settings as KEY=VALUE.
+        series: Run only this one.
     """
-    settings = load_settings(config, data, store, overrides or ())
+    settings = load_settings(config, data, store, overrides or (), series=series)
     dates = date_range(start, end, every)
     check_load_date(dates[-1], settings)
-    with stages.open_job(settings, experiment, f"backfill {start} to {end}") as job:
-        stages.load_inputs(job, dates[-1], Run(dates[-1], "backfill"), confirm_deletions)
-        return len(replay_missing(job, dates))
+    title = f"backfill {start} to {end}"
+
+    def publish(own: Settings) -> int:
+        with stages.open_job(own, experiment, title) as job:
+            stages.load_inputs(job, dates[-1], Run(dates[-1], "backfill"), confirm_deletions)
+            return len(replay_missing(job, dates))
+
+    if not series_names(config, data):
+        return publish(settings)
+    return run_series(title, publish, config, data, store, overrides, series)

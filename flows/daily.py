@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 from prefect import flow
@@ -10,13 +11,15 @@ from prefect.runtime import flow_run
 
 from flows.inputs.validation.findings import warn
 from flows.outputs.artifacts import publish_artifacts
+from flows.outputs.report.overview import write_overview
 from flows.outputs.report.page import write_report
 from flows.runs import stages
 from flows.runs.batches import replay
 from flows.runs.run import Run
+from flows.runs.subflows import run_series
 from flows.settings.dates import check_load_date
 from flows.settings.installation import Settings
-from flows.settings.loading import load_settings
+from flows.settings.loading import load_settings, series_names
 from storage.runs import is_published, missed_dates
 from storage.store import Store
 
@@ -36,8 +39,11 @@ def daily(
     experiment: str | None = None,
     confirm_deletions: bool = False,
     overrides: list[str] | None = None,
-) -> int | None:
+    series: str | None = None,
+) -> int | dict[str, int | None] | None:
     """Load every source and publish one date's nowcast. Returns the run's id, or None if a late run had no work.
+
+    With `[series]` in the settings, each is a flow run of its own, and their ids are returned by name.
 
     Args:
         as_of: By default the day of the scheduled time, in the configured zone; missed days are then caught up.
@@ -47,11 +53,25 @@ def daily(
         experiment: Keeps the run out of `nowcasts`, under this name.
         confirm_deletions: Accept a snapshot that deletes much of its history.
         overrides: Settings as KEY=VALUE.
+        series: Run only this one.
     """
-    settings = load_settings(config, data, store, overrides or ())
+    settings = load_settings(config, data, store, overrides or (), series=series)
     day = as_of or settings.day_of(flow_run.scheduled_start_time)
-    load_date = as_of or max(day, settings.today())
     check_load_date(day, settings)
+    publish = partial(_publish, day=day, as_of=as_of, experiment=experiment, confirm_deletions=confirm_deletions)
+    if not (names := series_names(config, data)):
+        return publish(settings)
+    try:
+        return run_series(f"nowcast {day}", publish, config, data, store, overrides, series)
+    finally:
+        if settings.report and experiment is None:
+            _refresh_overview(settings.store.parent if series else settings.store, names)
+
+
+def _publish(
+    settings: Settings, day: date, as_of: date | None, experiment: str | None, confirm_deletions: bool
+) -> int | None:
+    load_date = as_of or max(day, settings.today())
     run = Run(day, "live" if day == load_date else "backfill")
     try:
         with stages.open_job(settings, experiment, f"nowcast {day}") as job:
@@ -86,23 +106,30 @@ def _catch_up(job: stages.Job, day: date) -> None:
 
 def _announce(settings: Settings, run_id: int) -> None:
     """What is published stands, whatever happens here."""
-    steps: list[Callable[[Store, int], None]] = [_artifacts, _report] if settings.report else [_artifacts]
-    for step in steps:
+    steps: list[Callable[[Store, str | None], None]] = [partial(_artifacts, run_id=run_id)]
+    for step in steps + [_report] * settings.report:
         try:
-            step(Store(settings.store), run_id)
+            step(Store(settings.store), settings.series)
         except Exception as error:
             log.warning("The run is recorded, but its report or artifacts are not (%r).", error)
 
 
+def _refresh_overview(folder: Path, names: list[str]) -> None:
+    try:
+        write_overview({name: folder / name for name in names}, folder / "report.html")
+    except Exception as error:
+        log.warning("The runs are recorded, but their overview is not (%r).", error)
+
+
 @stages.stage(task_run_name="draw artifacts")
-def _artifacts(store: Store, run_id: int) -> None:
+def _artifacts(store: Store, series: str | None, run_id: int) -> None:
     with store.read() as db:
-        publish_artifacts(db, run_id)
+        publish_artifacts(db, run_id, series)
 
 
 @stages.stage(task_run_name="refresh report")
-def _report(store: Store, run_id: int) -> None:
+def _report(store: Store, series: str | None) -> None:
     """It always shows the newest date, and says so if a later run has failed."""
     with store.read() as db:
         if is_published(db):
-            write_report(db, store.folder / "report.html")
+            write_report(db, store.folder / "report.html", series=series)

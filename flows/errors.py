@@ -15,3 +15,22 @@ class InputError(NowcastError):
 
 class SourceError(NowcastError):
     """A source gave no complete answer, after whatever retries were worth making."""
+
+
+def describe(error: Exception) -> str:
+    """For the user, whatever the error."""
+    from nowcast.known import NotEnoughData
+    from storage.errors import StoreError
+
+    if isinstance(error, NowcastError | StoreError | NotEnoughData):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    if is_interruption(error):
+        return "Interrupted. What was published is intact."
+    return f"Unexpected {type(error).__name__}: {error}. Set NOWCAST_DEBUG=1 to see where."
+
+
+def is_interruption(error: Exception) -> bool:
+    """DuckDB's form of a signal."""
+    return str(error) == "Query interrupted"

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.ascertainment import factors_by_lag
 from nowcast.delay.fit import Delays, estimate_delays
-from nowcast.forecast.predictions import daily_forecasts, predict
+from nowcast.forecast.predictions import WeekDraws, daily_forecasts, draw_weeks, predict
 from nowcast.headline import fit_headline
 from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, NotEnoughData, Places, Unit
 from nowcast.results import FLAGGED_DAYS, MEDIAN, Flag, HeadlineFit, PaperFit, Predictions, in_days, late_cases
@@ -74,6 +74,15 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
         predictions,
         known.unit,
     )
+
+
+def fit_weeks(known: Known, settings: ModelSettings) -> dict[int, WeekDraws]:
+    """By place, the joint draws from which `fit_nowcast` takes its weeks' quantiles."""
+    wanted, delays = _wanted(known.places, settings), estimate_delays(known, settings)
+    with threadpool_limits(1, "blas"):
+        completion = complete(known, settings)
+        outlook = fit_headline(known, delays, settings, completion).outlook
+        return draw_weeks(known, completion, outlook, np.flatnonzero(wanted))
 
 
 def _fit_headline(

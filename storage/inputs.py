@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
-from storage.loads import BY_ISSUE
 from storage.rows import records, scalar
 from storage.sights import Sight, feeds_in
+from storage.staging import BY_ISSUE
 
 BEGINNING = date(1900, 1, 1)
 

@@ -10,23 +10,9 @@ from storage.checksums import seal
 from storage.errors import MassDeletion
 from storage.rows import insert, next_id, records, registered, scalar, utc_now
 from storage.sights import Feed, Sight, feeds_in, newest_sight
+from storage.staging import BY_ISSUE, drop_repeats, stage_changes, stage_snapshot, stage_whole
 
 FEW_DELETIONS = 10  # So few are never held back, whatever share of a small table they are.
-
-
-class Layout(NamedTuple):
-    """A table that is versioned by issue. The last of its keys is the day that a row describes."""
-
-    keys: tuple[str, ...]
-    value: str = "value"
-
-
-BY_ISSUE = {
-    "cases": Layout(("geo_value", "time_value")),
-    "ascertainment": Layout(("geo_value", "time_value")),
-    "indicators": Layout(("signal", "geo_value", "time_value")),
-    "linelist": Layout(("geo_value", "onset_date", "report_date"), "count"),
-}
 
 
 class Reach(NamedTuple):
@@ -95,13 +81,14 @@ def store_load(
             newest = _newest_load(db, feed)
             counts["rows_deleted"], held = _lost_places(db, newest) if feed.kind == "geography" else (0, 0)
             _refuse_mass_deletion(origin, counts["rows_deleted"], held, max_deleted_share)
-            _stage_whole(db, feed, newest)
+            stage_whole(db, feed, newest)
         elif "issue" in frame:
-            mode = "changes"
-            counts |= {"rows_reissued": _stage_changes(db, feed)} | _issue_counts(db, feed)
+            counts["rows_reissued"] = stage_changes(db, feed)
+            mode = "snapshots" if drop_repeats(db, feed) else "changes"
+            counts |= _issue_counts(db, feed)
         else:
             mode = "snapshot" if feed.complete else "partial"
-            held = _stage_snapshot(db, feed, load_date, before.load_date)
+            held = stage_snapshot(db, feed, load_date, before.load_date)
             counts |= _issue_counts(db, feed)
             _refuse_mass_deletion(origin, counts["rows_deleted"], held, max_deleted_share)
     record_look(db, feed, load_date, version, today)
@@ -142,29 +129,10 @@ def _identity(feed: Feed) -> dict[str, Any]:
     return {"feed_id": feed.feed_id, "source": feed.source, "kind": feed.kind, "settings_hash": feed.settings_hash}
 
 
-def _same(columns: tuple[str, ...]) -> str:
-    return " AND ".join(f"new.{column} IS NOT DISTINCT FROM old.{column}" for column in columns)
-
-
-def _newest_held(feed: Feed, per: tuple[str, ...], where: str = "true") -> str:
-    """The newest row of the feeds $history for each value of the columns `per`."""
-    return f"""
-        SELECT * FROM internal.{feed.kind}
-        WHERE load_id IN (SELECT load_id FROM internal.loads WHERE list_contains($history, feed_id)) AND {where}
-        QUALIFY row_number() OVER (PARTITION BY {", ".join(per)} ORDER BY issue DESC, load_id DESC) = 1"""
-
-
 def _newest_load(db: DuckDBPyConnection, feed: Feed) -> int | None:
     """Of the feed's kind, from any source that is read beside it."""
     query = "SELECT max(load_id) FROM internal.sight_loads WHERE sight_id = ? AND kind = ?"
     return scalar(db, query, newest_sight(db, feed.experiment).sight_id, feed.kind)
-
-
-def _stage_whole(db: DuckDBPyConnection, feed: Feed, newest: int | None) -> None:
-    db.execute("INSERT INTO fresh BY NAME FROM incoming")
-    held = f"SELECT * EXCLUDE (load_id) FROM internal.{feed.kind} WHERE load_id = $1"
-    if not scalar(db, f"SELECT count(*) FROM ((FROM fresh EXCEPT {held}) UNION ({held} EXCEPT FROM fresh))", newest):
-        db.execute("DELETE FROM fresh")
 
 
 def _lost_places(db: DuckDBPyConnection, newest: int | None) -> tuple[int, int]:
@@ -173,50 +141,6 @@ def _lost_places(db: DuckDBPyConnection, newest: int | None) -> tuple[int, int]:
         SELECT count(*) FILTER (geo_value NOT IN (SELECT geo_value FROM incoming)), count(*)
         FROM internal.geography WHERE load_id = ?"""
     return db.execute(query, [newest]).fetchall()[0]
-
-
-def _stage_changes(db: DuckDBPyConnection, feed: Feed) -> int:
-    """Stage each row that this source has not brought before. Returns how many alter a past issue."""
-    keys, value = BY_ISSUE[feed.kind]
-    held = _newest_held(feed, (*keys, "issue"), "issue >= (SELECT min(issue)::DATE FROM incoming)")
-    db.execute("INSERT INTO fresh BY NAME SELECT *, false AS assumed FROM incoming")
-    db.execute(
-        f"""CREATE OR REPLACE TEMP TABLE fresh AS
-        SELECT new.*, old.issue IS NOT NULL AS reissued
-        FROM fresh AS new LEFT JOIN ({held}) AS old ON {_same((*keys, "issue"))}
-        WHERE old.issue IS NULL OR new.{value} IS DISTINCT FROM old.{value}
-        ORDER BY new.{keys[-1]}, new.issue, new.{keys[0]}, new.geo_value""",
-        {"history": feed.history},
-    )
-    reissued = scalar(db, "SELECT count(*) FROM fresh WHERE reissued")
-    db.execute("ALTER TABLE fresh DROP reissued")
-    return reissued
-
-
-def _stage_snapshot(db: DuckDBPyConnection, feed: Feed, load_date: date, previous: date | None) -> int:
-    """Stage the differences from the source's last state. Returns how many rows that state had.
-
-    A change never gets an earlier issue than the row it replaces, which a replayed file dates in the future.
-    """
-    keys, value = BY_ISSUE[feed.kind]
-    db.execute("INSERT INTO fresh BY NAME SELECT *, true AS assumed FROM incoming")
-    db.execute(f"CREATE OR REPLACE TEMP TABLE held AS {_newest_held(feed, keys)}", {"history": feed.history})
-    db.execute(
-        f"""CREATE OR REPLACE TEMP TABLE fresh AS
-        SELECT * EXCLUDE (dated, is_new), dated AS issue,
-            dated <> $today OR (is_new AND coalesce($previous::DATE + 1 < $today, true)) AS assumed
-        FROM (
-            SELECT {", ".join(f"coalesce(new.{key}, old.{key}) AS {key}" for key in keys)}, new.{value},
-                old.issue IS NULL AS is_new,
-                CASE WHEN old.issue IS NOT NULL THEN greatest($today, old.issue)
-                    WHEN $previous::DATE IS NULL THEN new.{keys[-1]} + $lag
-                    ELSE greatest(new.{keys[-1]} + $lag, least($previous::DATE + 1, $today)) END AS dated
-            FROM fresh AS new {"FULL" if feed.complete else "LEFT"} JOIN held AS old ON {_same(keys)}
-            WHERE new.{value} IS DISTINCT FROM old.{value}
-        ) ORDER BY {keys[-1]}, {keys[0]}, geo_value""",
-        {"today": load_date, "previous": previous, "lag": feed.lag},
-    )
-    return scalar(db, f"SELECT count({value}) FROM held")
 
 
 def _issue_counts(db: DuckDBPyConnection, feed: Feed) -> dict[str, Any]:

@@ -61,9 +61,10 @@ FROM internal.ascertainment_at(cutoff, (FROM internal.production), 2147483647);
 COMMENT ON MACRO TABLE ascertainment_as_of IS 'Ascertainment factors as they were known on a date';
 
 CREATE OR REPLACE VIEW geography AS
-SELECT geo_value, population, parent, name, geo_type FROM internal.geography
+SELECT geo_value, population, parent, name, geo_type, aliases FROM internal.geography
 WHERE load_id = (SELECT max(load_id) FROM internal.loads WHERE kind = 'geography' AND experiment IS NULL);
 COMMENT ON VIEW geography IS 'The places, as last loaded';
+COMMENT ON COLUMN geography.aliases IS 'Other codes of the place, separated by |';
 
 CREATE OR REPLACE VIEW loads AS
 SELECT load_id, source, kind, origin, mode, load_date, loaded_at, hash, rows_read, rows_stored, rows_deleted,

@@ -113,7 +113,7 @@ class Store:
 
     def _open_published(self) -> DuckDBPyConnection:
         try:
-            return _configured(duckdb.connect(self.link.resolve(), read_only=True))
+            return configured(duckdb.connect(self.link.resolve(), read_only=True))
         except duckdb.Error as error:
             raise StoreError(f"{self.link} cannot be opened: {error}") from error
 
@@ -189,14 +189,14 @@ class Draft:
 
 
 def _connect_to_write(path: Path) -> DuckDBPyConnection:
-    db = _configured(duckdb.connect(config={"temp_directory": str(path.parent / "spill")}))
+    db = configured(duckdb.connect(config={"temp_directory": str(path.parent / "spill")}))
     quoted = str(path).replace("'", "''")
     version = "" if path.exists() else ", STORAGE_VERSION 'v1.0.0'"  # Which old clients read. The file remembers it.
     db.execute(f"ATTACH '{quoted}' AS draft (ROW_GROUP_SIZE {ROW_GROUP_SIZE}{version}); USE draft")
     return db
 
 
-def _configured(db: DuckDBPyConnection) -> DuckDBPyConnection:
+def configured(db: DuckDBPyConnection) -> DuckDBPyConnection:
     # Not through connect(), since one process cannot open a file under two sets of settings.
     db.execute("SET autoinstall_known_extensions = false; SET enable_progress_bar = false")
     return db

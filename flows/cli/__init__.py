@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import files, queries, research, running
+from flows.cli import exporting, files, queries, research, running
 from flows.cli.console import log_to_stderr, write_utf8
-from flows.errors import NowcastError
+from flows.errors import describe
 
 app = typer.Typer(
     help="Daily, versioned nowcasts of infections from delayed and revised case reports.",
@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 for _command in (
     *(running.demo, files.init, files.check, files.estimate, running.run, running.backfill, running.serve),
-    *(queries.status, queries.sql, queries.report, queries.export, queries.lineage, queries.verify),
+    *(queries.status, queries.sql, queries.report, exporting.export, queries.lineage, queries.verify),
     *(research.evaluate, research.study),
 ):
     app.command()(_command)
@@ -55,22 +55,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except Exception as error:
         if os.environ.get("NOWCAST_DEBUG"):
             raise
-        log.error("%s", _describe(error))
+        log.error("%s", describe(error))
         sys.exit(1)
     except BaseException as error:
         if type(error).__name__ != "TerminationSignal":  # Prefect's form of SIGTERM.
             raise
         sys.exit(128 + signal.SIGTERM)
-
-
-def _describe(error: Exception) -> str:
-    from nowcast.known import NotEnoughData
-    from storage.errors import StoreError
-
-    if isinstance(error, NowcastError | StoreError | NotEnoughData):
-        return str(error)
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}."
-    if str(error) == "Query interrupted":  # DuckDB's form of a signal.
-        return "Interrupted. What was published is intact."
-    return f"Unexpected {type(error).__name__}: {error}. Set NOWCAST_DEBUG=1 to see where."

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from flows.outputs.text import plain_table, printable
+from flows.runs.series import series_prefix
 
 if TYPE_CHECKING:
     from flows.outputs.tables import Table
@@ -17,7 +18,7 @@ class _Stderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         label = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
         text = self.format(record) if os.environ.get("NOWCAST_DEBUG") else record.getMessage()
-        print(label + printable(text), file=sys.stderr, flush=True)
+        print(label + series_prefix() + printable(text), file=sys.stderr, flush=True)
 
 
 _HANDLER = _Stderr()
@@ -42,6 +43,12 @@ def silence_prefect() -> None:
     if not os.environ.get("NOWCAST_DEBUG"):
         for handler in ("CONSOLE", "DEBUG"):
             os.environ.setdefault(f"PREFECT_LOGGING_HANDLERS_{handler}_LEVEL", "CRITICAL")
+
+
+def heading(series: str | None) -> None:
+    """Above one series' part of the output."""
+    if series:
+        print(f"\n══ {series} ══")
 
 
 def show(tables: Iterable["Table"]) -> None:

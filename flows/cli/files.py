@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -10,15 +11,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from flows.cli import options
-from flows.errors import ConfigError
-from flows.outputs.text import plain_table, printable, write_csv
+from flows.cli.series import for_each
+from flows.errors import ConfigError, NowcastError
+from flows.outputs.text import write_csv
 
 if TYPE_CHECKING:
-    from flows.inputs.files import Files
-    from flows.inputs.reading.result import Reading
+    from flows.inputs.files import Input
     from flows.settings.installation import Settings
+    from flows.settings.sources import SourceSettings
+    from nowcast.model import Nowcast
 
-ROWS_SHOWN = 5
+READY = "`nowcast check` tries its sources, `nowcast run` publishes today, and `nowcast serve` does so daily."
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +54,8 @@ DatedBy = Annotated[Texts, _table_option("first|last", "Which day of its week a 
 Where = Annotated[Texts, _table_option("COLUMN=VALUE", "Read only such rows.")]
 SumOver = Annotated[Texts, _table_option("COLUMN", "Add up its groups, such as ages.")]
 Absent = Annotated[Texts, _table_option("missing|zero", "What a row that is not there means.")]
+Zeros = Annotated[Texts, _table_option("missing|zero", "What a value of 0 means.")]
+Unlisted = Annotated[Texts, _table_option("keep|drop", "The rows of places that the geography lacks.")]
 
 
 def estimate(
@@ -81,6 +86,9 @@ def estimate(
     where: Where = None,
     sum_over: SumOver = None,
     absent: Absent = None,
+    zeros: Zeros = None,
+    unlisted: Unlisted = None,
+    series: options.Series = None,
     data: options.Data = None,
     config: options.Config = None,
     overrides: options.Overrides = None,
@@ -89,29 +97,23 @@ def estimate(
 
     An option on how to read can name its table, as in --date-order linelist:dmy.
     """
-    from flows.cli.table_flags import named_files
-    from flows.inputs.validation.findings import warn
+    from flows.cli.table_flags import chosen_series, named_files
     from flows.runs import estimate as one_off
 
     if (delay_mean is None) != (delay_sd is None):
         raise typer.BadParameter("Give --delay-mean and --delay-sd together.")
     given = [] if delay_mean is None else [f"model.delay.mean={delay_mean}", f"model.delay.sd={delay_sd}"]
-    files, settings = named_files(context.params, [*(overrides or ()), *given])
-    if not files.keys() & {"cases", "linelist"}:
-        raise ConfigError("Give --cases or --linelist.")
-    if {"cases", "linelist"} <= files.keys() and settings.model.delay:
-        log.warning("The line list is not used: the delay's mean and standard deviation are given too.")
-    nowcast, findings = one_off.estimate(files, as_of, settings)
-    for finding in findings:
-        if finding.name == "usable_delays" and finding.success:
-            log.info("%s", finding)
-    warn(findings)
-    for message in one_off.warnings(nowcast):
-        log.warning("%s", message)
-    if predictions:
-        write_csv(sys.stdout, one_off.PREDICTION_COLUMNS, one_off.prediction_rows(nowcast))
-    else:
-        write_csv(sys.stdout, one_off.COLUMNS, one_off.rows(nowcast))
+    names = chosen_series(context.params)
+    lead = ["series"] * bool(names and series is None)
+    header = [[*lead, *(one_off.PREDICTION_COLUMNS if predictions else one_off.COLUMNS)]]
+
+    def print_rows(name: str | None) -> None:
+        nowcast = _estimate(*named_files(context.params, [*(overrides or ()), *given], name), as_of)
+        rows = one_off.prediction_rows(nowcast) if predictions else one_off.rows(nowcast)
+        write_csv(sys.stdout, header.pop() if header else None, ([name] * len(lead) + row for row in rows))
+
+    with _sharing(names):
+        for_each(names, print_rows, headed=False)
 
 
 def check(
@@ -123,6 +125,7 @@ def check(
     indicators: Indicators = None,
     ascertainment: Ascertainment = None,
     rows: Annotated[bool, typer.Option("--rows", help="Only print the table as it was read, as CSV.")] = False,
+    offline: Annotated[bool, typer.Option("--offline", help="Leave out the sources on the network.")] = False,
     column: Columns = None,
     values: Values = None,
     date_order: DateOrder = None,
@@ -137,32 +140,51 @@ def check(
     where: Where = None,
     sum_over: SumOver = None,
     absent: Absent = None,
+    zeros: Zeros = None,
+    unlisted: Unlisted = None,
+    series: options.Series = None,
     data: options.Data = None,
     config: options.Config = None,
     overrides: options.Overrides = None,
 ) -> None:
-    """Show how files are read, and what validation finds.
+    """Show how tables are read, and what validation finds.
 
-    Without files, it checks the settings and the files that they name. Nothing is stored.
+    Without files, it checks the settings, and fetches each of their sources. Nothing is stored.
     An option on how to read can name its table, as in --date-order linelist:dmy.
     """
-    from flows.cli.table_flags import named_files
-    from flows.inputs.files import read_files
+    from flows.cli.checking import check_inputs, plain_rows
+    from flows.cli.table_flags import chosen_series, named_files
+    from flows.inputs.files import read_files, sample_input
 
-    files, settings = named_files(context.params, overrides or ())
-    if rows:
-        readings = [reading for reading in read_files(files) if reading.kind != "geography" or len(files) == 1]
-        if len(readings) != 1:
-            raise ConfigError("--rows prints one table. Name one file, and a geography if you wish.")
-        write_csv(sys.stdout, list(readings[0].frame), _plain_rows(readings[0].frame))
-    elif not files and not settings.sources:
-        raise ConfigError("Name a file, as in --cases cases.csv, or a folder with --data.")
-    elif not _check_files(files, settings):
-        raise typer.Exit(1)
+    def check_one(name: str | None) -> None:
+        inputs, others, settings = named_files(context.params, overrides or (), name)
+        for own, source in others.items():
+            if source.remote and (offline or (rows and not name)):
+                log.warning("The source %s is left out, since it is on the network.", own)
+            else:
+                inputs.append(sample_input(own, source, settings.today()))
+        if rows:
+            readings = [reading for reading in read_files(inputs) if reading.kind != "geography" or len(inputs) == 1]
+            if len(readings) != 1:
+                raise ConfigError("--rows prints one table. Name one file, and a geography if you wish.")
+            write_csv(sys.stdout, list(readings[0].frame), plain_rows(readings[0].frame))
+        elif not inputs and not settings.sources:
+            raise ConfigError("Name a file, as in --cases cases.csv, or a folder with --data.")
+        elif not check_inputs(inputs, settings):
+            raise NowcastError("A run would fail.") if name else typer.Exit(1)
+
+    names = chosen_series(context.params)
+    if rows and len(names) > 1:
+        raise ConfigError("--rows prints one table. Choose a series with --series, or name a file.")
+    with _sharing(names):
+        for_each(names, check_one)
 
 
 def init(
-    preset: Annotated[Literal["paper"] | None, typer.Option(help="The paper's sources, for replay.")] = None,
+    preset: Annotated[
+        Literal["us", "germany", "europe", "paper"] | None,
+        typer.Option(help="Today's feeds, or the paper's, for replay."),
+    ] = None,
     config: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path("nowcast.toml"),
 ) -> None:
     """Write a commented nowcast.toml."""
@@ -171,48 +193,42 @@ def init(
     if config.exists():
         raise ConfigError(f"{config} exists, and was left as it is. Move it, or name another with --config.")
     config.write_bytes(files("flows.settings").joinpath("presets", f"{preset or 'default'}.toml").read_bytes())
-    print(f"Wrote {config}. Edit it, then try `nowcast check` and `nowcast run`.")
+    steps = "Edit it, then try `nowcast check` and `nowcast run`." if preset in (None, "paper") else READY
+    print(f"Wrote {config}. {steps}")
 
 
-def _check_files(files: "Files", settings: "Settings") -> bool:
-    from flows.inputs.files import read_files
-    from flows.inputs.validation.findings import failed
-    from flows.inputs.validation.inputs import check_input
-    from flows.inputs.validation.suite import run_suite
+def _sharing(series: list[str]) -> AbstractContextManager[None]:
+    if not series:
+        return nullcontext()
+    from flows.inputs.sources.sharing import shared_downloads
 
-    if settings.sources:
-        print(f"Settings, where they differ from the defaults:\n{printable(settings.summary())}\n")
-    usable, geography = True, None
-    for reading in read_files(files):
-        geography = reading.frame if reading.kind == "geography" else geography
-        findings = check_input(reading.origin, reading, geography, settings.model, run_suite)
-        _show_reading(reading)
-        notes = {note.check for note in reading.notes} | {"usable_delays"}
-        for finding in findings:
-            if not finding.success or finding.name in notes:
-                print(f"  {'note' if finding.success else finding.severity}: {printable(finding.message)}")
-        errors = failed(findings, "error")
-        usable &= not errors
-        passed = sum(finding.success for finding in findings)
-        print(f"  {passed} of {len(findings)} checks passed. A run would {'reject' if errors else 'accept'} it.\n")
-    return usable
+    return shared_downloads()
 
 
-def _show_reading(reading: "Reading") -> None:
-    from flows.inputs.reading.names import SERIES
-    from flows.inputs.reading.rhythm import REST_OF_WEEK, weekly_rows
+def _estimate(
+    inputs: list["Input"], others: dict[str, "SourceSettings"], settings: "Settings", as_of: date | None
+) -> "Nowcast":
+    from flows.inputs.files import source_input
+    from flows.inputs.validation.findings import warn
+    from flows.runs import estimate as one_off
 
-    print(f"{printable(reading.origin)}, as {reading.kind}")
-    for label, value in reading.understood.items():
-        print(f"  {label}: {printable(value)}")
-    first = reading.frame.head(ROWS_SHOWN)
-    if reading.kind in SERIES and "weeks" in reading.understood:
-        starts = first.time_value.mask(weekly_rows(reading.frame, 1)[:ROWS_SHOWN], first.time_value - REST_OF_WEEK)
-        first = first.assign(covers=starts.dt.strftime("%a %F to ") + first.time_value.dt.strftime("%a %F"))
-    head = plain_table(list(first), _plain_rows(first))
-    print("", *(f"    {line}" for line in head.splitlines()), "", sep="\n")
-
-
-def _plain_rows(frame: Any) -> list[list[object]]:
-    days = {name: column.dt.date for name, column in frame.select_dtypes("datetime").items()}
-    return frame.assign(**days).astype(object).where(frame.notna(), None).to_numpy().tolist()
+    kinds = {table.kind for table in inputs}
+    for name, source in others.items():
+        if source.kind in kinds or (source.remote and not settings.series):
+            what = "table" if settings.series else "local file"
+            log.warning("The source %s is left out: this command reads one %s of each kind.", name, what)
+        else:
+            inputs.append(source_input(name, source, as_of or settings.today(), settings.today()))
+            kinds.add(source.kind)
+    if not kinds & {"cases", "linelist"}:
+        raise ConfigError("Give --cases or --linelist.")
+    if {"cases", "linelist"} <= kinds and settings.model.delay:
+        log.warning("The line list is not used: the delay's mean and standard deviation are given too.")
+    nowcast, findings = one_off.estimate(inputs, as_of, settings)
+    for finding in findings:
+        if finding.name == "usable_delays" and finding.success:
+            log.info("%s", finding)
+    warn(findings)
+    for message in one_off.warnings(nowcast):
+        log.warning("%s", message)
+    return nowcast

@@ -2,12 +2,9 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-
-if TYPE_CHECKING:
-    from storage.store import Store
 
 
 def _parse_date(text: str) -> date:
@@ -30,6 +27,7 @@ def _parse_name(text: str) -> str:
 Config = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="Settings. Default: ./nowcast.toml.")]
 Data = Annotated[Path | None, typer.Option("--data", metavar="DIR", help="A folder with cases.csv and the like.")]
 StoreFolder = Annotated[Path | None, typer.Option("--store", metavar="DIR", help="The store. Default: ./store.")]
+Series = Annotated[str | None, typer.Option("--series", metavar="NAME", help="Only this one. Default: every series.")]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting, such as model.max_delay=30.")
 ]
@@ -45,23 +43,21 @@ Last = Annotated[date, date_option("--to", "The last nowcast date.")]
 Published = Annotated[date | None, date_option("--as-of", "The nowcast date. Default: the newest.")]
 
 
-def find_store(folder: Path | None, config: Path | None, data: Path | None) -> "Store":
-    """The one that `run` would use with the same options."""
-    from storage.store import Store
+def flow_parameters(
+    config: Path | None, data: Path | None, store: Path | None, overrides: list[str] | None, series: str | None
+) -> dict:
+    """Checked before Prefect starts, and with whole paths, since a scheduled run may start elsewhere.
 
-    if folder is None:
-        from flows.settings.loading import load_settings
-
-        folder = load_settings(config, data, with_sources=False).store
-    return Store(folder)
-
-
-def flow_parameters(config: Path | None, data: Path | None, store: Path | None, overrides: list[str] | None) -> dict:
-    """Checked before Prefect starts, and with whole paths, since a scheduled run may start elsewhere."""
-    from flows.settings.loading import config_file, kind_with_cases, load_settings, refuse_secrets
+    One series' own settings are checked only in its turn, so that a mistake in them does not stop the others.
+    """
+    from flows.settings.loading import config_file, kind_with_cases, load_settings, refuse_secrets, series_names
 
     refuse_secrets(overrides or ())
     settings = load_settings(config, data, store, overrides or ())
-    kind_with_cases(settings)
+    if not series_names(config, data, series):
+        kind_with_cases(settings)
     paths = {"config": config_file(config, data), "data": settings.data, "store": settings.store}
-    return {name: path and str(path.resolve()) for name, path in paths.items()} | {"overrides": overrides}
+    if series_names(config, data):
+        paths["data"] = data  # A series may have its own.
+    chosen = {"overrides": overrides, "series": series}
+    return {name: path and str(path.resolve()) for name, path in paths.items()} | chosen

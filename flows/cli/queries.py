@@ -1,20 +1,25 @@
 """Commands that only read the store."""
 
+import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
 from flows.cli import options
-from flows.cli.console import show
+from flows.cli.console import heading, show
+from flows.cli.series import Stores, find_stores, for_each
 from flows.errors import NowcastError
 from flows.outputs.text import plain_table, printable, write_csv
 
 ROWS_SHOWN = 1000
 ROWS_AT_ONCE = 10_000
+
+log = logging.getLogger(__name__)
 
 RunId = Annotated[int | None, typer.Argument(metavar="[RUN_ID]", show_default=False)]
 
@@ -25,11 +30,16 @@ def sql(
     store: options.StoreFolder = None,
     config: options.Config = None,
     data: options.Data = None,
+    series: options.Series = None,
 ) -> None:
-    """Run a read-only query."""
+    """Run a read-only query.
+
+    Over several series, each relation has a leading column `series`.
+    """
     import duckdb
 
-    with options.find_store(store, config, data).read() as db:
+    stores = find_stores(store, config, data, series)
+    with _read_all(stores) if stores.names and series is None else stores.only("A query").read() as db:
         try:
             result = db.execute(query)
             columns = [column[0] for column in (result.description if result else None) or ()]
@@ -51,21 +61,37 @@ def status(
     store: options.StoreFolder = None,
     config: options.Config = None,
     data: options.Data = None,
+    series: options.Series = None,
 ) -> None:
-    """Show the newest run. Exit 1 if it failed or is overdue."""
+    """Show the newest run. Exit 1 if it failed or is overdue, in any series."""
     from flows.outputs import tables
     from flows.service.health import health
-    from flows.settings.loading import load_settings
-    from storage.store import Store
+    from flows.settings.loading import config_file, load_settings
+    from storage.errors import StoreError
 
     settings = load_settings(config, data, store, with_sources=False)
-    with Store(settings.store).read() as db:
-        healthy, message, run_id = health(db, settings.today(), max_age)
+    single = (settings.store / "nowcast.duckdb").exists()
+    stores = find_stores(store, config if single else config_file(config, data), data, series)
+    states, details = {}, {}
+    names: list[str | None] = [*stores.names] or [None]
+    for name in names:
+        try:
+            with stores.of(name).read() as db:
+                healthy, message, run_id = health(db, settings.today(), max_age)
+                if run_id is not None:
+                    parts = (tables.freshness, tables.validation, tables.revisions)
+                    details[name] = [tables.latest(db, run_id, 10), *(part(db, run_id) for part in parts)]
+        except StoreError as error:
+            if name is None:
+                raise
+            healthy, message = False, str(error)
+        states[name] = healthy, f"{name}: {message}" if name else message
+    for healthy, message in sorted(states.values(), key=lambda state: state[0]):
         print(f"{'OK' if healthy else 'PROBLEM'}: {printable(message)}")
-        if run_id is not None:
-            show([tables.latest(db, run_id, 10)])
-            show(table(db, run_id) for table in (tables.freshness, tables.validation, tables.revisions))
-    raise typer.Exit(0 if healthy else 1)
+    for name, shown in details.items():
+        heading(name)
+        show(shown)
+    raise typer.Exit(0 if all(healthy for healthy, _ in states.values()) else 1)
 
 
 def lineage(
@@ -74,6 +100,7 @@ def lineage(
     store: options.StoreFolder = None,
     config: options.Config = None,
     data: options.Data = None,
+    series: options.Series = None,
 ) -> None:
     """Show what made a nowcast."""
     from flows.outputs import tables
@@ -82,13 +109,16 @@ def lineage(
         SELECT load_id, source, origin, mode, load_date, rows_stored, rows_deleted, issues_assumed, hash
         FROM run_loads JOIN loads USING (load_id) WHERE run_id = $run
         QUALIFY row_number() OVER (PARTITION BY source ORDER BY load_id DESC) <= 3 ORDER BY load_id"""
-    with options.find_store(store, config, data).read() as db:
-        run_id = _find_run(db, run_id, as_of)["run_id"]
+
+    def tell(db: Any, run: dict[str, Any]) -> None:
+        run_id = run["run_id"]
         for field, value in tables.provenance(db, run_id).rows:
             print(f"{field:17} {printable(value)}")
         show([tables.sources(db, run_id), tables.queried(db, "Their newest loads", loads, run=run_id)])
         print("An assumed issue was not observed: it comes from the source's lag.")
         show([tables.validation(db, run_id), tables.methods(db, run_id)])
+
+    _each_run(find_stores(store, config, data, series), run_id, as_of, tell)
 
 
 def verify(
@@ -97,12 +127,13 @@ def verify(
     store: options.StoreFolder = None,
     config: options.Config = None,
     data: options.Data = None,
+    series: options.Series = None,
 ) -> None:
     """Recompute a nowcast from the store, and compare."""
     from flows.runs.verify import verify as recompute
 
-    with options.find_store(store, config, data).read() as db:
-        print(printable(recompute(db, _find_run(db, run_id, as_of))))
+    stores = find_stores(store, config, data, series)
+    _each_run(stores, run_id, as_of, lambda db, run: print(printable(recompute(db, run))))
 
 
 def report(
@@ -111,46 +142,59 @@ def report(
     store: options.StoreFolder = None,
     config: options.Config = None,
     data: options.Data = None,
+    series: options.Series = None,
 ) -> None:
-    """Write the report, one HTML file that works offline."""
+    """Write the report, one HTML file that works offline. Several series get one each, and an overview."""
+    from flows.outputs.report.overview import write_overview
     from flows.outputs.report.page import write_report
 
-    found = options.find_store(store, config, data)
-    out = out or found.folder / (f"report-{as_of}.html" if as_of else "report.html")
-    with found.read() as db:
-        write_report(db, out, as_of)
-    print(out)
+    stores, usual = find_stores(store, config, data, series), f"report-{as_of}.html" if as_of else "report.html"
+    several = bool(stores.names) and series is None
+
+    def page(name: str | None) -> Path:
+        return (
+            stores.of(name).folder / usual if out is None else out.with_stem(f"{out.stem}-{name}") if several else out
+        )
+
+    def write(name: str | None) -> None:
+        with stores.of(name).read() as db:
+            write_report(db, page(name), as_of, name)
+        print(page(name))
+
+    try:
+        for_each(stores.names, write, headed=False)
+    finally:
+        if several:
+            folders, pages = {n: stores.of(n).folder for n in stores.names}, {n: page(n) for n in stores.names}
+            write_overview(folders, out or stores.folder / usual, as_of, pages)
+            print(out or stores.folder / usual)
 
 
-def export(
-    form: Annotated[Literal["csv", "parquet", "hubverse"], typer.Option("--format")] = "csv",
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put the files.")] = Path("export"),
-    as_of: options.Published = None,
-    every_date: Annotated[bool, typer.Option("--all", help="Every published date.")] = False,
-    model_id: Annotated[str, typer.Option(metavar="TEAM-MODEL", help="For hubverse files.")] = "team-nowcast",
-    store: options.StoreFolder = None,
-    config: options.Config = None,
-    data: options.Data = None,
-) -> None:
-    """Write nowcasts as CSV, Parquet or hubverse files."""
-    from flows.outputs.export import export_hub, export_tables
-    from storage.runs import published_dates
+def _read_all(stores: Stores) -> AbstractContextManager[Any]:
+    from storage.union import read_together
 
-    if every_date and as_of:
-        raise typer.BadParameter("Give --as-of or --all, not both.")
-    with options.find_store(store, config, data).read() as db:
-        newest = _find_run(db, None, as_of)["as_of"]
-        dates = published_dates(db) if every_date else [newest]
-        files = export_hub(db, dates, out, model_id) if form == "hubverse" else export_tables(db, dates, out, form)
-    print(*files, sep="\n")
+    found = {name: stores.of(name) for name in stores.names if stores.of(name).exists()}
+    if not found:
+        stores.of(stores.names[0]).require()
+    for name in stores.names:
+        if name not in found:
+            log.warning("%s has no store yet, so it has no rows here.", name)
+    return read_together(found)
 
 
-def _find_run(db: Any, run_id: int | None, as_of: date | None) -> dict[str, Any]:
+def _each_run(stores: Stores, run_id: int | None, as_of: date | None, work: Callable[[Any, dict], None]) -> None:
     from storage.runs import find_run
 
     if run_id is not None and as_of:
         raise typer.BadParameter("Give a run's id or --as-of, not both.")
-    return find_run(db, run_id, as_of)
+    if run_id is not None:
+        stores.only("A run's id")
+
+    def open_run(name: str | None) -> None:
+        with stores.of(name).read() as db:
+            work(db, find_run(db, run_id, as_of))
+
+    for_each(stores.names, open_run)
 
 
 def _all_rows(result: Any) -> Iterator[tuple]:

@@ -8,6 +8,7 @@ import typer
 
 from flows.cli import options
 from flows.cli.console import show, silence_prefect
+from flows.cli.series import find_stores, for_each
 
 Truth = Annotated[
     Literal["finalized", "observed"],
@@ -29,23 +30,30 @@ def evaluate(
     store: options.StoreFolder = None,
     config: options.Config = None,
     data: options.Data = None,
+    series: options.Series = None,
 ) -> None:
     """Score the stored nowcasts, and draw the paper's figures."""
     from flows.outputs.evaluation.evaluate import evaluate as score
 
-    found = options.find_store(store, config, data)
-    found.require()
-    if without:
-        from flows.service.server import prefect_api
-        from flows.settings.loading import load_settings
+    stores = find_stores(store, config, data, series)
 
-        silence_prefect()
-        with prefect_api():
-            from flows.outputs.evaluation.study import refit_without
+    def evaluate_one(name: str | None) -> None:
+        found = stores.of(name)
+        found.require()
+        if without:
+            from flows.service.server import prefect_api
+            from flows.settings.loading import load_settings
 
-            refit_without(load_settings(config, data, store, with_sources=False), without)
-    score(found, truth, since)
-    _show_scores(found.folder, figures)
+            settings = load_settings(config, data, with_sources=False).model_copy(update={"store": found.folder})
+            silence_prefect()
+            with prefect_api():
+                from flows.outputs.evaluation.study import refit_without
+
+                refit_without(settings, without)
+        score(found, truth, since)
+        _show_scores(found.folder, figures and figures / (name or ""))
+
+    for_each(stores.names, evaluate_one)
 
 
 def study(
@@ -62,6 +70,7 @@ def study(
     config: options.Config = None,
     store: options.StoreFolder = None,
     overrides: options.Overrides = None,
+    series: options.Series = None,
 ) -> None:
     """Redo the paper's study: replay, variants and scores.
 
@@ -70,22 +79,26 @@ def study(
     from flows.outputs.evaluation.evaluate import evaluate as score
     from flows.service.server import prefect_api
     from flows.settings.dates import date_range
-    from flows.settings.loading import load_settings
+    from flows.settings.loading import load_settings, series_names
     from storage.store import Store
 
     dates = date_range(first, last, 1)
-    parameters = options.flow_parameters(config, data, store, overrides)
-    settings = load_settings(config, data, store, overrides or ())
-    silence_prefect()
-    with prefect_api():
-        from flows.backfill import backfill
-        from flows.outputs.evaluation.study import VARIANT_STEP, refit_without, run_variants
 
-        backfill(first, last, **parameters)
-        run_variants(settings, dates[::VARIANT_STEP], only)
-        refit_without(settings, without or [], leave_out=dates[::VARIANT_STEP])
-    score(Store(settings.store), truth, since, leave_out=dates[::VARIANT_STEP])
-    _show_scores(settings.store, figures)
+    def study_one(name: str | None) -> None:
+        parameters = options.flow_parameters(config, data, store, overrides, name)
+        settings = load_settings(config, data, store, overrides or (), series=name)
+        silence_prefect()
+        with prefect_api():
+            from flows.backfill import backfill
+            from flows.outputs.evaluation.study import VARIANT_STEP, refit_without, run_variants
+
+            backfill(first, last, **parameters)
+            run_variants(settings, dates[::VARIANT_STEP], only)
+            refit_without(settings, without or [], leave_out=dates[::VARIANT_STEP])
+        score(Store(settings.store), truth, since, leave_out=dates[::VARIANT_STEP])
+        _show_scores(settings.store, figures and figures / (name or ""))
+
+    for_each(series_names(config, data, series), study_one)
 
 
 def _show_scores(folder: Path, figures: Path | None) -> None:

@@ -1,14 +1,16 @@
 """Commands that run flows."""
 
 import signal
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from flows.cli import options
-from flows.cli.console import show, silence_prefect
+from flows.cli.console import heading, show, silence_prefect
+from flows.runs.series import SeriesFailed, each_series
 
 PLACES_SHOWN = 15
 
@@ -21,18 +23,22 @@ def run(
     experiment: options.Experiment = None,
     confirm_deletions: options.ConfirmDeletions = False,
     overrides: options.Overrides = None,
+    series: options.Series = None,
 ) -> None:
     """Load every source, and publish one day's nowcast."""
-    from flows.service.server import prefect_api
+    parameters = options.flow_parameters(config, data, store, overrides, series)
+    folder = Path(parameters["store"])
 
-    parameters = options.flow_parameters(config, data, store, overrides)
-    silence_prefect()
-    with prefect_api():
+    def publish() -> Any:
         from flows.daily import daily
 
-        run_id = daily(as_of, experiment=experiment, confirm_deletions=confirm_deletions, **parameters)
-    if run_id is not None:
-        _show_run(Path(parameters["store"]), run_id)
+        return daily(as_of, experiment=experiment, confirm_deletions=confirm_deletions, **parameters)
+
+    def show_run(name: str | None, run_id: int | None) -> None:
+        if run_id is not None:
+            _show_run(folder / (name or ""), run_id)
+
+    _run_flow(publish, show_run, None if experiment else folder / "report.html")
 
 
 def backfill(
@@ -45,19 +51,23 @@ def backfill(
     experiment: options.Experiment = None,
     confirm_deletions: options.ConfirmDeletions = False,
     overrides: options.Overrides = None,
+    series: options.Series = None,
 ) -> None:
     """Nowcast many dates, each from its own past. Resumable."""
-    from flows.service.server import prefect_api
     from flows.settings.dates import date_range
 
     dates = date_range(first, last, every)
-    parameters = options.flow_parameters(config, data, store, overrides)
-    silence_prefect()
-    with prefect_api():
+    parameters = options.flow_parameters(config, data, store, overrides, series)
+
+    def publish() -> Any:
         from flows.backfill import backfill as flow
 
-        made = flow(first, last, every, experiment=experiment, confirm_deletions=confirm_deletions, **parameters)
-    print(f"Published {made} of {len(dates)} dates" + ("." if made == len(dates) else "; the rest were already done."))
+        return flow(first, last, every, experiment=experiment, confirm_deletions=confirm_deletions, **parameters)
+
+    def show_count(name: str | None, made: int) -> None:
+        print(f"Published {made} of {len(dates)} dates{'.' if made == len(dates) else '; the rest were already done.'}")
+
+    _run_flow(publish, show_count)
 
 
 def serve(
@@ -67,20 +77,23 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="Of the UI, on loopback.")] = 4200,
     name: Annotated[str, typer.Option(help="Of the deployment. Each store on one server needs its own.")] = "daily",
     overrides: options.Overrides = None,
+    series: options.Series = None,
 ) -> None:
     """Run the daily schedule, with the Prefect server and its UI."""
     from flows.service.server import prefect_api
-    from flows.settings.loading import load_settings
+    from flows.settings.loading import kind_with_cases, load_settings, series_names
 
     if not (name.isascii() and name.replace("-", "").isalnum() and name == name.lower()):
         raise typer.BadParameter("Use small letters, digits and dashes.", param_hint="--name")
-    parameters = options.flow_parameters(config, data, store, overrides)
+    parameters = options.flow_parameters(config, data, store, overrides, series)
     settings = load_settings(config, data, store, overrides or ())
+    names = series_names(config, data, series)
+    each_series(names, lambda own: kind_with_cases(load_settings(config, data, store, overrides or (), series=own)))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with prefect_api(settings.store / "prefect", port):
         from flows.service.schedule import serve_daily
 
-        serve_daily(name, settings, parameters)
+        serve_daily(name, settings, parameters, several=bool(names))
 
 
 def demo(
@@ -101,6 +114,26 @@ def demo(
     print("A SIMULATED outbreak: no place or case here is real.")
     _show_run(store, run_id)
     print(f'Query:  nowcast sql --store {store} "FROM nowcasts LIMIT 5"')
+
+
+def _run_flow(flow: Callable[[], Any], tell: Callable[[str | None, Any], None], overview: Path | None = None) -> None:
+    """`tell` is given each series' result, even if another has failed."""
+    from flows.service.server import prefect_api
+
+    silence_prefect()
+    failure = None
+    try:
+        with prefect_api():
+            results = flow()
+    except SeriesFailed as error:
+        failure, results = error, error.done
+    for name, result in results.items() if isinstance(results, dict) else [(None, results)]:
+        heading(name)
+        tell(name, result)
+    if isinstance(results, dict) and overview and overview.exists():
+        print(f"\nOverview: {overview}")
+    if failure:
+        raise failure
 
 
 def _show_run(folder: Path, run_id: int) -> None:

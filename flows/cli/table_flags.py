@@ -1,6 +1,5 @@
 """From the flags of `check` and `estimate` to files, each with how to read it."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,9 +7,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from flows.errors import ConfigError
-from flows.inputs.files import Files
+from flows.inputs.files import Input, file_input
 from flows.settings.installation import Settings
-from flows.settings.loading import load_settings
+from flows.settings.loading import load_settings, series_names
+from flows.settings.sources import SourceSettings
 from flows.settings.tables import KINDS, Kind, TableOptions
 
 # Each flag, and the tables that it applies to unless it names one: the first that is given, or with None, all.
@@ -24,6 +24,8 @@ TARGETS: dict[str, tuple[Kind, ...] | None] = {
     "where": ("cases", "linelist", "indicators"),
     "sum_over": ("cases", "indicators"),
     "absent": ("cases", "indicators"),
+    "zeros": ("cases", "indicators"),
+    "unlisted": ("cases", "indicators"),
     "dated_by": ("cases", "indicators"),
     "weeks": None,
     "date_order": None,
@@ -34,24 +36,34 @@ TARGETS: dict[str, tuple[Kind, ...] | None] = {
 OWN_COLUMNS: dict[Kind, tuple[str, ...]] = {
     "linelist": ("onset_date", "report_date", "count"),
     "delay": ("delay", "probability"),
-    "geography": ("population", "parent", "name", "geo_type"),
+    "geography": ("population", "parent", "name", "geo_type", "aliases"),
     "indicators": ("signal",),
 }
 PAIRS = {"column": "columns", "onset_if": "onset_if", "where": "where"}
 
-log = logging.getLogger(__name__)
+
+def chosen_series(flags: Mapping[str, Any]) -> list[str]:
+    """Files that are named by flags are of no series, unless --series says so."""
+    if flags["series"] is None and any(flags[kind] for kind in KINDS):
+        return []
+    return series_names(*_locations(flags), flags["series"])
 
 
-def named_files(flags: Mapping[str, Any], overrides: Sequence[str]) -> tuple[Files, Settings]:
-    """The files named by flags and by --data, or if there are none, by the settings.
+def named_files(
+    flags: Mapping[str, Any], overrides: Sequence[str], series: str | None = None
+) -> tuple[list[Input], dict[str, SourceSettings], Settings]:
+    """The files named by flags and by --data, or if there are none, by the settings; and then their other sources.
 
     A file named by a flag is read with the options of `[sources.KIND]` only if --config is given.
     """
     paths = {kind: Path(flags[kind]) for kind in KINDS if flags[kind]}
-    config, data = (Path(flags[name]) if flags[name] else None for name in ("config", "data"))
-    settings = load_settings(config, data, None, overrides, with_sources=bool(config or data or not paths), files=paths)
-    if data or not paths:
-        paths = _source_paths(settings) | paths
+    config, data = _locations(flags)
+    wanted = bool(config or data or series or not paths)
+    settings = load_settings(config, data, None, overrides, with_sources=wanted, files=paths, series=series)
+    others = {}
+    for name, source in settings.sources.items() if data or series or not paths else ():
+        if source.path is None or paths.setdefault(source.kind, source.path) != source.path:
+            others[name] = source
     declared: dict[Kind, dict[str, Any]] = {kind: {} for kind in paths}
     for source in settings.sources.values():
         if source.path and source.path == paths.get(source.kind):
@@ -63,15 +75,12 @@ def named_files(flags: Mapping[str, Any], overrides: Sequence[str]) -> tuple[Fil
     for kind, options in given.items():
         for key, value in options.items():
             declared[kind][key] = declared[kind].get(key, {}) | value if isinstance(value, dict) else value
-    return {kind: (path, _validated(declared[kind])) for kind, path in paths.items()}, settings
+    return [file_input(kind, path, _validated(declared[kind])) for kind, path in paths.items()], others, settings
 
 
-def _source_paths(settings: Settings) -> dict[Kind, Path]:
-    paths: dict[Kind, Path] = {}
-    for name, source in settings.sources.items():
-        if source.path is None or paths.setdefault(source.kind, source.path) != source.path:
-            log.warning("The source %s is left out: this command reads one local file of each kind.", name)
-    return paths
+def _locations(flags: Mapping[str, Any]) -> tuple[Path | None, Path | None]:
+    config, data = (Path(flags[name]) if flags[name] else None for name in ("config", "data"))
+    return config, data
 
 
 def _declare(declared: dict[Kind, dict[str, Any]], flag: str, text: str) -> None:

@@ -37,7 +37,7 @@ def run_demo(folder: Path, store_folder: Path) -> int:
     evaluate(store, "finalized", None)
     with store.read() as db:
         write_report(db, store_folder / "report.html")
-    assert run_id is not None
+    assert isinstance(run_id, int)
     return run_id
 
 

@@ -9,6 +9,7 @@ from prefect.artifacts import create_markdown_artifact
 from flows.outputs import tables
 from flows.outputs.tables import Table
 from flows.outputs.text import markdown, markdown_table
+from flows.settings.series import plain_name
 from storage.runs import find_run
 from storage.sights import sight_of_run
 
@@ -17,7 +18,7 @@ PLOT_PLACES = 6
 PLOT_DAYS = 56
 
 
-def publish_artifacts(db: DuckDBPyConnection, run_id: int) -> None:
+def publish_artifacts(db: DuckDBPyConnection, run_id: int, series: str | None = None) -> None:
     run = find_run(db, run_id)
     pages = {"data-freshness": _page(tables.freshness(db, run_id)), "validation": _page(tables.validation(db, run_id))}
     if run["status"] == "published":
@@ -30,8 +31,9 @@ def publish_artifacts(db: DuckDBPyConnection, run_id: int) -> None:
         }
         if latest.rows:
             pages["nowcast-plot"] = _plot(db, run, [row[0] for row in latest.rows[:PLOT_PLACES]])
+    prefix = f"{plain_name(series)}-" if series else ""
     for key, page in pages.items():
-        create_markdown_artifact(page, key=key, description=f"As of {run['as_of']}, run {run_id}")
+        create_markdown_artifact(page, key=prefix + key, description=f"As of {run['as_of']}, run {run_id}")
 
 
 def _page(table: Table) -> str:

@@ -1,13 +1,13 @@
-"""Published nowcasts as files: plain tables, or a hubverse hub."""
+"""Published nowcasts as files: plain tables, or a hubverse hub of their own."""
 
 import json
-import re
 from datetime import date
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
-from flows.errors import ConfigError, NowcastError
+from flows.errors import NowcastError
+from flows.outputs.hub.folder import SCHEMAS, describe_hub, output_path, split_model_id
 from flows.outputs.text import FORMULA_START
 from nowcast.known import COUNTED
 from nowcast.results import QUANTILES
@@ -18,7 +18,6 @@ TARGETS = {
     "inc infections": "New infections per day, by onset or infection date",
     "inc reported cases": "Cases reported per day",
 }
-HUB_SCHEMA = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v5.0.0/tasks-schema.json"
 
 _HUB_ROWS = """
     SELECT as_of AS reference_date, target, (time_value - as_of)::INTEGER AS horizon, time_value AS target_end_date,
@@ -38,25 +37,15 @@ def export_tables(db: DuckDBPyConnection, dates: list[date], folder: Path, form:
 
 
 def export_hub(db: DuckDBPyConnection, dates: list[date], folder: Path, model_id: str) -> list[Path]:
-    """A file per date. The hub's description is written only where there is none, so a real hub keeps its own."""
-    if not re.fullmatch(r"\w+-\w+", model_id, re.ASCII):
-        raise ConfigError(f"--model-id must be TEAM-MODEL, each of letters, digits and underscores, not {model_id!r}.")
+    """A file per date."""
+    team, model = split_model_id(model_id)
     if not scalar(db, "SELECT EXISTS (FROM nowcast_quantiles WHERE list_contains(?, as_of))", dates):
         raise NowcastError("There are no quantiles to export, since these runs left out the method nowcast.")
-    paths = [folder / "model-output" / model_id / f"{as_of}-{model_id}.csv" for as_of in dates]
+    paths = [output_path(folder, model_id, as_of) for as_of in dates]
     for as_of, path in zip(dates, paths, strict=True):
         _write(db, _HUB_ROWS, [as_of], path)
-    team, model = model_id.split("-")
-    descriptions = {
-        folder / "model-metadata" / f"{model_id}.yml": f'team_abbr: "{team}"\nmodel_abbr: "{model}"\n',
-        folder / "hub-config" / "tasks.json": json.dumps(_hub_tasks(db), indent=2) + "\n",
-    }
-    for path, text in descriptions.items():
-        if not path.exists():
-            path.parent.mkdir(exist_ok=True)
-            path.write_text(text, "utf-8")
-            paths.append(path)
-    return paths
+    metadata = f'team_abbr: "{team}"\nmodel_abbr: "{model}"\n'
+    return paths + describe_hub(folder, model_id, metadata, json.dumps(_hub_tasks(db), indent=2) + "\n")
 
 
 def _write(db: DuckDBPyConnection, query: str, dates: list[date], path: Path) -> None:
@@ -116,4 +105,4 @@ def _hub_tasks(db: DuckDBPyConnection) -> dict:
     rounds = [
         {"round_id_from_variable": True, "round_id": "reference_date", "model_tasks": tasks, "submissions_due": window}
     ]
-    return {"schema_version": HUB_SCHEMA, "rounds": rounds}
+    return {"schema_version": f"{SCHEMAS}/tasks-schema.json", "rounds": rounds}

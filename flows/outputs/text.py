@@ -1,8 +1,10 @@
 """Keeping users' text as text in spreadsheets, Markdown and terminals."""
 
 import csv
+import os
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TextIO
 
 FORMULA_START = r"^[=+\-@\t\r]"
@@ -27,10 +29,23 @@ def cell(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and re.match(FORMULA_START, value) else value
 
 
-def write_csv(stream: TextIO, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_csv(stream: TextIO, columns: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
+    """Without `columns`, the rows continue a table."""
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(cell, columns))
+    if columns is not None:
+        writer.writerow(map(cell, columns))
     writer.writerows(map(cell, row) for row in rows)
+
+
+def replace_file(path: Path, text: str) -> None:
+    """In one step, so a reader never sees half of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_text(text, "utf-8")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def shown(value: object) -> str:

@@ -1,13 +1,13 @@
 """One headline nowcast straight from files: no store, no Prefect, and the same checks without Great Expectations."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.inputs.files import Files, read_files
+from flows.inputs.files import Input, read_files
 from flows.inputs.validation.checks import run_plainly
 from flows.inputs.validation.findings import Finding, errors
 from flows.inputs.validation.inputs import check_input
@@ -28,7 +28,7 @@ BOUNDS = [QUANTILES.index(level) for level in (0.25, 0.75, 0.05, 0.95)]
 FLAGS_SHOWN = 5  # Of each kind.
 
 
-def estimate(files: Files, as_of: date | None, settings: Settings) -> tuple[Nowcast, list[Finding]]:
+def estimate(files: Sequence[Input], as_of: date | None, settings: Settings) -> tuple[Nowcast, list[Finding]]:
     frames: dict[str, pd.DataFrame] = {}
     findings: list[Finding] = []
     unit: Unit = "counts"

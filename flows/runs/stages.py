@@ -18,6 +18,7 @@ from flows.inputs.ingest import Intake, Rejected
 from flows.runs import run as runs
 from flows.runs.checks import check_nowcasts
 from flows.runs.run import Run
+from flows.runs.series import require_own_store
 from flows.settings.installation import Settings
 from nowcast.settings import ModelSettings
 from storage.errors import StoreError
@@ -45,10 +46,17 @@ class Job:
 @contextmanager
 def open_job(settings: Settings, experiment: str | None, name: str) -> Iterator[Job]:
     """Name the flow run, and wait for the store."""
-    with get_client(sync_client=True) as client:
-        client.set_flow_run_name(flow_run.id, f"{name} ({experiment})" if experiment else name)
+    name = f"{name} ({experiment})" if experiment else name
+    name_flow_run(f"{settings.series}: {name}" if settings.series else name)
+    if settings.series:
+        require_own_store(settings)
     with Store(settings.store).write() as draft:
         yield Job(settings, draft, experiment)
+
+
+def name_flow_run(name: str) -> None:
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_name(flow_run.id, name)
 
 
 def load_inputs(job: Job, load_date: date, run: Run, confirm_deletions: bool) -> None:

@@ -15,8 +15,11 @@ QUIET_LIMIT = timedelta(hours=26)  # A day, a clock change, and an hour for the 
 HEADERS = SecretDict({"Content-Type": "application/json"})
 
 
-def install_alerts(name: str, deployment_id: UUID, webhook: SecretStr | None) -> None:
-    """Create or replace a deployment's two automations. Without a webhook they show only in the UI's event feed."""
+def install_alerts(name: str, deployment_id: UUID, webhook: SecretStr | None, several: bool = False) -> None:
+    """Create or replace a deployment's two automations. Without a webhook they show only in the UI's event feed.
+
+    several : the deployment runs several series, and a failed run's name says which of them failed.
+    """
     block_id = Webhook(url=webhook, headers=HEADERS).save(f"nowcast-{name}", overwrite=True) if webhook else None
     runs = {"prefect.resource.id": f"prefect.deployment.{deployment_id}"}
     alerts = {
@@ -31,7 +34,8 @@ def install_alerts(name: str, deployment_id: UUID, webhook: SecretStr | None) ->
     with get_client(sync_client=True) as client:
         for event, trigger in alerts.items():
             title = f"Nowcast {name}: {event}"
-            payload = json.dumps({"text": f"{title}. `nowcast status` gives the cause."})
+            which = " ({{ event.resource.name }})" * (several and trigger.posture == Posture.Reactive)
+            payload = json.dumps({"text": f"{title}{which}. `nowcast status` gives the cause."})
             action = CallWebhook(block_document_id=block_id, payload=payload) if block_id else DoNothing()
             for earlier in client.read_automations_by_name(title):
                 client.delete_automation(earlier.id)

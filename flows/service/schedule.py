@@ -22,7 +22,7 @@ from flows.settings.sources import public_url
 log = logging.getLogger(__name__)
 
 
-def serve_daily(name: str, settings: Settings, parameters: dict[str, Any]) -> None:
+def serve_daily(name: str, settings: Settings, parameters: dict[str, Any], several: bool) -> None:
     """Run the schedule until interrupted. Each run reads the settings anew, so only the schedule needs a restart."""
     try:
         schedule = Cron(settings.cron, timezone=settings.timezone)
@@ -38,7 +38,7 @@ def serve_daily(name: str, settings: Settings, parameters: dict[str, Any]) -> No
     deployment_id = runner.add_flow(
         daily, name, schedule=schedule, parameters=parameters, entrypoint_type=EntrypointType.MODULE_PATH
     )
-    install_alerts(name, deployment_id, settings.webhook)
+    install_alerts(name, deployment_id, settings.webhook, several)
     ui = get_current_settings().ui_url
     where = f" The UI is at {public_url(ui)}." if ui else ""
     log.info(

@@ -11,7 +11,10 @@ from nowcast.settings import ModelSettings, Section
 
 
 class Settings(Section):
-    """`nowcast.toml`, overridden by `NOWCAST_*` variables, overridden by the command line."""
+    """`nowcast.toml`, overridden by `NOWCAST_*` variables, overridden by the command line.
+
+    series : the name of the `[series.NAME]` whose settings these are.
+    """
 
     store: Path = Path("store")
     data: Path | None = None
@@ -24,6 +27,7 @@ class Settings(Section):
     dask_scheduler: str | None = None
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
     model: ModelSettings = ModelSettings()
+    series: str | None = Field(None, exclude=True)
 
     @field_validator("timezone")
     @classmethod
@@ -35,8 +39,8 @@ class Settings(Section):
         return name
 
     def summary(self) -> str:
-        """What differs from the defaults, without keys."""
-        return self.model_dump_json(indent=2, exclude_defaults=True)
+        """What differs from the defaults, without keys, or places that are listed."""
+        return self.model_dump_json(indent=2, exclude_defaults=True, exclude={"sources": {"__all__": {"places"}}})
 
     def day_of(self, moment: datetime) -> date:
         return moment.astimezone(ZoneInfo(self.timezone)).date()

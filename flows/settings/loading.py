@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from flows.errors import ConfigError, InputError
 from flows.settings.installation import Settings
+from flows.settings.series import Tree, inherited, keys_for, series_named, series_tables
 from flows.settings.sources import LOCATIONS
 from flows.settings.tables import KINDS, SUFFIXES, Kind
 from nowcast.settings import ModelSettings
@@ -21,8 +22,6 @@ DEFAULT_FILE = Path("nowcast.toml")
 PREFIX = "NOWCAST_"
 
 log = logging.getLogger(__name__)
-
-Tree = dict[str, Any]
 
 
 def config_file(config: Path | None, data: Path | None = None) -> Path | None:
@@ -40,19 +39,26 @@ def load_settings(
     *,
     with_sources: bool = True,
     files: Mapping[Kind, Path] | None = None,
+    series: str | None = None,
 ) -> Settings:
     """`overrides` are KEY=VALUE, with dots between the levels of a key. Reading a store needs no sources.
 
     `files` take the place of the sources that are named after their kinds.
+    Where there are several series, this gives those of `series`, or without it, what they share, less any sources.
     """
     path = config_file(config, data)
     tree = _read_file(path) if path else {}
+    tables = series_tables(tree, path)
+    if series is not None:
+        series = series_named(series, tables, "--series")
+        tree = inherited(tree, tables[series]) | {"series": series}
     origins = {}
     for keys, text, origin in [*_variables(), *map(_override, overrides)]:
-        _assign(tree, keys, _parse_value(text))
-        origins[keys] = origin
+        if own := keys_for(series, keys, tables, origin):
+            _assign(tree, own, _parse_value(text))
+            origins[own] = origin
     tree |= {key: value for key, value in (("data", data), ("store", store)) if value is not None}
-    if not with_sources:
+    if not with_sources or (tables and series is None):
         tree["sources"] = {}
     elif isinstance(sources := tree.get("sources", {}), dict):
         for kind, file in (files or {}).items():
@@ -60,9 +66,17 @@ def load_settings(
             sources[kind] = {key: value for key, value in declared.items() if key not in LOCATIONS} | {"path": file}
         tree["sources"] = _complete_sources(sources, tree.get("data"))
     try:
-        return Settings.model_validate(tree)
+        settings = Settings.model_validate(tree)
     except ValidationError as error:
         raise ConfigError("\n".join(_explain(problem, path, origins) for problem in error.errors())) from None
+    return settings.model_copy(update={"store": settings.store / series}) if series else settings
+
+
+def series_names(config: Path | None, data: Path | None = None, only: str | None = None) -> list[str]:
+    """Those of the file, in its order, or just the one asked for. Empty if it has no `[series]`."""
+    path = config_file(config, data)
+    tables = series_tables(_read_file(path) if path else {}, path)
+    return list(tables) if only is None else [series_named(only, tables, "--series")]
 
 
 def kind_with_cases(settings: Settings) -> str:
@@ -83,8 +97,8 @@ def kind_with_cases(settings: Settings) -> str:
 def refuse_secrets(overrides: Sequence[str]) -> None:
     """A flow's parameters are stored by Prefect and shown in its UI."""
     for keys, text, _ in map(_override, overrides):
-        if keys == ("webhook",) or re.search(r"://\S*[?@]", text):
-            variable = PREFIX + "__".join(keys).upper()
+        if keys[-1] == "webhook" or re.search(r"://\S*[?@]", text):
+            variable = PREFIX + "__".join(keys).upper().replace("-", "_")
             raise ConfigError(
                 f"--set {'.'.join(keys)} may hold a key, which Prefect would show. Set {variable} instead."
             )
@@ -102,13 +116,19 @@ def _read_file(path: Path) -> Tree:
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         hint = " Write a path with / or in 'single quotes'." if "\\" in str(error) or "hex" in str(error) else ""
         raise ConfigError(f"{path} is not valid TOML: {error}.{hint}") from None
-    sources = tree["sources"].values() if isinstance(tree.get("sources"), dict) else ()
-    for table, key in [(tree, "store"), (tree, "data"), *((source, "path") for source in sources)]:
-        if isinstance(table, dict) and isinstance(table.get(key), str):
+    tops = [tree, *_tables_in(tree, "series")]
+    sources = [source for top in tops for source in _tables_in(top, "sources")]
+    for table, key in [(tree, "store"), *((top, "data") for top in tops), *((source, "path") for source in sources)]:
+        if isinstance(table.get(key), str):
             if not table[key].strip():
                 raise ConfigError(f"{path}: {key} is empty. Give a path, or remove the line.")
             table[key] = path.parent / os.path.expanduser(table[key])  # noqa: PTH111 (Path's raises on a bad user)
     return tree
+
+
+def _tables_in(tree: Tree, key: str) -> list[Tree]:
+    parts = tree[key].values() if isinstance(tree.get(key), dict) else ()
+    return [part for part in parts if isinstance(part, dict)]
 
 
 def _plain_spacing(text: str) -> str:
@@ -120,7 +140,7 @@ def _plain_spacing(text: str) -> str:
 def _variables() -> Iterable[tuple[tuple[str, ...], str, str]]:
     for name, text in sorted(os.environ.items()):
         keys = tuple(name.removeprefix(PREFIX).lower().split("__"))
-        if not name.startswith(PREFIX) or not text or keys in [("config",), ("debug",)]:
+        if not name.startswith(PREFIX) or not text or keys in [("config",), ("debug",), ("series",)]:
             continue
         if keys[0] in Settings.model_fields:
             yield keys, text, name

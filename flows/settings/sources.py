@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, ConfigDict, Field, PlainSerializer, model_validator
 
-from flows.settings.tables import KINDS, Kind, TableOptions
+from flows.settings.tables import KINDS, Kind, TableOptions, Texts, Where
 from nowcast.settings import Section
 
 # Each kind of location, and the kinds of table that it can supply.
@@ -17,8 +17,9 @@ LOCATIONS: dict[str, tuple[Kind, ...]] = {
     "url": KINDS,
     "delphi": ("cases", "indicators"),
     "delphi_v5": ("cases", "indicators"),
-    "socrata": ("linelist",),
+    "socrata": KINDS,
     "census": ("geography",),
+    "places": ("geography",),
 }
 
 
@@ -45,10 +46,22 @@ def _checked_base(url: str) -> str:
     return url.rstrip("/")
 
 
+def _checked_link(url: str) -> str:
+    if "@" in url.partition("?")[0]:
+        raise ValueError("must hold no credentials; a relative address takes those of the source's url")
+    return url
+
+
+def _public_link(url: str) -> str:
+    return url.partition("?")[0]
+
+
 # Settings are recorded with each run as JSON, so that form holds only the public part.
 Url = Annotated[str, AfterValidator(_checked_url), PlainSerializer(public_url, when_used="json")]
+Link = Annotated[str, AfterValidator(_checked_link), PlainSerializer(_public_link, when_used="json")]
 BaseUrl = Annotated[str, AfterValidator(_checked_base)]
 Variable = Annotated[str, Field(pattern=r"^[A-Z_][A-Z0-9_]*$")]
+Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 Column = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 
 
@@ -65,12 +78,12 @@ class Network(Section):
 class Period(Section):
     """The first and last day to load: the days described, or a line list's report dates."""
 
-    start: date
+    start: date | None = None
     end: date | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if self.end and self.end < self.start:
+        if self.start and self.end and self.end < self.start:
             raise ValueError(f"end ({self.end}) is before start ({self.start})")
         return self
 
@@ -78,6 +91,7 @@ class Period(Section):
 class DelphiSignal(Period):
     """One signal at Delphi, under Delphi's names."""
 
+    start: date
     source: str
     signal: str
     geo_types: tuple[str, ...] = Field(min_length=1)
@@ -106,15 +120,26 @@ class DelphiV5(DelphiSignal):
 
 
 class Socrata(Period):
-    """A data set with one row per case, and the names of its columns in the API."""
+    """A data set, and the names of its columns in the API. A line list is counted by its dates, not downloaded."""
 
     base_url: BaseUrl
     dataset: str = Field(pattern=r"^[a-z0-9]{4}-[a-z0-9]{4}$")
-    onset_column: Column
-    report_column: Column
+    onset_column: Column | None = None
+    report_column: Column | None = None
     place_column: Column | None = None
     page_rows: int = Field(50_000, ge=1)
     key_variable: Variable = "SOCRATA_APP_TOKEN"
+    select: tuple[Column, ...] = Field((), description="The columns to download; by default all")
+    filter: str | None = Field(None, description="The rows to download, as a SoQL condition")
+
+    def require_fit(self, kind: Kind) -> None:
+        needed, counting = ["onset_column", "report_column", "start"], ["place_column", "end"]
+        if kind == "linelist" and (absent := [name for name in needed if not getattr(self, name)]):
+            raise ValueError(f"socrata.{absent[0]} is required for a line list")
+        foreign = ["select", "filter"] if kind == "linelist" else needed + counting
+        if given := [name for name in foreign if getattr(self, name)]:
+            instead = "" if kind == "linelist" else "; use columns and socrata.filter"
+            raise ValueError(f"socrata.{given[0]} has no use for a source of kind {kind}{instead}")
 
 
 class Census(Section):
@@ -122,6 +147,26 @@ class Census(Section):
 
     base_url: BaseUrl = "https://www2.census.gov/programs-surveys/popest/datasets/2010-2019/counties/totals"
     largest_counties: int | None = Field(None, ge=0, description="Keep only so many counties; by default all")
+
+
+class Place(Section):
+    """One row of a geography that is written in the settings."""
+
+    name: str | None = None
+    population: float | None = Field(None, ge=0)
+    parent: str | None = None
+    geo_type: str | None = None
+    aliases: Texts = ()
+
+
+class Archive(Section):
+    """The past versions of a file that its publisher overwrites: a copy for each {date}, or one table with issues."""
+
+    url: Link = Field(repr=False, description="May be relative to the source's url")
+    where: Where | None = Field(None, description="In place of the source's")
+    since: date | None = Field(None, description="Earlier versions are not loaded")
+    weekday: Weekday | None = Field(None, description="Of the dated copies; by default every day is tried")
+    days: int = Field(210, ge=1, le=3660, description="How far back dated copies are tried")
 
 
 class SourceSettings(TableOptions):
@@ -136,6 +181,8 @@ class SourceSettings(TableOptions):
     delphi_v5: DelphiV5 | None = None
     socrata: Socrata | None = None
     census: Census | None = None
+    places: dict[str, Place] | None = Field(None, min_length=1)
+    archive: Archive | None = None
     network: Network = Network()
     lag: int = Field(1, ge=0, description="Days after which a row without an issue is assumed to have appeared")
     complete: bool = Field(True, description="A table without issues is a full snapshot, so absence deletes")
@@ -149,12 +196,21 @@ class SourceSettings(TableOptions):
             raise ValueError(f"{given[0]} supplies {' or '.join(LOCATIONS[given[0]])}, not {self.kind}")
         if self.values == "cumulative" and (self.delphi or self.delphi_v5):
             raise ValueError("Delphi sends only changed days, so totals cannot be differenced; use a daily signal")
+        if self.socrata:
+            self.socrata.require_fit(self.kind)
+        if self.archive and not (self.url and self.kind in ("cases", "indicators")):
+            raise ValueError("archive is for cases or indicators at a url")
+        is_table = given[0] in ("path", "url") or (self.socrata and self.kind != "linelist")
         chosen = [name for name in ("weeks", "where", "sum_over", "absent") if getattr(self, name)]
-        if chosen and given[0] not in ("path", "url"):
+        if chosen and not is_table:
             raise ValueError(f"{chosen[0]} is for a path or a url, and would have no effect on {given[0]}")
-        if self.dated_by and given[0] not in ("path", "url", "delphi_v5"):
+        if self.dated_by and not (is_table or self.delphi_v5):
             raise ValueError(f"dated_by has no use for {given[0]}, whose dates are known")
         return self
+
+    @property
+    def remote(self) -> bool:
+        return not (self.path or self.places)
 
     def fingerprint(self) -> str:
         """A hash of the settings that decide what is loaded. If it changes, the source is loaded afresh."""

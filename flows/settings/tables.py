@@ -14,6 +14,7 @@ _TEXT = (".csv", ".tsv", ".txt", ".jsonl", ".ndjson", ".json")
 SUFFIXES = (*_TEXT, *(f"{suffix}.gz" for suffix in _TEXT), ".parquet", ".xlsx", ".xls", ".ods", ".zip", ".csv.zip")
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(lambda given: [given] if isinstance(given, str | int) else given)]
+Where = dict[str, Annotated[Texts, Field(min_length=1)]]
 
 
 class TableOptions(Section):
@@ -30,6 +31,8 @@ class TableOptions(Section):
     onset_if: dict[str, str] = Field({})  # An onset counts only where these columns hold these values.
     weeks: Literal["iso", "mmwr"] | None = None  # The calendar of week codes.
     dated_by: Literal["first", "last"] | None = None  # Which day of its week a row's date is.
-    where: dict[str, Annotated[Texts, Field(min_length=1)]] = Field({})  # Only rows with one of these values are read.
+    where: Where = Field({})  # Only rows with one of these values are read.
     sum_over: Texts = ()  # Columns whose groups are added up.
     absent: Literal["missing", "zero"] | None = None  # What it means that a place has no row for a day or week.
+    zeros: Literal["missing", "zero"] | None = None  # What a value of 0 means.
+    unlisted: Literal["keep", "drop"] | None = None  # What becomes of the rows of places that the geography lacks.

@@ -5,7 +5,9 @@ last axis. They are seeded by the nowcast date and the place's code.
 """
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, stdtrit
@@ -26,8 +28,18 @@ LARGEST_LIFT = 1.05  # Of the mean, by that skew and the floor, which would othe
 OUTLOOK_DEGREES, OUTLOOK_SCALE = 8, 0.9
 FORECAST_DEGREES = 10  # The regression's spread is their scale.
 LARGEST_LOG_CHANGE, LARGEST_MEAN = 10, 1e17
+REPORTED_WEEKS = 6
 
-_RANKS = np.round(np.array(QUANTILES) * (DRAWS - 1)).astype(int)
+
+class WeekDraws(NamedTuple):
+    """draws : (weeks, DRAWS) settled totals of the weeks that end `lag` days before `as_of`. A column is a path."""
+
+    lag: IntArray
+    draws: FloatArray
+
+
+def quantiles_of(draws: FloatArray, levels: Sequence[float]) -> FloatArray:
+    return np.sort(draws)[..., np.round(np.array(levels) * (DRAWS - 1)).astype(int)]
 
 
 def predict(known: Known, completion: Completion, outlook: Outlook, wanted: IntArray) -> Predictions:
@@ -40,6 +52,16 @@ def predict(known: Known, completion: Completion, outlook: Outlook, wanted: IntA
 
     in_parallel(predict_part, len(wanted))
     return Predictions(*map(np.concatenate, zip(*(rows[place] for place in sorted(rows)), strict=True)))
+
+
+def draw_weeks(known: Known, completion: Completion, outlook: Outlook, wanted: IntArray) -> dict[int, WeekDraws]:
+    """The draws behind `predict`, for each place's last REPORTED_WEEKS weeks and those ahead."""
+    sampler, weeks = _sampler(known, completion, outlook), {}
+    for place in wanted.tolist():
+        lags, days, draws = sampler.draw(place, REPORTED_WEEKS * WEEK)
+        kept = (days == WEEK) & ((lags - 1 - known.days_late) % WEEK == 0)
+        weeks[place] = WeekDraws(lags[kept], draws[kept].clip(0, known.largest))
+    return weeks
 
 
 def daily_forecasts(known: Known, predictions: Predictions) -> FloatArray:
@@ -70,10 +92,17 @@ class _Sampler:
     deviates: FloatArray
 
     def predict(self, place: int) -> Predictions:
+        lags, days, draws = self.draw(place)
+        quantiles = quantiles_of(draws, QUANTILES).clip(0, self.known.largest)
+        return Predictions(np.full(len(lags), place), lags, days, quantiles)
+
+    def draw(self, place: int, least_days: int = 0) -> tuple[IntArray, IntArray, FloatArray]:
+        """Each period's lag, length and draws. The last `least_days` days have periods even if they are settled."""
         own_end = self.known.days - int(days_since_last(self.completion.reports[place, None])[0])
         lacking, coming = self._unreported(place, min(self.end - own_end, LACKING_DAYS))
         open_from = self.completion.newest_issue + 1 - int(self.completion.open_lags[place])
-        first = min(max(open_from, 0), self.end - len(lacking))
+        first = max(min(open_from, self.end - least_days), 0)
+        first = min(first, self.end - len(lacking))
         draws = np.full((self.end - first + WEEK - 1, DRAWS), np.nan)  # From the start of the first day's week.
         if len(days := np.arange(max(first - WEEK + 1, 0), own_end)) and first < self.end:
             draws[days - self.end] = self._reported(place, days)
@@ -85,9 +114,7 @@ class _Sampler:
         periods = [(1, days, draws[days - self.end])] * (self.known.step == 1) + [(WEEK, days, weeks)]
         periods += [(WEEK, self.end - 1 + WEEK * np.arange(1, len(coming) + 1), coming)]
         lengths, ends, totals = zip(*periods, strict=True)
-        lags = self.known.days - np.concatenate(ends)
-        quantiles = np.sort(np.vstack(totals))[:, _RANKS].clip(0, self.known.largest)
-        return Predictions(np.full(len(lags), place), lags, np.repeat(lengths, list(map(len, ends))), quantiles)
+        return self.known.days - np.concatenate(ends), np.repeat(lengths, list(map(len, ends))), np.vstack(totals)
 
     def _blend(self, place: int, coming: FloatArray) -> FloatArray:
         """The headline's draws of the coming weeks, each moved towards the regression's quantile of the same rank."""

@@ -16,6 +16,9 @@ class Files(StandIn):
         self._files[f"/{name}"] = Reply(body, headers=headers or {})
         return f"{self.url}/{name}"
 
+    def withdraw(self, name):
+        del self._files[f"/{name}"]
+
     def answer(self, call):
         return self._files.get(call.path, Reply(status=404))
 

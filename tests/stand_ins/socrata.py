@@ -10,8 +10,8 @@ from tests.stand_ins.server import Reply, StandIn, json_reply
 
 DEFAULT_LIMIT = 1000
 COUNT = "count(*) AS n"
-CONDITION = re.compile(r"(\w+) (>=|<) '([\d:T-]+)'")
-COMPARISONS = {">=": operator.ge, "<": operator.lt}
+CONDITION = re.compile(r"(\w+) (>=|<|=) '([^']+)'")
+COMPARISONS = {">=": operator.ge, "<": operator.lt, "=": operator.eq}
 
 
 class Socrata(StandIn):
@@ -23,7 +23,7 @@ class Socrata(StandIn):
         self._cases, self._edition = pd.DataFrame(), 0
 
     def publish(self, cases):
-        """Replace the data set by one row per case. Dates must be datetime columns."""
+        """Replace the data set by these rows. Dates must be datetime columns."""
         self._cases, self._edition = cases, self._edition + 1
 
     def answer(self, call):
@@ -48,12 +48,14 @@ class Socrata(StandIn):
     def _selected(self, params):
         cases = self._cases
         for condition in filter(None, params.get("$where", "").split(" AND ")):
-            column, sign, moment = CONDITION.fullmatch(condition).groups()
-            cases = cases[COMPARISONS[sign](cases[column], pd.Timestamp(moment))]
+            column, sign, text = CONDITION.fullmatch(condition).groups()
+            cases = cases[COMPARISONS[sign](cases[column], text if sign == "=" else pd.Timestamp(text))]
         if "$select" not in params:
             return cases.rename_axis(":id")
         if params["$select"] == COUNT:
             return pd.DataFrame({"n": [len(cases)]})
+        if "$group" not in params:
+            return cases[params["$select"].split(",")].rename_axis(":id")
         assert params["$select"] == f"{params['$group']},{COUNT}"
         return cases.groupby(params["$group"].split(","), dropna=False).size().reset_index(name="n")
 

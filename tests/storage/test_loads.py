@@ -142,3 +142,35 @@ def test_daily_snapshots_read_back_as_they_were_on_each_day(db, snapshots):
     for today, snapshot in enumerate(snapshots, 4):
         load(db, FEED, cases(*[(*key, value) for key, value in snapshot.items()]), day(today))
     assert [as_of(db, today) for today in range(4, 4 + len(snapshots))] == snapshots
+
+
+def snapshot(issue, *values):
+    """A place's first days, as one issue showed them."""
+    return cases(*(("a", number, value, issue) for number, value in enumerate(values, 1)))
+
+
+def test_a_table_of_whole_snapshots_adds_only_what_each_changed(db):
+    weeks = [snapshot(10, 1, 2, 3, 4), snapshot(11, 1, 2, 3, 5, 6), snapshot(12, 1, 2, 3, 5, 7, 8)]
+    first = load(db, FEED, pd.concat([*weeks, snapshot(13, 1, 2, 3, 5, 7, 8)]), day(13))
+    assert (first["mode"], first["rows_stored"]) == ("snapshots", 8)
+    assert load(db, FEED, pd.concat(weeks), day(14)) is None
+    assert load(db, FEED, snapshot(15, 1, 2, 3, 5, 7, 8, 9), day(15))["rows_stored"] == 1
+    assert [as_of(db, number)["a", 4] for number in (10, 11, 15)] == [4, 5, 5]
+
+
+def test_a_snapshot_that_is_published_again_without_its_change_takes_it_back(db):
+    first = snapshot(10, 1, 2, 3, 4)
+    load(db, FEED, pd.concat([first, snapshot(11, 1, 2, 3, 9)]), day(11))
+    assert load(db, FEED, pd.concat([first, snapshot(11, 1, 2, 3, 4)]), day(12))["rows_reissued"] == 1
+    assert as_of(db, 12)["a", 4] == 4
+
+
+@settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.permutations(range(4)), st.lists(st.sampled_from([1, 2, None]), min_size=4, max_size=4))
+def test_snapshots_loaded_in_any_order_give_each_date_its_own(db, order, values):
+    db.execute("BEGIN")
+    for number in order:
+        load(db, FEED, snapshot(10 + number, 5, 5, 5, 5, 5, values[number], number), day(20))
+    seen = [(rows.get(("a", 6)), rows["a", 7]) for rows in (as_of(db, 10 + number) for number in range(4))]
+    db.execute("ROLLBACK")
+    assert seen == list(zip(values, range(4), strict=True))

@@ -1,14 +1,17 @@
-"""Rows that a series lacks: missing unless they are declared to be zeros."""
+"""Absent rows are missing and zeros are zeros, unless either is declared to be the other."""
 
 import numpy as np
 import pandas as pd
 
-from flows.inputs.reading.account import Account, counted, quoted
+from flows.inputs.reading.account import Account, counted, listed, quoted
 from flows.inputs.reading.groups import series_keys
 from flows.inputs.reading.limits import MOST_ROWS
 from flows.inputs.reading.rhythm import WEEK, weekly_rows
+from flows.settings.tables import TableOptions
+from nowcast.tables.as_of import newest_rows
 
 FEW_CASES = 3  # A series that falls so low would be expected to have zeros too.
+SUDDEN_ZEROS, SUDDEN_FALL = 3, 5  # The fall is from so many times the smallest share in the table.
 
 
 def with_zeros(rows: pd.DataFrame, extent: pd.DataFrame, account: Account) -> pd.DataFrame:
@@ -34,6 +37,30 @@ def with_zeros(rows: pd.DataFrame, extent: pd.DataFrame, account: Account) -> pd
     both = both[~(both.added & both.duplicated(keys))]
     account.understood["absent rows"] = f"{both.added.sum():,}, read as zeros (as set)"
     return both[rows.columns].reset_index(drop=True)
+
+
+def without_zeros(rows: pd.DataFrame, options: TableOptions, account: Account) -> pd.DataFrame:
+    """A zero with an issue withdraws the value before it."""
+    if options.absent == "zero" or options.sum_over:
+        raise account.error("missing zeros cannot be filled in or added up. Remove zeros, or absent and sum_over.")
+    zeros = rows.value == 0
+    account.understood["zeros"] = f"{zeros.sum():,}, read as missing (as set)"
+    return rows.assign(value=rows.value.mask(zeros)) if "issue" in rows else rows[~zeros]
+
+
+def note_final_zeros(rows: pd.DataFrame, account: Account) -> None:
+    """For shares. A place that stops reporting can be published as zeros."""
+    rows = newest_rows("cases", rows).sort_values("time_value")
+    positive = rows[rows.value > 0]
+    last = positive.groupby("geo_value").last()
+    zeros = rows[rows.value == 0].groupby("geo_value").time_value.agg(["min", "size"]).reindex(last.index)
+    sudden = (zeros["min"] > last.time_value) & (last.value >= SUDDEN_FALL * positive.value.min())
+    if len(ended := zeros["size"][sudden & (zeros["size"] >= SUDDEN_ZEROS)]):
+        found = (
+            f"The values of {listed(ended.index.tolist())} were never zero, then drop to zero at once and stay there."
+        )
+        fix = f"If a zero means that nothing was reported, set {account.spelled(zeros='missing')}."
+        account.note("final_zeros", f"{found} {fix}", int(ended.sum()))
 
 
 def note_absent_weeks(rows: pd.DataFrame, account: Account) -> None:

@@ -60,8 +60,9 @@ class Layout:
 def find_layout(grid: Grid, kind: Kind, options: TableOptions) -> Layout:
     if not grid.head:
         raise grid.account.error("it is empty. Export it again.")
-    if kind not in SERIES and (options.sum_over or options.absent or options.dated_by):
-        raise grid.account.error(f"sum_over, absent and dated_by are for a series, not a {kind} table. Remove them.")
+    if kind not in SERIES and (options.sum_over or options.absent or options.zeros or options.dated_by):
+        problem = f"sum_over, absent, zeros and dated_by are for a series, not a {kind} table."
+        raise grid.account.error(f"{problem} Remove them.")
     if kind in SERIES and "week" in options.columns:
         columns = {"time_value" if ours == "week" else ours: theirs for ours, theirs in options.columns.items()}
         options = options.model_copy(update={"columns": columns})

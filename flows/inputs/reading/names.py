@@ -13,7 +13,7 @@ COLUMNS: dict[Kind, tuple[str, ...]] = {
     "indicators": ("signal", *_SERIES),
     "linelist": ("geo_value", "onset_date", "report_date", "count", "issue"),
     "delay": ("geo_value", "time_value", "delay", "probability"),
-    "geography": ("geo_value", "population", "parent", "name", "geo_type"),
+    "geography": ("geo_value", "population", "parent", "name", "geo_type", "aliases"),
 }
 REQUIRED: dict[Kind, tuple[str, ...]] = {
     "cases": ("time_value", "value"),
@@ -59,6 +59,7 @@ _USUAL = {
     "parent": ("parent_code parent_id parent_geo_value",),
     "name": ("location_name place_name area_name",),
     "geo_type": ("level type",),
+    "aliases": ("alias", "abbreviation"),
 }
 _IN_SERIES = {"geo_value": ("country_name geography",), "time_value": (_WEEK_ENDS, _WEEKS, _WEEK_STARTS)}
 _BY_UNIT = "*"  # The rank of any name that speaks of the declared unit.

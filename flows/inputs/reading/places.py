@@ -7,11 +7,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from flows.inputs.reading.account import counted, listed, quoted
+from flows.inputs.reading.account import Account, counted, listed, quoted
 from flows.inputs.reading.cells import MISSING, Cells
 from flows.inputs.reading.limits import MOST_PLACES
 from flows.inputs.reading.names import plain
 
+ALIAS_MARK = "|"
 FIPS_WIDTHS = {1: 2, 4: 5}  # Of a state's and a county's code that lost its zero.
 NO_PLACE = (
     r"|n/a|#n/a|<na>|(?-i:nan|NaN)|null|\\n"  # In a table whose rows need a place, `Unknown`, `NA` or `Nan` is one.
@@ -19,7 +20,7 @@ NO_PLACE = (
 
 
 class Gazetteer:
-    """The known codes, to be found even without their zeros, in another case, or by their place's name."""
+    """The known codes, to be found even without their zeros, in another case, or by a name or alias."""
 
     def __init__(self, codes: Iterable[str], names: Iterable[tuple[str, str]] = ()) -> None:
         self.codes = set(codes)
@@ -28,15 +29,17 @@ class Gazetteer:
         for code in self.codes:
             self._similar[_loose(code)].add(code)
         for code, name in names:
-            self._named[name.casefold()].add(code)
+            self._named[_loose(name)].add(code)
 
     @classmethod
-    def of(cls, geography: pd.DataFrame | None) -> "Gazetteer":
+    def of(cls, geography: pd.DataFrame | None, more_codes: Iterable[str] = ()) -> "Gazetteer":
         if geography is None:
-            return cls(())
+            return cls(more_codes)
         parents = geography["parent"].dropna().tolist() if "parent" in geography else []
         named = geography[["geo_value", "name"]].dropna().to_numpy().tolist() if "name" in geography else []
-        return cls(geography.geo_value.tolist() + parents, named)
+        others = geography[["geo_value", "aliases"]].dropna().to_numpy().tolist() if "aliases" in geography else []
+        named += [(code, alias.strip()) for code, aliases in others for alias in aliases.split(ALIAS_MARK)]
+        return cls([*geography.geo_value, *parents, *more_codes], named)
 
     def by_code(self, text: str) -> list[str]:
         if text in self.codes:
@@ -45,7 +48,7 @@ class Gazetteer:
         return sorted(code for code in self._similar.get(_loose(text), ()) if not text[0] == code[0] == "0")
 
     def by_name(self, text: str) -> list[str]:
-        return sorted(self._named.get(text.casefold(), ()))
+        return sorted(self._named.get(_loose(text), ()))
 
 
 def read_places(cells: Cells, ours: str, known: Gazetteer, *, optional: bool) -> pd.Categorical:
@@ -71,8 +74,20 @@ def read_places(cells: Cells, ours: str, known: Gazetteer, *, optional: bool) ->
     return pd.Categorical(pd.array(codes, "str")).take(column.codes)
 
 
+def only_listed(rows: pd.DataFrame, known: Gazetteer, account: Account) -> pd.DataFrame:
+    """Without the places that the geography lacks."""
+    if not known.codes:
+        raise account.error("unlisted places are to be dropped, but there is no geography to list any. Give one.")
+    unlisted = rows.geo_value.notna() & ~rows.geo_value.isin(known.codes)
+    if not unlisted.any():
+        return rows
+    why = f"of places that the geography lacks: {listed(sorted(rows.geo_value[unlisted].unique()))}"
+    account.left_out("unlisted_places", int(unlisted.sum()), why, rows.line[unlisted].min(), warning=False)
+    return rows[~unlisted].assign(geo_value=lambda kept: kept.geo_value.cat.remove_unused_categories())
+
+
 def _loose(code: str) -> str:
-    return code.lstrip("0") if code.isdigit() else code.casefold()
+    return (code.lstrip("0") or "0") if code.isdigit() else code.casefold()
 
 
 def _absent(texts: list[str], marked: list[bool], known: Gazetteer) -> list[bool]:

@@ -10,7 +10,7 @@ from flows.inputs.reading.layout import Layout
 from flows.inputs.reading.splits import find_split
 from flows.settings.tables import TableOptions
 
-NOT_KEYS = ("value", "count", "probability", "population", "parent", "name", "geo_type", "line")
+NOT_KEYS = ("value", "count", "probability", "population", "parent", "name", "geo_type", "aliases", "line")
 
 
 def one_row_per_key(rows: pd.DataFrame, grid: Grid, layout: Layout, options: TableOptions) -> pd.DataFrame:

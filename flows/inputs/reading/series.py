@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from flows.inputs.reading.absences import note_absent_weeks, with_zeros
+from flows.inputs.reading.absences import note_absent_weeks, note_final_zeros, with_zeros, without_zeros
 from flows.inputs.reading.account import Account
 from flows.inputs.reading.cells import MISSING, Cells
 from flows.inputs.reading.counts import from_rates, per_period
@@ -40,6 +40,8 @@ def dated(rows: pd.DataFrame, layout: Layout, options: TableOptions, account: Ac
 def completed(rows: pd.DataFrame, whole: Cells, options: TableOptions, known: Gazetteer) -> pd.DataFrame:
     """With its groups added up and its zeros filled in. whole : the table before any rows were chosen."""
     account = whole.account
+    if options.zeros == "missing":
+        rows = without_zeros(rows, options, account)
     if options.sum_over:
         rows = summed(rows, whole.layout, options, account)
     if options.absent == "zero" and rows.value.notna().any():
@@ -79,6 +81,8 @@ def in_unit(
         note_absent_weeks(rows, account)
     if values == "percent" or values == "proportion":
         require_in_range(rows, values, account)
+        if options.zeros is None:
+            note_final_zeros(rows, account)
         return rows, values
     rows = per_period(rows, values, weekly, account)
     if values != "rates":

@@ -28,7 +28,7 @@ from flows.inputs.reading.layout import Layout, find_layout
 from flows.inputs.reading.limits import MOST_PLACE_DAYS
 from flows.inputs.reading.margins import without_margins
 from flows.inputs.reading.names import SERIES
-from flows.inputs.reading.places import Gazetteer
+from flows.inputs.reading.places import Gazetteer, only_listed
 from flows.inputs.reading.repeats import one_row_per_key
 from flows.inputs.reading.result import Reading
 from flows.inputs.reading.rhythm import REST_OF_WEEK, weekly_rows
@@ -95,6 +95,8 @@ def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame
     cells = gather(grid, layout, personal=kind == "linelist")
     rows_read = cells.file_rows(np.ones(len(cells), bool))
     rows = typed_rows(without_margins(selected(cells), known), kind, options, known)
+    if options.unlisted == "drop" and kind != "geography":
+        rows = only_listed(rows, known, account)
     if len(rows) and kind in SERIES:
         rows = one_row_per_key(series.dated(rows, layout, options, account), grid, layout, options)
         rows = series.completed(rows, cells, options, known)

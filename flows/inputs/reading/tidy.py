@@ -37,7 +37,7 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
             counts = ours in ("count", "population") or (kind == "cases" and options.values not in NOUNS)
             share = ours == "probability" or (kind == "cases" and options.values == "proportion")
             columns[ours] = read_numbers(cells, ours, options.decimal, counts=counts, proportions=share)
-        elif ours in ("signal", "name", "geo_type"):
+        elif ours in ("signal", "name", "geo_type", "aliases"):
             columns[ours] = _labels(cells, ours)
     columns |= _places(cells, kind, known)
     if kind == "linelist":
@@ -150,7 +150,8 @@ def _labels(cells: Cells, ours: str) -> pd.Categorical:
 
 def _places(cells: Cells, kind: Kind, known: Gazetteer) -> dict[str, pd.Categorical]:
     if "geo_value" not in cells.columns:
-        return {}
+        whole = known.by_name(ONLY_PLACE) if kind in SERIES else []
+        return {"geo_value": pd.Categorical(pd.array(whole, "str")).repeat(len(cells))} if len(whole) == 1 else {}
     places = read_places(cells, "geo_value", known, optional=kind in ("linelist", "delay"))
     if "parent" not in cells.columns:
         return {"geo_value": places}

@@ -1,12 +1,12 @@
 """The one interface behind which files and network services sit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Protocol
 
 import pandas as pd
 
-from flows.inputs.reading.result import Reading
+from flows.inputs.reading.result import Note, Reading
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,10 @@ class Fetched:
 
     reading: Reading
     version: str | None = None
+
+    def noting(self, notes: list[Note]) -> "Fetched":
+        """With these before the reader's own notes."""
+        return replace(self, reading=replace(self.reading, notes=[*notes, *self.reading.notes]))
 
 
 class Source(Protocol):

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from flows.errors import InputError, NowcastError, SourceError
+from flows.inputs.sources.archive import ArchivedSource
 from flows.inputs.sources.base import Fetched, Request, Source
 from flows.inputs.sources.census import CensusSource
 from flows.inputs.sources.delphi import DelphiSource
 from flows.inputs.sources.delphi_v5 import DelphiV5Source
 from flows.inputs.sources.file import FileSource
 from flows.inputs.sources.keys import Secrets
-from flows.inputs.sources.socrata import SocrataSource
+from flows.inputs.sources.places import PlacesSource
+from flows.inputs.sources.socrata import SocrataLineList, SocrataTable
 from flows.inputs.sources.url import UrlSource
 from flows.settings.sources import SourceSettings
 
@@ -26,11 +28,14 @@ def _located(settings: SourceSettings, progress: Callable[[float], None]) -> Sou
     if settings.delphi_v5:
         return DelphiV5Source(settings, settings.delphi_v5, progress)
     if settings.socrata:
-        return SocrataSource(settings, settings.socrata, progress)
+        return (SocrataLineList if settings.kind == "linelist" else SocrataTable)(settings, settings.socrata, progress)
     if settings.census:
         return CensusSource(settings, settings.census)
+    if settings.places:
+        return PlacesSource(settings.places)
     if settings.url:
-        return UrlSource(settings, settings.url, progress)
+        current = UrlSource(settings, settings.url, progress)
+        return ArchivedSource(current, settings.archive) if settings.archive else current
     assert settings.path is not None
     return FileSource(settings, settings.path, settings.path.name, progress)
 

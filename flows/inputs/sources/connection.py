@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -18,6 +19,7 @@ from flows.errors import SourceError
 from flows.inputs.reading.result import Note
 from flows.inputs.sources.exchange import Exchange, Failure, Passing, Reply, out_of_time
 from flows.inputs.sources.keys import Secrets, read_key
+from flows.inputs.sources.sharing import identity, shared_send, was_sent
 from flows.settings.sources import SourceSettings
 
 LONGEST_BACKOFF_SECONDS = 300
@@ -40,6 +42,8 @@ class Connection:
         self._secrets = Secrets(settings)
         self._ends = time.monotonic() + settings.network.deadline
         self._setbacks: list[str] = []
+        self._asked: Counter[str] = Counter()
+        self._replayed = False  # The last outcome was another source's.
 
     def ask(self, request: requests.Request, read: Callable[[Reply], Answer]) -> Answer:
         """Read a successful reply while its file exists. `read` raises Passing to have the request repeated."""
@@ -56,15 +60,19 @@ class Connection:
         """One try, whatever its status."""
         if time.monotonic() >= self._ends:
             raise out_of_time(self._network)
+        asked = identity(request, self._network)
+        self._asked[asked] += 1
+        turn = asked, self._asked[asked]
+        self._replayed = was_sent(turn)
         with TemporaryDirectory(prefix="nowcast-", ignore_cleanup_errors=True) as folder:
-            yield Exchange(self._network, self._ends, Path(folder)).send(request)
+            yield shared_send(Exchange(self._network, self._ends, Path(folder)), request, turn)
 
     def persist(self, attempt: Callable[[], Answer]) -> Answer:
         """Repeat `attempt` while it raises Passing and tries and time remain."""
         backoff = tenacity.wait_exponential(self._network.backoff, max=LONGEST_BACKOFF_SECONDS)
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(Passing),
-            wait=lambda state: max(backoff(state), _setback(state).retry_after),
+            wait=lambda state: 0 if self._replayed else max(backoff(state), _setback(state).retry_after),
             stop=tenacity.stop_after_attempt(self._network.attempts)
             | tenacity.stop_before_delay(self._ends - time.monotonic()),
             before_sleep=self._record_setback,
@@ -116,7 +124,8 @@ class Connection:
     def _record_setback(self, state: tenacity.RetryCallState) -> None:
         what = _setback(state).what
         self._setbacks.append(what)
-        logger.warning("%s %s. Trying again in %.0f s.", self.name, what, state.upcoming_sleep)
+        if not self._replayed:
+            logger.warning("%s %s. Trying again in %.0f s.", self.name, what, state.upcoming_sleep)
 
 
 def require_framing(reply: Reply) -> None:

@@ -96,9 +96,8 @@ class Download:
         if settings.kind == "indicators":
             rows = rows.assign(signal=settings.signal or self.signal.signal)
         column = f"value of {self.signal.signal}"  # So that the reader can tell a share by its name.
-        options = TableOptions(
-            columns={"value": column}, values=settings.values, dated_by=settings.dated_by, absent="missing"
-        )
+        declared = settings.model_dump(include={"values", "dated_by", "zeros", "unlisted"})
+        options = TableOptions(columns={"value": column}, absent="missing", **declared)
         reading = read_frame(rows.rename(columns={"value": column}), settings.kind, options, geography, origin=origin)
         return Fetched(replace(reading, notes=[*self.notes, *notes, *reading.notes]), self.scope.version)
 

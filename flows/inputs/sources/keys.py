@@ -27,6 +27,7 @@ class Secrets:
 
     def __init__(self, settings: SourceSettings) -> None:
         secrets = _secrets_in_url(settings.url) if settings.url else []
+        secrets += _secrets_in_url(settings.archive.url) if settings.archive else []
         service = settings.delphi or settings.delphi_v5 or settings.socrata
         if service and (key := os.environ.get(service.key_variable, "").strip()):
             secrets += [key, _basic(DELPHI_USER, key)]

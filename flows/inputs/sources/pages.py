@@ -40,21 +40,23 @@ def limit_notes(url: str, reading: Reading) -> list[Note]:
     return [Note("row_limit", f"{cut} Raise the limit.")]
 
 
-def download_pages(connection: Connection, url: str, folder: Path) -> Path:
-    """One file of all the rows."""
+def download_pages(connection: Connection, url: str, folder: Path, page_rows: int | None = None) -> Path:
+    """One file of all the rows. Without `page_rows`, a first reply that is short is taken to be all of them."""
     parts = urlsplit(url)
     query = parse_qsl(parts.query, keep_blank_values=True)
     given = {name.lower(): value for name, value in query}
 
     def ask(changes: dict[str, object]) -> _Page:
         params = [*((name, value) for name, value in query if name.lower() not in changes), *changes.items()]
-        return connection.ask(requests.Request("GET", parts._replace(query="").geturl(), params=params), _read_page)
+        request = requests.Request("GET", parts._replace(query="").geturl(), token_header(connection), params=params)
+        return connection.ask(request, _read_page)
 
-    first = ask({})
+    probe: dict[str, object] = {"$limit": 1} if page_rows else {}
+    first = ask(probe)
     if not (first.rows or first.header):
         raise no_rows(connection.name)
     path = folder / ("table.csv" if first.header else "table.json")
-    if first.rows != DEFAULT_ROWS:
+    if first.rows != DEFAULT_ROWS and not page_rows:
         path.write_bytes(first.body)
         return path
     if "$query" in given:
@@ -63,17 +65,21 @@ def download_pages(connection: Connection, url: str, folder: Path) -> Path:
             "fetched in pages. Use $select and $where instead, or end the query with a LIMIT above the table's size."
         )
     order = ",".join(filter(None, [given.get("$order"), given.get("$group", ":id")]))  # Unique, or pages overlap.
-    offset, previous = int(given.get("$offset", 0)), None
+    size, offset, previous = page_rows or PAGE_ROWS, int(given.get("$offset", 0)), None
     with path.open("wb") as file:
         file.write(first.header)
-        while (page := ask({"$order": order, "$limit": PAGE_ROWS, "$offset": offset})).rows:  # A portal may cap them.
+        while (page := ask({"$order": order, "$limit": size, "$offset": offset})).rows:  # A portal may cap them.
             if page == previous:
                 raise SourceError(f"{connection.name} sent one page twice. Put a $limit above its size in the address.")
             file.write(page.lines)
             offset, previous = offset + page.rows, page
-    if ask({}).edition != first.edition:
+    if ask(probe).edition != first.edition:
         raise SourceError(f"{connection.name} changed while it was being read. Run again.")
     return path
+
+
+def token_header(connection: Connection) -> dict[str, str]:
+    return {"X-App-Token": connection.key} if connection.key else {}
 
 
 def edition(reply: Reply) -> str:

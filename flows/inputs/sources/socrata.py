@@ -1,12 +1,14 @@
-"""A line list from a Socrata portal (SODA 2.1), counted on the server so that no person's row is downloaded."""
+"""A table from a Socrata portal (SODA 2.1). A line list is counted there, so that no person's row is downloaded."""
 
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import count, pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 import pandas as pd
 import requests
@@ -16,8 +18,8 @@ from flows.inputs.reading.table import read_frame
 from flows.inputs.sources.base import Fetched, Request
 from flows.inputs.sources.connection import Connection
 from flows.inputs.sources.exchange import Passing, Reply
-from flows.inputs.sources.file import version_of
-from flows.inputs.sources.pages import edition
+from flows.inputs.sources.file import FileSource, version_of
+from flows.inputs.sources.pages import download_pages, edition, token_header
 from flows.settings.sources import Socrata, SourceSettings
 from flows.settings.tables import TableOptions
 
@@ -29,7 +31,7 @@ class _Page(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SocrataSource:
+class SocrataTable:
     settings: SourceSettings
     dataset: Socrata
     progress: Callable[[float], None]
@@ -39,10 +41,27 @@ class SocrataSource:
         return f"Socrata {urlsplit(self.dataset.base_url).hostname} {self.dataset.dataset}"
 
     @property
+    def url(self) -> str:
+        return f"{self.dataset.base_url}/resource/{self.dataset.dataset}.json"
+
+    def fetch(self, request: Request) -> Fetched | None:
+        connection = Connection(self.name, self.settings, self.dataset.key_variable)
+        query = {"$select": ",".join(self.dataset.select), "$where": self.dataset.filter}
+        url = f"{self.url}?{urlencode({name: text for name, text in query.items() if text})}"
+        with TemporaryDirectory(prefix="nowcast-") as folder:
+            path = download_pages(connection, url, Path(folder), self.dataset.page_rows)
+            fetched = FileSource(self.settings, path, self.name, self.progress).fetch(request)
+        return fetched and fetched.noting(connection.notes())
+
+
+class SocrataLineList(SocrataTable):
+    @property
     def columns(self) -> dict[str, str]:
         """Theirs -> ours."""
-        place = {self.dataset.place_column: "geo_value"} if self.dataset.place_column else {}
-        return {self.dataset.report_column: "report_date", self.dataset.onset_column: "onset_date", **place}
+        theirs = (self.dataset.report_column, self.dataset.onset_column, self.dataset.place_column)
+        return {
+            name: ours for name, ours in zip(theirs, ("report_date", "onset_date", "geo_value"), strict=True) if name
+        }
 
     def fetch(self, request: Request) -> Fetched | None:
         """The whole period whatever the load date, since a snapshot that stopped there would delete the rest."""
@@ -64,12 +83,15 @@ class SocrataSource:
             self.progress(done / len(months))
         self._require_whole(sum(page.cases for page in pages), total, self._ask(connection, total_query))
         counts = self._frame([row for page in pages for row in page.rows])
-        reading = read_frame(counts, "linelist", TableOptions(), request.geography, origin=self.name)
-        return Fetched(replace(reading, notes=[*connection.notes(), *reading.notes]), version)
+        reading = read_frame(
+            counts, "linelist", TableOptions(unlisted=self.settings.unlisted), request.geography, origin=self.name
+        )
+        return Fetched(reading, version).noting(connection.notes())
 
     def _month_bounds(self, until: date) -> list[date | None]:
         """Each is the first day of a chunk and the day after the one before. Without an end, the last is open."""
         start, end = self.dataset.start, self.dataset.end
+        assert start is not None
         firsts = pd.date_range(start + timedelta(1), end or until, freq="MS").date
         return [start, *firsts, end + timedelta(1) if end else None]
 
@@ -86,9 +108,7 @@ class SocrataSource:
                 return
 
     def _ask(self, connection: Connection, query: dict[str, str]) -> _Page:
-        url = f"{self.dataset.base_url}/resource/{self.dataset.dataset}.json"
-        headers = {"X-App-Token": connection.key} if connection.key else {}
-        return connection.ask(requests.Request("GET", url, headers, params=query), _read_page)
+        return connection.ask(requests.Request("GET", self.url, token_header(connection), params=query), _read_page)
 
     def _require_whole(self, cases: int, before: _Page, after: _Page) -> None:
         if before != after:

@@ -1,7 +1,7 @@
 """A table at an HTTP or HTTPS address."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from email.message import Message
 from functools import partial
 from pathlib import Path
@@ -41,16 +41,14 @@ class UrlSource:
             with TemporaryDirectory(prefix="nowcast-") as folder:
                 fetched = self._read_file(request, download_pages(connection, self.url, Path(folder)))
         else:
-            fetched = connection.ask(requests.Request("GET", self.url), partial(self._read, request))
+            fetched = connection.ask(requests.Request("GET", self.url), partial(self.read_reply, request))
         if fetched is None:
             return None
-        reading = fetched.reading
-        if reading.frame.empty:
-            raise no_rows(reading.origin)
-        notes = [*connection.notes(), *limit_notes(self.url, reading), *reading.notes]
-        return replace(fetched, reading=replace(reading, notes=notes))
+        if fetched.reading.frame.empty:
+            raise no_rows(fetched.reading.origin)
+        return fetched.noting([*connection.notes(), *limit_notes(self.url, fetched.reading)])
 
-    def _read(self, request: Request, reply: Reply) -> Fetched | None:
+    def read_reply(self, request: Request, reply: Reply) -> Fetched | None:
         require_table(reply)
         return self._read_file(request, reply.body.rename(reply.body.with_name("table" + _suffix(self.url, reply))))
 

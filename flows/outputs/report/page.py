@@ -1,7 +1,6 @@
 """One self-contained HTML file about a nowcast."""
 
 import json
-import os
 from datetime import date
 from importlib.resources import files
 from pathlib import Path
@@ -12,22 +11,21 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from flows.outputs import tables
 from flows.outputs.report.content import accuracy, delay_history, later_failure, places
-from flows.outputs.text import shown
+from flows.outputs.text import replace_file, shown
 from storage.runs import find_run
 
 
-def write_report(db: DuckDBPyConnection, path: Path, as_of: date | None = None) -> None:
-    """Of that date or the newest. The file is replaced in one step, so a reader never sees half of it."""
+def write_report(db: DuckDBPyConnection, path: Path, as_of: date | None = None, series: str | None = None) -> None:
+    """Of that date or the newest."""
     run = find_run(db, as_of=as_of)
     run_id, model = run["run_id"], json.loads(run["settings"])
     content: dict[str, Any] = {"asOf": str(run["as_of"]), "places": places(db, run), "delay": delay_history(db, run_id)}
     content["unit"] = unit = tables.unit_label(db, run_id)
     common = "SELECT detail FROM flags WHERE run_id = ? AND geo_value IS NULL ORDER BY flag"
-    environment = Environment(
-        loader=PackageLoader("flows.outputs.report", "assets"), autoescape=True, undefined=StrictUndefined
-    )
-    environment.filters["shown"] = shown
-    page = environment.get_template("report.html").render(
+    write_page(
+        "report.html",
+        path,
+        series=series,
         run=run,
         model=model,
         unit=unit,
@@ -42,10 +40,11 @@ def write_report(db: DuckDBPyConnection, path: Path, as_of: date | None = None) 
         content=json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         plotly=files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8"),
     )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_text(page, "utf-8")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+
+
+def write_page(template: str, path: Path, **values: object) -> None:
+    environment = Environment(
+        loader=PackageLoader("flows.outputs.report", "assets"), autoescape=True, undefined=StrictUndefined
+    )
+    environment.filters["shown"] = shown
+    replace_file(path, environment.get_template(template).render(values))

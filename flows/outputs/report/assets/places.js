@@ -152,5 +152,8 @@ function choose(place) {
 }
 
 setUpTable();
-state.chosen = showSummary();
+// The overview of several series links to a place as #place=CODE.
+const linked = places.find((place) => place.code === new URLSearchParams(location.hash.slice(1)).get("place"));
+const leading = showSummary();
+state.chosen = linked ?? leading;
 showTable();

@@ -1,0 +1,57 @@
+"""The command that writes a store's results as files."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from flows.cli import options
+from flows.cli.series import find_stores, for_each
+
+
+def export(
+    form: Annotated[Literal["csv", "parquet", "hubverse"], typer.Option("--format")] = "csv",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put the files.")] = Path("export"),
+    as_of: options.Published = None,
+    every_date: Annotated[bool, typer.Option("--all", help="Every published date.")] = False,
+    model_id: Annotated[str, typer.Option(metavar="TEAM-MODEL", help="For hubverse files.")] = "team-nowcast",
+    tasks: Annotated[Path | None, typer.Option(metavar="FILE", help="The tasks.json of a hub to submit to.")] = None,
+    target: Annotated[list[str] | None, typer.Option(metavar="NAME", help="One of that hub's. Repeatable.")] = None,
+    hub_round: Annotated[date | None, options.date_option("--round", "Default: the one open on that date.")] = None,
+    store: options.StoreFolder = None,
+    config: options.Config = None,
+    data: options.Data = None,
+    series: options.Series = None,
+) -> None:
+    """Write nowcasts as CSV, Parquet or hubverse files, or a submission to a forecast hub.
+
+    Several series get a folder each.
+    """
+    from flows.outputs.export import export_hub, export_tables
+    from storage.runs import find_run, published_dates
+
+    if every_date and (as_of or hub_round):
+        raise typer.BadParameter(f"Give {'--as-of' if as_of else '--round'} or --all, not both.")
+    if (tasks or target or hub_round) and not (tasks and form == "hubverse"):
+        raise typer.BadParameter("A submission needs --format hubverse, --tasks FILE and --target NAME.")
+    stores = find_stores(store, config, data, series)
+    if tasks:
+        stores.only("A target")
+
+    def write(name: str | None) -> None:
+        folder = out / name if name and not (series or tasks) else out
+        with stores.of(name).read() as db:
+            newest = find_run(db, as_of=as_of)["as_of"]
+            dates = published_dates(db) if every_date else [newest]
+            if tasks:
+                from flows.outputs.hub.submission import submit
+
+                files = submit(db, dates, tasks, target or [], folder, model_id, hub_round)
+            elif form == "hubverse":
+                files = export_hub(db, dates, folder, model_id)
+            else:
+                files = export_tables(db, dates, folder, form)
+        print(*files, sep="\n")
+
+    for_each(stores.names, write, headed=False)

@@ -1,0 +1,1 @@
+"""Files for forecast hubs, in the format of the hubverse."""

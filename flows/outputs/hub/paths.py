@@ -1,0 +1,58 @@
+"""A run's joint draws of each place's weeks. They are not stored, but seeded, so they are computed again."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+from duckdb import DuckDBPyConnection
+
+from flows.errors import NowcastError
+from flows.inputs.reading.places import Gazetteer
+from flows.runs.history import read_known
+from nowcast.arrays import FloatArray
+from nowcast.forecast.predictions import quantiles_of
+from nowcast.known import COUNTED, Unit
+from nowcast.model import fit_weeks
+from nowcast.results import QUANTILES
+from nowcast.settings import ModelSettings
+from storage.inputs import newest_geography
+from storage.sights import sight_of_run
+
+TOLERANCE, ROUNDING = 1e-3, 0.01  # Relative; and in cases, which are stored with two decimals.
+
+
+@dataclass(frozen=True)
+class Paths:
+    """weeks : place -> a week's last day -> its draws, as counts if the unit is counted. Draw i of each is one path."""
+
+    as_of: date
+    unit: Unit
+    weeks: dict[str, dict[date, FloatArray]]
+    populations: dict[str, float]
+    places: Gazetteer
+
+
+def recompute_paths(db: DuckDBPyConnection, run: dict[str, Any]) -> Paths:
+    """Raises NowcastError unless they give the quantiles that the run published."""
+    model, sight, as_of = (
+        ModelSettings.model_validate_json(run["settings"]),
+        sight_of_run(db, run["run_id"]),
+        run["as_of"],
+    )
+    query = "SELECT geo_value, $2::DATE - lag::INTEGER, counts FROM internal.predictions WHERE run_id = $1 AND days = 7"
+    again = f"Publish it again with `nowcast run --as-of {as_of}`."
+    if not (published := db.execute(query, [run["run_id"], as_of]).fetchall()):
+        raise NowcastError(f"The run as of {as_of} has no predictions, which need the method nowcast. {again}")
+    known = read_known(db, as_of, model, sight)
+    codes, weeks = known.places.geo_value, {}
+    for place, (lags, draws) in fit_weeks(known, model).items():
+        if (lags < 0).any():
+            weeks[codes[place]] = {as_of - timedelta(lag): own for lag, own in zip(lags.tolist(), draws, strict=True)}
+    slack = ROUNDING * (known.unit in COUNTED)
+    for code, week, stored in published:
+        own = weeks.get(code, {}).get(week)
+        if own is not None and not np.allclose(quantiles_of(own, QUANTILES), stored, TOLERANCE, slack + 1e-9):
+            raise NowcastError(f"Today's model does not give the predictions published as of {as_of}. {again}")
+    populations = dict(zip(codes, known.places.population.tolist(), strict=True))
+    return Paths(as_of, known.unit, weeks, populations, Gazetteer.of(newest_geography(db, sight), codes))

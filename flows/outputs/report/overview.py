@@ -1,0 +1,92 @@
+"""One page on several series: each place's trend and coming week, with links to the series' own reports."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from duckdb import DuckDBPyConnection
+
+from flows.outputs.report.content import later_failure
+from flows.outputs.report.page import write_page
+from storage.errors import StoreError
+from storage.rows import records, scalar
+from storage.runs import find_run, is_published
+from storage.store import Store
+
+UNITS = {"counts": "cases", "percent": "percent", "proportion": "proportion"}
+RISING, FALLING = ("growing", "likely growing"), ("declining", "likely declining")
+
+_PLACES = """
+    SELECT geo_value AS code, coalesce(name, geo_value) AS name, parent, trend, bounds
+    FROM (FROM growth WHERE run_id = $1 AND lag = 1)
+    LEFT JOIN (
+        SELECT geo_value, list(value ORDER BY "quantile") AS bounds FROM predictions
+        WHERE run_id = $1 AND days = 7 AND time_value = $2 AND "quantile" IN (0.05, 0.5, 0.95) GROUP BY geo_value
+    ) USING (geo_value)
+    LEFT JOIN geography USING (geo_value)"""
+
+
+@dataclass
+class Column:
+    """One series. week : the last day of the first week that has not been reported."""
+
+    name: str
+    link: str | None = None
+    problem: str | None = None
+    as_of: date | None = None
+    week: date | None = None
+    unit: str = ""
+    places: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def count(self, trends: tuple[str, ...]) -> int:
+        return sum(place["trend"] in trends for place in self.places.values())
+
+
+def write_overview(
+    folders: Mapping[str, Path], path: Path, as_of: date | None = None, reports: Mapping[str, Path] | None = None
+) -> None:
+    """folders : each series' store. reports : the pages to link to, by default those in the stores."""
+    columns = []
+    for name, folder in folders.items():
+        column, report = Column(name), reports[name] if reports else folder / "report.html"
+        try:
+            with Store(folder).read() as db:
+                _fill(column, db, as_of)
+        except StoreError as error:
+            column.problem = str(error) if folder.exists() else "It has not run yet."
+        if column.as_of and report.exists():
+            column.link = quote(os.path.relpath(report, path.parent))
+        columns.append(column)
+    places = {code: place for column in reversed(columns) for code, place in column.places.items()}
+    parents = {place["parent"] for place in places.values()}
+    write_page(
+        "overview.html",
+        path,
+        columns=columns,
+        places=sorted(places.values(), key=lambda place: (place["code"] not in parents, place["name"].casefold())),
+        simulated=any("(simulated)" in place["name"] for place in places.values()),
+        rising=RISING,
+        falling=FALLING,
+        amount=_amount,
+    )
+
+
+def _fill(column: Column, db: DuckDBPyConnection, as_of: date | None) -> None:
+    if not is_published(db):
+        error = scalar(db, "SELECT arg_max(error, run_id) FROM runs WHERE kind <> 'experiment'")
+        column.problem = f"Nothing is published. {error or ''}"
+        return
+    run = find_run(db, as_of=as_of)
+    column.as_of, column.unit = run["as_of"], UNITS.get(run["unit"], "rate")
+    column.week = scalar(db, "SELECT as_of + 6 - stale_days FROM runs WHERE run_id = ?", run["run_id"])
+    column.places = {place["code"]: place for place in records(db, _PLACES, run["run_id"], column.week)}
+    if failure := None if as_of else later_failure(db, run):
+        column.problem = f"A later run, as of {failure['as_of']}, failed. {failure['error']}"
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{value:,.0f}" if unit == "cases" or value >= 100 else f"{float(f'{value:.3g}'):f}".rstrip("0").rstrip(".")

@@ -1,0 +1,3 @@
+-- Format 5. The other codes that a place goes by, separated by |.
+
+ALTER TABLE internal.geography ADD COLUMN aliases VARCHAR;

@@ -1,0 +1,125 @@
+"""Finding what is new in the table `incoming`. It is left in the temporary table `fresh`."""
+
+from datetime import date
+from typing import NamedTuple
+
+from duckdb import DuckDBPyConnection
+
+from storage.rows import scalar
+from storage.sights import Feed
+
+
+class Layout(NamedTuple):
+    """A table that is versioned by issue. The last of its keys is the day that a row describes."""
+
+    keys: tuple[str, ...]
+    value: str = "value"
+
+
+BY_ISSUE = {
+    "cases": Layout(("geo_value", "time_value")),
+    "ascertainment": Layout(("geo_value", "time_value")),
+    "indicators": Layout(("signal", "geo_value", "time_value")),
+    "linelist": Layout(("geo_value", "onset_date", "report_date"), "count"),
+}
+
+
+def stage_whole(db: DuckDBPyConnection, feed: Feed, newest: int | None) -> None:
+    db.execute("INSERT INTO fresh BY NAME FROM incoming")
+    held = f"SELECT * EXCLUDE (load_id) FROM internal.{feed.kind} WHERE load_id = $1"
+    if not scalar(db, f"SELECT count(*) FROM ((FROM fresh EXCEPT {held}) UNION ({held} EXCEPT FROM fresh))", newest):
+        db.execute("DELETE FROM fresh")
+
+
+def stage_changes(db: DuckDBPyConnection, feed: Feed) -> int:
+    """Stage each row that this source has not brought before. Returns how many alter a past issue."""
+    keys, value = BY_ISSUE[feed.kind]
+    held = _newest_held(feed, (*keys, "issue"), "issue >= (SELECT min(issue)::DATE FROM incoming)")
+    db.execute("INSERT INTO fresh BY NAME SELECT *, false AS assumed FROM incoming")
+    db.execute(
+        f"""CREATE OR REPLACE TEMP TABLE fresh AS
+        SELECT new.*, old.issue IS NOT NULL AS reissued
+        FROM fresh AS new LEFT JOIN ({held}) AS old ON {_same((*keys, "issue"))}
+        WHERE old.issue IS NULL OR new.{value} IS DISTINCT FROM old.{value}
+        ORDER BY new.{keys[-1]}, new.issue, new.{keys[0]}, new.geo_value""",
+        {"history": feed.history},
+    )
+    return scalar(db, "SELECT count(*) FROM fresh WHERE reissued")
+
+
+def drop_repeats(db: DuckDBPyConnection, feed: Feed) -> bool:
+    """After `stage_changes`. If most rows only repeat the version before them, as whole snapshots do, drop those."""
+    keys, value = BY_ISSUE[feed.kind]
+    columns, order = ", ".join((*keys, "issue")), f"{keys[-1]}, issue, {keys[0]}, geo_value"
+    held = _newest_held(feed, (*keys, "issue"), f"{keys[-1]} >= (SELECT min({keys[-1]}) FROM fresh)")
+    db.execute(f"CREATE OR REPLACE TEMP TABLE held AS {held}", {"history": feed.history})
+    _restate_later_snapshots(db, feed)
+    db.execute(
+        f"""CREATE OR REPLACE TEMP TABLE repeats AS
+        SELECT {columns} FROM (
+            SELECT {columns}, {value}, NOT reissued AS added FROM fresh UNION ALL
+            SELECT {columns}, {value}, false FROM held AS old ANTI JOIN fresh AS new ON {_same((*keys, "issue"))})
+        WINDOW versions AS (PARTITION BY {", ".join(keys)} ORDER BY issue)
+        QUALIFY added AND row_number() OVER versions > 1 AND {value} IS NOT DISTINCT FROM lag({value}) OVER versions"""
+    )
+    db.execute("ALTER TABLE fresh DROP reissued")
+    if mostly := scalar(db, "SELECT 2 * count(*) > (SELECT count(*) FROM fresh) FROM repeats"):
+        kept = f"FROM fresh AS new ANTI JOIN repeats AS old ON {_same((*keys, 'issue'))} ORDER BY {order}"
+        db.execute(f"CREATE OR REPLACE TEMP TABLE fresh AS {kept}")
+    return mostly
+
+
+def _restate_later_snapshots(db: DuckDBPyConnection, feed: Feed) -> None:
+    """A row that arrives out of order must not outlast the next stored snapshot, whose own row may be dropped."""
+    keys = BY_ISSUE[feed.kind].keys
+    db.execute(
+        f"""INSERT INTO fresh BY NAME
+        WITH later AS (
+            SELECT issue FROM internal.{feed.kind} JOIN internal.loads USING (load_id)
+            WHERE mode = 'snapshots' AND list_contains($history, feed_id) GROUP BY issue),
+        overlaid AS (
+            SELECT DISTINCT {", ".join(keys)}, later.issue FROM fresh ASOF JOIN later ON fresh.issue < later.issue
+            WHERE later.issue NOT IN (SELECT DISTINCT issue::DATE FROM incoming))
+        SELECT old.* EXCLUDE (load_id, issue), new.issue, false AS reissued
+        FROM overlaid AS new ASOF JOIN held AS old ON {_same(keys)} AND new.issue >= old.issue
+        WHERE old.issue < new.issue""",
+        {"history": feed.history},
+    )
+
+
+def stage_snapshot(db: DuckDBPyConnection, feed: Feed, load_date: date, previous: date | None) -> int:
+    """Stage the differences from the source's last state. Returns how many rows that state had.
+
+    A change never gets an earlier issue than the row it replaces, which a replayed file dates in the future.
+    """
+    keys, value = BY_ISSUE[feed.kind]
+    db.execute("INSERT INTO fresh BY NAME SELECT *, true AS assumed FROM incoming")
+    db.execute(f"CREATE OR REPLACE TEMP TABLE held AS {_newest_held(feed, keys)}", {"history": feed.history})
+    db.execute(
+        f"""CREATE OR REPLACE TEMP TABLE fresh AS
+        SELECT * EXCLUDE (dated, is_new), dated AS issue,
+            dated <> $today OR (is_new AND coalesce($previous::DATE + 1 < $today, true)) AS assumed
+        FROM (
+            SELECT {", ".join(f"coalesce(new.{key}, old.{key}) AS {key}" for key in keys)}, new.{value},
+                old.issue IS NULL AS is_new,
+                CASE WHEN old.issue IS NOT NULL THEN greatest($today, old.issue)
+                    WHEN $previous::DATE IS NULL THEN new.{keys[-1]} + $lag
+                    ELSE greatest(new.{keys[-1]} + $lag, least($previous::DATE + 1, $today)) END AS dated
+            FROM fresh AS new {"FULL" if feed.complete else "LEFT"} JOIN held AS old ON {_same(keys)}
+            WHERE new.{value} IS DISTINCT FROM old.{value}
+        ) ORDER BY {keys[-1]}, {keys[0]}, geo_value""",
+        {"today": load_date, "previous": previous, "lag": feed.lag},
+    )
+    return scalar(db, f"SELECT count({value}) FROM held")
+
+
+def _same(columns: tuple[str, ...]) -> str:
+    return " AND ".join(f"new.{column} IS NOT DISTINCT FROM old.{column}" for column in columns)
+
+
+def _newest_held(feed: Feed, per: tuple[str, ...], where: str = "true") -> str:
+    """The newest row of the feeds $history for each value of the columns `per`."""
+    return f"""
+        SELECT * FROM internal.{feed.kind}
+        WHERE load_id IN (SELECT load_id FROM internal.loads WHERE list_contains($history, feed_id)) AND {where}
+        QUALIFY row_number() OVER (PARTITION BY {", ".join(per)} ORDER BY issue DESC, load_id DESC) = 1"""
