@@ -84,8 +84,9 @@ def store_load(
             stage_whole(db, feed, newest)
         elif "issue" in frame:
             counts["rows_reissued"] = stage_changes(db, feed)
+            newest_issue = scalar(db, "SELECT max(issue) FROM fresh")
             mode = "snapshots" if drop_repeats(db, feed) else "changes"
-            counts |= _issue_counts(db, feed)
+            counts |= _issue_counts(db, feed) | {"last_issue": newest_issue}
         else:
             mode = "snapshot" if feed.complete else "partial"
             held = stage_snapshot(db, feed, load_date, before.load_date)

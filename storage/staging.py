@@ -8,6 +8,8 @@ from duckdb import DuckDBPyConnection
 from storage.rows import scalar
 from storage.sights import Feed
 
+WHOLE_SHARE = 0.9
+
 
 class Layout(NamedTuple):
     """A table that is versioned by issue. The last of its keys is the day that a row describes."""
@@ -48,7 +50,10 @@ def stage_changes(db: DuckDBPyConnection, feed: Feed) -> int:
 
 
 def drop_repeats(db: DuckDBPyConnection, feed: Feed) -> bool:
-    """After `stage_changes`. If most rows only repeat the version before them, as whole snapshots do, drop those."""
+    """After `stage_changes`. If the issues are whole snapshots, drop each row that repeats the version before it.
+
+    They are if most rows repeat, or if some do and the newest issue has a row for nearly every key.
+    """
     keys, value = BY_ISSUE[feed.kind]
     columns, order = ", ".join((*keys, "issue")), f"{keys[-1]}, issue, {keys[0]}, geo_value"
     held = _newest_held(feed, (*keys, "issue"), f"{keys[-1]} >= (SELECT min({keys[-1]}) FROM fresh)")
@@ -63,10 +68,17 @@ def drop_repeats(db: DuckDBPyConnection, feed: Feed) -> bool:
         QUALIFY added AND row_number() OVER versions > 1 AND {value} IS NOT DISTINCT FROM lag({value}) OVER versions"""
     )
     db.execute("ALTER TABLE fresh DROP reissued")
-    if mostly := scalar(db, "SELECT 2 * count(*) > (SELECT count(*) FROM fresh) FROM repeats"):
+    repeats, rows = (scalar(db, f"SELECT count(*) FROM {table}") for table in ("repeats", "fresh"))
+    if whole := 2 * repeats > rows or (repeats > 0 and _newest_coverage(db, keys) >= WHOLE_SHARE):
         kept = f"FROM fresh AS new ANTI JOIN repeats AS old ON {_same((*keys, 'issue'))} ORDER BY {order}"
         db.execute(f"CREATE OR REPLACE TEMP TABLE fresh AS {kept}")
-    return mostly
+    return whole
+
+
+def _newest_coverage(db: DuckDBPyConnection, keys: tuple[str, ...]) -> float:
+    every = " UNION ".join(f"SELECT {', '.join(keys)} FROM {table}" for table in ("fresh", "held"))
+    newest = "SELECT count(*) FROM incoming WHERE issue = (SELECT max(issue) FROM incoming)"
+    return scalar(db, f"SELECT ({newest}) / count(*) FROM ({every})")
 
 
 def _restate_later_snapshots(db: DuckDBPyConnection, feed: Feed) -> None:
@@ -75,8 +87,9 @@ def _restate_later_snapshots(db: DuckDBPyConnection, feed: Feed) -> None:
     db.execute(
         f"""INSERT INTO fresh BY NAME
         WITH later AS (
-            SELECT issue FROM internal.{feed.kind} JOIN internal.loads USING (load_id)
-            WHERE mode = 'snapshots' AND list_contains($history, feed_id) GROUP BY issue),
+            SELECT DISTINCT unnest([issue, last_issue]) AS issue
+            FROM internal.{feed.kind} JOIN internal.loads USING (load_id)
+            WHERE mode = 'snapshots' AND list_contains($history, feed_id)),
         overlaid AS (
             SELECT DISTINCT {", ".join(keys)}, later.issue FROM fresh ASOF JOIN later ON fresh.issue < later.issue
             WHERE later.issue NOT IN (SELECT DISTINCT issue::DATE FROM incoming))

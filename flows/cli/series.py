@@ -49,10 +49,10 @@ def find_stores(folder: Path | None, config: Path | None, data: Path | None, ser
 
 def for_each(names: Sequence[str], work: Callable[[str | None], object], *, headed: bool = True) -> None:
     def headed_work(name: str) -> None:
-        heading(name if headed and len(names) > 1 else None)
+        heading(name if headed else None)
         work(name)
 
-    if names:
+    if len(names) > 1:
         each_series(names, headed_work)
     else:
-        work(None)
+        work(next(iter(names), None))

@@ -18,6 +18,7 @@ class Call:
     path: str
     params: dict[str, str]
     headers: Message
+    body: str = ""
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ class _Handler(BaseHTTPRequestHandler):
         """Silent, since tests search the output for keys."""
 
     def _answer(self, query):
-        call = Call(self.command, urlsplit(self.path).path, dict(parse_qsl(query)), self.headers)
+        call = Call(self.command, urlsplit(self.path).path, dict(parse_qsl(query)), self.headers, query)
         self._send(self.server.stand_in.reply_to(call))
 
     def _send(self, reply):

@@ -158,6 +158,12 @@ def test_a_table_of_whole_snapshots_adds_only_what_each_changed(db):
     assert [as_of(db, number)["a", 4] for number in (10, 11, 15)] == [4, 5, 5]
 
 
+def test_snapshots_that_revise_most_rows_still_lose_the_rest_but_a_table_of_changes_keeps_all(db):
+    assert load(db, FEED, pd.concat([snapshot(10, 1, 2, 3), snapshot(11, 1, 4, 5, 6)]), day(11))["rows_stored"] == 6
+    changes = load(db, FEED, cases(("a", 1, 1, 12), ("a", 4, 7, 12), ("a", 5, 8, 12)), day(12))
+    assert (changes["mode"], changes["rows_stored"]) == ("changes", 3)
+
+
 def test_a_snapshot_that_is_published_again_without_its_change_takes_it_back(db):
     first = snapshot(10, 1, 2, 3, 4)
     load(db, FEED, pd.concat([first, snapshot(11, 1, 2, 3, 9)]), day(11))

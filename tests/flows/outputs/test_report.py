@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from tests.helpers import AS_OF, query
+from tests.helpers import AS_OF, copy_store, query
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 ODD = "=a'\"</script><img src=x onerror=alert(1)>|[b](c)"
@@ -15,7 +15,7 @@ needs_browser = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not ins
 
 @pytest.fixture
 def browse():
-    """Opens a report, and fails the test on any console error, dialog or request for another address."""
+    """Opens a report, and fails the test on any console error, dialog or request from outside its folder."""
     from playwright.sync_api import sync_playwright
 
     problems = []
@@ -26,7 +26,10 @@ def browse():
             page = browser.new_page(viewport={"width": width, "height": 900})
             page.set_default_timeout(120_000)
             page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-            page.on("request", lambda request: request.url != path.as_uri() and problems.append(request.url))
+            page.on(
+                "request",
+                lambda request: not request.url.startswith(path.parent.as_uri()) and problems.append(request.url),
+            )
             page.on("pageerror", lambda error: problems.append(error))
             page.on("dialog", lambda dialog: problems.append(dialog.message) or dialog.dismiss())
             page.goto(path.as_uri())
@@ -34,6 +37,22 @@ def browse():
 
         yield browse
     assert problems == []
+
+
+@needs_browser
+@pytest.mark.slow
+def test_the_overview_shows_each_series_trend_and_leads_to_that_place(browse, published, cli, tmp_path):
+    for name in ("flu", "rsv"):
+        copy_store(published, tmp_path / "both" / name)
+    assert cli("report", "--store", "both").code == 0
+    page = browse(tmp_path / "both/report.html", width=390)
+    [(trend,)] = query(published, "SELECT trend FROM growth WHERE (as_of, geo_value, lag) = (?, 'south', 1)", AS_OF)
+    links = page.locator("tr", has_text="South").locator("a")
+    assert [text[2:] for text in links.all_inner_texts()] == [trend] * 2
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    links.last.click()
+    page.wait_for_selector("#place-name >> text=South")
+    assert page.inner_text("h1").startswith("rsv: ")
 
 
 @needs_browser
