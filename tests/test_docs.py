@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from flows.settings.loading import load_settings
+from flows.settings.loading import load_settings, series_names
 from tests.helpers import query
 
 ROOT = Path(__file__).parents[1]
@@ -72,7 +72,8 @@ def test_programs(page, scratch):
 def test_settings(page, scratch):
     for text in blocks(page, "toml"):
         (scratch / "shown.toml").write_text(text)
-        assert load_settings(scratch / "shown.toml", data=scratch / "data").sources
+        for series in series_names(scratch / "shown.toml") or [None]:
+            assert load_settings(scratch / "shown.toml", data=scratch / "data", series=series).sources
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -70,8 +70,7 @@ def status(
     from storage.errors import StoreError
 
     settings = load_settings(config, data, store, with_sources=False)
-    single = (settings.store / "nowcast.duckdb").exists()
-    stores = find_stores(store, config if single else config_file(config, data), data, series)
+    stores = find_stores(store, config_file(config, data), data, series)
     states, details = {}, {}
     names: list[str | None] = [*stores.names] or [None]
     for name in names:

@@ -93,7 +93,7 @@ def serve(
     with prefect_api(settings.store / "prefect", port):
         from flows.service.schedule import serve_daily
 
-        serve_daily(name, settings, parameters, several=bool(names))
+        serve_daily(name, settings, parameters, names)
 
 
 def demo(

@@ -4,9 +4,11 @@ import asyncio
 import logging
 import os
 from contextlib import suppress
+from datetime import date
 from multiprocessing import resource_tracker
 from typing import Any
 
+from prefect import get_client
 from prefect.exceptions import TerminationSignal
 from prefect.runner import Runner
 from prefect.schedules import Cron
@@ -18,12 +20,18 @@ from flows.errors import ConfigError
 from flows.service.alerts import install_alerts
 from flows.settings.installation import Settings
 from flows.settings.sources import public_url
+from storage.errors import StoreError
+from storage.runs import is_published
+from storage.store import Store
 
 log = logging.getLogger(__name__)
 
 
-def serve_daily(name: str, settings: Settings, parameters: dict[str, Any], several: bool) -> None:
-    """Run the schedule until interrupted. Each run reads the settings anew, so only the schedule needs a restart."""
+def serve_daily(name: str, settings: Settings, parameters: dict[str, Any], series: list[str]) -> None:
+    """Run the schedule until interrupted. Each run reads the settings anew, so only the schedule needs a restart.
+
+    series : the names of several. If one of them lacks today's nowcast, a run starts at once.
+    """
     try:
         schedule = Cron(settings.cron, timezone=settings.timezone)
     except ValueError:
@@ -38,7 +46,11 @@ def serve_daily(name: str, settings: Settings, parameters: dict[str, Any], sever
     deployment_id = runner.add_flow(
         daily, name, schedule=schedule, parameters=parameters, entrypoint_type=EntrypointType.MODULE_PATH
     )
-    install_alerts(name, deployment_id, settings.webhook, several)
+    install_alerts(name, deployment_id, settings.webhook, bool(series))
+    if not all(_has_run(Store(settings.store / own), settings.today()) for own in series):
+        with get_client(sync_client=True) as client:
+            client.create_flow_run_from_deployment(deployment_id)
+        log.info("Today's nowcast is not published yet, so a run starts now.")
     ui = get_current_settings().ui_url
     where = f" The UI is at {public_url(ui)}." if ui else ""
     log.info(
@@ -49,3 +61,9 @@ def serve_daily(name: str, settings: Settings, parameters: dict[str, Any], sever
     # Runs are started through multiprocessing, whose helper process would outlive this one.
     with suppress(AttributeError):
         resource_tracker._resource_tracker._stop()  # type: ignore[attr-defined]
+
+
+def _has_run(store: Store, today: date) -> bool:
+    with suppress(StoreError), store.read() as db:
+        return is_published(db, today)
+    return False

@@ -11,6 +11,7 @@ from flows.inputs.reading.account import Account, counted, listed, quoted
 from flows.inputs.reading.cells import MISSING, Cells
 from flows.inputs.reading.limits import MOST_PLACES
 from flows.inputs.reading.names import plain
+from nowcast.tables.arrange import ONLY_PLACE
 
 ALIAS_MARK = "|"
 FIPS_WIDTHS = {1: 2, 4: 5}  # Of a state's and a county's code that lost its zero.
@@ -20,10 +21,13 @@ NO_PLACE = (
 
 
 class Gazetteer:
-    """The known codes, to be found even without their zeros, in another case, or by a name or alias."""
+    """The known codes, to be found even without their zeros, in another case, or by a name or alias.
 
-    def __init__(self, codes: Iterable[str], names: Iterable[tuple[str, str]] = ()) -> None:
-        self.codes = set(codes)
+    whole : the place of a table that names none.
+    """
+
+    def __init__(self, codes: Iterable[str], names: Iterable[tuple[str, str]] = (), whole: str = ONLY_PLACE) -> None:
+        self.codes, self.whole = set(codes), whole
         self._similar: dict[str, set[str]] = defaultdict(set)
         self._named: dict[str, set[str]] = defaultdict(set)
         for code in self.codes:
@@ -38,8 +42,9 @@ class Gazetteer:
         parents = geography["parent"].dropna().tolist() if "parent" in geography else []
         named = geography[["geo_value", "name"]].dropna().to_numpy().tolist() if "name" in geography else []
         others = geography[["geo_value", "aliases"]].dropna().to_numpy().tolist() if "aliases" in geography else []
-        named += [(code, alias.strip()) for code, aliases in others for alias in aliases.split(ALIAS_MARK)]
-        return cls([*geography.geo_value, *parents, *more_codes], named)
+        aliases = [(code, alias.strip()) for code, own in others for alias in own.split(ALIAS_MARK)]
+        whole = next((code for code, alias in aliases if alias.casefold() == ONLY_PLACE), ONLY_PLACE)
+        return cls([*geography.geo_value, *parents, *more_codes], named + aliases, whole)
 
     def by_code(self, text: str) -> list[str]:
         if text in self.codes:

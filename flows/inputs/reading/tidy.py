@@ -150,8 +150,8 @@ def _labels(cells: Cells, ours: str) -> pd.Categorical:
 
 def _places(cells: Cells, kind: Kind, known: Gazetteer) -> dict[str, pd.Categorical]:
     if "geo_value" not in cells.columns:
-        whole = known.by_name(ONLY_PLACE) if kind in SERIES else []
-        return {"geo_value": pd.Categorical(pd.array(whole, "str")).repeat(len(cells))} if len(whole) == 1 else {}
+        whole = pd.Categorical(pd.array([known.whole], "str")).repeat(len(cells))
+        return {"geo_value": whole} if kind in ("cases", "indicators") else {}
     places = read_places(cells, "geo_value", known, optional=kind in ("linelist", "delay"))
     if "parent" not in cells.columns:
         return {"geo_value": places}

@@ -1,6 +1,7 @@
 """From a run's paths to the rows of one target. Every cell is text, as it will be in the file."""
 
 import logging
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -21,6 +22,7 @@ Row = dict[str, str]
 
 NONE = "NA"
 END_DATES = ("target_end_date", "target_date")
+PER_100_000 = re.compile(r"100[,. ]?000\b(?![,. ]?000)|100 ?k", re.IGNORECASE)
 WEEK = timedelta(weeks=1)
 FACTORS = {  # From our unit to the hub's.
     ("counts", "counts"): 1,
@@ -137,7 +139,7 @@ class _Maker:
         """Counts are whole, and below the population."""
         ours, population = "counts" if self.paths.unit in COUNTED else self.paths.unit, self.paths.populations[place]
         theirs = unit_named(self.target.target_units) or "counts"
-        if (ours, theirs) == ("counts", "rates") and population > 0:
+        if (ours, theirs) == ("counts", "rates") and population > 0 and PER_100_000.search(self.target.target_units):
             return draws * 1e5 / population
         if (ours, theirs) not in FACTORS:
             found = f"The target {self.target.target_id!r} is in the unit {self.target.target_units!r}"

@@ -29,10 +29,9 @@ def test_each_series_is_a_flow_run_and_the_alert_names_the_one_that_failed(cli, 
             command, env=os.environ | settings, stdout=output, stderr=output, start_new_session=True
         )
         try:
-            eventually(lambda: "Serving" in log.read_text())
-            deployment = api.get("/deployments/name/daily-nowcast/us").json()["id"]
-            outer = api.post(f"/deployments/{deployment}/create_flow_run", json={}).json()["id"]
             [alert] = eventually(lambda: receiver.calls)
+            started = {"deployments": {"name": {"any_": ["us"]}}, "flow_runs": {"start_time": {"is_null_": False}}}
+            [outer] = [run["id"] for run in api.post("/flow_runs/filter", json=started).json()]
             runs = api.post("/flow_runs/filter", json={"flow_runs": {"parent_flow_run_id": {"any_": [outer]}}}).json()
         finally:
             with suppress(ProcessLookupError):
