@@ -13,7 +13,6 @@ from flows.inputs.reading.result import Reading
 from flows.inputs.reading.rhythm import REST_OF_WEEK, weekly_rows
 from flows.inputs.validation.findings import failed
 from flows.inputs.validation.inputs import check_input
-from flows.inputs.validation.suite import run_suite
 from flows.outputs.text import plain_table, printable
 from flows.settings.installation import Settings
 from nowcast.results import in_days
@@ -71,6 +70,8 @@ def _show_reading(reading: Reading, today: date | None) -> None:
 
 
 def _show_findings(reading: Reading, geography: pd.DataFrame | None, settings: Settings) -> bool:
+    from flows.inputs.validation.suite import run_suite  # Slow to load, and --rows does without it.
+
     findings = check_input(reading.origin, reading, geography, settings.model, run_suite)
     notes = {note.check for note in reading.notes} | {"usable_delays"}
     for finding in findings:

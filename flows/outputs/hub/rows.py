@@ -1,5 +1,6 @@
 """From a run's paths to the rows of one target. Every cell is text, as it will be in the file."""
 
+import json
 import logging
 import re
 from collections.abc import Iterator
@@ -23,6 +24,7 @@ Row = dict[str, str]
 NONE = "NA"
 END_DATES = ("target_end_date", "target_date")
 PER_100_000 = re.compile(r"100[,. ]?000\b(?![,. ]?000)|100 ?k", re.IGNORECASE)
+FARTHEST_WEEKS = 1000
 WEEK = timedelta(weeks=1)
 FACTORS = {  # From our unit to the hub's.
     ("counts", "counts"): 1,
@@ -78,7 +80,11 @@ class _Maker:
         return places
 
     def horizons(self) -> list[int]:
-        asked = sorted(step for step in self.task.task_ids["horizon"].values if isinstance(step, int))
+        asked = self.task.task_ids["horizon"].values
+        if not all(isinstance(step, int) and abs(step) <= FARTHEST_WEEKS for step in asked):
+            found = listed(list(map(json.dumps, asked)))
+            raise ConfigError(f"The hub's horizons must be whole numbers of weeks, but are written {found}.")
+        asked = sorted(asked)
         if self.target.target_id == rate_change.TARGET:
             asked = [step for step in asked if step in rate_change.BOUNDS]
         ours = {week for weeks in self.paths.weeks.values() for week in weeks}
