@@ -116,7 +116,8 @@ def _announce(settings: Settings, run_id: int) -> None:
 
 def _refresh_overview(folder: Path, names: list[str]) -> None:
     try:
-        write_overview({name: folder / name for name in names}, folder / "report.html")
+        if not Store(folder).exists():  # Or the run was refused, and the report there is that store's.
+            write_overview(folder, {name: folder / name / "report.html" for name in names}, folder / "report.html")
     except Exception as error:
         log.warning("The runs are recorded, but their overview is not (%r).", error)
 

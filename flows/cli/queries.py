@@ -151,9 +151,9 @@ def report(
     several = bool(stores.names) and series is None
 
     def page(name: str | None) -> Path:
-        return (
-            stores.of(name).folder / usual if out is None else out.with_stem(f"{out.stem}-{name}") if several else out
-        )
+        if out is None:
+            return stores.of(name).folder / usual
+        return out.with_stem(f"{out.stem}-{name}") if several else out
 
     def write(name: str | None) -> None:
         with stores.of(name).read() as db:
@@ -164,9 +164,9 @@ def report(
         for_each(stores.names, write, headed=False)
     finally:
         if several:
-            folders, pages = {n: stores.of(n).folder for n in stores.names}, {n: page(n) for n in stores.names}
-            write_overview(folders, out or stores.folder / usual, as_of, pages)
-            print(out or stores.folder / usual)
+            overview = out or stores.folder / usual
+            write_overview(stores.folder, {name: page(name) for name in stores.names}, overview, as_of)
+            print(overview)
 
 
 def _read_all(stores: Stores) -> AbstractContextManager[Any]:

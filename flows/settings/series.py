@@ -11,7 +11,8 @@ from flows.settings.sources import LOCATIONS
 Tree = dict[str, Any]
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")
-TAKEN = ("prefect", "generations", "draft", "main", "memory", "system", "temp")  # By a store's folders, and by DuckDB.
+# By the folders of a store, and by DuckDB.
+TAKEN = ("prefect", "generations", "draft", "main", "internal", "memory", "system", "temp", "pg-catalog")
 SHARED = ("store", "timezone", "cron", "webhook", "series")
 MOST_SERIES = 100
 

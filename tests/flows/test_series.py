@@ -109,6 +109,7 @@ def test_the_store_of_a_single_series_is_not_left_behind(cli, store, tmp_path):
     configure(tmp_path)
     advice = cli("run", "--as-of", TODAY, "--series", "flu").err
     assert not (store / "flu").exists()
+    assert "Places by series" not in (store / "report.html").read_text()
     assert os.system(advice.partition("move it: ")[2].splitlines()[0]) == 0
     assert len(table(cli("sql", "--csv", "FROM runs"))) == 3
 

@@ -86,7 +86,11 @@ def only_listed(rows: pd.DataFrame, known: Gazetteer, account: Account) -> pd.Da
     unlisted = rows.geo_value.notna() & ~rows.geo_value.isin(known.codes)
     if not unlisted.any():
         return rows
-    why = f"of places that the geography lacks: {listed(sorted(rows.geo_value[unlisted].unique()))}"
+    places = sorted(rows.geo_value[unlisted].unique())
+    if alike := [place for place in places if known.by_code(plain(place) or place) or known.by_name(plain(place))]:
+        message = f"{listed(alike)} may be misspelt places of the geography, and were dropped. Correct them."
+        account.note("similar_places", message)
+    why = f"of places that the geography lacks: {listed(places)}"
     account.left_out("unlisted_places", int(unlisted.sum()), why, rows.line[unlisted].min(), warning=False)
     return rows[~unlisted].assign(geo_value=lambda kept: kept.geo_value.cat.remove_unused_categories())
 

@@ -46,13 +46,11 @@ class Column:
         return sum(place["trend"] in trends for place in self.places.values())
 
 
-def write_overview(
-    folders: Mapping[str, Path], path: Path, as_of: date | None = None, reports: Mapping[str, Path] | None = None
-) -> None:
-    """folders : each series' store. reports : the pages to link to, by default those in the stores."""
+def write_overview(stores: Path, reports: Mapping[str, Path], path: Path, as_of: date | None = None) -> None:
+    """stores : the folder that holds them. reports : each series, and its page to link to."""
     columns = []
-    for name, folder in folders.items():
-        column, report = Column(name), reports[name] if reports else folder / "report.html"
+    for name, report in reports.items():
+        column, folder = Column(name), stores / name
         try:
             with Store(folder).read() as db:
                 _fill(column, db, as_of)

@@ -20,6 +20,9 @@ def test_aliases_respell_places_and_unlisted_ones_can_be_dropped():
     dropped = read(rows, PLACES, unlisted="drop")
     assert dict(zip(dropped.frame.geo_value, dropped.frame.value, strict=True)) == {"US": 9, "06": 2}
     assert "'Region 9'" in dropped.understood["left out"]
+    assert not any(note.warning for note in dropped.notes)
+    misspelt = read(rows | {"place": ["U.S.A.", "ca", "Region 9"]}, PLACES, unlisted="drop")
+    assert any(note.warning and "'U.S.A.' may be misspelt" in note.message for note in misspelt.notes)
     with pytest.raises(InputError, match="there is no geography"):
         read(rows, unlisted="drop")
 
