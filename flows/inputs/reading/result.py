@@ -29,7 +29,7 @@ class Reading:
     indicators : signal, and the same.
     linelist : geo_value (nullable), onset_date (nullable), report_date, count, [issue].
     delay : geo_value (nullable), time_value (nullable), delay, probability.
-    geography : geo_value, population, parent, name, geo_type, aliases (all but the first nullable).
+    geography : geo_value, population, parent, name, geo_type, [aliases] (all but the first nullable).
 
     origin : the file name or request, free of keys.
     understood : what was detected, as labels and values for a person to check.

@@ -71,6 +71,5 @@ def _places(raw: pd.DataFrame) -> pd.DataFrame:
         "parent": state.mask(is_state),
         "name": raw.CTYNAME,
         "geo_type": is_state.map({True: "state", False: "county"}),
-        "aliases": pd.Series(None, raw.index, "str"),
     }
     return pd.DataFrame(columns)
