@@ -115,6 +115,7 @@ class Known:
     versions : the earlier issues of the reports, or None.
     earlier : None if the tables go no further back.
     usual_wait : so many of the last days can be without a row in a feed that is on time.
+    suppressed : (places, days) the reports of which only a range is known, or None.
     """
 
     as_of: date
@@ -131,6 +132,7 @@ class Known:
     earlier: Earlier | None = None
     unit: Unit = "counts"
     usual_wait: int = 0
+    suppressed: BoolArray | None = None
 
     def __post_init__(self) -> None:
         for array in (self.reports, *self.indicators.values(), *self.supplied_delay.values()):

@@ -132,6 +132,12 @@ def _input_flags(known: Known) -> list[Flag]:
         if len(ages := np.flatnonzero(filled[::-1][:FLAGGED_DAYS])):
             detail = f"Some of the places that it sums have no row on {in_days(len(ages))}, which were filled in."
             flags.append(Flag(parent, "filled_sum", detail, int(ages[0]) + 1))
+    for place, days in enumerate(() if known.suppressed is None else known.suppressed[:, -FLAGGED_DAYS:].sum(axis=1)):
+        if days:
+            detail = (
+                f"{days} recent values are known only as ranges. Each is estimated within its own, and taken as exact."
+            )
+            flags.append(Flag(place, "suppressed", detail))
     unsized = np.isnan(known.places.population)
     if not unsized.all() and known.unit in COUNTED:
         detail = "The geography gives no population, so there are counts but no rates."

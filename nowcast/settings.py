@@ -1,8 +1,8 @@
 """The model's settings: the `[model]` table of `nowcast.toml`."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Method = Literal["nowcast", "ntf", "ar3", "average", "regression", "ridge", "lasso", "kf_sf"]
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -16,9 +16,30 @@ LONGEST_REVISION = 126  # Days. Older values count as settled.
 
 
 class Section(BaseModel):
-    """Immutable settings in which an unknown key is an error."""
+    """Immutable settings in which an unknown key is an error, and a choice of words may be in any case."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        fields = cls.model_fields
+        return given | {key: _respelled(given[key], _words(fields[key].annotation)) for key in given.keys() & fields}
+
+
+def _words(annotation: Any) -> dict[str, str]:
+    """Those that a type allows, by their small letters."""
+    if get_origin(annotation) is Literal:
+        return {word.lower(): word for word in get_args(annotation)}
+    return {small: word for part in get_args(annotation) for small, word in _words(part).items()}
+
+
+def _respelled(value: Any, words: dict[str, str]) -> Any:
+    if words and isinstance(value, list | tuple):
+        return [_respelled(part, words) for part in value]
+    return words.get(value.strip().lower(), value) if isinstance(value, str) else value
 
 
 class Duration(Section):

@@ -15,7 +15,7 @@ SELECT load_id, strand, removed FROM internal.sight_loads WHERE sight_id = sight
 -- Within a strand each key takes its greatest issue up to `cutoff`, ties going to the newest load, and a null deletes
 -- it. Of the strands that still have the key, the newest counts, and a removed one last. Line lists are added up.
 CREATE OR REPLACE MACRO internal.cases_at(cutoff, sight, last_load) AS TABLE
-SELECT geo_value, time_value, value, issue FROM (
+SELECT geo_value, time_value, value, issue, at_least, at_most FROM (
     FROM internal.cases JOIN internal.seen(sight, last_load) USING (load_id)
     WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
     QUALIFY row_number() OVER (PARTITION BY geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
@@ -31,7 +31,7 @@ SELECT geo_value, time_value, value, issue FROM (
 ) QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY removed, issue DESC, load_id DESC) = 1;
 
 CREATE OR REPLACE MACRO internal.indicators_at(cutoff, sight, last_load) AS TABLE
-SELECT signal, geo_value, time_value, value, issue FROM (
+SELECT signal, geo_value, time_value, value, issue, at_least, at_most FROM (
     FROM internal.indicators JOIN internal.seen(sight, last_load) USING (load_id)
     WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
     QUALIFY row_number() OVER (PARTITION BY signal, geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
@@ -49,7 +49,7 @@ SELECT geo_value, onset_date, report_date, sum(count) AS count, max(issue) AS is
 
 CREATE OR REPLACE MACRO cases_as_of(cutoff) AS TABLE
 FROM internal.cases_at(cutoff, (FROM internal.production), 2147483647);
-COMMENT ON MACRO TABLE cases_as_of IS 'Reported cases as they were known on a date';
+COMMENT ON MACRO TABLE cases_as_of IS 'Reported cases as they were known on a date. A suppressed value has at_least and at_most';
 CREATE OR REPLACE MACRO indicators_as_of(cutoff) AS TABLE
 FROM internal.indicators_at(cutoff, (FROM internal.production), 2147483647);
 COMMENT ON MACRO TABLE indicators_as_of IS 'Indicators as they were known on a date';

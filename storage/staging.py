@@ -9,6 +9,7 @@ from storage.rows import scalar
 from storage.sights import Feed
 
 WHOLE_SHARE = 0.9
+BOUNDS = ("at_least", "at_most")
 
 
 class Layout(NamedTuple):
@@ -16,12 +17,17 @@ class Layout(NamedTuple):
 
     keys: tuple[str, ...]
     value: str = "value"
+    bounds: tuple[str, ...] = ()
+
+    @property
+    def content(self) -> tuple[str, ...]:
+        return self.value, *self.bounds
 
 
 BY_ISSUE = {
-    "cases": Layout(("geo_value", "time_value")),
+    "cases": Layout(("geo_value", "time_value"), bounds=BOUNDS),
     "ascertainment": Layout(("geo_value", "time_value")),
-    "indicators": Layout(("signal", "geo_value", "time_value")),
+    "indicators": Layout(("signal", "geo_value", "time_value"), bounds=BOUNDS),
     "linelist": Layout(("geo_value", "onset_date", "report_date"), "count"),
 }
 
@@ -35,14 +41,14 @@ def stage_whole(db: DuckDBPyConnection, feed: Feed, newest: int | None) -> None:
 
 def stage_changes(db: DuckDBPyConnection, feed: Feed) -> int:
     """Stage each row that this source has not brought before. Returns how many alter a past issue."""
-    keys, value = BY_ISSUE[feed.kind]
+    keys, content = BY_ISSUE[feed.kind].keys, BY_ISSUE[feed.kind].content
     held = _newest_held(feed, (*keys, "issue"), "issue >= (SELECT min(issue)::DATE FROM incoming)")
     db.execute("INSERT INTO fresh BY NAME SELECT *, false AS assumed FROM incoming")
     db.execute(
         f"""CREATE OR REPLACE TEMP TABLE fresh AS
         SELECT new.*, old.issue IS NOT NULL AS reissued
         FROM fresh AS new LEFT JOIN ({held}) AS old ON {_same((*keys, "issue"))}
-        WHERE old.issue IS NULL OR new.{value} IS DISTINCT FROM old.{value}
+        WHERE old.issue IS NULL OR NOT ({_same(content)})
         ORDER BY new.{keys[-1]}, new.issue, new.{keys[0]}, new.geo_value""",
         {"history": feed.history},
     )
@@ -54,7 +60,11 @@ def drop_repeats(db: DuckDBPyConnection, feed: Feed) -> bool:
 
     They are if most rows repeat, or if some do and the newest issue has a row for nearly every key.
     """
-    keys, value = BY_ISSUE[feed.kind]
+    keys, content = BY_ISSUE[feed.kind].keys, BY_ISSUE[feed.kind].content
+    value, unchanged = (
+        ", ".join(content),
+        " AND ".join(f"{name} IS NOT DISTINCT FROM lag({name}) OVER versions" for name in content),
+    )
     columns, order = ", ".join((*keys, "issue")), f"{keys[-1]}, issue, {keys[0]}, geo_value"
     held = _newest_held(feed, (*keys, "issue"), f"{keys[-1]} >= (SELECT min({keys[-1]}) FROM fresh)")
     db.execute(f"CREATE OR REPLACE TEMP TABLE held AS {held}", {"history": feed.history})
@@ -65,7 +75,7 @@ def drop_repeats(db: DuckDBPyConnection, feed: Feed) -> bool:
             SELECT {columns}, {value}, NOT reissued AS added FROM fresh UNION ALL
             SELECT {columns}, {value}, false FROM held AS old ANTI JOIN fresh AS new ON {_same((*keys, "issue"))})
         WINDOW versions AS (PARTITION BY {", ".join(keys)} ORDER BY issue)
-        QUALIFY added AND row_number() OVER versions > 1 AND {value} IS NOT DISTINCT FROM lag({value}) OVER versions"""
+        QUALIFY added AND row_number() OVER versions > 1 AND {unchanged}"""
     )
     db.execute("ALTER TABLE fresh DROP reissued")
     repeats, rows = (scalar(db, f"SELECT count(*) FROM {table}") for table in ("repeats", "fresh"))
@@ -105,7 +115,7 @@ def stage_snapshot(db: DuckDBPyConnection, feed: Feed, load_date: date, previous
 
     A change never gets an earlier issue than the row it replaces, which a replayed file dates in the future.
     """
-    keys, value = BY_ISSUE[feed.kind]
+    keys, content = BY_ISSUE[feed.kind].keys, BY_ISSUE[feed.kind].content
     db.execute("INSERT INTO fresh BY NAME SELECT *, true AS assumed FROM incoming")
     db.execute(f"CREATE OR REPLACE TEMP TABLE held AS {_newest_held(feed, keys)}", {"history": feed.history})
     db.execute(
@@ -113,17 +123,18 @@ def stage_snapshot(db: DuckDBPyConnection, feed: Feed, load_date: date, previous
         SELECT * EXCLUDE (dated, is_new), dated AS issue,
             dated <> $today OR (is_new AND coalesce($previous::DATE + 1 < $today, true)) AS assumed
         FROM (
-            SELECT {", ".join(f"coalesce(new.{key}, old.{key}) AS {key}" for key in keys)}, new.{value},
+            SELECT {", ".join(f"coalesce(new.{key}, old.{key}) AS {key}" for key in keys)},
+                {", ".join(f"new.{name}" for name in content)},
                 old.issue IS NULL AS is_new,
                 CASE WHEN old.issue IS NOT NULL THEN greatest($today, old.issue)
                     WHEN $previous::DATE IS NULL THEN new.{keys[-1]} + $lag
                     ELSE greatest(new.{keys[-1]} + $lag, least($previous::DATE + 1, $today)) END AS dated
             FROM fresh AS new {"FULL" if feed.complete else "LEFT"} JOIN held AS old ON {_same(keys)}
-            WHERE new.{value} IS DISTINCT FROM old.{value}
+            WHERE NOT ({_same(content)})
         ) ORDER BY {keys[-1]}, {keys[0]}, geo_value""",
         {"today": load_date, "previous": previous, "lag": feed.lag},
     )
-    return scalar(db, f"SELECT count({value}) FROM held")
+    return scalar(db, f"SELECT count({content[0]}) FROM held")
 
 
 def _same(columns: tuple[str, ...]) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 
@@ -14,8 +14,10 @@ from flows.inputs.reading.rhythm import REST_OF_WEEK, weekly_rows
 from flows.inputs.validation.findings import failed
 from flows.inputs.validation.inputs import check_input
 from flows.outputs.text import plain_table, printable
+from flows.runs.freshness import incomplete_days
 from flows.settings.installation import Settings
 from nowcast.results import in_days
+from nowcast.tables.arrange import Tables, known_as_of
 
 ROWS_SHOWN = 5
 
@@ -71,8 +73,18 @@ def _show_reading(reading: Reading, today: date | None) -> None:
 
 def _show_findings(reading: Reading, geography: pd.DataFrame | None, settings: Settings) -> bool:
     from flows.inputs.validation.suite import run_suite  # Slow to load, and --rows does without it.
+    from nowcast.revisions.flags import falling_away
 
     findings = check_input(reading.origin, reading, geography, settings.model, run_suite)
+    if (
+        reading.kind == "cases"
+        and "issue" not in reading.frame
+        and not settings.model.completeness
+        and len(reading.frame)
+    ):
+        day = reading.frame.time_value.max().date() + timedelta(1)
+        known = known_as_of(day, Tables(reading.frame, unit=reading.unit), settings.model)
+        findings += incomplete_days(falling_away(known.reports) if known.step == 1 else [])
     notes = {note.check for note in reading.notes} | {"usable_delays"}
     for finding in findings:
         if not finding.success or finding.name in notes:

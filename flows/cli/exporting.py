@@ -11,7 +11,7 @@ from flows.cli.series import find_stores, for_each
 
 
 def export(
-    form: Annotated[Literal["csv", "parquet", "hubverse"], typer.Option("--format")] = "csv",
+    form: Annotated[Literal["csv", "parquet", "hubverse"], typer.Option("--format", case_sensitive=False)] = "csv",
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put the files.")] = Path("export"),
     as_of: options.Published = None,
     every_date: Annotated[bool, typer.Option("--all", help="Every published date.")] = False,

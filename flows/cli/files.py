@@ -56,6 +56,9 @@ SumOver = Annotated[Texts, _table_option("COLUMN", "Add up its groups, such as a
 Absent = Annotated[Texts, _table_option("missing|zero", "What a row that is not there means.")]
 Zeros = Annotated[Texts, _table_option("missing|zero", "What a value of 0 means.")]
 Unlisted = Annotated[Texts, _table_option("keep|drop", "The rows of places that the geography lacks.")]
+Suppressed = Annotated[Texts, _table_option("MARK=RANGE", "What a mark or code stands for, such as '*=1-4'.")]
+Strays = Annotated[Texts, _table_option("keep|drop", "Rows dated after today, or far from the rest.")]
+MaxUnusable = Annotated[Texts, _table_option("SHARE", "Of a column's cells that may be set aside. Default: 0.05.")]
 
 
 def estimate(
@@ -88,6 +91,9 @@ def estimate(
     absent: Absent = None,
     zeros: Zeros = None,
     unlisted: Unlisted = None,
+    suppressed: Suppressed = None,
+    strays: Strays = None,
+    max_unusable: MaxUnusable = None,
     series: options.Series = None,
     data: options.Data = None,
     config: options.Config = None,
@@ -142,6 +148,9 @@ def check(
     absent: Absent = None,
     zeros: Zeros = None,
     unlisted: Unlisted = None,
+    suppressed: Suppressed = None,
+    strays: Strays = None,
+    max_unusable: MaxUnusable = None,
     series: options.Series = None,
     data: options.Data = None,
     config: options.Config = None,
@@ -183,7 +192,7 @@ def check(
 def init(
     preset: Annotated[
         Literal["us", "germany", "europe", "paper"] | None,
-        typer.Option(help="Today's feeds, or the paper's, for replay."),
+        typer.Option(case_sensitive=False, help="Today's feeds, or the paper's, for replay."),
     ] = None,
     config: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path("nowcast.toml"),
 ) -> None:

@@ -12,7 +12,7 @@ from flows.cli.series import find_stores, for_each
 
 Truth = Annotated[
     Literal["finalized", "observed"],
-    typer.Option(help="Deconvolved with hindsight, or the onsets of a complete line list."),
+    typer.Option(case_sensitive=False, help="Deconvolved with hindsight, or the onsets of a complete line list."),
 ]
 Since = Annotated[date | None, options.date_option("--since", "The first report that the truth uses. Default: all.")]
 Figures = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: figures in the store.")]
@@ -60,7 +60,8 @@ def study(
     first: options.First,
     last: options.Last,
     only: Annotated[
-        Literal["regularisation", "window", "truncation"] | None, typer.Option(help="Run only this group of variants.")
+        Literal["regularisation", "window", "truncation"] | None,
+        typer.Option(case_sensitive=False, help="Run only this group of variants."),
     ] = None,
     truth: Truth = "finalized",
     since: Since = None,

@@ -26,6 +26,9 @@ TARGETS: dict[str, tuple[Kind, ...] | None] = {
     "absent": ("cases", "indicators"),
     "zeros": ("cases", "indicators"),
     "unlisted": ("cases", "indicators"),
+    "suppressed": ("cases", "indicators"),
+    "strays": None,
+    "max_unusable": None,
     "dated_by": ("cases", "indicators"),
     "weeks": None,
     "date_order": None,
@@ -34,12 +37,12 @@ TARGETS: dict[str, tuple[Kind, ...] | None] = {
 }
 # Where a --column goes if the cases or the line list cannot have it.
 OWN_COLUMNS: dict[Kind, tuple[str, ...]] = {
-    "linelist": ("onset_date", "report_date", "count"),
+    "linelist": ("onset_date", "report_date", "count", "case_id"),
     "delay": ("delay", "probability"),
     "geography": ("population", "parent", "name", "geo_type", "aliases"),
     "indicators": ("signal",),
 }
-PAIRS = {"column": "columns", "onset_if": "onset_if", "where": "where"}
+PAIRS = {"column": "columns", "onset_if": "onset_if", "where": "where", "suppressed": "suppressed"}
 
 
 def chosen_series(flags: Mapping[str, Any]) -> list[str]:
@@ -86,12 +89,13 @@ def _locations(flags: Mapping[str, Any]) -> tuple[Path | None, Path | None]:
 def _declare(declared: dict[Kind, dict[str, Any]], flag: str, text: str) -> None:
     shown = f"--{flag.replace('_', '-')} {text}"
     prefix, colon, rest = text.partition(":")
+    prefix = prefix.lower()
     named = bool(colon) and prefix in KINDS
     value = rest if named else text
-    ours, equals, theirs = value.partition("=")
+    ours, equals, theirs = value.rpartition("=") if flag == "suppressed" else value.partition("=")
     if flag in PAIRS and not equals:
         raise ConfigError(f"{shown} needs an equals sign, as in NAME=VALUE.")
-    kinds = [kind for kind in declared if kind == prefix] if named else _targets(list(declared), flag, ours)
+    kinds = [kind for kind in declared if kind == prefix] if named else _targets(list(declared), flag, ours.lower())
     if not kinds:
         raise ConfigError(f"{shown} applies to none of the files given.")
     for kind in kinds:
@@ -120,6 +124,5 @@ def _validated(declared: dict[str, Any]) -> TableOptions:
         return TableOptions.model_validate(declared)
     except ValidationError as error:
         problem = error.errors()[0]
-        raise ConfigError(
-            f"--{str(problem['loc'][0]).replace('_', '-')} {problem['input']}: {problem['msg']}."
-        ) from None
+        flag, cause = str(problem["loc"][0]).replace("_", "-"), problem["msg"].removeprefix("Value error, ")
+        raise ConfigError(f"--{flag} {problem['input']}: {cause}.") from None

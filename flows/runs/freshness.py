@@ -2,7 +2,7 @@
 
 from flows.inputs.validation.findings import Finding
 from nowcast.known import Known, days_late, step_of
-from nowcast.results import late_cases
+from nowcast.results import Flag, late_cases
 
 INDICATOR_DAYS = 10  # Claims and search data usually take up to a week.
 LINELIST_DAYS = 45  # Line lists often come monthly.
@@ -25,6 +25,15 @@ def check_freshness(known: Known, max_stale_days: int) -> list[Finding]:
             Finding("linelist", "stale_feed", "warning", late <= LINELIST_DAYS, 0, _describe("reports", late))
         )
     return findings
+
+
+def incomplete_days(flags: list[Flag]) -> list[Finding]:
+    """The one flag that says that the input misleads the model."""
+    return [
+        Finding("cases", flag.flag, "warning", False, 0, flag.detail)
+        for flag in flags
+        if flag.flag == "incomplete_days"
+    ]
 
 
 def _describe(things: str, late: int) -> str:

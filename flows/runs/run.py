@@ -6,7 +6,7 @@ from datetime import date
 from duckdb import DuckDBPyConnection
 
 from flows.inputs.validation.findings import Finding, failed
-from flows.runs.freshness import check_freshness
+from flows.runs.freshness import check_freshness, incomplete_days
 from flows.runs.history import read_known
 from flows.runs.results import Results, result_tables
 from flows.runs.versions import code_version, library_versions, settings_hash
@@ -62,7 +62,9 @@ def compute(run: Run, model: ModelSettings) -> Run:
     known, run.known = run.known, None
     if known and not run.error:
         try:
-            run.results = result_tables(fit_nowcast(known, model))
+            nowcast = fit_nowcast(known, model)
+            run.results = result_tables(nowcast)
+            run.findings += incomplete_days(nowcast.flags)
         except NotEnoughData as error:
             run.fail("enough_data", str(error))
         except Exception as error:

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import Field, SecretStr, field_validator
 
@@ -33,10 +33,11 @@ class Settings(Section):
     @classmethod
     def _named_zone(cls, name: str) -> str:
         try:
-            ZoneInfo(name)
+            return ZoneInfo(name).key
         except (ZoneInfoNotFoundError, ValueError, OSError):
+            if zone := next((zone for zone in available_timezones() if zone.lower() == name.lower()), None):
+                return zone
             raise ValueError("it must name a zone, such as Europe/Berlin") from None
-        return name
 
     def summary(self) -> str:
         """What differs from the defaults, without keys, or places that are listed."""

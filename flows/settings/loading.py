@@ -177,7 +177,7 @@ def _complete_sources(sources: Tree, data: object) -> Tree:
     files = _folder_files(Path(data)) if isinstance(data, str | Path) else {}
     complete: Tree = {name: {} for name in files} | sources
     for name, source in complete.items():
-        if name in KINDS and isinstance(source, dict):
+        if name.lower() in KINDS and isinstance(source, dict):
             source.setdefault("kind", name)
             if name in files and not LOCATIONS.keys() & source.keys():
                 source["path"] = files[name]

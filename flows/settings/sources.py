@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, ConfigDict, Field, PlainSerializer, model_validator
 
-from flows.settings.tables import KINDS, Kind, TableOptions, Texts, Where
+from flows.settings.tables import KINDS, Kind, Small, TableOptions, Texts, Where
 from nowcast.settings import Section
 
 # Each kind of location, and the kinds of table that it can supply.
@@ -94,7 +94,7 @@ class DelphiSignal(Period):
     start: date
     source: str
     signal: str
-    geo_types: tuple[str, ...] = Field(min_length=1)
+    geo_types: tuple[Small, ...] = Field(min_length=1)
     geo_values: Literal["*", "geography"] | tuple[str, ...] = Field("*", description="Or those in the geography")
     recheck_days: int = Field(0, ge=0, le=3650, description="Ask again for so many days of issues already stored")
     key_variable: Variable = "DELPHI_EPIDATA_KEY"
@@ -201,7 +201,7 @@ class SourceSettings(TableOptions):
         if self.archive and not (self.url and self.kind in ("cases", "indicators")):
             raise ValueError("archive is for cases or indicators at a url")
         is_table = given[0] in ("path", "url") or (self.socrata and self.kind != "linelist")
-        chosen = [name for name in ("weeks", "where", "sum_over", "absent") if getattr(self, name)]
+        chosen = [name for name in ("weeks", "where", "sum_over", "absent", "suppressed") if getattr(self, name)]
         if chosen and not is_table:
             raise ValueError(f"{chosen[0]} is for a path or a url, and would have no effect on {given[0]}")
         if self.dated_by and not (is_table or self.delphi_v5):

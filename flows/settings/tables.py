@@ -1,8 +1,9 @@
 """The kinds of table, and what a user can declare about one."""
 
+import re
 from typing import Annotated, Literal, get_args
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from nowcast.settings import Section
 
@@ -10,17 +11,41 @@ from nowcast.settings import Section
 Kind = Literal["geography", "cases", "linelist", "delay", "indicators", "ascertainment"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
+MAX_UNUSABLE = 0.05
+
 _TEXT = (".csv", ".tsv", ".txt", ".jsonl", ".ndjson", ".json")
 SUFFIXES = (*_TEXT, *(f"{suffix}.gz" for suffix in _TEXT), ".parquet", ".xlsx", ".xls", ".ods", ".zip", ".csv.zip")
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(lambda given: [given] if isinstance(given, str | int) else given)]
 Where = dict[str, Annotated[Texts, Field(min_length=1)]]
+Small = Annotated[str, AfterValidator(str.lower)]
+
+_NUMBER = r"\d{1,9}(?:[.,]\d{1,2}|\.\d{4,9})?"  # Three decimals could be thousands.
+_BELOW, _UP_TO = "<|＜|less than|fewer than|under|below", "<=|=<|≤|⩽|up to|at most"
+RANGE = rf"(?:{_UP_TO}|{_BELOW}) ?{_NUMBER}|{_NUMBER} ?(?:[-–—]|to|\.\.) ?{_NUMBER}"  # For both re and Arrow.
+
+
+def range_of(text: str) -> tuple[float, float, bool] | None:
+    """Its ends, and whether the upper one is included. A single number is both."""
+    if re.fullmatch(rf"-?{_NUMBER}", text):
+        return (number := float(text.replace(",", "."))), number, True
+    if not re.fullmatch(RANGE, text, re.IGNORECASE):
+        return None
+    *first, most = (float(number.replace(",", ".")) for number in re.findall(r"\d+(?:[.,]\d+)?", text))
+    least, included = first[0] if first else 0, bool(first or re.match(_UP_TO, text, re.IGNORECASE))
+    return (least, most, included) if least < most else None
+
+
+def _checked_meaning(text: str) -> str:
+    if (text := text.strip().lower()) != "missing" and range_of(text) is None:
+        raise ValueError("it must be a range such as 1-4 or <5, a number, or missing")
+    return text
 
 
 class TableOptions(Section):
     """What cannot, or should not, be guessed from the file."""
 
-    columns: dict[str, str] = Field({})  # Our name -> the file's, or "" to do without it.
+    columns: dict[Small, str] = Field({})  # Our name -> the file's, or "" to do without it.
     values: Literal["counts", "cumulative", "rates", "percent", "proportion"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
@@ -36,3 +61,8 @@ class TableOptions(Section):
     absent: Literal["missing", "zero"] | None = None  # What it means that a place has no row for a day or week.
     zeros: Literal["missing", "zero"] | None = None  # What a value of 0 means.
     unlisted: Literal["keep", "drop"] | None = None  # What becomes of the rows of places that the geography lacks.
+    suppressed: dict[str, Annotated[str, AfterValidator(_checked_meaning)]] = Field(
+        {}
+    )  # What marks and codes stand for.
+    strays: Literal["keep", "drop"] | None = None  # Rows dated after today, or far from the rest.
+    max_unusable: float = Field(MAX_UNUSABLE, ge=0, le=1)  # The share of a column's cells that may be set aside.

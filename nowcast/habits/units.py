@@ -23,7 +23,8 @@ def holds_counts(known: Known) -> bool:
     """Daily fractions are often averaged counts. Weekly ones are rates, of which a sample may have been counted."""
     if known.unit not in COUNTED or known.step != WEEK:
         return known.unit in COUNTED
-    sizes = known.reports[np.isfinite(known.reports) & (known.reports > 0)]
+    exact = np.isfinite(known.reports) & (known.suppressed is None or ~known.suppressed)
+    sizes = known.reports[exact & (known.reports > 0)]
     return bool(2 * (sizes % 1 > 0).sum() <= len(sizes))
 
 

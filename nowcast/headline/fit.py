@@ -31,6 +31,8 @@ from nowcast.results import AHEAD, GROWTH_QUANTILES, HORIZONS, LACKING_DAYS, QUA
 from nowcast.revisions.fit import Completion
 from nowcast.settings import HEADLINE, ModelSettings
 
+OVER_DAYS, OVER_LEVEL = 14, 0.5  # Without a case for so long, an estimate of fewer a day than this is none.
+
 
 def fit_headline(
     known: Known, delays: Delays, settings: ModelSettings, completion: Completion | None = None
@@ -66,6 +68,10 @@ def fit_headline(
         fit.quantiles[place] = (per_row * infections).clip(max=known.largest)
         fit.growth_rate[place], fit.probability_growing[place] = growth_quantiles(trend, covariance, lags)
         fit.rt[place] = rt_quantiles(trend, covariance, lags, generation_pmf)
+        none = reported[place, :lags] == 0
+        fit.growth_rate[place, none] = fit.probability_growing[place, none] = fit.rt[place, none] = np.nan
+        if none[0]:
+            fit.flags.append(Flag(place, "no_cases", "The estimate is zero, so there is no trend and no Rt."))
         fit.forecasts[place] = (unit[place] * forecast_quantiles(track, lesson, own)).clip(max=known.largest)
         fit.outlook.mean[place], fit.outlook.deviation[place] = outlook(track, lesson, own, late_everywhere)
         fit.outlook.noise[place], fit.outlook.unit[place] = np.log1p(own.noise[-1]), unit[place]
@@ -83,6 +89,8 @@ def _reported_infections(
     for place, track in tracks.items():
         counts[place] = unit[place] * above_background(corrected_curve(track, lessons[place]))
         variances[place] = np.diag(track.covariance).take(np.arange(ages), mode="clip")
+    newest = known.reports[:, : known.days - days_late(known.reports)][:, -OVER_DAYS:]
+    counts[~(newest > 0).any(axis=1) & (counts[:, :lags].max(axis=1) < OVER_LEVEL * unit), :lags] = 0
     return add_up(counts, variances, known)
 
 

@@ -14,6 +14,7 @@ from nowcast.results import AHEAD, GROWTH_QUANTILES, HORIZONS, LACKING_DAYS, QUA
 
 TAIL_DEGREES, REPORT_TAIL_DEGREES = 10, 4  # Of Student's t. Single reports go wild more often than estimates do.
 LARGEST_DEVIATION, LARGEST_REPORT_DEVIATION = 2.0, 1.2  # Of a logarithm.
+ROUNDING = 1e-12
 LEVELS = np.array(QUANTILES)
 
 
@@ -39,7 +40,8 @@ def corrected_curve(track: Track, lesson: Lesson) -> FloatArray:
 
 
 def above_background(curve: FloatArray) -> FloatArray:
-    return (np.exp(curve) - BACKGROUND).clip(0)
+    counts = np.exp(curve) - BACKGROUND
+    return np.where(counts < ROUNDING, 0, counts)
 
 
 def with_background(counts: FloatArray) -> FloatArray:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from nowcast.arrays import FloatArray, IntArray
+from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import (
     COUNTED,
     NO_PLACE,
@@ -24,6 +24,7 @@ from nowcast.settings import SEASON_DAYS, ModelSettings, SignalSettings
 from nowcast.tables.as_of import VERSIONED, issued_by, rows_as_of
 from nowcast.tables.rhythm import usual_wait
 from nowcast.tables.sums import sum_children
+from nowcast.tables.suppressed import BOUNDS, expected_counts
 
 ONLY_PLACE = "all"  # The code of a series that names no place.
 LEAST_SURE_LEVEL = 5  # Reports a day. A line list that falls silent below this has had no cases; above it, it is late.
@@ -68,12 +69,16 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
     places = _places(cases, tables.geography)
     grid = _Grid(as_of, pd.Index(places.geo_value), days)
     years = replace(grid, days=days if since else max(days, min(span, SEASON_DAYS)))
-    all_reports = years.spread(cases)
+    stated = years.spread(cases)
+    all_reports, suppressed = _with_suppressed(stated, cases, years, tables.unit)
     reports = all_reports[:, -days:].copy()
     if quiet_days := _quiet_days(cases, as_of) if from_linelist else 0:
         reports[grid.places.isin(cases.geo_value), -quiet_days:] = 0
     sums = sum_children(reports, places) if tables.unit in COUNTED else {}
     step, versions = step_of(reports), _versions(tables.versions, grid)
+    if versions and suppressed is not None:  # Or the step from a range's middle to its count would be a revision.
+        cell = versions.place, versions.day - days
+        versions = replace(versions, value=np.where(versions.value == stated[cell], all_reports[cell], versions.value))
     # An indicator can go further back than the cases. Years of daily ones would take more room than they are worth.
     seasonal = tables.indicators if step == WEEK and not since else None
     ascertainment, own_factors = _ascertainment(tables.ascertainment, grid, places)
@@ -92,6 +97,7 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
         earlier=_earlier(all_reports[:, :-days], seasonal, grid, settings),
         unit=tables.unit,
         usual_wait=usual_wait(versions, step),
+        suppressed=None if suppressed is None else suppressed[:, -days:],
     )
 
 
@@ -118,6 +124,16 @@ class _Grid:
 
 def _lags(days: pd.Series, as_of: date) -> IntArray:
     return (np.datetime64(as_of) - days.to_numpy("datetime64[D]")).astype(np.int64)
+
+
+def _with_suppressed(
+    values: FloatArray, cases: pd.DataFrame, grid: _Grid, unit: Unit
+) -> tuple[FloatArray, BoolArray | None]:
+    """The values, and which of them are suppressed. Any that are not counts keep the middle of their range."""
+    if "at_most" not in cases or cases.at_most.isna().all():
+        return values, None
+    least, most = (grid.spread(cases.assign(value=cases[name])) for name in BOUNDS)
+    return expected_counts(values, least, most) if unit == "counts" else values, ~np.isnan(most)
 
 
 def _earlier(

@@ -180,3 +180,11 @@ def test_snapshots_loaded_in_any_order_give_each_date_its_own(db, order, values)
     seen = [(rows.get(("a", 6)), rows["a", 7]) for rows in (as_of(db, 10 + number) for number in range(4))]
     db.execute("ROLLBACK")
     assert seen == list(zip(values, range(4), strict=True))
+
+
+@pytest.mark.parametrize("issues", [(), (2,)])
+def test_a_count_that_comes_out_of_suppression_is_a_change_even_at_its_middle(db, issues):
+    load(db, FEED, cases(("a", 1, 2, *issues)).assign(at_least=0.0, at_most=4.0), day(2))
+    load(db, FEED, cases(("a", 1, 2, *(issue + 1 for issue in issues))), day(3))
+    bounds = [db.execute("SELECT at_most FROM cases_as_of(?)", [day(number)]).fetchall() for number in (2, 3)]
+    assert bounds == [[(4,)], [(None,)]]

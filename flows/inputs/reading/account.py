@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from flows.errors import InputError
 from flows.inputs.reading.advice import Choices, Unsettled, spelled
 from flows.inputs.reading.result import Note
-from flows.settings.tables import Kind
+from flows.settings.tables import MAX_UNUSABLE, Kind
 
 LONGEST_QUOTE = 40
 MOST_LISTED = 12
@@ -17,6 +17,7 @@ class Account:
 
     origin: str
     kind: Kind = "cases"
+    max_unusable: float = MAX_UNUSABLE
     unit: str = "line"
     separator: str | None = None
     encoding_advice: str = ""  # Set if some bytes could not be decoded, which matters only where they are used.

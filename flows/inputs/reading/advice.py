@@ -64,7 +64,7 @@ def flags(choices: Choices, kind: Kind) -> str:
     table, words = "" if kind == "cases" else f"{kind}:", []
     for key, value in choices.items():
         texts = [f"{name}={text}" for name, text in value.items()] if isinstance(value, dict) else value
-        for text in [texts] if isinstance(texts, str) else texts:
+        for text in [str(texts)] if isinstance(texts, str | float | int) else texts:
             words += ["--column" if key == "columns" else f"--{key.replace('_', '-')}", table + text]
     return shlex.join(words)
 

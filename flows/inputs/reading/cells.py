@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -78,6 +79,11 @@ class Cells:
         columns = {ours: column.keep(rows) for ours, column in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[rows], repeats=self.repeats[rows])
 
+    def values_in(self, ours: str, rows: BoolArray) -> BoolArray:
+        """For each of a column's values, whether one of those rows holds it."""
+        column = self.columns[ours]
+        return np.bincount(column.codes[rows], minlength=len(column.values)) > 0
+
     def first(self, ours: str, values: NDArray) -> tuple[int, str]:
         """The first line that holds one of the flagged values of a column, and a description of that cell."""
         column = self.columns[ours]
@@ -95,3 +101,9 @@ class Cells:
     def error(self, ours: str, values: NDArray, problem: str) -> InputError:
         line, cell = self.first(ours, values)
         return self.account.error(f"{cell} {problem}", line or None)
+
+
+def only(rows: pd.DataFrame, kept: BoolArray) -> pd.DataFrame:
+    """Typed rows, without the labels that only the others had."""
+    rows = rows[kept].reset_index(drop=True)
+    return rows.assign(**{name: rows[name].cat.remove_unused_categories() for name in rows.select_dtypes("category")})

@@ -5,6 +5,7 @@ import pandas as pd
 
 from flows.inputs.reading.account import Account, counted, listed, setting
 from nowcast.arrays import FloatArray
+from nowcast.tables.suppressed import BOUNDS
 
 PER = 100_000
 LEAST_RISES = 7  # Fewer say nothing about whether a series is a total.
@@ -45,7 +46,8 @@ def from_rates(rows: pd.DataFrame, geography: pd.DataFrame | None, account: Acco
     if lacking.any():
         why = f"of rates for places without a population: {places}"
         account.left_out("no_population", int(lacking.sum()), why, rows.line[lacking].min(), warning=True)
-    return rows.assign(value=rows.value * population / PER)[~lacking]
+    amounts = rows.columns.intersection(["value", *BOUNDS])
+    return rows.assign(**{name: rows[name] * population / PER for name in amounts})[~lacking]
 
 
 def _differences(rows: pd.DataFrame, account: Account) -> pd.DataFrame:

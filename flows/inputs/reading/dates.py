@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from flows.inputs.reading.account import column_setting, setting
 from flows.inputs.reading.cells import MISSING, Cells
-from flows.inputs.reading.limits import FIRST_YEAR, LAST_YEAR, LONGEST_SPAN_YEARS
+from flows.inputs.reading.limits import FIRST_YEAR, LAST_YEAR
 from flows.inputs.reading.names import DATES, SERIES
 from flows.inputs.reading.spellings import ORDERS, Spelling, spelling
+from flows.inputs.reading.unusable import CLEAR_LEAD, is_few, tolerate
 from flows.inputs.reading.weeks import advice_on_numbers, holds_weeks, week_ends
 from flows.settings.tables import TableOptions
 from nowcast.arrays import BoolArray
@@ -19,19 +20,19 @@ Days = NDArray[np.datetime64]
 
 YEAR = np.timedelta64(366, "D")
 MONTHS = 12
+WORDS = "unknown|missing|none"
 NO_DATE = Spelling("", {})
 
 
 def read_dates(cells: Cells, options: TableOptions) -> dict[str, Days]:
-    """Each of the table's date columns, with NaT where a cell is empty."""
+    """Each of the table's date columns, with NaT where a cell is empty or set aside."""
     declared = options.date_order
     columns = [_Dates.of(cells, ours, options.weeks) for ours in cells.columns if ours in DATES]
     possible = [column.possible_orders(declared) for column in columns]
     shared = [order for order in ORDERS if all(order in orders for orders in possible)]
     dates = {}
     for column, orders in zip(columns, possible, strict=True):
-        days = column.decide(shared or orders, declared)
-        column.require_plausible(days)
+        days = column.in_range(column.decide(shared or orders, declared))
         dates[column.ours] = days[cells.columns[column.ours].codes].astype("datetime64[s]")
     return dates
 
@@ -54,10 +55,11 @@ class _Dates:
             ends = week_ends(cells, ours, calendar)
             return cls(cells, ours, dict.fromkeys(ORDERS, ends), np.zeros(len(ends), bool), set())
         spellings = [spelling(text) or NO_DATE for text in column.values.to_pylist()]
-        if (bad := np.array([not one.days for one in spellings], bool) & ~column.matching(MISSING)).any():
-            other = f"If this is the wrong column for {ours}, set {column_setting(ours)}."
-            other += f" {advice_on_numbers(column)}" * (series and ours == "time_value")
-            raise cells.error(ours, bad, f"is not a date. Write it like 2021-01-14. {other * bool(bad.all())}".strip())
+        bad = np.array([not one.days for one in spellings], bool) & ~column.matching(MISSING)
+        other = f"If this is the wrong column for {ours}, set {column_setting(ours)}."
+        other += f" {advice_on_numbers(column)}" * (series and ours == "time_value")
+        fix = f"Write it like 2021-01-14. {other * bool((bad | column.matching(MISSING)).all())}".strip()
+        tolerate(cells, ours, bad, "is not a date.", fix, also=column.matching(WORDS) & (ours == "onset_date"))
         days = {order: np.array([one.days.get(order) for one in spellings], "datetime64[D]") for order in ORDERS}
         ordered = np.array([one.ordered for one in spellings], bool)
         return cls(cells, ours, days, ordered, {one.form for one in spellings} - {""})
@@ -66,21 +68,34 @@ class _Dates:
         return self.ordered & np.isnat(self.days[order])
 
     def possible_orders(self, declared: str | None) -> list[str]:
-        if declared and self._unfit(declared).any():
-            problem = f"is not a date with the {ORDERS[declared]}. Correct it, or the date_order setting."
-            raise self.cells.error(self.ours, self._unfit(declared), problem)
+        """A few dates that fit no order with the rest are set aside."""
+        if declared:
+            problem = f"is not a date with the {ORDERS[declared]}."
+            tolerate(self.cells, self.ours, self._unfit(declared), problem, "Correct it, or the date_order setting.")
         orders = [declared] if declared else [order for order in ORDERS if not self._unfit(order).any()]
         mixed = self._unfit("dmy").any() and self._unfit("mdy").any()
         if not orders or (mixed and not declared and _span(self.days["ymd"]) > 5 * YEAR):
-            line, cell = self.cells.first(self.ours, self._unfit("dmy"))
-            problem = f"cannot have the month first, but {cell} on {self.cells.account.unit} {line} cannot have the day"
-            raise self.cells.error(self.ours, self._unfit("mdy"), f"{problem} first. Write all dates in one way.")
+            return [self._prevailing_order()]
         if "ymd" in orders and len(orders) > 1 and self.ordered.any():
             # With two-digit years, taking days for years spreads a few weeks over decades.
             spans = {order: _span(self.days[order][self.ordered]) for order in orders}
             others = min(spans[order] for order in orders[:-1])
             return orders[:-1] if spans["ymd"] > others else ["ymd"] if others > spans["ymd"] + 2 * YEAR else orders
         return orders
+
+    def _prevailing_order(self) -> str:
+        codes = self.cells.columns[self.ours].codes
+        misfits = {order: self.cells.repeats[self._unfit(order)[codes]].sum() for order in ORDERS}
+        best, rival = sorted(("dmy", "mdy"), key=misfits.__getitem__)
+        if misfits["ymd"] * CLEAR_LEAD < misfits[best] and not is_few(self.cells, self._unfit(best)[codes]):
+            best, rival = "ymd", best
+        if is_few(self.cells, self._unfit(best)[codes]) and misfits[best] * CLEAR_LEAD < misfits[rival]:
+            problem = f"is not a date with the {ORDERS[best]}, as the others are."
+            tolerate(self.cells, self.ours, self._unfit(best), problem, "Correct it.")
+            return best
+        line, cell = self.cells.first(self.ours, self._unfit("dmy"))
+        problem = f"cannot have the month first, but {cell} on {self.cells.account.unit} {line} cannot have the day"
+        raise self.cells.error(self.ours, self._unfit("mdy"), f"{problem} first. Write all dates in one way.")
 
     def decide(self, orders: list[str], declared: str | None) -> Days:
         days = self.days[orders[0]]
@@ -112,23 +127,11 @@ class _Dates:
                 fix = f"Export the original again or, if it is right, set {setting('date_order', 'ORDER')}."
                 raise self.cells.error(self.ours, converted, f"{cause} {fix}")
 
-    def require_plausible(self, days: Days) -> None:
+    def in_range(self, days: Days) -> Days:
         outside = (days < np.datetime64(f"{FIRST_YEAR}-01-01")) | (days > np.datetime64(f"{LAST_YEAR}-12-31"))
-        if outside.any():
-            problem = f"is outside the years {FIRST_YEAR} to {LAST_YEAR}, which are the limits. Correct the year."
-            raise self.cells.error(self.ours, outside, problem)
-        known = np.sort(days[~np.isnat(days)])
-        if self.ours == "onset_date" or len(known) < 2:  # A wild onset is only a long delay, and is tallied as one.
-            return
-        gap = np.diff(known).argmax()
-        stray = days <= known[gap] if 2 * (gap + 1) < len(known) else days > known[gap]
-        if _span(known) > LONGEST_SPAN_YEARS * YEAR:
-            problem = f"makes the dates span over {LONGEST_SPAN_YEARS} years, which is the limit"
-            raise self.cells.error(self.ours, stray, f"{problem} ({known[0]} to {known[-1]}). Correct or remove it.")
-        if self.ours != "issue" and known[gap + 1] - known[gap] >= YEAR - np.timedelta64(2, "D"):
-            line, cell = self.cells.first(self.ours, stray)
-            found = f"No date lies between {known[gap]} and {known[gap + 1]}."
-            self.cells.account.note("date_gap", f"{found} Check {cell} on {self.cells.account.unit} {line}.")
+        problem = f"is outside the years {FIRST_YEAR} to {LAST_YEAR}, which are the limits."
+        tolerate(self.cells, self.ours, outside, problem, "Correct the year.")
+        return np.where(outside, np.datetime64("NaT"), days)
 
 
 def _span(days: Days) -> np.timedelta64:

@@ -17,7 +17,8 @@ from flows.inputs.reading.grid import Grid, Progress
 from flows.inputs.reading.layout import find_layout
 from flows.inputs.reading.limits import MOST_BYTES, MOST_BYTES_AT_ONCE
 from flows.inputs.reading.text import Opener, find_encoding
-from flows.inputs.reading.typed import json_grid, parquet_grid, too_large_at_once, workbook_sheets
+from flows.inputs.reading.typed import json_grid, parquet_grid, too_large_at_once
+from flows.inputs.reading.workbooks import workbook_sheets
 from flows.settings.tables import SUFFIXES, Kind, TableOptions
 
 GZIP, ZIP, PARQUET, OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"

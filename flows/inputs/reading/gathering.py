@@ -44,7 +44,7 @@ def texts_at(grid: Grid, header: Row, positions: list[int], lines: IntArray) -> 
     parts = []
     for batch in grid.read(header, positions):
         wanted = np.isin(batch.lines, lines)
-        texts = [_cleaned(_simple(array.filter(wanted), number=False)).to_pylist() for array in batch.columns]
+        texts = [cleaned_column(array.filter(wanted)).to_pylist() for array in batch.columns]
         parts.append(pd.DataFrame(dict(zip(positions, texts, strict=True)), batch.lines[wanted], dtype="str"))
     return pd.concat(parts).loc[lines].reset_index(drop=True)
 
@@ -52,6 +52,10 @@ def texts_at(grid: Grid, header: Row, positions: list[int], lines: IntArray) -> 
 def cleaned_texts(texts: list[str]) -> list[str]:
     """As they would be if they were cells."""
     return _cleaned(pa.array(texts, pa.string())).to_pylist()
+
+
+def cleaned_column(array: pa.Array) -> pa.Array:
+    return _cleaned(_simple(array, number=False))
 
 
 def _held(tables: Iterator[pa.Table], account: Account) -> list[pa.Table]:

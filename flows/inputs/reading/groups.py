@@ -11,11 +11,14 @@ import pandas as pd
 from flows.inputs.reading.account import Account, counted, listed, quoted
 from flows.inputs.reading.layout import GROUP, Layout
 from flows.inputs.reading.margins import TOTAL
+from flows.inputs.reading.suppression import exact_rows
 from flows.inputs.reading.units import NOUNS, suspected_unit
 from flows.settings.tables import TableOptions
+from nowcast.tables.suppressed import BOUNDS
 
 EVERYONE = re.compile(
     rf"{TOTAL}|(?:all|total|both)(?:[ _-]?(?:ages?|age[ _]groups|sexes|genders|groups|persons))?|overall|combined"
+    r"|persons|people|everyone|all (?:ages|sexes) combined|todas las edades|beide|zusammen|ensemble"
     r"|alle|tous(?: âges)?|todos|todas|tutti|0+\+",
     re.IGNORECASE,
 )
@@ -43,16 +46,27 @@ def total_among(rows: pd.DataFrame, column: str, keys: list[str]) -> Total | Non
         return Total(named, "name")
     if len(labels) < 3:
         return None
+    largest, excess = _largest_excess(rows, column, keys)
+    for by, fits in (("sum", excess.abs() < 1e-9), ("size", excess.between(-NEARLY / 10, NEARLY))):
+        if len(fits) >= LEAST_SUMS and fits.mean() >= LEAST_SHARE_OF_SUMS:
+            return Total(largest, by)
+    return None
+
+
+def has_dominant(rows: pd.DataFrame, column: str, keys: list[str]) -> bool:
+    """Whether one of several groups is about as large as the rest together, or larger, as a total would be."""
+    excess = _largest_excess(rows, column, keys)[1] if rows[column].nunique() >= 3 else ()
+    return len(excess) > 0 and bool(np.mean(np.greater(excess, -2 * NEARLY)) >= LEAST_SHARE_OF_SUMS)
+
+
+def _largest_excess(rows: pd.DataFrame, column: str, keys: list[str]) -> tuple[str, pd.Series]:
+    """The largest group, and by key the share of it that the others do not reach."""
     if "issue" in rows:
         rows = rows.sort_values("issue").drop_duplicates([*keys, column], keep="last")
     largest = rows.groupby(column).value.sum().idxmax()
     own = rows[column] == largest
     sums = rows.assign(own=rows.value.where(own), rest=rows.value.mask(own)).groupby(keys)[["own", "rest"]].sum()
-    excess = (1 - sums.rest / sums.own)[sums.own > 0]
-    for by, fits in (("sum", excess.abs() < 1e-9), ("size", excess.between(-NEARLY / 10, NEARLY))):
-        if len(fits) >= LEAST_SUMS and fits.mean() >= LEAST_SHARE_OF_SUMS:
-            return Total(largest, by)
-    return None
+    return largest, (1 - sums.rest / sums.own)[sums.own > 0]
 
 
 def _widest_ages(labels: list[str]) -> str | None:
@@ -66,7 +80,7 @@ def why_not_summable(rows: pd.DataFrame, labels: Sequence[str], options: TableOp
     """What the values are, if they are not counts."""
     if options.values:
         return NOUNS.get(options.values)
-    suspicion = suspected_unit(rows.value, labels)
+    suspicion = suspected_unit(exact_rows(rows).value, labels)
     return NOUNS[suspicion.unit] if suspicion and suspicion.strong else None
 
 
@@ -79,10 +93,13 @@ def summed(rows: pd.DataFrame, layout: Layout, options: TableOptions, account: A
         _warn_of_absent_groups(rows.drop_duplicates([*keys, *groups]), keys, account)
     versions = [*keys, "issue"] if "issue" in rows else keys
     rows = rows.sort_values(versions).assign(empty=lambda rows: rows.value.isna() * 1.0).fillna({"value": 0})
-    amounts = ["value", "empty"]
+    bounds = [name for name in BOUNDS if name in rows]
+    rows, amounts = rows.fillna(dict.fromkeys(bounds, rows.value)), ["value", "empty", *bounds]
     rows[amounts] -= rows.groupby([*keys, *groups])[amounts].shift(fill_value=0)
-    sums = rows.groupby(versions).agg({"value": "sum", "empty": "sum", "line": "min"})
+    sums = rows.groupby(versions).agg(dict.fromkeys(amounts, "sum") | {"line": "min"})
     sums[amounts] = sums.groupby(level=keys)[amounts].cumsum()
+    if bounds:
+        sums[bounds] = sums[bounds].round(9).where((sums.at_most > sums.at_least + 1e-9) & (sums["empty"] == 0), axis=0)
     sums = sums.assign(value=sums.value.round(9).mask(sums["empty"] > 0)).reset_index()
     return sums[[name for name in rows if name not in (*groups, "empty")]]
 

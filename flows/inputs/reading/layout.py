@@ -25,6 +25,7 @@ class Layout:
     conditions : position -> the value under which a line list's onset counts.
     where : position -> the values, one of which a row must hold to be read.
     summed : the positions of the groups to add up.
+    case_id : the position of a line list's ids, which are not gathered.
     """
 
     header: Row
@@ -34,6 +35,7 @@ class Layout:
     conditions: dict[int, str] = field(default_factory=dict)
     where: dict[int, tuple[str, ...]] = field(default_factory=dict)
     summed: list[int] = field(default_factory=list)
+    case_id: int | None = None
 
     def name(self, position: int) -> str:
         return self.header.cells[position].strip()
@@ -44,7 +46,7 @@ class Layout:
 
     @property
     def unused(self) -> list[int]:
-        return [at for at in sorted(set(range(len(self.header.cells))) - set(self.used)) if self.name(at)]
+        return [at for at in sorted(set(range(len(self.header.cells))) - {*self.used, self.case_id}) if self.name(at)]
 
     @property
     def ignored(self) -> list[str]:
@@ -66,7 +68,10 @@ def find_layout(grid: Grid, kind: Kind, options: TableOptions) -> Layout:
     if kind in SERIES and "week" in options.columns:
         columns = {"time_value" if ours == "week" else ours: theirs for ours, theirs in options.columns.items()}
         options = options.model_copy(update={"columns": columns})
-    if unknown := [ours for ours in options.columns if ours not in COLUMNS[kind] + ("year",) * (kind in SERIES)]:
+    if options.suppressed and kind not in ("cases", "indicators"):
+        raise grid.account.error(f"suppressed is for cases or indicators, not a {kind} table. Remove it.")
+    allowed = COLUMNS[kind] + ("year",) * (kind in SERIES) + ("case_id",) * (kind == "linelist")
+    if unknown := [ours for ours in options.columns if ours not in allowed]:
         problem = f"{quoted(unknown[0])} is not a column of a {kind} table, which has {', '.join(COLUMNS[kind])}."
         raise grid.account.error(f"{problem} Write our name first, as in {column_setting(REQUIRED[kind][0])}.")
     return _Finder(grid, kind, options).layout()
@@ -93,7 +98,15 @@ class _Finder:
         columns = self._columns(header, COLUMNS[self.kind], "time_value" if "value" in COLUMNS[self.kind] else None)
         asked = self.options.onset_if if self.kind == "linelist" else {}
         conditions = {self._named(header, name, "onset_if"): value for name, value in asked.items()}
-        return replace(self._with_groups(header, columns), conditions=conditions)
+        return replace(
+            self._with_groups(header, columns), conditions=conditions, case_id=self._case_id(header, columns)
+        )
+
+    def _case_id(self, header: Row, columns: dict[str, int]) -> int | None:
+        if theirs := self.options.columns.get("case_id"):
+            return self._named(header, theirs, "case_id")
+        matches = self._matches(header, "case_id") if self.kind == "linelist" else []
+        return next((position for position in matches if position not in columns.values()), None)
 
     def _with_groups(self, header: Row, columns: dict[str, int]) -> Layout:
         where: dict[int, tuple[str, ...]] = {}

@@ -41,7 +41,10 @@ _WEEKS += " calendar_week kw woche kalenderwoche meldewoche semaine semana"
 _WEEK_STARTS = "week_start week_start_date week_starting week_beginning week_commencing start_of_week week_of"
 _YEARS = ("iso_year epi_year mmwr_year", "year jahr meldejahr année año ano")  # A week's year is not the calendar's.
 _OTHER_COUNTS = "observation fallzahl admissions"
+_CASE_IDS = "case_id id_case case_no case_number case_ref case_reference case_code notification_id id_caso fall_id"
+_PEOPLE = "patient_id id_patient person_id subject_id participant_id patient_number"
 _USUAL = {
+    "case_id": (_CASE_IDS, "id uid uuid unique_id record_id report_id", _PEOPLE),
     "geo_value": (_CODES, "location place geo code iso_code", _PLACES, "location_name area_name"),
     "time_value": (f"date reference_date datum fecha {_REPORT}", "day time data"),
     "issue": ("issue_date as_of version",),
@@ -103,6 +106,10 @@ def unit_named(name: str) -> str | None:
     """The share or rate that a column's name, or a label, speaks of."""
     words = name.casefold().replace("_", " ")
     return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, words)), None)
+
+
+def names_people(name: str) -> bool:
+    return plain(name) in map(plain, _PEOPLE.split())
 
 
 def names_weeks(name: str) -> bool:

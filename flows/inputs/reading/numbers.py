@@ -8,7 +8,10 @@ import pyarrow.compute as pc
 
 from flows.errors import InputError
 from flows.inputs.reading.account import setting
+from flows.inputs.reading.advice import Unsettled
 from flows.inputs.reading.cells import MISSING, Cells, Column
+from flows.inputs.reading.suppression import advice_on_mark, explain
+from flows.inputs.reading.unusable import CLEAR_LEAD, is_few, tolerate
 from nowcast.arrays import BoolArray, FloatArray
 
 MARKS = {".": "point", ",": "comma"}
@@ -18,7 +21,7 @@ _LOOKALIKES = str.maketrans("０１２３４５６７８９．，－−’", "01
 
 
 def read_numbers(cells: Cells, ours: str, declared: str | None, *, counts: bool, proportions: bool) -> FloatArray:
-    """NaN where a cell is empty. `counts` says that whole numbers are to be expected."""
+    """NaN where a cell is empty or set aside. `counts` says that whole numbers are to be expected."""
     column = cells.columns[ours]
     if column.numeric:
         numbers = column.values.to_numpy(zero_copy_only=False)
@@ -27,9 +30,8 @@ def read_numbers(cells: Cells, ours: str, declared: str | None, *, counts: bool,
         if percent and counts:
             raise _not_counts(cells, ours)
         numbers = _parsed(cells, ours, column, declared, counts) / (100 if percent and proportions else 1)
-    if np.isinf(numbers).any():
-        raise cells.error(ours, np.isinf(numbers), "is not a finite number. Correct it, or leave the cell empty.")
-    return numbers[column.codes]
+    tolerate(cells, ours, np.isinf(numbers), "is not a finite number.", "Correct it, or leave the cell empty.")
+    return np.where(np.isinf(numbers), np.nan, numbers)[column.codes]
 
 
 def _in_ascii(column: Column) -> Column:
@@ -41,7 +43,7 @@ def _in_ascii(column: Column) -> Column:
 def _without_percent(column: Column) -> tuple[Column, bool]:
     """Without the sign, if every number has it, and whether that is so."""
     percent = column.matching(".+%")
-    if not percent.any() or not (percent | column.matching(MISSING)).all():
+    if not percent.any() or not (percent | column.matching(r"\D*|#.*")).all():
         return column, False
     return replace(column, values=pc.utf8_rtrim(column.values, " %")), True
 
@@ -66,7 +68,10 @@ def _parsed(cells: Cells, ours: str, column: Column, declared: str | None, count
     missing, exponent = column.matching(MISSING), column.matching(EXPONENT)
     unfit = {mark: ~(column.matching(_pattern(mark)) | missing | exponent) for mark in MARKS}
     if (bad := unfit["."] & unfit[","]).any():
-        raise cells.error(ours, bad, "is not a number. Correct it, or leave the cell empty if it is not known.")
+        _tolerate_words(cells, ours, bad)
+    if not declared and all((own & ~bad).any() for own in unfit.values()):
+        bad |= _odd_mark(cells, ours, {mark: own & ~bad for mark, own in unfit.items()})
+    missing, unfit = missing | bad, {mark: own & ~bad for mark, own in unfit.items()}
     marked = column.matching(".*[.,].*") & ~missing & ~exponent
     decimal = _decimal_mark(cells, ours, unfit, declared) or _usual_mark(cells, ours, column, marked, counts)
     texts = column.values
@@ -75,6 +80,25 @@ def _parsed(cells: Cells, ours: str, column: Column, declared: str | None, count
         texts = pc.if_else(exponent, texts, pc.replace_substring(texts, "," if decimal == "." else ".", ""))
     texts = pc.replace_substring(pc.replace_substring_regex(texts, r"^\+|[ ']", ""), ",", ".")
     return pc.if_else(missing, "nan", texts).cast(pa.float64()).to_numpy()
+
+
+def _tolerate_words(cells: Cells, ours: str, bad: BoolArray) -> None:
+    choices = advice_on_mark(cells, bad) if ours == "value" else None
+    fix = explain(cells, choices) if choices else "Correct it, or leave the cell empty if it is not known."
+    try:
+        tolerate(cells, ours, bad, "is not a number.", fix)
+    except InputError as error:
+        raise (Unsettled(str(error), choices) if choices else error) from None
+
+
+def _odd_mark(cells: Cells, ours: str, unfit: dict[str, BoolArray]) -> BoolArray:
+    """Where both marks occur: the few numbers that have the other one, if one clearly prevails."""
+    rows = {mark: own[cells.columns[ours].codes] for mark, own in unfit.items()}
+    usual, other = sorted(MARKS, key=lambda mark: rows[mark].sum())
+    if not is_few(cells, rows[usual]) or CLEAR_LEAD * rows[usual].sum() >= rows[other].sum():
+        return np.zeros(len(unfit[usual]), bool)
+    tolerate(cells, ours, unfit[usual], f"lacks the others' decimal {MARKS[usual]}.", "Correct it.")
+    return unfit[usual]
 
 
 def _decimal_mark(cells: Cells, ours: str, unfit: dict[str, BoolArray], declared: str | None) -> str | None:

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from flows.inputs.reading.account import Account, counted, listed, quoted
-from flows.inputs.reading.cells import MISSING, Cells
+from flows.inputs.reading.cells import MISSING, Cells, only
 from flows.inputs.reading.limits import MOST_PLACES
 from flows.inputs.reading.names import plain
 from nowcast.tables.arrange import ONLY_PLACE
 
 ALIAS_MARK = "|"
-FIPS_WIDTHS = {1: 2, 4: 5}  # Of a state's and a county's code that lost its zero.
 NO_PLACE = (
     r"|n/a|#n/a|<na>|(?-i:nan|NaN)|null|\\n"  # In a table whose rows need a place, `Unknown`, `NA` or `Nan` is one.
 )
@@ -65,16 +64,17 @@ def read_places(cells: Cells, ours: str, known: Gazetteer, *, optional: bool) ->
         raise cells.account.error(f"{found} Check that it is the column of places.")
     absent = _absent(texts, column.matching(MISSING if optional else NO_PLACE).tolist(), known)
     floats = not any(re.fullmatch(r"\d+\.\d*[1-9]\d*", text) for text in texts)
+    typed = [re.sub(r"^(\d+)[.,]0+$", r"\1", text) if floats and text not in known.codes else text for text in texts]
+    widths = _fips_widths({len(code) for code in typed if code.isdigit()}, column.name)
     codes: list[str | None] = []
-    for text, none in zip(texts, absent, strict=True):
-        code = re.sub(r"^(\d+)[.,]0+$", r"\1", text) if floats and text not in known.codes else text
+    for text, code, none in zip(texts, typed, absent, strict=True):
         matches = [] if none else known.by_code(code)
         if len(matches) > 1:
             problem = f"could be any of {listed(matches)} in the geography. Write the code in full."
             raise cells.error(ours, np.array(texts) == text, problem)
         if not matches and len(named := known.by_name(code)) == 1:
             matches = named
-        codes.append(None if none else matches[0] if matches else _padded(code, column.name))
+        codes.append(None if none else matches[0] if matches else code.zfill(widths.get(len(code), 0) * code.isdigit()))
     _note_changes(cells, ours, texts, codes, known)
     return pd.Categorical(pd.array(codes, "str")).take(column.codes)
 
@@ -92,7 +92,7 @@ def only_listed(rows: pd.DataFrame, known: Gazetteer, account: Account) -> pd.Da
         account.note("similar_places", message)
     why = f"of places that the geography lacks: {listed(places)}"
     account.left_out("unlisted_places", int(unlisted.sum()), why, rows.line[unlisted].min(), warning=False)
-    return rows[~unlisted].assign(geo_value=lambda kept: kept.geo_value.cat.remove_unused_categories())
+    return only(rows, ~unlisted.to_numpy())
 
 
 def _loose(code: str) -> str:
@@ -109,8 +109,14 @@ def _absent(texts: list[str], marked: list[bool], known: Gazetteer) -> list[bool
     ]
 
 
-def _padded(code: str, column_name: str) -> str:
-    return code.zfill(FIPS_WIDTHS.get(len(code), 0)) if code.isdigit() and "fips" in plain(column_name) else code
+def _fips_widths(lengths: set[int], column_name: str) -> dict[int, int]:
+    """By a code's length, its length with the zeros that it lost. A state has 2 digits, and a county 3, or both."""
+    name, longest = plain(column_name), max(lengths, default=0)
+    if "fips" not in name or longest > 5:
+        return {}
+    if longest > 3:
+        return {4: 5} if 3 in lengths else {1: 2, 4: 5}
+    return {1: 3, 2: 3} if longest == 3 or "county" in name or "cnty" in name else {1: 2}
 
 
 def _note_changes(cells: Cells, ours: str, texts: list[str], codes: list[str | None], known: Gazetteer) -> None:

@@ -7,10 +7,11 @@ from flows.errors import InputError
 from flows.inputs.reading.account import column_setting, counted, listed, quoted
 from flows.inputs.reading.grid import Grid
 from flows.inputs.reading.layout import Layout
-from flows.inputs.reading.splits import find_split
+from flows.inputs.reading.splits import LEAST_SHARE_REPEATED, find_split
 from flows.settings.tables import TableOptions
+from nowcast.tables.suppressed import BOUNDS
 
-NOT_KEYS = ("value", "count", "probability", "population", "parent", "name", "geo_type", "aliases", "line")
+NOT_KEYS = ("value", "count", "probability", "population", "parent", "name", "geo_type", "aliases", "line", *BOUNDS)
 
 
 def one_row_per_key(rows: pd.DataFrame, grid: Grid, layout: Layout, options: TableOptions) -> pd.DataFrame:
@@ -55,7 +56,13 @@ def _conflict(rows: pd.DataFrame, later: int, grid: Grid, layout: Layout, option
     name = next(name for name in first.index if _shown(first[name]) != _shown(second[name]))
     where = f"{account.unit} {first.line} and {account.unit} {second.line}"
     problem = f"{where} disagree about {key}: {name} is {_shown(first[name])} and {_shown(second[name])}."
-    if "value" in rows and (split := find_split(rows, keys, grid, layout, options)):
+    split = find_split(rows, keys, grid, layout, options) if "value" in rows else None
+    if "value" in rows and (cause := _lack_of_places(rows, keys, grid, layout)):
+        problem = f"{cause}, so all rows are of one place, but {where} have different values for {first.time_value:%F}."
+        if not split:
+            name_it = f"Fill in the places, or name their column with {column_setting('geo_value')}."
+            return account.error(f"{problem} {name_it} Nothing else in the table tells those rows apart.")
+    if split:
         return account.unsettled(f"{problem} {split.advice}", split.choices)
     fix = "Remove or correct one."
     if layout.ignored:
@@ -63,6 +70,17 @@ def _conflict(rows: pd.DataFrame, later: int, grid: Grid, layout: Layout, option
         fix += f" If another column ({listed(layout.ignored)}) tells them apart, choose rows with --where COLUMN=VALUE"
         fix += f", or name it, as in {column_setting(missing)}." if "value" in first else "."
     return account.error(f"{problem} {fix}")
+
+
+def _lack_of_places(rows: pd.DataFrame, keys: list[str], grid: Grid, layout: Layout) -> str | None:
+    """If that is likely to be why keys repeat."""
+    if layout.across == "geo_value" or rows.duplicated(keys, keep=False).mean() < LEAST_SHARE_REPEATED:
+        return None
+    if "geo_value" not in layout.columns:
+        return "no column of places was found"
+    name = quoted(layout.name(layout.columns["geo_value"]))
+    empty = any(note.check == "empty_column" and name in note.message for note in grid.account.notes)
+    return f"the column of places, {name}, is empty" if empty else None
 
 
 def _shown(value: object) -> str:

@@ -26,7 +26,7 @@ class Reading:
     is present, null where the input had none, except `issue`, which is present only if the input had it:
 
     cases, ascertainment : geo_value, time_value, value, [issue]. A null value with an issue is a deletion.
-    indicators : signal, and the same.
+    indicators : signal, and the same. If any value of these two is suppressed, at_least and at_most give its range.
     linelist : geo_value (nullable), onset_date (nullable), report_date, count, [issue].
     delay : geo_value (nullable), time_value (nullable), delay, probability.
     geography : geo_value, population, parent, name, geo_type, [aliases] (all but the first nullable).

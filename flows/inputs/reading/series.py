@@ -15,6 +15,8 @@ from flows.inputs.reading.margins import without_margins
 from flows.inputs.reading.names import names_totals
 from flows.inputs.reading.places import Gazetteer
 from flows.inputs.reading.rhythm import REST_OF_WEEK, by_last_day, weekly_rows
+from flows.inputs.reading.strays import without_strays
+from flows.inputs.reading.suppression import exact_rows
 from flows.inputs.reading.units import NOUNS, question_column, question_counts, require_in_range
 from flows.inputs.reading.weeks import with_years
 from flows.settings.tables import TableOptions
@@ -57,7 +59,8 @@ def _extent(whole: Cells, options: TableOptions, known: Gazetteer) -> pd.DataFra
     """The dates of all the rows, since the chosen series may start or end with zeros."""
     cells = without_margins(replace(whole, account=replace(whole.account, understood={}, notes=[])), known)
     cells = with_years(cells.keep(~cells.columns["time_value"].rows_matching(MISSING)))
-    extent = pd.DataFrame(read_dates(cells, options))
+    extent = pd.DataFrame(read_dates(cells, options) | {"line": cells.lines}).dropna()
+    extent = without_strays(extent, options, cells.account, one_each=False).drop(columns="line")
     shift = REST_OF_WEEK * int(options.dated_by == "first" and not cells.account.week_codes)
     return extent.assign(time_value=extent.time_value + shift)
 
@@ -74,7 +77,7 @@ def in_unit(
     if values == "cumulative" and options.absent == "zero":
         raise account.error("an absent running total cannot be zero. Remove the absent setting.")
     if not options.values and not totals:
-        question_counts(rows, layout.labels, weekly, account)
+        question_counts(exact_rows(rows), layout.labels, weekly, account)
     if values in NOUNS and "value" not in options.columns:
         question_column(rows, values, layout, account)
     if weekly and options.absent is None:

@@ -10,9 +10,10 @@ from flows.inputs.reading.account import MOST_LISTED, listed, quoted
 from flows.inputs.reading.advice import Choices
 from flows.inputs.reading.gathering import texts_at
 from flows.inputs.reading.grid import Grid
-from flows.inputs.reading.groups import total_among, why_not_summable
+from flows.inputs.reading.groups import has_dominant, total_among, why_not_summable
 from flows.inputs.reading.layout import Layout
 from flows.inputs.reading.spellings import looks_like_date
+from flows.inputs.reading.suppression import exact_rows
 from flows.settings.tables import TableOptions
 
 MOST_ROWS_STUDIED = 50_000
@@ -79,7 +80,13 @@ def _advice(
     where = {name: best[column] for column, name in names.items()}
     advice = f"{found} Choose one series, as with {spelled(where=where)}."
     parts = tuple(name for column, name in names.items() if not totals[column])
-    if parts and not why_not_summable(rows, layout.labels, options) and not (rows.value % 1 > 0).any():
+    doubtful = any(has_dominant(rows, at, [key for key in others if key != at]) for at in names if not totals[at])
+    if (
+        parts
+        and not doubtful
+        and not why_not_summable(rows, layout.labels, options)
+        and not (exact_rows(rows).value % 1 > 0).any()
+    ):
         rest = {name: label for name, label in where.items() if name not in parts}
         advice += f" To add up parts of one whole, set {spelled(**{'where': rest} if rest else {}, sum_over=parts)}."
     if len(parts) == 1 and "geo_value" not in (*layout.columns, layout.across):

@@ -1,6 +1,7 @@
 """Read a table from a file or a frame.
 
-    formats -> grid -> layout -> gathering -> selection -> margins -> tidy (dates, weeks, numbers, places) -> repeats
+    formats -> grid -> layout -> gathering (case_ids) -> selection -> margins
+    -> tidy (suppression, dates, weeks, numbers, places) -> strays -> repeats
     -> series (rhythm, groups, absences, units, counts)
 
 Each step writes what it found into one `Account`, which becomes the reading's `understood` and `notes`.
@@ -21,6 +22,7 @@ import pyarrow as pa
 from flows.inputs.reading import series
 from flows.inputs.reading.account import Account, counted, listed, quoted
 from flows.inputs.reading.advice import with_all_advice
+from flows.inputs.reading.case_ids import gather_cases
 from flows.inputs.reading.formats import Unpacker
 from flows.inputs.reading.gathering import gather
 from flows.inputs.reading.grid import Grid, Progress
@@ -33,6 +35,7 @@ from flows.inputs.reading.repeats import one_row_per_key
 from flows.inputs.reading.result import Reading
 from flows.inputs.reading.rhythm import REST_OF_WEEK, weekly_rows
 from flows.inputs.reading.selection import selected
+from flows.inputs.reading.strays import without_strays
 from flows.inputs.reading.tidy import typed_rows
 from flows.inputs.reading.typed import frame_grid
 from flows.settings.tables import Kind, TableOptions
@@ -64,7 +67,7 @@ def read_table(
 def _read_file(
     path: Path, kind: Kind, geography: pd.DataFrame | None, origin: str, progress: Progress, options: TableOptions
 ) -> Reading:
-    account = Account(origin, kind)
+    account = Account(origin, kind, options.max_unusable)
     try:
         with ExitStack() as closing:
             grid = Unpacker(kind, options, account, progress, closing).grid(lambda: path.open("rb"))
@@ -83,7 +86,7 @@ def read_frame(
     """As `read_table`, for rows that are already in memory, as text or typed."""
 
     def read(options: TableOptions) -> Reading:
-        return _read(frame_grid(raw, Account(origin, kind)), kind, options, geography, origin)
+        return _read(frame_grid(raw, Account(origin, kind, options.max_unusable)), kind, options, geography, origin)
 
     return with_all_advice(read, kind, options)
 
@@ -92,11 +95,15 @@ def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame
     account, layout = grid.account, find_layout(grid, kind, options)
     _describe_layout(grid, layout)
     known = Gazetteer.of(None if kind == "geography" else geography)
-    cells = gather(grid, layout, personal=kind == "linelist")
-    rows_read = cells.file_rows(np.ones(len(cells), bool))
+    cells, repeated = (
+        gather_cases(grid, layout, options) if kind == "linelist" else (gather(grid, layout, personal=False), 0)
+    )
+    rows_read = cells.file_rows(np.ones(len(cells), bool)) + repeated
     rows = typed_rows(without_margins(selected(cells), known), kind, options, known)
     if options.unlisted == "drop" and kind != "geography":
         rows = only_listed(rows, known, account)
+    if kind != "geography":
+        rows = without_strays(rows, options, account, one_each=kind == "linelist" and "count" not in layout.columns)
     if len(rows) and kind in SERIES:
         rows = one_row_per_key(series.dated(rows, layout, options, account), grid, layout, options)
         rows = series.completed(rows, cells, options, known)
@@ -113,7 +120,7 @@ def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame
     frame = rows.assign(**texts).drop(columns="line", errors="ignore").reset_index(drop=True)
     account.understood["rows"] = f"{rows_read:,} read, giving {len(frame):,}"
     account.understood["left out"] = account.understood.pop("left out", "nothing")
-    return Reading(kind, origin, frame, rows_read, account.understood, account.notes, unit)
+    return Reading(kind, origin, frame, rows_read, account.understood, list(dict.fromkeys(account.notes)), unit)
 
 
 def _as_text(column: pd.Series) -> pd.api.extensions.ExtensionArray:

@@ -1,12 +1,13 @@
 """From cells of text to typed columns, with every row complete or accounted for."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from flows.inputs.reading.account import column_setting, counted, quoted, setting
-from flows.inputs.reading.cells import MISSING, Cells
+from flows.inputs.reading.cells import MISSING, Cells, only
 from flows.inputs.reading.dates import read_dates
 from flows.inputs.reading.layout import GROUP
 from flows.inputs.reading.limits import LONGEST_DELAY, MOST_SIGNALS
@@ -14,11 +15,14 @@ from flows.inputs.reading.names import COLUMNS, DATES, NUMBERS, SERIES, plain
 from flows.inputs.reading.numbers import read_numbers
 from flows.inputs.reading.places import NO_PLACE, Gazetteer, read_places
 from flows.inputs.reading.selection import rows_holding
-from flows.inputs.reading.units import NOUNS
+from flows.inputs.reading.suppression import middles, with_ranges, without_codes
+from flows.inputs.reading.units import LARGEST, NOUNS
+from flows.inputs.reading.unusable import is_few, note_aside, tolerate, too_many
 from flows.inputs.reading.weeks import with_years
 from flows.settings.tables import Kind, TableOptions
-from nowcast.arrays import BoolArray
+from nowcast.arrays import BoolArray, FloatArray
 from nowcast.tables.arrange import ONLY_PLACE
+from nowcast.tables.suppressed import BOUNDS
 
 LEAST_NUMBERED_ROWS = 5
 MOST_PLACELESS_SHARE = 0.1  # More suggests merged cells, where only a place's first row names it.
@@ -27,11 +31,14 @@ MOST_PLACELESS_SHARE = 0.1  # More suggests merged cells, where only a place's f
 def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer) -> pd.DataFrame:
     """The kind's columns, text as categories, and `line`."""
     cells = _without_empty_columns(cells, kind)
+    withheld = kind in ("cases", "indicators")
+    if withheld:
+        cells = with_ranges(cells, options, counts=kind == "cases" and options.values not in NOUNS)
     if kind == "linelist":
         cells = _complete_cases(cells, options)
     else:
         cells = with_years(_complete_series(cells, options)) if kind in SERIES else _complete_lookup(cells, kind)
-    columns: dict[str, object] = dict(read_dates(cells, options))
+    columns: dict[str, Any] = dict(read_dates(cells, options))
     for ours in cells.columns:
         if ours in NUMBERS:
             counts = ours in ("count", "population") or (kind == "cases" and options.values not in NOUNS)
@@ -39,17 +46,47 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
             columns[ours] = read_numbers(cells, ours, options.decimal, counts=counts, proportions=share)
         elif ours in ("signal", "name", "geo_type", "aliases"):
             columns[ours] = _labels(cells, ours)
+    if withheld:
+        columns["value"] = _in_range(cells, without_codes(cells, columns["value"], options), kind, options)
+        columns |= middles(cells, columns["value"]) if BOUNDS[0] in cells.columns else {}
+    usable = _usable(cells, columns, options)
     columns |= _places(cells, kind, known)
     if kind == "linelist":
         columns["count"] = _people(cells, np.asarray(columns.get("count", 1.0)), options)
     if kind == "delay":
         columns["delay"] = _whole_days(cells, np.asarray(columns["delay"]))
     names = [ours for ours in COLUMNS[kind] if ours != "issue" or ours in columns]
+    names += [ours for ours in BOUNDS if ours in columns]
     filled = {ours: columns[ours] if ours in columns else _default(ours, kind, options, cells) for ours in names}
     for ours, column in cells.columns.items():
         if ours.startswith(GROUP):
             filled[ours] = pd.Categorical(pd.array(column.values.to_pylist(), "str")).take(column.codes)
-    return pd.DataFrame(filled | {"line": cells.lines})
+    rows = pd.DataFrame(filled | {"line": cells.lines})
+    return rows if usable.all() else only(rows, usable)
+
+
+def _usable(cells: Cells, columns: dict[str, Any], options: TableOptions) -> BoolArray:
+    """Not the rows of a cell that was set aside. A value stays, empty, where its absence would be taken for a zero."""
+    needed = ["report_date", "issue", "count"] + ["time_value"] * (cells.account.kind in SERIES)
+    usable = np.ones(len(cells), bool)
+    for ours in columns.keys() & needed:
+        usable &= ~pd.isna(columns[ours])
+    if "value" in columns and not (options.sum_over or options.absent == "zero"):
+        usable &= ~np.isnan(columns["value"]) | cells.columns["value"].rows_matching(MISSING)
+    return usable
+
+
+def _in_range(cells: Cells, values: FloatArray, kind: Kind, options: TableOptions) -> FloatArray:
+    """Without a few shares that cannot be. More are refused later, with advice on their unit."""
+    if kind != "cases" or options.values not in ("percent", "proportion"):
+        return values
+    outside = (values < 0) | (values > LARGEST[options.values])
+    if not is_few(cells, outside):
+        return values
+    tolerate(
+        cells, "value", cells.values_in("value", outside), f"is not from 0 to {LARGEST[options.values]}.", "Correct it."
+    )
+    return np.where(outside, np.nan, values)
 
 
 def _without_empty_columns(cells: Cells, kind: Kind) -> Cells:
@@ -65,10 +102,15 @@ def _is_empty(cells: Cells, ours: str) -> bool:
     return bool(cells.columns[ours].matching(NO_PLACE if ours in ("geo_value", "signal") else MISSING).all())
 
 
-def _require(cells: Cells, ours: str, pattern: str = MISSING) -> None:
-    if ours in cells.columns and (rows := cells.columns[ours].rows_matching(pattern)).any():
-        problem = f"column {quoted(cells.columns[ours].name)} gives no {ours}. Fill in the cell, or remove the row."
-        raise cells.account.error(problem, int(cells.lines[rows].min()))
+def _having(cells: Cells, ours: str, pattern: str = MISSING) -> Cells:
+    """Without the rows that lack it, if they are few. Every row of a lookup table must have its key."""
+    if ours not in cells.columns or not (rows := cells.columns[ours].rows_matching(pattern)).any():
+        return cells
+    found, line = f"column {quoted(cells.columns[ours].name)} gives no {ours}.", int(cells.lines[rows].min())
+    if cells.account.kind == "geography" or not is_few(cells, rows):
+        raise cells.account.error(f"{found} {too_many(cells, ours, rows)}Fill in the cell, or remove the row.", line)
+    note_aside(cells, ours, rows, f"On {cells.account.unit} {line}, {found}", "Fill it in.")
+    return cells.keep(~rows)
 
 
 def _last_row(cells: Cells) -> BoolArray:
@@ -79,8 +121,7 @@ def _last_row(cells: Cells) -> BoolArray:
 def _complete_cases(cells: Cells, options: TableOptions) -> Cells:
     undated = cells.columns["report_date"].rows_matching(MISSING)
     cells = cells.leave_out(undated, "no_report_date", "without a report date", warning=True)
-    _require(cells, "count")
-    _require(cells, "issue")
+    cells = _having(_having(cells, "count"), "issue")
     if "onset_date" not in cells.columns:
         if "onset_date" not in options.columns:
             cells.account.note("no_onsets", f"No column of onsets was found. Set {column_setting('onset_date')}.")
@@ -100,14 +141,13 @@ def _complete_cases(cells: Cells, options: TableOptions) -> Cells:
 def _complete_series(cells: Cells, options: TableOptions) -> Cells:
     empty, undated = (cells.columns[ours].rows_matching(MISSING) for ours in ("value", "time_value"))
     cells = cells.leave_out(undated & (empty | _last_row(cells)), "no_date", "without a date", warning=True)
-    _require(cells, "time_value")
+    cells = _having(cells, "time_value")
     if "geo_value" in cells.columns:
         placeless = cells.columns["geo_value"].rows_matching(NO_PLACE)
         if (placeless & ~_last_row(cells)).sum() <= MOST_PLACELESS_SHARE * len(cells):
             cells = cells.leave_out(placeless, "no_place", "without a place", warning=True)
-        _require(cells, "geo_value", NO_PLACE)
-    _require(cells, "signal", "")
-    _require(cells, "issue")
+        cells = _having(cells, "geo_value", NO_PLACE)
+    cells = _having(_having(cells, "signal", ""), "issue")
     empty = cells.columns["value"].rows_matching(MISSING)
     if not empty.any():
         return cells
@@ -130,8 +170,7 @@ def _complete_lookup(cells: Cells, kind: Kind) -> Cells:
     key, pattern = ("delay", MISSING) if kind == "delay" else ("geo_value", NO_PLACE)
     keyless = cells.columns[key].rows_matching(pattern)
     cells = cells.leave_out(keyless & _last_row(cells), f"no_{key}", f"without a {key}", warning=True)
-    _require(cells, key, pattern)
-    _require(cells, "probability")
+    cells = _having(_having(cells, key, pattern), "probability")
     if kind == "geography" and "population" not in cells.columns and cells.layout.ignored:
         cells.account.note("no_populations", f"No populations were found. Set {column_setting('population')}.")
     return cells
@@ -174,10 +213,12 @@ def _people(cells: Cells, counts: np.ndarray, options: TableOptions) -> np.ndarr
 
 
 def _whole_days(cells: Cells, delays: np.ndarray) -> np.ndarray:
-    column = cells.columns["delay"]
     if (bad := (delays % 1 != 0) | (abs(delays) > LONGEST_DELAY)).any():
-        values = np.isin(np.arange(len(column.values)), column.codes[bad])
-        raise cells.error("delay", values, f"is not a whole number of days up to {LONGEST_DELAY:,}. Correct it.")
+        raise cells.error(
+            "delay",
+            cells.values_in("delay", bad),
+            f"is not a whole number of days up to {LONGEST_DELAY:,}. Correct it.",
+        )
     return delays.astype(np.int64)
 
 

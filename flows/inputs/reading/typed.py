@@ -1,11 +1,8 @@
 """Formats whose cells have types: Parquet, data frames, workbooks and JSON."""
 
-import io
 import json
 import re
-import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import IO, Any
 
@@ -16,7 +13,7 @@ import pyarrow as pa
 from flows.inputs.reading.account import Account
 from flows.inputs.reading.delimited import lines_of
 from flows.inputs.reading.grid import BATCH_ROWS, Batch, Grid, Progress, Row, cell_text, row_grid
-from flows.inputs.reading.limits import LONGEST_LINE, MOST_BYTES_AT_ONCE, MOST_SHEET_CELLS
+from flows.inputs.reading.limits import LONGEST_LINE, MOST_BYTES_AT_ONCE
 from flows.inputs.reading.text import Text
 
 Record = dict[str, Any]
@@ -51,46 +48,6 @@ def frame_grid(frame: pd.DataFrame, account: Account) -> Grid:
         yield Batch(np.arange(len(frame)) + 1, [array(frame.iloc[:, position]) for position in positions])
 
     return Grid(account, [Row(0, [cell_text(name) for name in frame.columns])], read, named=True)
-
-
-def workbook_sheets(data: bytes, account: Account) -> dict[str, Callable[[], Grid]]:
-    """A way to read each sheet, by its name."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    def unreadable(error: Exception) -> Exception:
-        return account.error(f"the workbook cannot be read ({error}). Save it again, without a password.")
-
-    def grid(name: str) -> Grid:
-        try:
-            cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        except (CalamineError, ValueError, OverflowError) as error:
-            raise unreadable(error) from None
-        own = replace(account, origin=f"{account.origin} sheet {name!r}", unit="row", notes=[])
-        own.understood = dict(account.understood)
-        own.add("format", f"workbook, sheet {name!r}")
-        return row_grid(lambda: (Row(line, list(map(cell_text, row))) for line, row in enumerate(cells, 1)), own)
-
-    if zipfile.is_zipfile(io.BytesIO(data)):
-        _require_moderate_size(zipfile.ZipFile(io.BytesIO(data)), account)
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    except CalamineError as error:
-        raise unreadable(error) from None
-    return {name: partial(grid, name) for name in book.sheet_names}
-
-
-def _require_moderate_size(book: zipfile.ZipFile, account: Account) -> None:
-    """A sheet is held whole, with every empty cell up to its far corner."""
-    if sum(part.file_size for part in book.infolist()) > MOST_BYTES_AT_ONCE:
-        raise too_large_at_once(account)
-    for name in book.namelist():
-        with book.open(name) as part:
-            corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
-        if corner:
-            columns = sum((letter - ord("@")) * 26**place for place, letter in enumerate(corner[1][::-1]))
-            if columns * int(corner[2]) > MOST_SHEET_CELLS:
-                found = f"a sheet reaches to {(corner[1] + corner[2]).decode()}, past {MOST_SHEET_CELLS:,} cells,"
-                raise account.error(f"{found} which is the limit. Delete the stray cells, or save the table as CSV.")
 
 
 def too_large_at_once(account: Account) -> Exception:

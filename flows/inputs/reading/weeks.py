@@ -12,6 +12,7 @@ from flows.inputs.reading.account import column_setting, quoted
 from flows.inputs.reading.cells import MISSING, Cells, Column
 from flows.inputs.reading.names import names_mmwr
 from flows.inputs.reading.spellings import spelling
+from flows.inputs.reading.unusable import is_few, tolerate
 from flows.inputs.reading.week_codes import CALENDARS, WEEK_NUMBER, Code, week_code
 
 
@@ -46,10 +47,16 @@ def week_ends(cells: Cells, ours: str, declared: str | None) -> NDArray[np.datet
     column = cells.columns[ours]
     codes = [week_code(text) for text in column.values.to_pylist()]
     coded = np.array([code is not None for code in codes])
-    if (bad := ~coded & ~column.matching(MISSING)).any():
-        raise cells.error(ours, bad, "is not a week, as the others are. Write it like 2026-W11.")
+    tolerate(
+        cells, ours, ~coded & ~column.matching(MISSING), "is not a week, as the others are.", "Write it like 2026-W11."
+    )
     calendar = declared or _unset_calendar(cells, ours, codes)
     ends = np.array([code and code.last_day(calendar) for code in codes], "datetime64[D]")
+    rival = next(name for name in CALENDARS if name != calendar)
+    never = coded & np.array([not (code and (code.last_day(calendar) or code.last_day(rival))) for code in codes])
+    if ours != cells.layout.across and is_few(cells, never[column.codes]):  # One of the other calendar is no typo.
+        tolerate(cells, ours, never, "is not a week of that year.", "Correct it.")
+        coded &= ~never
     if (bad := coded & np.isnat(ends)).any():
         line, cell = cells.first(ours, bad)
         code = codes[column.codes[bad[column.codes] & ((cells.lines == line) | (ours == cells.layout.across))][0]]

@@ -97,7 +97,7 @@ class Download:
             rows = rows.assign(signal=settings.signal or self.signal.signal)
         column = f"value of {self.signal.signal}"  # So that the reader can tell a share by its name.
         declared = settings.model_dump(include={"values", "dated_by", "zeros", "unlisted"})
-        options = TableOptions(columns={"value": column}, absent="missing", **declared)
+        options = TableOptions(columns={"value": column}, absent="missing", strays="keep", **declared)
         reading = read_frame(rows.rename(columns={"value": column}), settings.kind, options, geography, origin=origin)
         return Fetched(replace(reading, notes=[*self.notes, *notes, *reading.notes]), self.scope.version)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from flows.errors import SourceError
+from flows.inputs.reading.strays import AFTER_TODAY
 from flows.inputs.reading.table import read_table
 from flows.inputs.sources.base import Fetched, Request
 from flows.settings.sources import SourceSettings
@@ -28,7 +29,9 @@ class FileSource:
             version = version_of(_content_hash(self.path), geography)
             if version == request.version:
                 return None
-            reading = read_table(self.path, kind, self.settings, geography, origin=self.origin, progress=self.progress)
+            reading = read_table(
+                self.path, kind, self._options(), geography, origin=self.origin, progress=self.progress
+            )
             changed = _stamp(self.path) != before
         except OSError as error:
             raise SourceError(
@@ -36,7 +39,18 @@ class FileSource:
             ) from None
         if changed:
             raise SourceError(f"{self.origin} changed while it was being read. Run again once it is fully written.")
-        return Fetched(reading, version)
+        early = any(
+            note.check == AFTER_TODAY for note in reading.notes
+        )  # Then it is read again, until their day comes.
+        return Fetched(reading, version + " in part" * early)
+
+    def _options(self) -> SourceSettings:
+        """A table of differences may well revise one distant day."""
+        return (
+            self.settings
+            if self.settings.complete or self.settings.strays
+            else self.settings.model_copy(update={"strays": "keep"})
+        )
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -84,7 +84,11 @@ class SocrataLineList(SocrataTable):
         self._require_whole(sum(page.cases for page in pages), total, self._ask(connection, total_query))
         counts = self._frame([row for page in pages for row in page.rows])
         reading = read_frame(
-            counts, "linelist", TableOptions(unlisted=self.settings.unlisted), request.geography, origin=self.name
+            counts,
+            "linelist",
+            TableOptions(unlisted=self.settings.unlisted, strays=self.settings.strays),
+            request.geography,
+            origin=self.name,
         )
         return Fetched(reading, version).noting(connection.notes())
 

@@ -86,3 +86,11 @@ def test_the_written_file_is_valid_and_its_commented_values_are_the_defaults(loa
 
 def test_the_example_deployment_is_valid():
     assert load_settings(Path(__file__).parents[3] / "deployments/example/nowcast.toml").sources["cases"].url
+
+
+def test_a_choice_of_words_is_read_in_any_case(load):
+    source = "[sources.Cases]\npath = 'A.csv'\nvalues = 'Percent'\nweeks = 'ISO'\ncolumns = { Value = 'Share' }"
+    settings = load(f"timezone = 'europe/BERLIN'\nmodel.methods = ['NTF']\n{source}", overrides=["model.window=ALL"])
+    assert (settings.timezone, settings.model.methods, settings.model.window) == ("Europe/Berlin", ("ntf",), "all")
+    read = settings.sources["Cases"]
+    assert (read.kind, read.values, read.weeks, read.columns) == ("cases", "percent", "iso", {"value": "Share"})

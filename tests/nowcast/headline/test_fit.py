@@ -48,9 +48,10 @@ def renewal(rt, generation_interval):
 
 
 def assert_sound(result, place=0):
+    some = result.quantiles[place, :, MEDIAN] > 0
     for name in OUTPUTS:
-        assert np.isfinite(getattr(result, name)[place]).all()
-    for values in (result.quantiles[place], result.forecasts[place], result.rt[place]):
+        assert np.isfinite(getattr(result, name)[place][... if name in ("quantiles", "forecasts") else some]).all()
+    for values in (result.quantiles[place], result.forecasts[place], result.rt[place, some]):
         assert (values >= 0).all()
         assert (np.diff(values) >= 0).all()
 
@@ -107,10 +108,10 @@ def test_growth_and_its_probability(growth, probability):
 
 
 @pytest.mark.parametrize("reports", [np.zeros(90), np.r_[500, np.zeros(89)], np.repeat([50, 0], [30, 60])])
-def test_nothing_happening_gives_no_infections_and_an_rt_of_one(reports):
+def test_nothing_happening_gives_no_infections_and_no_rt(reports):
     result = fit(reports)
-    assert result.quantiles[0, :, MEDIAN].max() < 0.05
-    assert result.rt[0, :, 1] == pytest.approx(1, abs=0.05)
+    assert result.quantiles[0, :, MEDIAN].max() == 0
+    assert np.isnan([result.rt[0, :, 1], result.probability_growing[0]]).all()
     assert result.forecasts[0, :, MEDIAN].max() < 0.1
     assert "low_count" in names(result)
 

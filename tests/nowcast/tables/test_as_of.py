@@ -10,7 +10,9 @@ from tests.storage.test_loads import CHANGES, empty, quick
 
 
 def test_the_store_versions_the_same_tables_by_the_same_keys():
-    assert {kind: (tuple(keys), value) for kind, (keys, value) in VERSIONED.items()} == BY_ISSUE
+    assert {kind: (tuple(keys), value) for kind, (keys, value) in VERSIONED.items()} == {
+        kind: (own.keys, own.value) for kind, own in BY_ISSUE.items()
+    }
 
 
 @pytest.mark.parametrize("kind", VERSIONED)

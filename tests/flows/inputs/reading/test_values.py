@@ -88,7 +88,7 @@ def test_a_declared_order_that_does_not_fit_is_refused(read):
 def test_a_date_far_from_the_others_gets_a_warning(read):
     (note,) = read(dated("2021-01-14", "2012-01-15", "2021-01-16")).notes
     assert note.warning
-    assert "'2012-01-15' in column 'date' on line 3" in note.message
+    assert "Check 2012-01-15 on line 3" in note.message
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_between_commas_counts_have_thousands_and_measurements_have_fractions(re
     assert read(valued("1.234", separator=","), "indicators", signal="s").frame.value.tolist() == [1.234]
 
 
-@pytest.mark.parametrize("text", ["<5", "about 12", "inf", "1e999", "#DIV/0!", "12²", "1,2,3", "5%", "12 5", "1,5"])
+@pytest.mark.parametrize("text", [">5", "about 12", "inf", "1e999", "#DIV/0!", "12²", "1,2,3", "5%", "12 5", "1,5"])
 def test_a_cell_that_is_not_a_number_is_refused(read, text):
     with pytest.raises(InputError, match=r"line 3: .* in column 'value'"):
         read(valued("1.5", text))

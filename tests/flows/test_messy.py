@@ -1,0 +1,85 @@
+"""Messy inputs from the file to the published nowcast."""
+
+import re
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import QUICK, query, table
+from tests.real_data import DATA, needs_data
+
+DELAY = "model.delay = { mean = 4, sd = 2 }\n"
+# A file, its options, what must be said of it, and a place's newest count.
+MESSY = [
+    ("truncated-with-issues", "", None, "all", (620, 758)),
+    ("truncated-specimen-dates", "", "model.completeness", "all", (400, 550)),
+    ("future-report-next-year", "", "line 302", "all", (16.05, 16.15)),
+    ("future-report-typo", "", "line 302", "all", (16.05, 16.15)),
+    ("past-year-typo", "", "line 32", "all", (16.05, 16.15)),
+    ("one-impossible-onset", "", "line 402", "all", (16.05, 16.15)),
+    ("partial-onsets", "", "3 such cells", "all", (16.05, 16.15)),
+    ("duplicate-ids", "", "151 ids", "all", (16.05, 16.15)),
+    ("suppressed-small", "", None, "village", (2, 4)),
+    ("suppressed-minus99", 'suppressed = { "-99" = "0-2" }', None, "village", (0.9, 2)),
+    ("age-groups", 'where = { age_group = "00+" }', None, "north", (72, 88)),
+    ("week-53", "", None, "all", (45, 55)),
+    ("facility-outbreak-over", "", None, "all", (0, 0)),
+    ("fips-three-digit", 'values = "cumulative"', None, "037", (45, 60)),
+]
+each_file = pytest.mark.parametrize(
+    ("name", "options", "told", "place", "bounds"), MESSY, ids=[row[0] for row in MESSY]
+)
+
+
+def configure(folder, name, options):
+    path = DATA / "messy" / f"{name}.csv"
+    kind = "linelist" if "onset_date" in path.read_text()[:50] else "cases"
+    (folder / "nowcast.toml").write_text(f"{DELAY * (kind == 'cases')}[sources.{kind}]\npath = '{path}'\n{options}")
+    return date(2021, 2, 15) if name == "week-53" else date(2025, 3, 14)
+
+
+@needs_data
+@each_file
+def test_estimate_gives_the_right_result(cli, tmp_path, name, options, told, place, bounds):
+    as_of, outcome = configure(tmp_path, name, options), cli("estimate")
+    [newest] = re.findall(rf"(?m)^{place},{as_of - timedelta(1)},1,,([^,]*),", outcome.out)
+    assert (bounds[0] <= float(newest) <= bounds[1], (told or "") in outcome.err) == (True, True)
+
+
+@needs_data
+@pytest.mark.sweep
+@each_file
+def test_a_run_gives_the_same_and_stores_the_findings_that_check_shows(
+    cli, tmp_path, name, options, told, place, bounds
+):
+    assert cli("run", "--as-of", configure(tmp_path, name, options), *QUICK).code == 0
+    newest = "SELECT count FROM nowcasts WHERE (method, geo_value, lag) = ('nowcast', ?, 1)"
+    assert bounds[0] <= query(tmp_path / "store", newest, place)[0][0] <= bounds[1]
+    stored = {message for (message,) in query(tmp_path / "store", "SELECT message FROM validations WHERE NOT success")}
+    assert stored == set(re.findall(r"(?m)^  warning: (.*)", cli("check").out))
+    assert (told or "") in " ".join(stored)
+
+
+def test_the_store_shows_what_was_suppressed_and_an_ended_outbreak_has_no_trend(cli, tmp_path):
+    days, random = pd.date_range("2025-01-01", periods=70), np.random.default_rng(0)
+    cases = {"village": random.poisson(9, 70), "home": np.r_[np.zeros(20), random.poisson(9, 25), np.zeros(25)]}
+    rows = pd.concat(
+        pd.DataFrame({"place": place, "date": days, "cases": own.astype(int)}) for place, own in cases.items()
+    )
+    hidden = (rows.place == "village") & (rows.cases <= 10)
+    rows.assign(cases=rows.cases.astype(str).mask(hidden, "≤10")).to_csv(tmp_path / "cases.csv", index=False)
+    (tmp_path / "nowcast.toml").write_text(
+        f'{DELAY}timezone = "utc"\nsources.a = {{ kind = "CASES", path = "cases.csv" }}'
+    )
+    assert cli("run", "--as-of", "2025-03-12").code == 0
+    stored = "SELECT at_least, at_most, count(*) FROM cases_as_of('2025-03-12') WHERE at_most > 0 GROUP BY ALL"
+    assert query(tmp_path / "store", stored) == [(0, 10, hidden.sum())]
+    newest = "FROM nowcasts JOIN growth USING (geo_value, lag) WHERE (method, lag) = ('nowcast', 1) ORDER BY geo_value"
+    home, village = query(tmp_path / "store", f"SELECT count, rt, trend {newest}")
+    assert (home, village[0]) == ((0, None, "not estimated"), pytest.approx(9, rel=0.15))
+    flags = set(query(tmp_path / "store", "SELECT geo_value, flag FROM flags"))
+    assert {("home", "no_cases"), ("village", "suppressed")} <= flags
+    assert table(cli("estimate")).query("lag == 1")["count"].tolist() == pytest.approx([0, village[0]], rel=1e-4)
+    assert cli("verify").code == cli("export", "--format", "CSV").code == 0
