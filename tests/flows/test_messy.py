@@ -64,7 +64,10 @@ def test_a_run_gives_the_same_and_stores_the_findings_that_check_shows(
 
 def test_the_store_shows_what_was_suppressed_and_an_ended_outbreak_has_no_trend(cli, tmp_path):
     days, random = pd.date_range("2025-01-01", periods=70), np.random.default_rng(0)
-    cases = {"village": random.poisson(9, 70), "home": np.r_[np.zeros(20), random.poisson(9, 25), np.zeros(25)]}
+    cases = {
+        "village": random.poisson(9, 70),
+        "home": np.r_[np.zeros(20), random.poisson(9, 25), 4, 2, 1, np.zeros(22)],
+    }
     rows = pd.concat(
         pd.DataFrame({"place": place, "date": days, "cases": own.astype(int)}) for place, own in cases.items()
     )

@@ -53,10 +53,12 @@ def total_among(rows: pd.DataFrame, column: str, keys: list[str]) -> Total | Non
     return None
 
 
-def has_dominant(rows: pd.DataFrame, column: str, keys: list[str]) -> bool:
-    """Whether one of several groups is about as large as the rest together, or larger, as a total would be."""
-    excess = _largest_excess(rows, column, keys)[1] if rows[column].nunique() >= 3 else ()
-    return len(excess) > 0 and bool(np.mean(np.greater(excess, -2 * NEARLY)) >= LEAST_SHARE_OF_SUMS)
+def dominant_among(rows: pd.DataFrame, column: str, keys: list[str]) -> Total | None:
+    """A group that could be a total, since it is about as large as the rest together, or larger."""
+    if rows[column].nunique() < 3:
+        return None
+    largest, excess = _largest_excess(rows, column, keys)
+    return Total(largest, "size") if (excess > -2 * NEARLY).mean() >= LEAST_SHARE_OF_SUMS else None
 
 
 def _largest_excess(rows: pd.DataFrame, column: str, keys: list[str]) -> tuple[str, pd.Series]:

@@ -10,7 +10,7 @@ from flows.inputs.reading.account import MOST_LISTED, listed, quoted
 from flows.inputs.reading.advice import Choices
 from flows.inputs.reading.gathering import texts_at
 from flows.inputs.reading.grid import Grid
-from flows.inputs.reading.groups import has_dominant, total_among, why_not_summable
+from flows.inputs.reading.groups import dominant_among, total_among, why_not_summable
 from flows.inputs.reading.layout import Layout
 from flows.inputs.reading.spellings import looks_like_date
 from flows.inputs.reading.suppression import exact_rows
@@ -74,16 +74,16 @@ def _advice(
             return Split(f"{found} If {quoted(name)} dates the versions, set {spelled(**versions)}.", versions)
     others = [key for key in (*keys, *names) if key != "issue"]
     totals = {column: total_among(rows, column, [key for key in others if key != column]) for column in names}
+    likely = {at: totals[at] or dominant_among(rows, at, [key for key in others if key != at]) for at in names}
     series = rows.groupby(list(names)).size().reset_index(name="size")
-    series["totals"] = sum((series[at] == total.label for at, total in totals.items() if total), np.zeros(len(series)))
+    series["totals"] = sum((series[at] == total.label for at, total in likely.items() if total), np.zeros(len(series)))
     best = series.sort_values(["totals", "size"], ascending=False, kind="stable").iloc[0]
     where = {name: best[column] for column, name in names.items()}
     advice = f"{found} Choose one series, as with {spelled(where=where)}."
     parts = tuple(name for column, name in names.items() if not totals[column])
-    doubtful = any(has_dominant(rows, at, [key for key in others if key != at]) for at in names if not totals[at])
     if (
         parts
-        and not doubtful
+        and likely == totals
         and not why_not_summable(rows, layout.labels, options)
         and not (exact_rows(rows).value % 1 > 0).any()
     ):

@@ -110,7 +110,7 @@ def test_each_kind_of_workbook_is_read_and_its_error_cells_are_named(read, form)
 @pytest.mark.parametrize("stray", ["2025-03-20", "2026-01-09", "2024-01-09", "2024-12-09", "1970-01-01", "2099-01-01"])
 @pytest.mark.parametrize("kind", ["cases", "indicators", "linelist"])
 def test_a_stray_date_is_named_and_set_aside_unless_it_is_to_be_kept(read, kind, stray):
-    clean = linelist() if kind == "linelist" else series(places="abcd")
+    clean = linelist() if kind == "linelist" else series(places="abcd", header="place,date,value")
     content = clean + (f",{stray}\n" if kind == "linelist" else f"a,{stray},50\n")
     reading = read(content, kind, signal="s")
     assert rows(reading) == rows(read(clean, kind, signal="s"))
