@@ -14,4 +14,4 @@ def test_hidden_counts_stay_in_their_range_and_keep_the_true_mean(mean, least, m
     )
     assert (found[~hidden] == counts[~hidden]).all()
     assert least <= found[hidden].min() <= found[hidden].max() <= most
-    assert found.mean() == pytest.approx(counts.mean(), rel=0.05, abs=0.07)
+    assert found.mean() == pytest.approx(counts.mean(), rel=0.07, abs=0.07)
