@@ -70,7 +70,7 @@ def named_files(
     declared: dict[Kind, dict[str, Any]] = {kind: {} for kind in paths}
     for source in settings.sources.values():
         if source.path and source.path == paths.get(source.kind):
-            declared[source.kind] = source.model_dump(include=set(TableOptions.model_fields))
+            declared[source.kind] = source.table_options().model_dump()
     given: dict[Kind, dict[str, Any]] = {kind: {} for kind in paths}
     for flag in TARGETS:
         for text in flags[flag] or ():

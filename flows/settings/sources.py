@@ -212,6 +212,11 @@ class SourceSettings(TableOptions):
     def remote(self) -> bool:
         return not (self.path or self.places)
 
+    def table_options(self) -> TableOptions:
+        """A table of differences may well revise one distant day, which is then no stray."""
+        declared = self.model_dump(include=set(TableOptions.model_fields))
+        return TableOptions(**declared | {"strays": self.strays or (None if self.complete else "keep")})
+
     def fingerprint(self) -> str:
         """A hash of the settings that decide what is loaded. If it changes, the source is loaded afresh."""
         connection = {

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from flows.inputs.reading.account import Account, counted, listed, quoted
+from flows.inputs.reading.grid import Grid
 from flows.inputs.reading.layout import GROUP, Layout
 from flows.inputs.reading.margins import TOTAL
 from flows.inputs.reading.suppression import exact_rows
@@ -76,6 +77,19 @@ def _widest_ages(labels: list[str]) -> str | None:
     matches = filter(None, map(AGES.fullmatch, labels))
     ranges = sorted((int(match[1]), -float(match[2] or "inf"), match[0]) for match in matches)
     return next((a[2] for a, b in pairwise(ranges) if a[1] <= b[1] and a[:2] != b[:2]), None)
+
+
+def question_totals(grid: Grid, layout: Layout) -> None:
+    """For a line list of counts, whose rows are added up unasked. Only its first rows are looked at."""
+    below = [row.cells for row in grid.head if row.line > layout.header.line]
+    for position in layout.unused:
+        labels = sorted({cells[position].strip() for cells in below if position < len(cells)} - {""})
+        if len(labels) > 2 and (total := next(filter(EVERYONE.fullmatch, labels), None)):
+            found = f"{quoted(total)} in column {quoted(layout.name(position))} seems to be a total."
+            fix = (
+                f"If it is, cases are counted twice. Set {grid.account.spelled(where={layout.name(position): total})}."
+            )
+            grid.account.note("total_in_sum", f"{found} {fix}")
 
 
 def why_not_summable(rows: pd.DataFrame, labels: Sequence[str], options: TableOptions) -> str | None:

@@ -10,7 +10,7 @@ from flows.errors import InputError
 from flows.inputs.reading.account import setting
 from flows.inputs.reading.advice import Unsettled
 from flows.inputs.reading.cells import MISSING, Cells, Column
-from flows.inputs.reading.suppression import advice_on_mark, explain
+from flows.inputs.reading.suppression import STATED, advice_on_mark, explain
 from flows.inputs.reading.unusable import CLEAR_LEAD, is_few, tolerate
 from nowcast.arrays import BoolArray, FloatArray
 
@@ -85,6 +85,8 @@ def _parsed(cells: Cells, ours: str, column: Column, declared: str | None, count
 def _tolerate_words(cells: Cells, ours: str, bad: BoolArray) -> None:
     choices = advice_on_mark(cells, bad) if ours == "value" else None
     fix = explain(cells, choices) if choices else "Correct it, or leave the cell empty if it is not known."
+    if ours == "count" and (bad & cells.columns[ours].matching(STATED)).any():
+        fix = "A range is not read in this column, and leaving it out loses its cases. Write a number within it."
     try:
         tolerate(cells, ours, bad, "is not a number.", fix)
     except InputError as error:

@@ -58,7 +58,9 @@ def _conflict(rows: pd.DataFrame, later: int, grid: Grid, layout: Layout, option
     problem = f"{where} disagree about {key}: {name} is {_shown(first[name])} and {_shown(second[name])}."
     split = find_split(rows, keys, grid, layout, options) if "value" in rows else None
     if "value" in rows and (cause := _lack_of_places(rows, keys, grid, layout)):
-        problem = f"{cause}, so all rows are of one place, but {where} have different values for {first.time_value:%F}."
+        problem = f"{where} have different values for {first.time_value:%F}."
+        if not split or split.of_places or "geo_value" in layout.columns:
+            problem = f"{cause}, so all rows are of one place, but {problem}"
         if not split:
             name_it = f"Fill in the places, or name their column with {column_setting('geo_value')}."
             return account.error(f"{problem} {name_it} Nothing else in the table tells those rows apart.")

@@ -25,6 +25,7 @@ LEAST_SHARE_REPEATED = 0.1  # Of the rows. Fewer repeats are mistakes, not group
 class Split(NamedTuple):
     advice: str
     choices: Choices
+    of_places: bool = False  # The column that splits the rows could hold places.
 
 
 def find_split(rows: pd.DataFrame, keys: list[str], grid: Grid, layout: Layout, options: TableOptions) -> Split | None:
@@ -89,6 +90,6 @@ def _advice(
     ):
         rest = {name: label for name, label in where.items() if name not in parts}
         advice += f" To add up parts of one whole, set {spelled(**{'where': rest} if rest else {}, sum_over=parts)}."
-    if len(parts) == 1 and "geo_value" not in (*layout.columns, layout.across):
+    if of_places := len(parts) == 1 and likely == totals and "geo_value" not in (*layout.columns, layout.across):
         advice += f" If {quoted(parts[0])} holds places, set {spelled(columns={'geo_value': parts[0]})}."
-    return Split(advice, {"where": where})
+    return Split(advice, {"where": where}, of_places)

@@ -19,7 +19,8 @@ from nowcast.tables.suppressed import BOUNDS
 STATED = rf"(?:{RANGE}) ?[%*]?"
 MARK = r"[^\d#]{1,12}"
 NINES = (-99, -999, -9999, -99.9, -999.9)
-LEAST_CODES = 3
+LEAST_CODES = 3  # Fewer could be corrections, and are only questioned.
+LARGEST_THRESHOLD = 20
 OTHER_CODE_CELLS, OTHER_CODE_SHARE, OTHER_CODE_NEGATIVES = 5, 0.1, 0.9  # Any other negative number must be as common.
 
 
@@ -84,7 +85,7 @@ def explain(cells: Cells, choices: dict[str, dict[str, str]]) -> str:
 def without_codes(cells: Cells, values: FloatArray, options: TableOptions) -> FloatArray:
     """NaN for a few that look like a code, such as −99. Raises InputError for many."""
     negatives = pd.Series(values[values < 0]).value_counts()
-    if negatives.empty or negatives.iloc[0] < LEAST_CODES:
+    if negatives.empty:
         return values
     code, number = negatives.index[0], negatives.iloc[0]
     common = number >= max(OTHER_CODE_CELLS, OTHER_CODE_SHARE * len(values), OTHER_CODE_NEGATIVES * negatives.sum())
@@ -94,8 +95,13 @@ def without_codes(cells: Cells, values: FloatArray, options: TableOptions) -> Fl
         return values
     choices = {"suppressed": {mark: _likely_range(values)}}
     line, cell = cells.first("value", cells.values_in("value", rows))
-    found = f"{cell} looks like a code, not a correction: {counted(int(number), 'cell')} hold it."
+    found = f"{cell} looks like a code, not a correction" + f": {number:,} cells hold it" * int(number > 1) + "."
     fix = f"{explain(cells, choices)} If it is a real number, let it stand for itself: {mark}={mark}."
+    if number < LEAST_CODES:
+        cells.account.note(
+            "looks_like_code", f"On {cells.account.unit} {line}, {found} It was kept. {fix}", int(number)
+        )
+        return values
     if not is_few(cells, rows):
         raise cells.account.unsettled(f"{found} {fix}", choices, line)
     note_aside(cells, "value", rows, f"On {cells.account.unit} {line}, {found}", fix)
@@ -120,12 +126,12 @@ def _range(text: str, options: TableOptions, counts: bool) -> tuple[float, float
 
 
 def _likely_range(values: FloatArray) -> str:
-    """What lies below the smallest count that is shown."""
+    """What lies below the smallest count that is shown. If the smallest counts are shown, a mark hides none."""
     smallest = values[values > 0].min(initial=np.inf)
-    if np.isinf(smallest):
-        return "1-4"
     least = int((values == 0).any())
-    return f"{least}-{smallest - 1:g}" if smallest - 1 > least and smallest % 1 == 0 and smallest <= 20 else "missing"
+    if smallest - 1 <= least or (np.isfinite(smallest) and smallest % 1):
+        return "missing"
+    return f"{least}-{smallest - 1:g}" if smallest <= LARGEST_THRESHOLD else "1-4"
 
 
 def _note_ranges(cells: Cells, hidden: BoolArray, ranges: FloatArray) -> None:

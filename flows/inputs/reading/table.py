@@ -26,6 +26,7 @@ from flows.inputs.reading.case_ids import gather_cases
 from flows.inputs.reading.formats import Unpacker
 from flows.inputs.reading.gathering import gather
 from flows.inputs.reading.grid import Grid, Progress
+from flows.inputs.reading.groups import question_totals
 from flows.inputs.reading.layout import Layout, find_layout
 from flows.inputs.reading.limits import MOST_PLACE_DAYS
 from flows.inputs.reading.margins import without_margins
@@ -94,6 +95,8 @@ def read_frame(
 def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame | None, origin: str) -> Reading:
     account, layout = grid.account, find_layout(grid, kind, options)
     _describe_layout(grid, layout)
+    if kind == "linelist" and "count" in layout.columns:
+        question_totals(grid, layout)
     known = Gazetteer.of(None if kind == "geography" else geography)
     cells, repeated = (
         gather_cases(grid, layout, options) if kind == "linelist" else (gather(grid, layout, personal=False), 0)

@@ -37,7 +37,7 @@ def tolerate(cells: Cells, ours: str, values: BoolArray, problem: str, fix: str,
 def too_many(cells: Cells, ours: str, rows: BoolArray) -> str:
     """For a refusal: why these are not simply set aside. Empty if that is plain."""
     number, total = int(cells.repeats[rows].sum()), int(cells.repeats.sum())
-    if number in (1, total) or ours == cells.layout.across or cells.account.kind == "delay":
+    if number in (1, total) or ours in (cells.layout.across, "geo_value") or cells.account.kind == "delay":
         return ""
     found = f"{number:,} of {total:,} cells are like it, and up to {cells.account.max_unusable:.0%} are set aside. "
     if ours != "onset_date":

@@ -30,7 +30,7 @@ class FileSource:
             if version == request.version:
                 return None
             reading = read_table(
-                self.path, kind, self._options(), geography, origin=self.origin, progress=self.progress
+                self.path, kind, self.settings.table_options(), geography, origin=self.origin, progress=self.progress
             )
             changed = _stamp(self.path) != before
         except OSError as error:
@@ -43,14 +43,6 @@ class FileSource:
             note.check == AFTER_TODAY for note in reading.notes
         )  # Then it is read again, until their day comes.
         return Fetched(reading, version + " in part" * early)
-
-    def _options(self) -> SourceSettings:
-        """A table of differences may well revise one distant day."""
-        return (
-            self.settings
-            if self.settings.complete or self.settings.strays
-            else self.settings.model_copy(update={"strays": "keep"})
-        )
 
 
 def _stamp(path: Path) -> tuple[int, int]:

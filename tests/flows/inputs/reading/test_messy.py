@@ -194,9 +194,16 @@ def test_a_mark_or_code_is_refused_with_an_option_that_works(cli, tmp_path, mark
     assert "a,2025-01-01,2.0,0.0,4.0" in cli("check", "--rows", "--cases", "cases.csv", *advice).out
 
 
+def test_a_line_list_of_counts_that_holds_its_own_total_is_questioned(read):
+    content = "reported,age,count\n2025-01-01,0-17,3\n2025-01-01,18+,4\n2025-01-01,all,7\n"
+    assert "--where linelist:age=all" in told(read(content, "linelist"))
+    assert read(content, "linelist", where={"age": "all"}).frame["count"].tolist() == [7]
+
+
 def test_ranges_add_up_and_real_corrections_are_no_codes(read):
     summed = read("date,age,cases\n2025-01-01,young,<5\n2025-01-01,old,20\n2025-01-02,old,9\n", sum_over="age")
     assert [row[2:] for row in rows(summed)] == [(22, 20, 24), (9, None, None)]
+    assert "--suppressed -99=1-4" in told(read(series((5, "a,2025-01-04,-99"))))
     corrected = series(
         *((line, f"a,{DAYS[line - 2]},{value}") for line, value in ((5, -99), (9, -3), (12, -1), (20, -1)))
     )
