@@ -84,7 +84,8 @@ def _identities(
     An id is taken to be unique only within its place and issue.
     """
     within = [*(at for ours, at in layout.columns.items() if ours in ("geo_value", "issue")), *layout.where]
-    report = [at for ours, at in layout.columns.items() if ours in ("report_date", "count")]
+    described = ("report_date", "onset_date", "count") if "count" in layout.columns else ("report_date",)
+    report = [at for ours, at in layout.columns.items() if ours in described]
     ids = pc.replace_substring_regex(cleaned_column(arrays[position]), r"^(\d+)\.0+$", r"\1")
     given = ~pc.match_substring_regex(ids, NO_ID).to_numpy(zero_copy_only=False)
     given &= pc.not_equal(ids, layout.name(position)).to_numpy(zero_copy_only=False)  # A repeated header.

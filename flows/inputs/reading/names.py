@@ -44,7 +44,7 @@ _OTHER_COUNTS = "observation fallzahl admissions"
 _CASE_IDS = "case_id id_case case_no case_number case_ref case_reference case_code notification_id id_caso fall_id"
 _PEOPLE = "patient_id id_patient person_id subject_id participant_id patient_number"
 _USUAL = {
-    "case_id": (_CASE_IDS, "id uid uuid unique_id record_id report_id", _PEOPLE),
+    "case_id": (_CASE_IDS, "id uid uuid unique_id record_id", _PEOPLE),
     "geo_value": (_CODES, "location place geo code iso_code", _PLACES, "location_name area_name"),
     "time_value": (f"date reference_date datum fecha {_REPORT}", "day time data"),
     "issue": ("issue_date as_of version",),

@@ -8,7 +8,7 @@ import pandas as pd
 from flows.inputs.reading.account import Account, counted
 from flows.inputs.reading.cells import only
 from flows.inputs.reading.limits import LONGEST_SPAN_YEARS
-from flows.inputs.reading.unusable import MOST_NAMED
+from flows.inputs.reading.unusable import what_became
 from flows.settings.tables import TableOptions
 from nowcast.arrays import BoolArray
 from nowcast.known import WEEK
@@ -71,13 +71,8 @@ def _set_aside(
 ) -> pd.DataFrame:
     if not strays.any():
         return rows
-    first, lines = rows[strays].sort_values("line").iloc[0], np.unique(rows.line[strays]).tolist()
-    named = ", ".join(map(str, lines[:MOST_NAMED])) + " and more" * (len(lines) > MOST_NAMED)
-    amount = (
-        "It was set aside."
-        if strays.sum() == 1
-        else f"{strays.sum():,} such rows were set aside ({account.unit}s {named})."
-    )
+    first = rows[strays].sort_values("line").iloc[0]
+    amount = what_became(account, rows.line[strays].to_numpy(), int(strays.sum()), "rows", "set aside")
     found = f"On {account.unit} {first.line}, the {column} {first[column]:%F} {why}."
     fix = f"Correct the date or, if it is right, set {account.spelled(strays='keep')}."
     account.note(check, f"{found} {amount} {fix}", int(strays.sum()))

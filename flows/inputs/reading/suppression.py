@@ -72,14 +72,9 @@ def advice_on_mark(cells: Cells, values: BoolArray) -> dict[str, dict[str, str]]
 
 
 def explain(cells: Cells, choices: dict[str, dict[str, str]]) -> str:
-    other = (
-        "Take the range from the publisher"
-        if "missing" not in choices["suppressed"].values()
-        else "For a range, write 1-4"
-    )
-    return (
-        f"If it stands for a value that is withheld, say for what, as with {cells.account.spelled(**choices)}. {other}."
-    )
+    ranged = "missing" not in choices["suppressed"].values()
+    other = "Take the range from the publisher." if ranged else "For a range, write 1-4."
+    return f"If it stands for a withheld value, say for what, as with {cells.account.spelled(**choices)}. {other}"
 
 
 def without_codes(cells: Cells, values: FloatArray, options: TableOptions) -> FloatArray:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from flows.inputs.reading.account import counted
+from flows.inputs.reading.account import Account, counted
 from flows.inputs.reading.cells import Cells
-from nowcast.arrays import BoolArray
+from nowcast.arrays import BoolArray, IntArray
 
 MOST_NAMED = 5
 CLEAR_LEAD = 3  # One way of writing prevails if the other has over so many times its misfits.
@@ -47,11 +47,19 @@ def too_many(cells: Cells, ours: str, rows: BoolArray) -> str:
 
 
 def note_aside(cells: Cells, ours: str, rows: BoolArray, found: str, fix: str) -> None:
-    account, number, lines = cells.account, int(cells.repeats[rows].sum()), np.unique(cells.lines[rows]).tolist()
-    where = ", ".join(map(str, lines[:MOST_NAMED])) + " and more" * (
-        len(lines) > MOST_NAMED or number > int(rows.sum())
+    account, number, outcome = cells.account, int(cells.repeats[rows].sum()), OUTCOMES.get(ours, "set aside")
+    account.note(
+        f"unusable_{ours}", f"{found} {what_became(account, cells.lines[rows], number, 'cells', outcome)} {fix}", number
     )
-    outcome = OUTCOMES.get(ours, "set aside")
-    amount = f"{number:,} such cells were {outcome} ({account.unit}s {where})." if number > 1 else f"It was {outcome}."
-    account.note(f"unusable_{ours}", f"{found} {amount} {fix}".strip(), number)
     account.add("unusable", f"{counted(number, 'cell')} of {ours}, {outcome}")
+
+
+def what_became(account: Account, lines: IntArray, number: int, things: str, outcome: str) -> str:
+    """lines : of each row that stands for some of that number."""
+    if number == 1:
+        return f"It was {outcome}."
+    distinct = np.unique(lines).tolist()
+    named = ", ".join(map(str, distinct[:MOST_NAMED])) + " and more" * (
+        len(distinct) > MOST_NAMED or number > len(lines)
+    )
+    return f"{number:,} such {things} were {outcome} ({account.unit}s {named})."

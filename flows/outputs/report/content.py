@@ -44,10 +44,11 @@ _PLACES = f"""
         SELECT geo_value, [{_bands("horizon")}] AS forecast FROM internal.forecasts WHERE run_id = $run GROUP BY 1
     ) USING (geo_value)
     LEFT JOIN (
-        SELECT geo_value, [{_TREND}] AS rt, round(arg_min(probability_growing, lag)::DOUBLE, 3) AS growing,
+        SELECT geo_value, [{_TREND}] AS rt, round(arg_min_null(probability_growing, lag)::DOUBLE, 3) AS growing,
             round(any_value(probability_growing) FILTER (lag = 8)::DOUBLE, 3) AS grew,
-            [round(arg_min(growth_rate_lower, lag)::DOUBLE, 4), round(arg_min(growth_rate, lag)::DOUBLE, 4),
-                round(arg_min(growth_rate_upper, lag)::DOUBLE, 4)] AS growth
+            [round(arg_min_null(growth_rate_lower, lag)::DOUBLE, 4),
+                round(arg_min_null(growth_rate, lag)::DOUBLE, 4),
+                round(arg_min_null(growth_rate_upper, lag)::DOUBLE, 4)] AS growth
         FROM internal.growth WHERE run_id = $run GROUP BY 1
     ) USING (geo_value)
     LEFT JOIN (
