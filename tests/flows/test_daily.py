@@ -76,7 +76,7 @@ def test_nothing_issued_after_a_date_changes_its_nowcast(cli, data, published, t
     ("name", "change", "told"),
     [
         ("cases", lambda rows: pd.concat([rows, rows.head(1).assign(value=77777)]), "77777"),
-        ("cases", lambda rows: rows.assign(value=["many", *rows.value[1:]]), "many"),
+        ("cases", lambda rows: rows.assign(value=rows.value.astype(str).mask(rows.index % 10 == 0, "many")), "many"),
         ("cases", lambda rows: rows.head(0), "cases.csv"),
         ("cases", lambda rows: rows.head(100), "--confirm-deletions"),
         ("indicators", lambda rows: rows.assign(signal="ridge"), "name of a method"),

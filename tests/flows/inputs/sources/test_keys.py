@@ -53,8 +53,9 @@ def test_a_secret_that_comes_back_in_an_unreadable_file_is_hidden(files):
     url = files.publish("cases.csv", CASES_CSV + "ca,2021-01-31,a-long-signature\n")
 
     with pytest.raises(NowcastError, match=r"\[hidden\]") as raised:
-        fetch(url=url + "?signature=a-long-signature")
-    assert "a-long" not in str(raised.value)
+        fetch(url=url + "?signature=a-long-signature", max_unusable=0)
+    [warning] = fetch(url=url + "?signature=a-long-signature").reading.notes
+    assert "a-long" not in str(raised.value) + warning.message
 
 
 def test_a_redirect_to_another_server_does_not_take_the_key_along(v5, key):

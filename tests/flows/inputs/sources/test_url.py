@@ -57,7 +57,7 @@ def test_a_header_without_rows_is_not_a_deletion_of_every_row(files):
 
 
 def test_an_unreadable_table_is_named_by_its_address_and_not_asked_for_again(files):
-    url = files.publish("cases.csv", CASES_CSV + "ca,2021-01-31,many\n")
+    url = files.publish("cases.csv", CASES_CSV + "ca,2021-01-31,many\n" * 9)
 
     with pytest.raises(InputError, match=f"{url}.*many"):
         fetch(url=url)
