@@ -54,10 +54,10 @@ def flow_parameters(
 
     refuse_secrets(overrides or ())
     settings = load_settings(config, data, store, overrides or ())
-    if not series_names(config, data, series):
-        kind_with_cases(settings)
     paths = {"config": config_file(config, data), "data": settings.data, "store": settings.store}
-    if series_names(config, data):
+    if series_names(config, data, series):
         paths["data"] = data  # A series may have its own.
+    else:
+        kind_with_cases(settings)
     chosen = {"overrides": overrides, "series": series}
     return {name: path and str(path.resolve()) for name, path in paths.items()} | chosen

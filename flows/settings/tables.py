@@ -61,8 +61,7 @@ class TableOptions(Section):
     absent: Literal["missing", "zero"] | None = None  # What it means that a place has no row for a day or week.
     zeros: Literal["missing", "zero"] | None = None  # What a value of 0 means.
     unlisted: Literal["keep", "drop"] | None = None  # What becomes of the rows of places that the geography lacks.
-    suppressed: dict[str, Annotated[str, AfterValidator(_checked_meaning)]] = Field(
-        {}
-    )  # What marks and codes stand for.
+    # What marks and codes stand for.
+    suppressed: dict[str, Annotated[str, AfterValidator(_checked_meaning)]] = Field({})
     strays: Literal["keep", "drop"] | None = None  # Rows dated after today, or far from the rest.
     max_unusable: float = Field(MAX_UNUSABLE, ge=0, le=1)  # The share of a column's cells that may be set aside.

@@ -73,9 +73,9 @@ def _advice(
         if "issue" not in rows and all(looks_like_date(text) and not text.isdigit() for text in rows[column].unique()):
             versions = {"columns": {"issue": name}}
             return Split(f"{found} If {quoted(name)} dates the versions, set {spelled(**versions)}.", versions)
-    others = [key for key in (*keys, *names) if key != "issue"]
-    totals = {column: total_among(rows, column, [key for key in others if key != column]) for column in names}
-    likely = {at: totals[at] or dominant_among(rows, at, [key for key in others if key != at]) for at in names}
+    others = {at: [key for key in (*keys, *names) if key not in ("issue", at)] for at in names}
+    totals = {at: total_among(rows, at, others[at]) for at in names}
+    likely = {at: totals[at] or dominant_among(rows, at, others[at]) for at in names}
     series = rows.groupby(list(names)).size().reset_index(name="size")
     series["totals"] = sum((series[at] == total.label for at, total in likely.items() if total), np.zeros(len(series)))
     best = series.sort_values(["totals", "size"], ascending=False, kind="stable").iloc[0]

@@ -32,8 +32,9 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
     """The kind's columns, text as categories, and `line`."""
     cells = _without_empty_columns(cells, kind)
     withheld = kind in ("cases", "indicators")
+    counted = kind == "cases" and options.values not in NOUNS
     if withheld:
-        cells = with_ranges(cells, options, counts=kind == "cases" and options.values not in NOUNS)
+        cells = with_ranges(cells, options, counts=counted)
     if kind == "linelist":
         cells = _complete_cases(cells, options)
     else:
@@ -41,7 +42,7 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
     columns: dict[str, Any] = dict(read_dates(cells, options))
     for ours in cells.columns:
         if ours in NUMBERS:
-            counts = ours in ("count", "population") or (kind == "cases" and options.values not in NOUNS)
+            counts = ours in ("count", "population") or counted
             share = ours == "probability" or (kind == "cases" and options.values == "proportion")
             columns[ours] = read_numbers(cells, ours, options.decimal, counts=counts, proportions=share)
         elif ours in ("signal", "name", "geo_type", "aliases"):

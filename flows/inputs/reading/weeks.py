@@ -52,8 +52,7 @@ def week_ends(cells: Cells, ours: str, declared: str | None) -> NDArray[np.datet
     )
     calendar = declared or _unset_calendar(cells, ours, codes)
     ends = np.array([code and code.last_day(calendar) for code in codes], "datetime64[D]")
-    rival = next(name for name in CALENDARS if name != calendar)
-    never = coded & np.array([not (code and (code.last_day(calendar) or code.last_day(rival))) for code in codes])
+    never = np.array([code is not None and not any(map(code.last_day, CALENDARS)) for code in codes])
     if ours != cells.layout.across and is_few(cells, never[column.codes]):  # One of the other calendar is no typo.
         tolerate(cells, ours, never, "is not a week of that year.", "Correct it.")
         coded &= ~never

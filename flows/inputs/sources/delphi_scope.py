@@ -1,7 +1,7 @@
 """What both of Delphi's APIs share: which rows a load needs, and how they become a reading."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import pandas as pd
@@ -99,7 +99,7 @@ class Download:
         declared = settings.model_dump(include={"values", "dated_by", "zeros", "unlisted"})
         options = TableOptions(columns={"value": column}, absent="missing", strays="keep", **declared)
         reading = read_frame(rows.rename(columns={"value": column}), settings.kind, options, geography, origin=origin)
-        return Fetched(replace(reading, notes=[*self.notes, *notes, *reading.notes]), self.scope.version)
+        return Fetched(reading, self.scope.version).noting([*self.notes, *notes])
 
     def _combined(self, drop_pools: bool) -> tuple[pd.DataFrame, list[Note]]:
         parts, notes = [], []

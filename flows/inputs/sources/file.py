@@ -39,9 +39,8 @@ class FileSource:
             ) from None
         if changed:
             raise SourceError(f"{self.origin} changed while it was being read. Run again once it is fully written.")
-        early = any(
-            note.check == AFTER_TODAY for note in reading.notes
-        )  # Then it is read again, until their day comes.
+        # A file with rows dated after today is read again, until their day comes.
+        early = any(note.check == AFTER_TODAY for note in reading.notes)
         return Fetched(reading, version + " in part" * early)
 
 

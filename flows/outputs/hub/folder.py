@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from flows.errors import ConfigError
+from flows.outputs.text import replace_file
 
 SCHEMAS = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v5.0.0"
 ADMIN = {
@@ -48,6 +49,5 @@ def describe_hub(folder: Path, model_id: str, metadata: str, tasks: str) -> list
     }
     new = [path for path in texts if not path.exists()]
     for path in new:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(texts[path], "utf-8")
+        replace_file(path, texts[path])
     return new

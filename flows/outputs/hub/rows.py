@@ -14,14 +14,13 @@ from flows.inputs.reading.account import listed
 from flows.inputs.reading.names import unit_named
 from flows.outputs.hub import rate_change
 from flows.outputs.hub.paths import Paths
-from flows.outputs.hub.tasks import Output, Rounds, Target, Task
+from flows.outputs.hub.tasks import NONE, Output, Rounds, Target, Task
 from nowcast.arrays import FloatArray
 from nowcast.forecast.predictions import DRAWS, quantiles_of
 from nowcast.known import COUNTED
 
 Row = dict[str, str]
 
-NONE = "NA"
 END_DATES = ("target_end_date", "target_date")
 PER_100_000 = re.compile(r"100[,. ]?000\b(?![,. ]?000)|100 ?k", re.IGNORECASE)
 FARTHEST_WEEKS = 1000

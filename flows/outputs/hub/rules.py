@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from flows.inputs.reading.account import listed
-from flows.outputs.hub.rows import NONE
-from flows.outputs.hub.tasks import OUTPUT_COLUMNS, Output, Rounds, SampleRules, Task
+from flows.outputs.hub.tasks import NONE, OUTPUT_COLUMNS, Output, Rounds, SampleRules, Task
 
 SUM_TOLERANCE = 1e-8
 

@@ -58,10 +58,11 @@ def submit(
     )
     template = files(__package__).joinpath("metadata.yml").read_text("utf-8")
     metadata = template.format(team=team, model=model, inputs=json.dumps(origins, ensure_ascii=False))
-    described = describe_hub(folder, model_id, metadata, read_text(tasks))
+    tasks_text = read_text(tasks)
+    described = describe_hub(folder, model_id, metadata, tasks_text)
     if metadata_path(folder, model_id) in described:
         log.info("Fill in your details in %s before you submit.", metadata_path(folder, model_id))
-    if read_text(tasks_path(folder)).split() != read_text(tasks).split():
+    if read_text(tasks_path(folder)).split() != tasks_text.split():
         log.warning("%s is another hub's, or an older copy, and was left as it is.", tasks_path(folder))
     return [*texts, *described]
 

@@ -12,6 +12,7 @@ from flows.inputs.reading.account import listed
 from flows.inputs.reading.text import read_text
 
 MOST_BYTES = 20 * 10**6
+NONE = "NA"
 OUTPUT_COLUMNS = ["output_type", "output_type_id", "value"]
 
 
