@@ -179,7 +179,7 @@ def ablations() -> Iterator[tuple[str, AbstractContextManager[Any], Callable[[Kn
     """Each part's name, and a patch to the model or an edit of its input that takes the part away."""
     alone = tuple(member for member in ensemble.BANK if not member.follow)
     middle = tuple(member for member in ensemble.BANK if (member.step, member.damping) == ensemble.WALKS[1])
-    pooled = patch.object(Delays, "of_place", lambda delays, place: delays.pmf[delays.group[place]])
+    pooled = patch.object(Delays, "of_place", lambda own, place, days=slice(None): own.pmf[own.group[place], days])
     yield "nothing", nullcontext(), None
     yield "weekday factors", _swap("habits.fit.weekday_factors", np.ones_like), None
     yield "zeros read as silence", _swap("habits.fit.silent_days", np.isnan), None

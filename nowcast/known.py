@@ -57,6 +57,14 @@ class Places:
         parents = sorted(set(self.parent.tolist()) - {NO_PLACE}, key=lambda parent: -depth[parent])
         return [(parent, self.parent == parent) for parent in parents]
 
+    def add_upwards(self, table: FloatArray) -> FloatArray:
+        """Add each row to its parent's, in place. Places without one go to an extra last row, that of NO_PLACE."""
+        depth = self.depth()
+        for level in reversed(range(depth.max() + 1)):
+            rows = np.flatnonzero(depth == level)
+            np.add.at(table, self.parent[rows], table[rows])
+        return table
+
 
 @dataclass(frozen=True)
 class LineList:
@@ -65,6 +73,7 @@ class LineList:
     place : index into Places, or NO_PLACE.
     onset_lag : days from onset to `as_of`.
     last_report_lag : days from the list's newest report to `as_of`; it is truncated there.
+    placed : some row names a place, known or not.
     """
 
     place: IntArray
@@ -72,6 +81,7 @@ class LineList:
     delay: IntArray
     count: FloatArray
     last_report_lag: int
+    placed: bool = True
 
     @property
     def days_late(self) -> int:

@@ -19,6 +19,7 @@ HORIZONS = 14
 AHEAD = 28  # Days after the newest one reported that are predicted.
 LACKING_DAYS = 28  # The same up to it, for a place that is late.
 GROWTH_MEMORY = 0.92  # The part of a day's growth that lasts to the next, in a middling one of the headline's filters.
+REPLAYS = (10, 18, 26, 34, 42)  # Days ago, when the estimates were made that teach how far to trust a line list.
 FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
 
 

@@ -48,16 +48,7 @@ def _tallies(linelist: LineList, places: Places, settings: ModelSettings) -> tup
     def by_place(delay: IntArray) -> FloatArray:
         table = np.zeros((len(places) + 1, last - first + 2))
         np.add.at(table, (linelist.place[used], delay[used] - first), linelist.count[used])
-        return _add_upwards(table, places)[:, :-1]
+        return places.add_upwards(table)[:, :-1]
 
     cases = by_place(linelist.delay)
     return cases.clip(0), (cases - by_place(limit + 1)).cumsum(axis=1).clip(0)
-
-
-def _add_upwards(table: FloatArray, places: Places) -> FloatArray:
-    """Add each row to its parent's. Places without a parent go to the last row, which is that of NO_PLACE."""
-    depth = places.depth()
-    for level in reversed(range(depth.max() + 1)):
-        rows = np.flatnonzero(depth == level)
-        np.add.at(table, places.parent[rows], table[rows])
-    return table

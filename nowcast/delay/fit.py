@@ -34,9 +34,9 @@ class _LocalDelays:
     def common(self) -> FloatArray:
         return self._gamma(*self.pooled)
 
-    def pmf(self, place: int) -> FloatArray:
+    def pmf(self, place: int, days: slice) -> FloatArray:
         factors = self.factors[:, place, None]
-        return self.common if np.isnan(factors).any() else self._gamma(*(self.pooled * factors))
+        return self.common[days] if np.isnan(factors).any() else self._gamma(*(self.pooled[:, days] * factors))
 
     def _gamma(self, mean: FloatArray, variance: FloatArray) -> FloatArray:
         from_onset = gamma_pmf(mean, variance, self.settings.first_delay, self.settings.max_delay)
@@ -66,11 +66,15 @@ class Delays:
         """Nothing describes a delay, so it is taken to be zero."""
         return self.pmf.shape[-1] == 1
 
-    def of_place(self, place: int) -> FloatArray:
+    def of_place(self, place: int, days: slice = slice(None)) -> FloatArray:
         """(days, width): as `pmf[group[place]]`, but from a line list, steadied and moved towards its own cases."""
         if self.local and self.owner[self.group[place]] == NO_PLACE:
-            return self.local.pmf(place)
-        return self.pmf[self.group[place]]
+            return self.local.pmf(place, days)
+        return self.pmf[self.group[place], days]
+
+    def newest(self, place: int) -> FloatArray:
+        """The last day's row of `of_place`, from a delay of 0."""
+        return np.pad(self.of_place(place, slice(-1, None))[0], (self.first_delay, 0))
 
     def places_with_their_own(self) -> list[int]:
         """Those for which a distribution was supplied, or estimated from their cases."""

@@ -16,8 +16,11 @@ SAME = 0.005  # A parent's own reports that lie this close to its children's are
 ROUNDS = 4
 
 
-def add_up(counts: FloatArray, variances: FloatArray, known: Known) -> FloatArray:
-    """From (places, ages) estimates, NaN for a place without any, and the variances of their logarithms."""
+def add_up(counts: FloatArray, variances: FloatArray, known: Known, least: FloatArray | None = None) -> FloatArray:
+    """From (places, ages) estimates, NaN for a place without any, and the variances of their logarithms.
+
+    least : no child is scaled below this. Its parent grows instead.
+    """
     if known.unit not in COUNTED:
         return counts
     fitted, silent = ~np.isnan(counts[:, 0]), np.isnan(known.reports).all(axis=1)
@@ -33,6 +36,8 @@ def add_up(counts: FloatArray, variances: FloatArray, known: Known) -> FloatArra
     for parent, children in reversed(families):
         if not alone[parent]:
             counts[children] = _scaled(counts[children], variances[children], counts[parent])
+    if least is not None:
+        counts = np.maximum(counts, least)
     for parent, children in families:
         counts[parent] = counts[children].sum(axis=0)
     return counts

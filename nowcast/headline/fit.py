@@ -26,7 +26,10 @@ from nowcast.headline.outputs import (
     with_background,
 )
 from nowcast.headline.tracks import Track, fit_tracks
+from nowcast.headline.weighing import Weighed, listed_quantiles, moved_track, weigh
 from nowcast.known import WEEK, Known, days_late
+from nowcast.onsets.fit import fit_onsets
+from nowcast.onsets.priors import Gaussian
 from nowcast.results import AHEAD, GROWTH_QUANTILES, HORIZONS, LACKING_DAYS, QUANTILES, Flag, HeadlineFit, Outlook
 from nowcast.revisions.fit import Completion
 from nowcast.settings import HEADLINE, ModelSettings
@@ -48,27 +51,42 @@ def fit_headline(
     tracks = fit_tracks(habits, known.places, delays, settings.max_lag)
     lessons = learn_from_revisions(tracks, known)
     lags, generation_pmf = settings.max_lag, duration_pmf(settings.generation_interval, 1)
+    reported = _reported_infections(known, tracks, lessons, unit, lags)
+    curves = {}
+    for place, track in tracks.items():
+        curve, covariance = with_background(reported[place] / unit[place]), lessons[place].scale ** 2 * track.covariance
+        if completion and completion.revised[place]:
+            errors = completion.errors(place, len(covariance)) / unit[place] ** 2
+            added = carried_errors(track, habits[place], delays.newest(place), errors)
+            covariance += added
+            tracks[place] = replace(track, report_variance=track.report_variance + added[0, 0])
+        curves[place] = Gaussian(curve, covariance)
+    incubation = round(settings.incubation.mean) if settings.incubation else 0
+    onsets = fit_onsets(known, settings, incubation)
+    weighed = weigh(onsets, curves, tracks, lags, incubation) if onsets else {}
+    levels = _medians(known, reported[:, :lags], curves, weighed)
     late_everywhere = days_late(reports)
     weeks = max((len(track.foreseen) for track in tracks.values()), default=0)
-    fit = _blank_fit(len(habits), lags, weeks, _tuning(tracks, lessons))
-    reported = _reported_infections(known, tracks, lessons, unit, lags)
+    fit = _blank_fit(len(habits), lags, weeks, _tuning(tracks, lessons, weighed))
     factors, per_row = factors_by_lag(known, reported), known.step if known.is_share else 1
     yardsticks = Yardsticks(settings.min_cases, holds_counts(known), late_everywhere)
     for place, own in enumerate(habits):
         if place not in tracks:
             fit.flags.append(Flag(place, "no_answer", "No headline: this place has no usable report, or no delay."))
             continue
-        track, lesson, curve = tracks[place], lessons[place], with_background(reported[place] / unit[place])
-        covariance, trend = lesson.scale**2 * track.covariance, ascertained_curve(curve, factors[place])
-        if completion and completion.revised[place]:
-            delay_pmf = np.pad(delays.of_place(place)[-1], (delays.first_delay, 0))
-            added = carried_errors(track, own, delay_pmf, completion.errors(place, len(covariance)) / unit[place] ** 2)
-            covariance, track = covariance + added, replace(track, report_variance=track.report_variance + added[0, 0])
-        infections = unit[place] * infection_quantiles(curve, covariance, lags) * factors[place, :lags, None]
-        fit.quantiles[place] = (per_row * infections).clip(max=known.largest)
+        track, lesson, (curve, covariance) = tracks[place], lessons[place], curves[place]
+        if place in weighed:
+            track = moved_track(track, curves[place], weighed[place].curve, delays.newest(place))
+            curve, covariance = weighed[place].curve
+            infections = listed_quantiles(weighed[place], levels[place])
+        else:
+            level = with_background(levels[place] / unit[place]) if weighed else curve
+            infections = unit[place] * infection_quantiles(level, covariance, lags)
+        trend = ascertained_curve(curve, factors[place])
+        fit.quantiles[place] = (per_row * infections * factors[place, :lags, None]).clip(max=known.largest)
         fit.growth_rate[place], fit.probability_growing[place] = growth_quantiles(trend, covariance, lags)
         fit.rt[place] = rt_quantiles(trend, covariance, lags, generation_pmf)
-        none = reported[place, :lags] == 0
+        none = levels[place] == 0
         fit.growth_rate[place, none] = fit.probability_growing[place, none] = fit.rt[place, none] = np.nan
         if none[0]:
             fit.flags.append(Flag(place, "no_cases", "The estimate is zero, so there is no trend and no Rt."))
@@ -78,6 +96,18 @@ def fit_headline(
         fit.outlook.foreseen[place] = unit[place] * track.foreseen
         fit.flags.extend(flag_place(place, own, unit[place], yardsticks))
     return fit
+
+
+def _medians(known: Known, reported: FloatArray, curves: dict[int, Gaussian], weighed: dict[int, Weighed]) -> FloatArray:
+    """(places, lags) counts."""
+    if not weighed:
+        return reported
+    counts, (least, variances) = reported.copy(), np.zeros((2, *reported.shape))
+    for place, curve in (curves | {place: own.curve for place, own in weighed.items()}).items():
+        variances[place] = curve.covariance.diagonal()[: counts.shape[1]]
+    for place, own in weighed.items():
+        counts[place], least[place] = own.median, own.least
+    return add_up(counts, variances, known, least)
 
 
 def _reported_infections(
@@ -109,15 +139,13 @@ def _blank_fit(places: int, lags: int, weeks: int, tuning: pd.DataFrame) -> Head
     )
 
 
-def _tuning(tracks: dict[int, Track], lessons: dict[int, Lesson]) -> pd.DataFrame:
+def _tuning(tracks: dict[int, Track], lessons: dict[int, Lesson], weighed: dict[int, Weighed]) -> pd.DataFrame:
     names = ["growth_step", "follow_parent", "correction", "interval_scale"]
-    values = np.array([(track.step, track.follow, *lessons[place]) for place, track in tracks.items()], float)
-    return pd.DataFrame(
-        {
-            "place": np.repeat(np.array(list(tracks), np.int64), len(names)),
-            "method": HEADLINE,
-            "lag": pd.array([None] * values.size, "Int64"),
-            "parameter": names * len(tracks),
-            "value": values.ravel(),
-        }
-    )
+    rows = [
+        (place, HEADLINE, None, name, value)
+        for place, track in tracks.items()
+        for name, value in zip(names, (track.step, track.follow, *lessons[place]), strict=True)
+    ]
+    rows += [(place, HEADLINE, None, "linelist_weight", own.weight) for place, own in weighed.items()]
+    types = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
+    return pd.DataFrame(rows, columns=list(types)).astype(types)

@@ -13,11 +13,12 @@ from nowcast.habits.weekdays import ratio
 from nowcast.headline.ensemble import BACKGROUND, Blend, blend_bank
 from nowcast.headline.kalman import Filtered, state_width
 from nowcast.known import NO_PLACE, WEEK, Places, days_late
-from nowcast.results import AHEAD, GROWTH_MEMORY
+from nowcast.results import AHEAD, GROWTH_MEMORY, REPLAYS
 
 DELAY_MASS = 0.975  # The filter holds this much of the delay day by day, and a week more.
 LEAST_WIDTH = 21
 REPLAY_AGE = 2  # The past estimates that are compared with hindsight: those at lag 3.
+REPLAYED_AGES = 10
 LEAST_PEERS = 3  # So many places without a parent are guided by their total.
 LEAST_PRESENT = 0.5  # Of the peers' usual total.
 USUAL_DAYS = 57  # Around each day.
@@ -31,6 +32,7 @@ class Track:
     covariance : (width, width) of its newest days.
     first, revision, revision_variance : by day, the estimate then made at REPLAY_AGE, how far it has since moved,
         and the variance that the model expected of that move.
+    earlier : (REPLAYS, 2, REPLAYED_AGES) the mean and variance by age, as estimated so many days ago, or NaN.
     week_level : by day, the mean as then estimated of the week before that at REPLAY_AGE.
     report_mean, report_variance : by day, on to AHEAD days after today, of the log of the expected report.
     foreseen : (weeks, weeks ahead) the totals then expected, at the end of each week up to any place's newest report.
@@ -41,6 +43,7 @@ class Track:
     first: FloatArray
     revision: FloatArray
     revision_variance: FloatArray
+    earlier: FloatArray
     week_level: FloatArray
     report_mean: FloatArray
     report_variance: FloatArray
@@ -65,8 +68,7 @@ def fit_tracks(habits: list[Habits], places: Places, delays: Delays, max_lag: in
     def fit_part(chosen: list[int], part: slice) -> None:
         for place in chosen[part]:
             if fitted := blend(habits[place], delays.of_place(place), guides.get(places.parent[place])):
-                delay_pmf = np.pad(delays.of_place(place)[-1], (delays.first_delay, 0))
-                tracks[place] = _track(fitted, days, _foresee(fitted.moments.mean[week_ends], delay_pmf))
+                tracks[place] = _track(fitted, days, _foresee(fitted.moments.mean[week_ends], delays.newest(place)))
                 if place in parents:
                     guides[place] = fitted.moments
 
@@ -98,10 +100,15 @@ def _total(peers: list[Habits]) -> Habits:
     return read_habits(ratio(counts.sum(axis=0), present * (present >= LEAST_PRESENT), np.nan)[None])[0]
 
 
-def _foresee(curves: FloatArray, delay_pmf: FloatArray) -> FloatArray:
-    """`Track.foreseen` from (weeks, ages) log infections, each carried on at its last growth."""
+def carried_on(curves: FloatArray) -> FloatArray:
+    """(rows, ages) log infections by day instead, oldest first, and AHEAD days further at their fading last growth."""
     carried = curves[:, :1] + (curves[:, :1] - curves[:, 1:2]) * (GROWTH_MEMORY ** np.arange(1, AHEAD + 1)).cumsum()
-    infections = (np.exp(np.hstack([curves[:, ::-1], carried])) - BACKGROUND).clip(0)
+    return np.hstack([curves[:, ::-1], carried])
+
+
+def _foresee(curves: FloatArray, delay_pmf: FloatArray) -> FloatArray:
+    """`Track.foreseen` from (weeks, ages) log infections."""
+    infections = (np.exp(carried_on(curves)) - BACKGROUND).clip(0)
     waited = np.arange(0, AHEAD + 1, WEEK) - np.arange(1 - curves.shape[1], AHEAD + 1)[:, None]
     reported = np.append(0, delay_pmf.cumsum()).take(waited + 1, mode="clip")
     return infections @ np.diff(reported)
@@ -112,12 +119,15 @@ def _track(blend: Blend, days: int, foreseen: FloatArray) -> Track:
     mean, variance = moments.mean[:days], moments.variance[:days]
     curve, settled = (np.concatenate([by_age[-1], by_age[-2::-1, -1]]) for by_age in (mean, variance))
     replayed = np.arange(days)[::-1] + REPLAY_AGE
+    then = days - 1 - np.array(REPLAYS)
+    earlier = np.stack([part[then.clip(0), :REPLAYED_AGES] for part in (mean, variance)], axis=1)
     return Track(
         curve=curve,
         covariance=moments.covariance,
         first=mean[:, REPLAY_AGE].copy(),
         revision=curve[replayed] - mean[:, REPLAY_AGE],
         revision_variance=variance[:, REPLAY_AGE] - settled[replayed],
+        earlier=np.where(then[:, None, None] >= 0, earlier, np.nan),
         week_level=mean[:, 1 + REPLAY_AGE : 1 + REPLAY_AGE + WEEK].mean(axis=1),
         report_mean=moments.report_mean,
         report_variance=moments.report_variance,

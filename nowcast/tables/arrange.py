@@ -211,7 +211,8 @@ def _linelist(rows: pd.DataFrame | None, grid: _Grid) -> LineList | None:
         return None
     onset_lag, report_lag = _lags(rows.onset_date, grid.as_of), _lags(rows.report_date, grid.as_of)
     place = grid.places.get_indexer(rows.geo_value).astype(np.int64)
-    return LineList(place, onset_lag, onset_lag - report_lag, rows["count"].to_numpy(float), int(report_lag.min()))
+    count, placed = rows["count"].to_numpy(float), bool(rows.geo_value.notna().any())
+    return LineList(place, onset_lag, onset_lag - report_lag, count, int(report_lag.min()), placed)
 
 
 def _supplied_delay(rows: pd.DataFrame | None, grid: _Grid) -> dict[int, FloatArray]:

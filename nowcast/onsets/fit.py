@@ -1,0 +1,110 @@
+"""The stage: what the line list says of each place's onsets today, and what it said on some earlier days.
+
+The largest places are fitted, each guided by the nearest fitted one above it. Smaller ones borrow that one's fit.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import FloatArray, IntArray
+from nowcast.known import NO_PLACE, Known
+from nowcast.onsets.listing import Cells, Listing, read_listing
+from nowcast.onsets.posterior import Posterior, fit_place
+from nowcast.onsets.priors import usual_hazards
+from nowcast.results import REPLAYS
+from nowcast.settings import ModelSettings
+
+LEAST_WINDOW, SPARE_DAYS = 60, 15  # The days that are fitted, and how far they go beyond the longest delay or lag.
+FITTED_PLACES, REPLAYED_PLACES = 32, 8
+LEAST_CASES = 5  # In the window, for a place to be fitted.
+
+
+class Group(NamedTuple):
+    """A fitted place, or under NO_PLACE, the total of several that have nothing above them.
+
+    earlier : by the days since, the fit that the reports up to then gave.
+    """
+
+    members: IntArray
+    fit: Posterior
+    earlier: dict[int, Posterior]
+
+
+@dataclass(frozen=True)
+class Onsets:
+    """Curves cover the `window` days up to the day before the nowcast date, and then those asked for.
+
+    source : for each place that is read, the group whose fit it takes.
+    """
+
+    listing: Listing
+    window: int
+    groups: dict[int, Group]
+    source: dict[int, int]
+
+    def listed(self, place: int) -> FloatArray:
+        """(window,) by day of onset."""
+        return self.listing.by_onset[place, -self.window :]
+
+    def seen(self, place: int) -> FloatArray:
+        """(window,) the share of each day's onsets that should be listed by now."""
+        shares = self.groups[self.source[place]].fit.shares
+        seen = (shares * self.listing.coverage(np.array([place]))[-len(shares) :]).sum(axis=1)
+        return np.concatenate([np.ones(self.window - len(seen)), seen.clip(max=1)])
+
+
+def fit_onsets(known: Known, settings: ModelSettings, ahead: int) -> Onsets | None:
+    """None if there is no line list that holds enough of the series' own cases."""
+    window = max(LEAST_WINDOW, max(settings.max_delay, settings.max_lag) + SPARE_DAYS)
+    if not (listing := read_listing(known, settings, window, window + max(REPLAYS))):
+        return None
+    above = _guides(listing)
+    members = _largest(listing, above, window)
+    cells = {key: listing.cells(places) for key, places in members.items()}
+    replayed = dict(list(cells.items())[:REPLAYED_PLACES])
+    earlier = {back: _fit_all(replayed, above, settings, window, ahead, back) for back in REPLAYS}
+    groups = {
+        key: Group(members[key], fit, {back: fits[key] for back, fits in earlier.items() if key in fits})
+        for key, fit in _fit_all(cells, above, settings, window, ahead, 0).items()
+    }
+    source: dict[int, int] = {}
+    for place, guide in above.items():
+        source[place] = place if place in groups else source.get(guide, NO_PLACE)
+    source = {place: key for place, key in source.items() if key in groups}
+    return Onsets(listing, window, groups, source) if source else None
+
+
+def _guides(listing: Listing) -> dict[int, int]:
+    """Each place that is read, from the top down, and the nearest above it that is, or NO_PLACE."""
+    nearest, places = {NO_PLACE: NO_PLACE}, listing.places
+    above = {}
+    for place in np.argsort(places.depth(), kind="stable").tolist():
+        nearest[place] = nearest[int(places.parent[place])]
+        if listing.trust[place]:
+            above[place], nearest[place] = nearest[place], place
+    return above
+
+
+def _largest(listing: Listing, above: dict[int, int], window: int) -> dict[int, IntArray]:
+    """The members of each group to fit. Guides come before those that they guide."""
+    cases = listing.by_onset[:, -window:].sum(axis=1)
+    heads = np.array([place for place, guide in above.items() if guide == NO_PLACE])
+    largest = sorted(above, key=lambda place: -cases[place])[:FITTED_PLACES]
+    return ({NO_PLACE: heads} if len(heads) > 1 else {}) | {place: np.array([place]) for place in largest}
+
+
+def _fit_all(
+    cells: dict[int, Cells], above: dict[int, int], settings: ModelSettings, window: int, ahead: int, back: int
+) -> dict[int, Posterior]:
+    """As it would have been `back` days ago. The days before the first onset of all are left out, not read as few."""
+    hazards, fits = usual_hazards(settings.first_delay, settings.max_delay), dict[int, Posterior]()
+    everyone = next(iter(cells.values())).counts
+    stop = len(everyone) - back
+    start = max(stop - window, int(everyone[:stop, :stop].any(axis=1).argmax()))
+    for key, own in cells.items():
+        if (part := own.between(start, stop)).counts.sum() >= LEAST_CASES:
+            guide = fits.get(above[key]) if key in above else None
+            fits[key] = fit_place(part, hazards, window - (stop - start), ahead, guide)
+    return fits

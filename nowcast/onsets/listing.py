@@ -1,0 +1,129 @@
+"""The line list beside the series: the onsets that it holds, and how much of each place's cases that is."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray, IntArray
+from nowcast.habits.units import case_units
+from nowcast.habits.weekdays import ratio
+from nowcast.known import COUNTED, NO_PLACE, Known, LineList, Places
+from nowcast.settings import ModelSettings
+
+LEAST_SHARE, ENOUGH_SHARE = 0.2, 0.7  # Of the newest cases. The list is not read below one, and in full from the other.
+SHARE_HALF_LIFE = 3
+LARGEST_EXCESS = 0.15  # A list with more of its cases beyond their day's report holds other cases than the series.
+LARGEST_EARLIER = 0.05  # One that begins after more of the series' cases was cut off, which is no outbreak's start.
+QUIET_DAYS = 14  # Without a case for so long, there is nothing to read.
+YOUNG_SHARE = 0.9
+
+
+class Cells(NamedTuple):
+    """counts : (days, days) cases by day of onset and of report, oldest first.
+
+    coverage : (days,) the share of the series' cases on each day of report that the counts hold.
+    """
+
+    counts: FloatArray
+    coverage: FloatArray
+
+    def between(self, start: int, stop: int) -> "Cells":
+        return Cells(self.counts[start:stop, start:stop].copy(), self.coverage[start:stop].copy())
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The cases with a usable delay. Arrays are (places, days), with those of the places under each.
+
+    reports : the series', NaN on a day of which nothing is known.
+    trust : (places,) from 0, where the list says nothing about the series, to 1.
+    young : (places,) nearly all its onsets lie in the window.
+    begun : the days from its first onset on.
+    """
+
+    linelist: LineList
+    places: Places
+    by_onset: FloatArray
+    by_report: FloatArray
+    reports: FloatArray
+    trust: FloatArray
+    young: BoolArray
+    begun: BoolArray
+
+    def coverage(self, members: IntArray) -> FloatArray:
+        """`Cells.coverage` of some places together. A day without cases has the usual share."""
+        listed, reports = self.by_report[members].sum(axis=0), self.reports[members]
+        known = ~np.isnan(reports).all(axis=0)
+        total = np.nansum(reports, axis=0)
+        return known * (listed + listed.sum() / total.sum()) / (total + 1)
+
+    def cells(self, members: IntArray) -> Cells:
+        """Of some places together, none of which lies under another."""
+        inside = np.isin(np.arange(len(self.places) + 1), members)
+        for parent, children in reversed(self.places.families_upwards()):
+            inside[:-1] |= children & inside[parent]
+        rows, days = self.linelist, self.by_onset.shape[1]
+        used = inside[rows.place] & (rows.onset_lag <= days)
+        onset = days - rows.onset_lag[used]
+        counts = np.bincount(onset * (days + 1) + rows.delay[used], rows.count[used], days**2)
+        return Cells(counts.reshape(days, days).clip(0.0), self.coverage(members))
+
+
+def listed_onsets(known: Known, lags: int) -> FloatArray:
+    """(places, lags) the cases with each day's onset, whatever their delay. NaN where the list is not about the place."""
+    rows = _placed(known)
+    if rows is None:
+        return np.full((len(known.places), lags), np.nan)
+    listed = _by_place(rows, rows.onset_lag, known.places, lags)[:, ::-1]
+    return np.where((rows.placed | (known.places.parent == NO_PLACE))[:, None], listed, np.nan)
+
+
+def read_listing(known: Known, settings: ModelSettings, window: int, days: int) -> Listing | None:
+    """The last `days` days, judged by the last `window`. None if the list says nothing about any place's series."""
+    rows = _placed(known)
+    if rows is None or known.unit not in COUNTED or known.step != 1:
+        return None
+    usable = rows.count * (rows.delay >= settings.first_delay) * (rows.delay <= settings.max_delay)
+    place, onset_lag, delay, count = (part[usable != 0] for part in (rows.place, rows.onset_lag, rows.delay, usable))
+    rows = replace(rows, place=place, onset_lag=onset_lag, delay=delay, count=count)
+    ever = _by_place(rows, onset_lag.clip(max=days + 1), known.places, days + 1).clip(0)
+    by_report = _by_place(rows, onset_lag - delay, known.places, days).clip(0)
+    reports, begun = _reports(known, by_report), ever.cumsum(axis=1)[:, 1:] > 0
+    trust = _trust(by_report[:, -window:], np.nan_to_num(reports[:, -window:]), begun[:, -window:])
+    trust *= case_units(known) == 1
+    young = ever[:, -window:].sum(axis=1) >= YOUNG_SHARE * ever.sum(axis=1)
+    return Listing(rows, known.places, ever[:, 1:], by_report, reports, trust, young, begun) if trust.any() else None
+
+
+def _placed(known: Known) -> LineList | None:
+    """A list that names no place is about the whole, if there is one. None if no row is about a known place."""
+    rows, tops = known.linelist, np.flatnonzero(known.places.parent == NO_PLACE)
+    if rows and not rows.placed and len(tops) == 1:
+        return replace(rows, place=np.full(len(rows.place), tops[0]))
+    return rows if rows and (rows.place != NO_PLACE).any() else None
+
+
+def _by_place(rows: LineList, lag: IntArray, places: Places, days: int) -> FloatArray:
+    table, used = np.zeros((len(places) + 1, days)), (lag >= 1) & (lag <= days)
+    np.add.at(table, (rows.place[used], -lag[used]), rows.count[used])
+    return places.add_upwards(table)[:-1]
+
+
+def _reports(known: Known, by_report: FloatArray) -> FloatArray:
+    """The series, or where it has no row, the list scaled up to it. Before either begins, nothing was reported."""
+    days = by_report.shape[1]
+    reports = np.pad(known.reports, ((0, 0), (days, 0)), constant_values=np.nan)[:, -days:].clip(0)
+    absent = ~np.isfinite(reports)
+    scale = ratio(np.where(absent, 0, reports).sum(axis=1), (by_report * ~absent).sum(axis=1), 1)
+    over = (~absent | by_report.any(axis=0))[:, ::-1].cumsum(axis=1)[:, ::-1] == 0
+    return np.where(over, np.nan, np.where(absent, scale[:, None] * by_report, reports))
+
+
+def _trust(listed: FloatArray, reports: FloatArray, begun: BoolArray) -> FloatArray:
+    fading = 0.5 ** (np.arange(listed.shape[1])[::-1] / SHARE_HALF_LIFE)
+    share = ratio((listed * fading).sum(axis=1), (reports * fading).sum(axis=1), 0)
+    same = (listed - reports).clip(0).sum(axis=1) <= LARGEST_EXCESS * listed.sum(axis=1)
+    whole = (reports * ~begun).sum(axis=1) <= LARGEST_EARLIER * reports.sum(axis=1)
+    active = reports[:, -QUIET_DAYS:].any(axis=1)
+    return same * whole * active * np.interp(share, [LEAST_SHARE, ENOUGH_SHARE], [0, 1])

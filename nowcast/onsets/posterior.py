@@ -1,0 +1,135 @@
+"""One place's onsets and reporting: Laplace's approximation under each pair of priors, averaged by their evidence."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
+from scipy.ndimage import uniform_filter1d
+from scipy.special import softmax
+
+from nowcast.arrays import FloatArray
+from nowcast.known import WEEK
+from nowcast.onsets import priors
+from nowcast.onsets.likelihood import Hazards, Likelihood, likelihood
+from nowcast.onsets.listing import Cells
+from nowcast.onsets.priors import Gaussian
+
+ROUNDS, HALVINGS = 20, 8
+LONGEST_STEP = 2.0
+CLOSE = 0.5  # In log likelihood. With less left to gain, the last step is taken unchecked.
+EVIDENCE_WORTH = 0.7  # The power on the evidence, since no member is the truth.
+NEGLIGIBLE = 0.005
+
+
+class Posterior(NamedTuple):
+    """curve : of the smooth log onsets. reporting : of the effort by day, and then the coefficients by delay.
+
+    shares : as in Likelihood. in_flux : the probability that reporting changes as fast as in a new outbreak.
+    """
+
+    curve: Gaussian
+    reporting: Gaussian
+    shares: FloatArray
+    in_flux: float
+
+
+class _Prior(NamedTuple):
+    mean: FloatArray
+    precision: FloatArray
+    log_scale: float  # Half the log determinant of the covariance.
+
+
+class _Mode(NamedTuple):
+    point: FloatArray
+    factor: FloatArray  # Cholesky's, of the precision.
+    evidence: float
+
+
+def fit_place(cells: Cells, hazards: Hazards, before: int, ahead: int, guide: Posterior | None) -> Posterior:
+    """The curve also covers so many days before and after those of the cells."""
+    days, listed = len(cells.counts), cells.counts.sum(axis=1)
+    seen, share = slice(before, before + days), max(cells.coverage[-3 * WEEK :].mean(), 0.1)
+    level = np.log(listed[-3 * WEEK :].sum() / share / min(days, 2 * WEEK) + 0.1)
+    walks = priors.LED_WALKS if guide else priors.WALKS
+    curves = [priors.curve_prior(walk, seen.stop + ahead, level, guide.curve if guide else None) for walk in walks]
+    onsets = [_prior(mean[seen], covariance[seen, seen] + priors.onset_scatter(days)) for mean, covariance in curves]
+    reportings = [
+        _prior(*priors.reporting_prior(kind, days, len(hazards.usual), guide.reporting if guide else None))
+        for kind in priors.REPORTINGS
+    ]
+    rough = np.log(uniform_filter1d(listed, 5) / share + 0.1)[np.arange(days).clip(max=max(days - WEEK, days // 2))]
+    point, modes = np.append(rough, reportings[0].mean), []
+    for reporting in reportings:
+        for onset in onsets:
+            modes.append(_climb(cells, hazards, _joined(onset, reporting), point))
+            point = modes[-1].point
+        point = modes[-len(onsets)].point
+    weights = softmax(EVIDENCE_WORTH * np.array([mode.evidence for mode in modes]))
+    kept = np.flatnonzero(weights > NEGLIGIBLE)
+    fits = [Gaussian(modes[i].point, _inverse(modes[i].factor)) for i in kept]
+    smooth = [_smooth(fit, curves[i], onsets[i], seen) for fit, i in zip(fits, kept % len(onsets), strict=True)]
+    point, covariance = mixture(fits, weights[kept])
+    reporting_fit, shares = Gaussian(point[days:], covariance[days:, days:]), likelihood(cells, hazards, point).shares
+    return Posterior(mixture(smooth, weights[kept]), reporting_fit, shares, float(weights[: len(onsets)].sum()))
+
+
+def mixture(parts: list[Gaussian], weights: FloatArray) -> Gaussian:
+    """The mean and covariance of a draw from one of the parts: their disagreement is uncertainty too."""
+    weights, means = weights / weights.sum(), np.array([part.mean for part in parts])
+    apart = means - weights @ means
+    within = np.tensordot(weights, [part.covariance for part in parts], 1)
+    return Gaussian(weights @ means, within + (weights * apart.T) @ apart)
+
+
+def _factor(matrix: FloatArray) -> FloatArray:
+    factor, failed = dpotrf(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    return factor
+
+
+def _inverse(factor: FloatArray) -> FloatArray:
+    lower = dpotri(factor, lower=True)[0]
+    return lower + lower.T - np.diag(lower.diagonal())
+
+
+def _prior(mean: FloatArray, covariance: FloatArray) -> _Prior:
+    factor = _factor(covariance)
+    return _Prior(mean, _inverse(factor), np.log(factor.diagonal()).sum())
+
+
+def _joined(first: _Prior, second: _Prior) -> _Prior:
+    mean, split = np.append(first.mean, second.mean), len(first.mean)
+    precision = np.zeros((len(mean), len(mean)))
+    precision[:split, :split], precision[split:, split:] = first.precision, second.precision
+    return _Prior(mean, precision, first.log_scale + second.log_scale)
+
+
+def _climb(cells: Cells, hazards: Hazards, prior: _Prior, point: FloatArray) -> _Mode:
+    """Gauss-Newton steps, halved until they gain."""
+
+    def at(point: FloatArray) -> Likelihood:
+        here, pull = likelihood(cells, hazards, point), prior.precision @ (prior.mean - point)
+        return here._replace(value=here.value - pull @ (prior.mean - point) / 2, gradient=here.gradient + pull)
+
+    here = at(point)
+    for _ in range(ROUNDS):
+        factor = _factor(here.information + prior.precision)
+        step = dpotrs(factor, here.gradient, lower=True)[0]
+        gain, step = step @ here.gradient / 2, step / max(abs(step).max() / LONGEST_STEP, 1)
+        if gain < CLOSE:
+            point, here = point + step, here._replace(value=here.value + gain)
+            break
+        for _ in range(HALVINGS):
+            if (there := at(point + step)).value >= here.value:
+                break
+            step /= 2
+        point, here = point + step, there
+    return _Mode(point, factor, here.value - np.log(factor.diagonal()).sum() - prior.log_scale)
+
+
+def _smooth(fit: Gaussian, curve: Gaussian, onsets: _Prior, seen: slice) -> Gaussian:
+    """The smooth curve on all its days, given the fit of the days' own log onsets."""
+    days, gain = len(onsets.mean), curve.covariance[:, seen] @ onsets.precision
+    covariance = curve.covariance + gain @ (fit.covariance[:days, :days] @ gain.T - curve.covariance[seen])
+    return Gaussian(curve.mean + gain @ (fit.mean[:days] - onsets.mean), covariance)

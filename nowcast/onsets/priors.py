@@ -1,0 +1,120 @@
+"""What is believed of onsets and of reporting before a line list is read. All of it is Gaussian.
+
+The list alone cannot tell rising onsets with ever slower reporting from flat ones, so these beliefs matter.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import logit
+
+from nowcast.arrays import FloatArray
+from nowcast.known import WEEK
+from nowcast.onsets.likelihood import Hazards
+
+USUAL_HAZARD = 0.22  # A day, once the first days have passed.
+SLOW_START = 1.0  # Taken off the log odds at a delay of one day, half of it at two, and so on.
+KNOTS = 8  # Of the log odds by delay, evenly spread over the delay's logarithm.
+KNOT_MEMORY, KNOT_NOISE = 0.9, 0.1
+DAILY_ONSET_NOISE = WEEKDAY_ONSET_NOISE = 0.1
+LEVEL_VARIANCE = 9.0
+WEEKDAY_EFFORT = 0.5
+OWN_EFFORT = 0.5  # A place strays from its guide's effort so much less than the guide's own moves.
+
+
+class Gaussian(NamedTuple):
+    mean: FloatArray
+    covariance: FloatArray
+
+
+class Walk(NamedTuple):
+    """Log onsets whose daily growth is a damped random walk, about the guide's if they are led."""
+
+    step: float
+    damping: float
+    led: bool = False
+
+
+class Reporting(NamedTuple):
+    """Deviations of the log odds of being reported. Today's effort is near the usual one, and earlier ones walk away.
+
+    So the slow start of an outbreak's reporting is not expected to return.
+    step, noise : of the effort, from day to day. shift, level : its mean and deviation today.
+    shape, taper : of the part by delay, and how fast that shrinks as the delay grows.
+    """
+
+    step: float
+    noise: float
+    shift: float
+    level: float
+    shape: float
+    taper: float
+
+
+OUTBREAK = Walk(0.12, 0.75)  # Growth that lasts only days.
+WALKS = (OUTBREAK, Walk(0.05, 0.85), Walk(0.012, 0.92))
+LED_WALKS = (OUTBREAK, Walk(0.025, 0.9, led=True), Walk(0.005, 0.95, led=True))
+
+IN_FLUX = Reporting(0.55, 0.35, 0.0, 0.4, 0.25, 0.3)
+REPORTINGS = (IN_FLUX, Reporting(0.165, 0.14, -0.2, 0.7, 0.7, 0.03), Reporting(0.033, 0.14, -0.2, 0.7, 0.7, 0.03))
+
+
+@lru_cache
+def usual_hazards(first: int, last: int) -> Hazards:
+    """They rise towards the last delay, by which every case that counts has been reported."""
+    delays = np.arange(first, last + 1)
+    hazard = USUAL_HAZARD / (1 - (1 - USUAL_HAZARD) ** (last + 1 - delays))
+    basis = [np.interp(np.log(delays - first + 1), np.log(_knots(len(delays))), knot) for knot in np.eye(KNOTS)]
+    return Hazards(first, logit(hazard.clip(max=0.95)) - SLOW_START / delays.clip(0.5), np.column_stack(basis))
+
+
+def _knots(delays: int) -> FloatArray:
+    return np.geomspace(1, delays, KNOTS)
+
+
+def curve_prior(walk: Walk, days: int, level: float, guide: Gaussian | None) -> Gaussian:
+    """Of the smooth log onsets, whose last weeks lie roughly at `level`."""
+    covariance = _walk_covariance(walk, days)
+    if guide and walk.led:
+        return Gaussian(guide.mean - guide.mean[-2 * WEEK :].mean() + level, covariance + guide.covariance)
+    return Gaussian(np.full(days, level), covariance)
+
+
+@lru_cache
+def _walk_covariance(walk: Walk, days: int) -> FloatArray:
+    day = np.arange(days)
+    growth = walk.step**2 / (1 - walk.damping**2) * walk.damping ** abs(day[:, None] - day)
+    since_level = 1.0 * (day[:, None] >= day) - (day <= days - 2 * WEEK)
+    return LEVEL_VARIANCE + since_level @ growth @ since_level.T
+
+
+def onset_scatter(days: int) -> FloatArray:
+    """The covariance of the days' log onsets about the smooth ones."""
+    return _scatter(days, DAILY_ONSET_NOISE, WEEKDAY_ONSET_NOISE)
+
+
+@lru_cache
+def _scatter(days: int, daily: float, weekday: float) -> FloatArray:
+    day = np.arange(days)
+    return daily**2 * np.eye(days) + weekday**2 * (((day[:, None] - day) % WEEK == 0) - 1 / WEEK)
+
+
+def reporting_prior(reporting: Reporting, days: int, delays: int, guide: Gaussian | None) -> Gaussian:
+    """Of the effort by day, and then the coefficients by delay."""
+    if guide:
+        return Gaussian(guide.mean, guide.covariance + _reporting_covariance(reporting, days, delays, OWN_EFFORT))
+    mean = np.append(np.full(days, reporting.shift), np.zeros(KNOTS))
+    return Gaussian(mean, _reporting_covariance(reporting, days, delays, 1.0))
+
+
+@lru_cache
+def _reporting_covariance(reporting: Reporting, days: int, delays: int, scale: float) -> FloatArray:
+    lag, knots = np.arange(days, 0, -1), _knots(delays)
+    effort = reporting.step**2 * np.minimum(lag[:, None], lag) + _scatter(days, reporting.noise, WEEKDAY_EFFORT)
+    size = reporting.shape * np.where(knots == 1, 1.8, 1)  # The first day is the least like the others.
+    shape = np.outer(size, size) * np.exp(-0.5 * (np.log(knots[:, None] / knots) / KNOT_MEMORY) ** 2)
+    taper = 1 / (1 + reporting.taper * knots)
+    shape = (shape + KNOT_NOISE**2 * np.eye(KNOTS)) * np.outer(taper, taper)
+    return block_diag(reporting.level**2 + scale**2 * effort, shape)
