@@ -17,7 +17,7 @@ from nowcast.results import REPLAYS
 from nowcast.settings import ModelSettings
 
 LEAST_WINDOW, SPARE_DAYS = 60, 15  # The days that are fitted, and how far they go beyond the longest delay or lag.
-FITTED_PLACES, REPLAYED_PLACES = 32, 8
+FITTED_PLACES, REPLAYED_PLACES = 32, 16
 LEAST_CASES = 5  # In the window, for a place to be fitted.
 
 
@@ -32,31 +32,43 @@ class Group(NamedTuple):
     earlier: dict[int, Posterior]
 
 
+class Listed(NamedTuple):
+    """One place, by age. count : the onsets listed. seen : the share of all that those should be.
+
+    begun : 1 from its first onset on.
+    """
+
+    count: FloatArray
+    seen: FloatArray
+    begun: FloatArray
+
+
 @dataclass(frozen=True)
 class Onsets:
-    """Curves cover the `window` days up to the day before the nowcast date, and then those asked for.
+    """Curves cover the `window` days up to the day before the nowcast date, and `incubation` days more.
 
+    That is the mean from infection to onset, so a curve's last day has the onsets of the infections at lag 1.
     source : for each place that is read, the group whose fit it takes.
     """
 
     listing: Listing
     window: int
+    incubation: int
     groups: dict[int, Group]
     source: dict[int, int]
 
-    def listed(self, place: int) -> FloatArray:
-        """(window,) by day of onset."""
-        return self.listing.by_onset[place, -self.window :]
-
-    def seen(self, place: int) -> FloatArray:
-        """(window,) the share of each day's onsets that should be listed by now."""
-        shares = self.groups[self.source[place]].fit.shares
-        seen = (shares * self.listing.coverage(np.array([place]))[-len(shares) :]).sum(axis=1)
-        return np.concatenate([np.ones(self.window - len(seen)), seen.clip(max=1)])
+    def by_age(self, place: int) -> Listed:
+        """From the curves' last day back."""
+        listing, shares = self.listing, self.groups[self.source[place]].fit.shares
+        seen, coming = np.ones(self.window), np.zeros(self.incubation)
+        seen[-len(shares) :] = (shares @ listing.coverage(np.array([place]))[-len(shares) :]).clip(max=1)
+        count, begun = (part[place, ::-1][: self.window] for part in (listing.by_onset, listing.begun))
+        return Listed(np.append(coming, count), np.append(coming, seen[::-1]), np.append(coming + 1, begun))
 
 
-def fit_onsets(known: Known, settings: ModelSettings, ahead: int) -> Onsets | None:
+def fit_onsets(known: Known, settings: ModelSettings) -> Onsets | None:
     """None if there is no line list that holds enough of the series' own cases."""
+    ahead = round(settings.incubation.mean) if settings.incubation else 0
     window = max(LEAST_WINDOW, max(settings.max_delay, settings.max_lag) + SPARE_DAYS)
     if not (listing := read_listing(known, settings, window, window + max(REPLAYS))):
         return None
@@ -73,7 +85,7 @@ def fit_onsets(known: Known, settings: ModelSettings, ahead: int) -> Onsets | No
     for place, guide in above.items():
         source[place] = place if place in groups else source.get(guide, NO_PLACE)
     source = {place: key for place, key in source.items() if key in groups}
-    return Onsets(listing, window, groups, source) if source else None
+    return Onsets(listing, window, ahead, groups, source) if source else None
 
 
 def _guides(listing: Listing) -> dict[int, int]:

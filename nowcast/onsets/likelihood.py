@@ -28,11 +28,12 @@ class Hazards(NamedTuple):
 
 
 class Likelihood(NamedTuple):
-    """The log likelihood, and its gradient and information in x, e and the coefficients of a, in that order.
+    """The log likelihood, its gradient and its information at a point: x, e and the coefficients of a, in that order.
 
     shares : (days, days) the part of each day's onsets that is reported on each day.
     """
 
+    point: FloatArray
     value: float
     gradient: FloatArray
     information: FloatArray
@@ -47,9 +48,10 @@ def likelihood(cells: Cells, hazards: Hazards, point: FloatArray) -> Likelihood:
     half = np.zeros((len(gradient), len(gradient)))
     odds = np.exp(point[:days]), np.exp(point[days:split]), np.exp(by_delay)
     value = _add_onsets(*cells, misdated, *odds, hazards.first, shares, gradient, half)
-    half = np.hstack([half[:, :split], half[:, split:] @ basis])
-    half = np.vstack([half[:split], basis.T @ half[split:]])
-    return Likelihood(value, np.append(gradient[:split], gradient[split:] @ basis), half + half.T, shares)
+    kept, gradient = slice(len(point)), np.append(gradient[:split], gradient[split:] @ basis)
+    half[:, split : kept.stop] = half[:, split:] @ basis
+    half[split : kept.stop, kept] = basis.T @ half[split:, kept]
+    return Likelihood(point, value, gradient, half[kept, kept] + half[kept, kept].T, shares)
 
 
 @compiled

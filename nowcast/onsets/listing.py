@@ -84,11 +84,9 @@ def read_listing(known: Known, settings: ModelSettings, window: int, days: int) 
     rows = _placed(known)
     if rows is None or known.unit not in COUNTED or known.step != 1:
         return None
-    usable = rows.count * (rows.delay >= settings.first_delay) * (rows.delay <= settings.max_delay)
-    place, onset_lag, delay, count = (part[usable != 0] for part in (rows.place, rows.onset_lag, rows.delay, usable))
-    rows = replace(rows, place=place, onset_lag=onset_lag, delay=delay, count=count)
-    ever = _by_place(rows, onset_lag.clip(max=days + 1), known.places, days + 1).clip(0)
-    by_report = _by_place(rows, onset_lag - delay, known.places, days).clip(0)
+    rows = rows.usable(settings.first_delay, settings.max_delay)
+    ever = _by_place(rows, rows.onset_lag.clip(max=days + 1), known.places, days + 1).clip(0)
+    by_report = _by_place(rows, rows.onset_lag - rows.delay, known.places, days).clip(0)
     reports, begun = _reports(known, by_report), ever.cumsum(axis=1)[:, 1:] > 0
     trust = _trust(by_report[:, -window:], np.nan_to_num(reports[:, -window:]), begun[:, -window:])
     trust *= case_units(known) == 1

@@ -8,11 +8,11 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import softmax
 
 from nowcast.arrays import FloatArray
+from nowcast.gaussian import Gaussian, mixture
 from nowcast.known import WEEK
 from nowcast.onsets import priors
 from nowcast.onsets.likelihood import Hazards, Likelihood, likelihood
 from nowcast.onsets.listing import Cells
-from nowcast.onsets.priors import Gaussian
 
 ROUNDS, HALVINGS = 20, 8
 LONGEST_STEP = 2.0
@@ -24,7 +24,7 @@ NEGLIGIBLE = 0.005
 class Posterior(NamedTuple):
     """curve : of the smooth log onsets. reporting : of the effort by day, and then the coefficients by delay.
 
-    shares : as in Likelihood. in_flux : the probability that reporting changes as fast as in a new outbreak.
+    shares : as in Likelihood. in_flux : the probability that its reporting, or its guide's, changes as in a new outbreak.
     """
 
     curve: Gaussian
@@ -40,9 +40,12 @@ class _Prior(NamedTuple):
 
 
 class _Mode(NamedTuple):
+    """factor : Cholesky's, of the precision. near : the last point at which the likelihood was taken."""
+
     point: FloatArray
-    factor: FloatArray  # Cholesky's, of the precision.
+    factor: FloatArray
     evidence: float
+    near: Likelihood
 
 
 def fit_place(cells: Cells, hazards: Hazards, before: int, ahead: int, guide: Posterior | None) -> Posterior:
@@ -55,30 +58,23 @@ def fit_place(cells: Cells, hazards: Hazards, before: int, ahead: int, guide: Po
     onsets = [_prior(mean[seen], covariance[seen, seen] + priors.onset_scatter(days)) for mean, covariance in curves]
     reportings = [
         _prior(*priors.reporting_prior(kind, days, len(hazards.usual), guide.reporting if guide else None))
-        for kind in priors.REPORTINGS
+        for kind in (priors.LED_REPORTINGS if guide else priors.REPORTINGS)
     ]
     rough = np.log(uniform_filter1d(listed, 5) / share + 0.1)[np.arange(days).clip(max=max(days - WEEK, days // 2))]
-    point, modes = np.append(rough, reportings[0].mean), []
+    start, modes = likelihood(cells, hazards, np.append(rough, reportings[0].mean)), []
     for reporting in reportings:
         for onset in onsets:
-            modes.append(_climb(cells, hazards, _joined(onset, reporting), point))
-            point = modes[-1].point
-        point = modes[-len(onsets)].point
+            modes.append(_climb(cells, hazards, _joined(onset, reporting), start))
+            start = modes[-1].near
+        start = modes[-len(onsets)].near
     weights = softmax(EVIDENCE_WORTH * np.array([mode.evidence for mode in modes]))
     kept = np.flatnonzero(weights > NEGLIGIBLE)
     fits = [Gaussian(modes[i].point, _inverse(modes[i].factor)) for i in kept]
     smooth = [_smooth(fit, curves[i], onsets[i], seen) for fit, i in zip(fits, kept % len(onsets), strict=True)]
     point, covariance = mixture(fits, weights[kept])
     reporting_fit, shares = Gaussian(point[days:], covariance[days:, days:]), likelihood(cells, hazards, point).shares
-    return Posterior(mixture(smooth, weights[kept]), reporting_fit, shares, float(weights[: len(onsets)].sum()))
-
-
-def mixture(parts: list[Gaussian], weights: FloatArray) -> Gaussian:
-    """The mean and covariance of a draw from one of the parts: their disagreement is uncertainty too."""
-    weights, means = weights / weights.sum(), np.array([part.mean for part in parts])
-    apart = means - weights @ means
-    within = np.tensordot(weights, [part.covariance for part in parts], 1)
-    return Gaussian(weights @ means, within + (weights * apart.T) @ apart)
+    calm = weights[len(onsets) :].sum() * (1 - guide.in_flux if guide else 1)
+    return Posterior(mixture(smooth, weights[kept]), reporting_fit, shares, 1 - float(calm))
 
 
 def _factor(matrix: FloatArray) -> FloatArray:
@@ -105,27 +101,26 @@ def _joined(first: _Prior, second: _Prior) -> _Prior:
     return _Prior(mean, precision, first.log_scale + second.log_scale)
 
 
-def _climb(cells: Cells, hazards: Hazards, prior: _Prior, point: FloatArray) -> _Mode:
+def _climb(cells: Cells, hazards: Hazards, prior: _Prior, here: Likelihood) -> _Mode:
     """Gauss-Newton steps, halved until they gain."""
 
-    def at(point: FloatArray) -> Likelihood:
-        here, pull = likelihood(cells, hazards, point), prior.precision @ (prior.mean - point)
-        return here._replace(value=here.value - pull @ (prior.mean - point) / 2, gradient=here.gradient + pull)
+    def height(at: Likelihood) -> float:
+        return at.value - (at.point - prior.mean) @ prior.precision @ (at.point - prior.mean) / 2
 
-    here = at(point)
-    for _ in range(ROUNDS):
+    for left in reversed(range(ROUNDS)):
         factor = _factor(here.information + prior.precision)
-        step = dpotrs(factor, here.gradient, lower=True)[0]
-        gain, step = step @ here.gradient / 2, step / max(abs(step).max() / LONGEST_STEP, 1)
-        if gain < CLOSE:
-            point, here = point + step, here._replace(value=here.value + gain)
+        gradient = here.gradient - prior.precision @ (here.point - prior.mean)
+        step = dpotrs(factor, gradient, lower=True)[0]
+        gain, step, reached = step @ gradient / 2, step / max(abs(step).max() / LONGEST_STEP, 1), height(here)
+        if gain < CLOSE or not left:
             break
         for _ in range(HALVINGS):
-            if (there := at(point + step)).value >= here.value:
+            if height(there := likelihood(cells, hazards, here.point + step)) >= reached:
                 break
             step /= 2
-        point, here = point + step, there
-    return _Mode(point, factor, here.value - np.log(factor.diagonal()).sum() - prior.log_scale)
+        here = there
+    evidence = reached + min(gain, CLOSE) - np.log(factor.diagonal()).sum() - prior.log_scale
+    return _Mode(here.point + step, factor, evidence, here)
 
 
 def _smooth(fit: Gaussian, curve: Gaussian, onsets: _Prior, seen: slice) -> Gaussian:

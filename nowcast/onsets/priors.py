@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from scipy.special import logit
 
 from nowcast.arrays import FloatArray
+from nowcast.gaussian import Gaussian
 from nowcast.known import WEEK
 from nowcast.onsets.likelihood import Hazards
 
@@ -22,11 +23,6 @@ DAILY_ONSET_NOISE = WEEKDAY_ONSET_NOISE = 0.1
 LEVEL_VARIANCE = 9.0
 WEEKDAY_EFFORT = 0.5
 OWN_EFFORT = 0.5  # A place strays from its guide's effort so much less than the guide's own moves.
-
-
-class Gaussian(NamedTuple):
-    mean: FloatArray
-    covariance: FloatArray
 
 
 class Walk(NamedTuple):
@@ -46,32 +42,33 @@ class Reporting(NamedTuple):
     """
 
     step: float
-    noise: float
-    shift: float
-    level: float
-    shape: float
-    taper: float
+    noise: float = 0.14
+    shift: float = -0.2
+    level: float = 0.7
+    shape: float = 0.7
+    taper: float = 0.03
 
 
 OUTBREAK = Walk(0.12, 0.75)  # Growth that lasts only days.
 WALKS = (OUTBREAK, Walk(0.05, 0.85), Walk(0.012, 0.92))
 LED_WALKS = (OUTBREAK, Walk(0.025, 0.9, led=True), Walk(0.005, 0.95, led=True))
 
-IN_FLUX = Reporting(0.55, 0.35, 0.0, 0.4, 0.25, 0.3)
-REPORTINGS = (IN_FLUX, Reporting(0.165, 0.14, -0.2, 0.7, 0.7, 0.03), Reporting(0.033, 0.14, -0.2, 0.7, 0.7, 0.03))
+# The first of each is reporting in flux. Without a guide it has a firm delay, since little else is known then.
+REPORTINGS = (Reporting(0.55, 0.35, 0.2, 0.55, 0.25, 0.3), Reporting(0.165), Reporting(0.033))
+LED_REPORTINGS = (Reporting(0.55, 0.35), *REPORTINGS[1:])
 
 
 @lru_cache
 def usual_hazards(first: int, last: int) -> Hazards:
     """They rise towards the last delay, by which every case that counts has been reported."""
-    delays = np.arange(first, last + 1)
+    delays, knots = np.arange(first, last + 1), _knots(last + 1 - first)
     hazard = USUAL_HAZARD / (1 - (1 - USUAL_HAZARD) ** (last + 1 - delays))
-    basis = [np.interp(np.log(delays - first + 1), np.log(_knots(len(delays))), knot) for knot in np.eye(KNOTS)]
+    basis = [np.interp(np.log(delays - first + 1), np.log(knots), knot) for knot in np.eye(len(knots))]
     return Hazards(first, logit(hazard.clip(max=0.95)) - SLOW_START / delays.clip(0.5), np.column_stack(basis))
 
 
 def _knots(delays: int) -> FloatArray:
-    return np.geomspace(1, delays, KNOTS)
+    return np.geomspace(1, delays, min(KNOTS, delays))
 
 
 def curve_prior(walk: Walk, days: int, level: float, guide: Gaussian | None) -> Gaussian:
@@ -105,7 +102,7 @@ def reporting_prior(reporting: Reporting, days: int, delays: int, guide: Gaussia
     """Of the effort by day, and then the coefficients by delay."""
     if guide:
         return Gaussian(guide.mean, guide.covariance + _reporting_covariance(reporting, days, delays, OWN_EFFORT))
-    mean = np.append(np.full(days, reporting.shift), np.zeros(KNOTS))
+    mean = np.append(np.full(days, reporting.shift), np.zeros(min(KNOTS, delays)))
     return Gaussian(mean, _reporting_covariance(reporting, days, delays, 1.0))
 
 
@@ -116,5 +113,5 @@ def _reporting_covariance(reporting: Reporting, days: int, delays: int, scale: f
     size = reporting.shape * np.where(knots == 1, 1.8, 1)  # The first day is the least like the others.
     shape = np.outer(size, size) * np.exp(-0.5 * (np.log(knots[:, None] / knots) / KNOT_MEMORY) ** 2)
     taper = 1 / (1 + reporting.taper * knots)
-    shape = (shape + KNOT_NOISE**2 * np.eye(KNOTS)) * np.outer(taper, taper)
+    shape = (shape + KNOT_NOISE**2 * np.eye(len(knots))) * np.outer(taper, taper)
     return block_diag(reporting.level**2 + scale**2 * effort, shape)

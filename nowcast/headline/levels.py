@@ -1,0 +1,65 @@
+"""Infections where the line list is read: the onsets listed, plus those that the curve expects still to come.
+
+Both are means over the week around each day, since onsets are heaped on some weekdays. Arrays run by age.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray
+from nowcast.habits.weekdays import ratio
+from nowcast.headline.outputs import above_background, infection_quantiles, with_background
+from nowcast.known import WEEK
+from nowcast.onsets.fit import Onsets
+from nowcast.results import MEDIAN
+
+HALF_WEEK = WEEK // 2
+# The curve's error falls on the part still to come, so it is larger there: by this power of their ratio, up to a limit.
+CONCENTRATION, LARGEST_CONCENTRATED = 0.7, 0.8
+
+
+class Level(NamedTuple):
+    """least : the median is no lower. In a new outbreak that is the day's own listed onsets, if they are more.
+
+    begun : the days from the first onset on.
+    """
+
+    listed: FloatArray
+    to_come: FloatArray
+    least: FloatArray
+    begun: BoolArray
+
+    @property
+    def median(self) -> FloatArray:
+        return np.maximum((self.listed + self.to_come) * self.begun, self.least)
+
+
+def listed_level(onsets: Onsets, place: int, curve: FloatArray, ages: int) -> Level:
+    """curve : of the log infections."""
+    listed, seen, begun = (
+        np.append(np.full(HALF_WEEK, coming), days).take(np.arange(ages + WEEK - 1), mode="clip")
+        for days, coming in zip(onsets.by_age(place), (0, 0, 1), strict=True)
+    )
+    carried = curve[0] + (curve[0] - curve[1]) * np.arange(HALF_WEEK, 0, -1)
+    expected = above_background(np.append(carried, curve.take(np.arange(ages + HALF_WEEK), mode="clip")))
+    own = slice(HALF_WEEK, -HALF_WEEK)
+    days = np.where(begun[own], _week_sums(begun), WEEK)
+    weekly, to_come = _week_sums(listed) / days, _week_sums(begun * (1 - seen) * expected) / days
+    daily = listed[own] * (onsets.listing.young[place] and not onsets.incubation)
+    return Level(weekly, to_come, np.maximum(weekly * begun[own], daily), begun[own] > 0)
+
+
+def level_quantiles(level: Level, covariance: FloatArray, median: FloatArray) -> FloatArray:
+    """(lags, QUANTILES). covariance : of the curve. median : the level's own, as it was made to add up."""
+    total = (level.listed + level.to_come) * ratio(median, level.median, 1)
+    to_come, deviation = (total - level.listed).clip(0), np.sqrt(covariance.diagonal()[: len(median)])
+    concentrated = deviation * np.exp(CONCENTRATION * (with_background(total) - with_background(to_come)))
+    variance = np.maximum(deviation, concentrated.clip(max=LARGEST_CONCENTRATED)) ** 2 + 1 / (WEEK * to_come + 1)
+    quantiles = level.listed[:, None] + infection_quantiles(with_background(to_come), np.diag(variance), len(median))
+    lower, upper = quantiles[:, :MEDIAN], quantiles[:, MEDIAN + 1 :]
+    return np.column_stack([lower.clip(max=median[:, None]), median, upper.clip(median[:, None])])
+
+
+def _week_sums(days: FloatArray) -> FloatArray:
+    return np.convolve(days, np.ones(WEEK), "valid")

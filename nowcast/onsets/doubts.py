@@ -1,0 +1,45 @@
+"""Whether the delay is barely known or is changing, as a number for the intervals and in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nowcast.known import NO_PLACE, WEEK, LineList
+from nowcast.onsets.fit import Onsets
+from nowcast.onsets.posterior import Posterior
+from nowcast.results import Flag
+from nowcast.settings import ModelSettings
+
+OLD_DAYS, ENOUGH_OLD = 14, 50  # So many cases with an onset so long ago show about half of what long delays there are.
+NOTABLE_CHANGE, SURE_DEVIATIONS = 1.5, 2.0
+
+
+def delay_doubt(linelist: LineList, settings: ModelSettings) -> float:
+    """From 1, while no listed onset is old enough to show a long delay, towards 0."""
+    return 1 / (1 + (_old_cases(linelist, settings) / ENOUGH_OLD) ** 2)
+
+
+def flag_doubts(linelist: LineList, onsets: Onsets | None, settings: ModelSettings) -> Iterator[Flag]:
+    if (old := _old_cases(linelist, settings)) < ENOUGH_OLD:
+        detail = f"The delay is barely known, since {old:.0f} of the listed onsets are old enough to show a long one."
+        yield Flag(NO_PLACE, "uncertain_delay", f"{detail} The intervals allow for that.")
+    for place, group in onsets.groups.items() if onsets else ():
+        if change := _change(group.fit):
+            detail = f"{change}, so reports are a poor guide to growth. The estimate and its intervals allow for that."
+            yield Flag(place, "changing_delay", detail)
+
+
+def _old_cases(linelist: LineList, settings: ModelSettings) -> float:
+    old = linelist.usable(settings.first_delay, settings.max_delay)
+    return max(float(old.count[old.onset_lag - old.last_report_lag >= OLD_DAYS].sum()), 0)
+
+
+def _change(fit: Posterior) -> str | None:
+    """The last week's effort against that of two weeks before."""
+    days, contrast = len(fit.shares), np.zeros(len(fit.reporting.mean))
+    if days >= 3 * WEEK:
+        contrast[days - WEEK : days], contrast[days - 3 * WEEK : days - 2 * WEEK] = 1 / WEEK, -1 / WEEK
+    change, deviation = contrast @ fit.reporting.mean, np.sqrt(contrast @ fit.reporting.covariance @ contrast)
+    if abs(change) > max(np.log(NOTABLE_CHANGE), SURE_DEVIATIONS * deviation):
+        return f"Cases are being reported {'faster' if change > 0 else 'more slowly'} than two weeks ago"
+    return "The speed of reporting has changed sharply in recent weeks" if fit.in_flux > 0.5 else None
