@@ -13,6 +13,7 @@ from nowcast.delay.fit import Delays, estimate_delays
 from nowcast.forecast.predictions import WeekDraws, daily_forecasts, draw_weeks, predict
 from nowcast.headline import fit_headline
 from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, NotEnoughData, Places, Unit
+from nowcast.onsets.listing import listed_onsets
 from nowcast.results import FLAGGED_DAYS, MEDIAN, Flag, HeadlineFit, PaperFit, Predictions, in_days, late_cases
 from nowcast.revisions.fit import Completion, complete
 from nowcast.settings import HEADLINE, ModelSettings
@@ -24,6 +25,7 @@ class Nowcast:
 
     wanted : (places,) those to publish. The others were fitted too, since places borrow from each other.
     estimates : method or signal -> (places, max_lag), within the unit's range, NaN where there is no answer.
+    listed : (places, max_lag) the onsets that the line list holds, NaN without one.
     unit : of the series. Counts and rates are estimated per day, and counted rates as counts.
     """
 
@@ -37,6 +39,7 @@ class Nowcast:
     flags: list[Flag]
     completion: Completion | None
     predictions: Predictions | None
+    listed: FloatArray
     unit: Unit
 
 
@@ -72,6 +75,7 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
         flags,
         completion,
         predictions,
+        listed_onsets(known, settings.max_lag),
         known.unit,
     )
 
@@ -80,9 +84,16 @@ def fit_weeks(known: Known, settings: ModelSettings) -> dict[int, WeekDraws]:
     """By place, the joint draws from which `fit_nowcast` takes its weeks' quantiles."""
     wanted, delays = _wanted(known.places, settings), estimate_delays(known, settings)
     with threadpool_limits(1, "blas"):
-        completion = complete(known, settings)
-        outlook = fit_headline(known, delays, settings, completion).outlook
-        return draw_weeks(known, completion, outlook, np.flatnonzero(wanted))
+        completion, headline = _completed_headline(known, delays, settings)
+        return draw_weeks(known, completion, headline.outlook, np.flatnonzero(wanted))
+
+
+def _completed_headline(known: Known, delays: Delays, settings: ModelSettings) -> tuple[Completion, HeadlineFit]:
+    completion = complete(known, settings)
+    headline = fit_headline(known, delays, settings, completion)
+    if headline.reads_onsets:  # Then the series is dated by report, and a lull in its last days is allowed for.
+        completion = replace(completion, flags=[flag for flag in completion.flags if flag.flag != "incomplete_days"])
+    return completion, headline
 
 
 def _fit_headline(
@@ -90,8 +101,7 @@ def _fit_headline(
 ) -> tuple[Completion, HeadlineFit, Predictions] | tuple[None, None, None]:
     if HEADLINE not in settings.methods:
         return None, None, None
-    completion = complete(known, settings)
-    headline = fit_headline(known, delays, settings, completion)
+    completion, headline = _completed_headline(known, delays, settings)
     predictions = predict(known, completion, headline.outlook, np.flatnonzero(wanted))
     if known.step == WEEK:
         headline = replace(headline, forecasts=daily_forecasts(known, predictions))

@@ -95,6 +95,7 @@ class HeadlineFit:
     probability_growing : (places, max_lag).
     forecasts : (places, HORIZONS, QUANTILES) reports; entry h − 1 is the day `as_of` + h.
     tuning : as in PaperFit.
+    reads_onsets : the line list holds the cases of some place's series.
     """
 
     quantiles: FloatArray
@@ -104,4 +105,5 @@ class HeadlineFit:
     forecasts: FloatArray
     outlook: Outlook
     tuning: pd.DataFrame
+    reads_onsets: bool
     flags: list[Flag]

@@ -123,8 +123,9 @@ CASE WHEN unit = 'counted_rates' THEN stored::DOUBLE * 1e5 / population ELSE sto
 CREATE OR REPLACE VIEW nowcast_versions AS
 SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, lag::INTEGER AS lag, method,
     internal.as_rate(e.count, unit, population) AS rate, internal.as_count(e.count, unit) AS count,
-    internal.as_value(e.count, unit, population) AS value
-FROM internal.estimates AS e JOIN internal.runs USING (run_id) JOIN internal.places USING (run_id, geo_value);
+    internal.as_value(e.count, unit, population) AS value, l.counts[lag]::DOUBLE AS listed
+FROM internal.estimates AS e JOIN internal.runs USING (run_id) JOIN internal.places USING (run_id, geo_value)
+LEFT JOIN internal.listed AS l USING (run_id, geo_value);
 COMMENT ON VIEW nowcast_versions IS 'Every nowcast ever published, with superseded runs and experiments';
 
 CREATE OR REPLACE VIEW nowcasts AS
@@ -137,6 +138,7 @@ COMMENT ON COLUMN nowcasts.method IS 'nowcast is the headline; the rest are the 
 COMMENT ON COLUMN nowcasts.rate IS 'Per 100,000 people and day; null for a share, or for counts without a population';
 COMMENT ON COLUMN nowcasts.count IS 'People per day; null for a share, or for rates without a population';
 COMMENT ON COLUMN nowcasts.value IS 'In the unit of the input: the count, the rate, or the percentage or proportion';
+COMMENT ON COLUMN nowcasts.listed IS 'The cases with onset on that day which the line list held on as_of; null without one';
 
 CREATE OR REPLACE VIEW internal.runs_of_record AS
 SELECT coalesce(max(run_id) FILTER (WHERE published_on = as_of), min(run_id)) AS run_id FROM internal.runs

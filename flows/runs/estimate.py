@@ -22,7 +22,7 @@ from nowcast.tables.arrange import Tables, known_as_of
 from nowcast.tables.as_of import VERSIONED, newest_rows
 
 COLUMNS = ["geo_value", "time_value", "lag", "rate", "count", "lower_50", "upper_50", "lower_90", "upper_90"]
-COLUMNS += ["growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing", "value"]
+COLUMNS += ["growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing", "value", "listed"]
 PREDICTION_COLUMNS = ["as_of", "geo_value", "time_value", "days", "quantile", "value"]
 BOUNDS = [QUANTILES.index(level) for level in (0.25, 0.75, 0.05, 0.95)]
 FLAGS_SHOWN = 5  # Of each kind.
@@ -53,7 +53,9 @@ def rows(nowcast: Nowcast) -> Iterator[list[object]]:
     counted = counts if nowcast.unit in COUNTED else np.full(counts.shape, np.nan)
     rates = counts if nowcast.unit == "rates" else counted * 1e5 / nowcast.places.population[:, None]
     trend = [fit.growth_rate[..., 1], fit.rt[..., [1, 0, 2]], fit.probability_growing]
-    values = np.dstack([rates, counted, fit.quantiles[..., BOUNDS], *trend, counts * _to_input_unit(nowcast)])
+    values = np.dstack(
+        [rates, counted, fit.quantiles[..., BOUNDS], *trend, counts * _to_input_unit(nowcast), nowcast.listed]
+    )
     for place in np.flatnonzero(nowcast.wanted & ~np.isnan(counts).all(axis=1)):
         for lag in range(counts.shape[1], 0, -1):
             numbers = [None if np.isnan(value) else float(f"{value:.6g}") for value in values[place, lag - 1]]

@@ -17,7 +17,7 @@ ROUNDED_FROM = 100  # Predictions that are all smaller may not be counts, and ke
 # Finer digits are noise, and take much room.
 DECIMALS = {"forecasts": 2, "predictions": 2, "growth": 4, "completeness": 4, "fusion_weights": 6}
 RESULT_TABLES = ["places", "estimates", "quantiles", "forecasts", "growth", "delays", "flags", "tuning"]
-RESULT_TABLES += ["sensor_fits", "fusion_weights", "predictions", "completeness"]
+RESULT_TABLES += ["sensor_fits", "fusion_weights", "predictions", "completeness", "listed"]
 
 Results = dict[str, pa.Table]
 
@@ -32,6 +32,8 @@ def result_tables(nowcast: Nowcast) -> Results:
         "places": pa.table({"geo_value": codes.filter(wanted), "population": population}),
         "estimates": pa.concat_tables(_estimates(codes, wanted, *item) for item in nowcast.estimates.items()),
     }
+    if (listed := wanted & ~np.isnan(nowcast.listed[:, 0])).any():
+        tables["listed"] = pa.table({"geo_value": codes.filter(listed), "counts": _lists(nowcast.listed[listed])})
     if not nowcast.delays.absent:
         tables["delays"] = _delays(codes, nowcast)
     if nowcast.completion and nowcast.predictions:

@@ -42,10 +42,11 @@ class Habits:
         return self.span * (self.odd == 0)
 
 
-def read_habits(reports: FloatArray, step: int = 1, shares: bool = False) -> list[Habits]:
+def read_habits(reports: FloatArray, step: int = 1, shares: bool = False, new: BoolArray | None = None) -> list[Habits]:
     """One for each row of the (places, days) reports.
 
     step : the least that a report covers. shares : and the most, since a share never makes up for a missing one.
+    new : the places that are known to have a new outbreak, whose reports have no trend yet to be judged against.
     """
     reports, zeros_added = with_omitted_zeros(reports, step == 1 and not shares)
     silent = [silent_days(series) for series in reports]
@@ -59,6 +60,8 @@ def read_habits(reports: FloatArray, step: int = 1, shares: bool = False) -> lis
         odd = np.array(list(map(odd_reports, reports, span, weekday)))
         if step > 1:  # A season can start with a leap, and only the week after it tells that from an accident.
             odd[span[:, ::-1].cumsum(axis=1)[:, ::-1] == span] = 0
+        if new is not None:
+            odd[new] = 0
         usable = span * (odd == 0)
         daily = _daily(reports, usable, weekday)
         weekday = weekday_factors(daily)

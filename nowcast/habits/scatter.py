@@ -15,6 +15,8 @@ LEAST_REPORTS = 5
 LONGEST_DUMP, LONGEST_DIP = 4, 7  # Days.
 CATCH_UP_REPORTS = 3
 CATCH_UP_RATIO = 1.05
+FEW_CASES, FEW_REPORTS = 10, 21  # After so few cases in so many reports, a leap is an outbreak's start,
+OPENING_REPORTS = 7  # and so are those in this many reports from there on.
 
 TYPICAL_NOISE = 0.05
 LEAST_NOISE = 1e-4
@@ -74,6 +76,17 @@ def _is_real(logs: FloatArray, middle: FloatArray, start: int, last: int, side: 
 
 
 @compiled
+def _is_opening(counts: FloatArray, at: int) -> bool:
+    for first in range(max(at - OPENING_REPORTS + 1, 1), at + 1):
+        cases = 0.0
+        for before in range(max(first - FEW_REPORTS, 0), first):
+            cases += counts[before]
+        if cases < FEW_CASES:
+            return True
+    return False
+
+
+@compiled
 def _judge(logs: FloatArray, middle: FloatArray, counts: FloatArray) -> IntArray:
     """Walk through the reports, putting the line's value in place of each odd one so that it misleads no later one."""
     size = len(logs)
@@ -89,6 +102,8 @@ def _judge(logs: FloatArray, middle: FloatArray, counts: FloatArray) -> IntArray
         if excess > np.log(CATCH_UP_RATIO) and (state == DIP or (state == CATCH_UP and i - start < CATCH_UP_REPORTS)):
             state, start = CATCH_UP, i if state == DIP else start
         elif not _is_far(leap, counts[i], distances, i, STILL_ODD if state == side else ODD_DEVIATIONS):
+            state = 0
+        elif side == DUMP and _is_opening(counts, i):
             state = 0
         elif state != side:
             state, start = side, i

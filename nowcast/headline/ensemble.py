@@ -6,6 +6,7 @@ import numpy as np
 
 from nowcast.arrays import FloatArray, compiled
 from nowcast.habits.fit import Habits
+from nowcast.habits.scatter import FEW_CASES
 from nowcast.headline.kalman import Filtered, Observed, report_shares, run_filter
 from nowcast.headline.schedule import coming_spans
 from nowcast.known import WEEK
@@ -34,7 +35,8 @@ BANK = (*(Member(follow, *walk) for follow in (0.0, 0.5, 1.0) for walk in WALKS)
 EVIDENCE_HALF_LIFE = 30
 NOISY_WORTH = 0.22  # The power on the likelihood of a noisy report, per day that it covers.
 BACKGROUND = 0.1  # Infections a day that are added before fitting and taken off after, so that none has a logarithm.
-STALE_DAYS = HORIZONS + 2  # Growth is carried no further past the last report than a daily forecast needs.
+# Growth is carried past the last report as far as a daily forecast needs, or half as far as there have been cases.
+STALE_DAYS = HORIZONS + 2
 
 
 class Blend(NamedTuple):
@@ -73,7 +75,8 @@ def _observed(habits: Habits, delay_pmf: FloatArray, guide: Filtered | None, wid
     first = seen < seen[0] + WEEK
     first_level = np.log(counts[seen[first]].sum() / exposure[first].sum())
     led_by = guide.mean if guide else np.zeros(shares.shape)
-    stale_from = int(seen[-1]) + STALE_DAYS
+    rests_on = int(seen[-1] - seen[np.argmax(habits.reports[seen].cumsum() >= FEW_CASES)])
+    stale_from = int(seen[-1]) + min(STALE_DAYS, 1 + rests_on // 2)
     return Observed(shares, counts, habits.noise[held], led_by, first_level, days - 1, stale_from, coming_from)
 
 

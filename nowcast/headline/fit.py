@@ -13,6 +13,7 @@ from nowcast.headline.flags import Yardsticks, flag_place
 from nowcast.headline.infections import Estimate, estimate_infections
 from nowcast.headline.outputs import ascertained_curve, forecast_quantiles, growth_quantiles, outlook, rt_quantiles
 from nowcast.known import WEEK, Known, days_late
+from nowcast.onsets.fit import fit_onsets
 from nowcast.results import AHEAD, GROWTH_QUANTILES, HORIZONS, LACKING_DAYS, QUANTILES, Flag, HeadlineFit, Outlook
 from nowcast.revisions.fit import Completion
 from nowcast.settings import HEADLINE, ModelSettings
@@ -30,8 +31,9 @@ def fit_headline(
     unit = case_units(known)
     known = replace(known, reports=completion.reports) if completion else known
     reports = np.where(np.isfinite(known.reports), known.reports, np.nan)
-    habits = read_habits(reports / unit[:, None], known.step, known.is_share)
-    counts, estimates, flags = estimate_infections(known, habits, unit, delays, settings, completion)
+    onsets = fit_onsets(known, settings)
+    habits = read_habits(reports / unit[:, None], known.step, known.is_share, onsets.listing.new if onsets else None)
+    counts, estimates, flags = estimate_infections(known, habits, onsets, delays, settings, completion)
     lags, generation_pmf = settings.max_lag, duration_pmf(settings.generation_interval, 1)
     late_everywhere = days_late(reports)
     fit = _blank_fit(len(habits), lags, estimates, flags)
@@ -70,6 +72,7 @@ def _blank_fit(places: int, lags: int, estimates: dict[int, Estimate], flags: li
         forecasts=np.full((places, HORIZONS, len(QUANTILES)), np.nan),
         outlook=Outlook(mean, deviation, noise, unit, np.full((places, weeks, AHEAD // WEEK), np.nan)),
         tuning=_tuning(estimates),
+        reads_onsets=any(own.linelist_weight for own in estimates.values()),
         flags=flags,
     )
 

@@ -9,6 +9,7 @@ from nowcast.arrays import FloatArray
 from nowcast.delay.fit import Delays
 from nowcast.gaussian import Gaussian
 from nowcast.habits.fit import Habits
+from nowcast.habits.units import case_units
 from nowcast.headline.coherence import add_up
 from nowcast.headline.hindsight import Lesson, learn_from_revisions
 from nowcast.headline.levels import level_quantiles
@@ -23,7 +24,7 @@ from nowcast.headline.tracks import Track, fit_tracks
 from nowcast.headline.weighing import Weighed, moved_track, weigh
 from nowcast.known import Known, days_late
 from nowcast.onsets.doubts import delay_doubt, flag_doubts
-from nowcast.onsets.fit import fit_onsets
+from nowcast.onsets.fit import Onsets
 from nowcast.results import Flag
 from nowcast.revisions.fit import Completion
 from nowcast.settings import ModelSettings
@@ -56,15 +57,14 @@ class Infections(NamedTuple):
 def estimate_infections(
     known: Known,
     habits: list[Habits],
-    unit: FloatArray,
+    onsets: Onsets | None,
     delays: Delays,
     settings: ModelSettings,
     completion: Completion | None,
 ) -> Infections:
     lags, tracks = settings.max_lag, fit_tracks(habits, known.places, delays, settings.max_lag)
-    lessons = learn_from_revisions(tracks, known)
+    lessons, unit = learn_from_revisions(tracks, known), case_units(known)
     reported, curves = _from_reports(known, tracks, lessons, unit, lags), {}
-    onsets = fit_onsets(known, settings)
     linelist = known.linelist if onsets or delays.from_linelist else None
     doubt = delay_doubt(linelist, settings) if linelist else 0
     for place, track in tracks.items():
@@ -87,7 +87,9 @@ def estimate_infections(
             quantiles = level_quantiles(own.level, own.curve.covariance, counts[place, :lags])
             estimates[place] = Estimate(track, lessons[place], own.curve, quantiles, own.weight)
         else:
-            quantiles = infection_quantiles(with_background(counts[place] / unit[place]), curves[place].covariance, lags)
+            quantiles = infection_quantiles(
+                with_background(counts[place] / unit[place]), curves[place].covariance, lags
+            )
             estimates[place] = Estimate(track, lessons[place], curves[place], unit[place] * quantiles, None)
     return Infections(counts, estimates, list(flag_doubts(linelist, onsets, settings)) if linelist else [])
 

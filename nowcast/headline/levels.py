@@ -36,7 +36,7 @@ class Level(NamedTuple):
 
 
 def listed_level(onsets: Onsets, place: int, curve: FloatArray, ages: int) -> Level:
-    """curve : of the log infections."""
+    """curve : of the log infections. Where the list is not trusted, the level stays with that."""
     listed, seen, begun = (
         np.append(np.full(HALF_WEEK, coming), days).take(np.arange(ages + WEEK - 1), mode="clip")
         for days, coming in zip(onsets.by_age(place), (0, 0, 1), strict=True)
@@ -45,8 +45,9 @@ def listed_level(onsets: Onsets, place: int, curve: FloatArray, ages: int) -> Le
     expected = above_background(np.append(carried, curve.take(np.arange(ages + HALF_WEEK), mode="clip")))
     own = slice(HALF_WEEK, -HALF_WEEK)
     days = np.where(begun[own], _week_sums(begun), WEEK)
-    weekly, to_come = _week_sums(listed) / days, _week_sums(begun * (1 - seen) * expected) / days
-    daily = listed[own] * (onsets.listing.young[place] and not onsets.incubation)
+    doubted = (1 - onsets.listing.trust[place]) * (listed - seen * expected)
+    weekly, to_come = (_week_sums(part).clip(0) / days for part in (listed, begun * ((1 - seen) * expected - doubted)))
+    daily = listed[own] * (onsets.listing.new[place] and not onsets.incubation)
     return Level(weekly, to_come, np.maximum(weekly * begun[own], daily), begun[own] > 0)
 
 
@@ -57,8 +58,8 @@ def level_quantiles(level: Level, covariance: FloatArray, median: FloatArray) ->
     concentrated = deviation * np.exp(CONCENTRATION * (with_background(total) - with_background(to_come)))
     variance = np.maximum(deviation, concentrated.clip(max=LARGEST_CONCENTRATED)) ** 2 + 1 / (WEEK * to_come + 1)
     quantiles = level.listed[:, None] + infection_quantiles(with_background(to_come), np.diag(variance), len(median))
-    lower, upper = quantiles[:, :MEDIAN], quantiles[:, MEDIAN + 1 :]
-    return np.column_stack([lower.clip(max=median[:, None]), median, upper.clip(median[:, None])])
+    lower, upper = quantiles[:, :MEDIAN], quantiles[:, MEDIAN + 1 :] + (median - quantiles[:, MEDIAN]).clip(0)[:, None]
+    return np.column_stack([lower.clip(max=median[:, None]), median, upper])
 
 
 def _week_sums(days: FloatArray) -> FloatArray:

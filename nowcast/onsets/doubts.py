@@ -21,7 +21,7 @@ def delay_doubt(linelist: LineList, settings: ModelSettings) -> float:
 
 def flag_doubts(linelist: LineList, onsets: Onsets | None, settings: ModelSettings) -> Iterator[Flag]:
     if (old := _old_cases(linelist, settings)) < ENOUGH_OLD:
-        detail = f"The delay is barely known, since {old:.0f} of the listed onsets are old enough to show a long one."
+        detail = f"The delay is barely known: the line list's onsets of {OLD_DAYS} or more days ago number {old:.0f}."
         yield Flag(NO_PLACE, "uncertain_delay", f"{detail} The intervals allow for that.")
     for place, group in onsets.groups.items() if onsets else ():
         if change := _change(group.fit):

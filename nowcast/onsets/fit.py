@@ -3,6 +3,7 @@
 The largest places are fitted, each guided by the nearest fitted one above it. Smaller ones borrow that one's fit.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -118,5 +119,6 @@ def _fit_all(
     for key, own in cells.items():
         if (part := own.between(start, stop)).counts.sum() >= LEAST_CASES:
             guide = fits.get(above[key]) if key in above else None
-            fits[key] = fit_place(part, hazards, window - (stop - start), ahead, guide)
+            with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # Absurd counts leave it without a fit.
+                fits[key] = fit_place(part, hazards, window - (stop - start), ahead, guide)
     return fits

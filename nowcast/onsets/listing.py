@@ -11,12 +11,13 @@ from nowcast.habits.weekdays import ratio
 from nowcast.known import COUNTED, NO_PLACE, Known, LineList, Places
 from nowcast.settings import ModelSettings
 
-LEAST_SHARE, ENOUGH_SHARE = 0.2, 0.7  # Of the newest cases. The list is not read below one, and in full from the other.
+LEAST_SHARE, ENOUGH_SHARE = 0.2, 0.7  # Of the recent cases. The list is not read below one, and in full from the other.
 SHARE_HALF_LIFE = 3
+SURE_DEVIATIONS = 2
 LARGEST_EXCESS = 0.15  # A list with more of its cases beyond their day's report holds other cases than the series.
 LARGEST_EARLIER = 0.05  # One that begins after more of the series' cases was cut off, which is no outbreak's start.
 QUIET_DAYS = 14  # Without a case for so long, there is nothing to read.
-YOUNG_SHARE = 0.9
+NEW_SHARE = 0.9
 
 
 class Cells(NamedTuple):
@@ -38,7 +39,7 @@ class Listing:
 
     reports : the series', NaN on a day of which nothing is known.
     trust : (places,) from 0, where the list says nothing about the series, to 1.
-    young : (places,) nearly all its onsets lie in the window.
+    new : (places,) it is read, and nearly all its onsets lie in the window: a new outbreak.
     begun : the days from its first onset on.
     """
 
@@ -48,7 +49,7 @@ class Listing:
     by_report: FloatArray
     reports: FloatArray
     trust: FloatArray
-    young: BoolArray
+    new: BoolArray
     begun: BoolArray
 
     def coverage(self, members: IntArray) -> FloatArray:
@@ -88,10 +89,12 @@ def read_listing(known: Known, settings: ModelSettings, window: int, days: int) 
     ever = _by_place(rows, rows.onset_lag.clip(max=days + 1), known.places, days + 1).clip(0)
     by_report = _by_place(rows, rows.onset_lag - rows.delay, known.places, days).clip(0)
     reports, begun = _reports(known, by_report), ever.cumsum(axis=1)[:, 1:] > 0
-    trust = _trust(by_report[:, -window:], np.nan_to_num(reports[:, -window:]), begun[:, -window:])
-    trust *= case_units(known) == 1
-    young = ever[:, -window:].sum(axis=1) >= YOUNG_SHARE * ever.sum(axis=1)
-    return Listing(rows, known.places, ever[:, 1:], by_report, reports, trust, young, begun) if trust.any() else None
+    recent = by_report[:, -window:], np.nan_to_num(reports[:, -window:])
+    trust = _trust(*recent, begun[:, -window:]) * (case_units(known) == 1)
+    if not (rows.onset_lag <= rows.last_report_lag + max(settings.first_delay, 1)).any():
+        trust *= ~_falls_behind(*recent, rows.days_late)  # Its newest onsets are withheld, which would read as none.
+    new = (trust > 0) & (ever[:, -window:].sum(axis=1) >= NEW_SHARE * ever.sum(axis=1))
+    return Listing(rows, known.places, ever[:, 1:], by_report, reports, trust, new, begun) if trust.any() else None
 
 
 def _placed(known: Known) -> LineList | None:
@@ -119,9 +122,20 @@ def _reports(known: Known, by_report: FloatArray) -> FloatArray:
 
 
 def _trust(listed: FloatArray, reports: FloatArray, begun: BoolArray) -> FloatArray:
-    fading = 0.5 ** (np.arange(listed.shape[1])[::-1] / SHARE_HALF_LIFE)
-    share = ratio((listed * fading).sum(axis=1), (reports * fading).sum(axis=1), 0)
     same = (listed - reports).clip(0).sum(axis=1) <= LARGEST_EXCESS * listed.sum(axis=1)
     whole = (reports * ~begun).sum(axis=1) <= LARGEST_EARLIER * reports.sum(axis=1)
     active = reports[:, -QUIET_DAYS:].any(axis=1)
+    share = ratio(_fading_sum(listed, SHARE_HALF_LIFE), _fading_sum(reports, SHARE_HALF_LIFE), 0)
     return same * whole * active * np.interp(share, [LEAST_SHARE, ENOUGH_SHARE], [0, 1])
+
+
+def _falls_behind(listed: FloatArray, reports: FloatArray, days_late: int) -> BoolArray:
+    """Whether the list holds less of the series in its own last days than it usually does, beyond chance."""
+    listed, reports = (part[:, : max(part.shape[1] - days_late, 0)] for part in (listed, reports))
+    usual = ratio(_fading_sum(listed, QUIET_DAYS), _fading_sum(reports, QUIET_DAYS), 0).clip(max=1)
+    due = usual * _fading_sum(reports, 1)
+    return due - _fading_sum(listed, 1) > SURE_DEVIATIONS * np.sqrt(due * (1 - usual) + 1)
+
+
+def _fading_sum(values: FloatArray, half_life: float) -> FloatArray:
+    return (values * 0.5 ** (np.arange(values.shape[1])[::-1] / half_life)).sum(axis=1)

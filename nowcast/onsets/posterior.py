@@ -79,7 +79,7 @@ def fit_place(cells: Cells, hazards: Hazards, before: int, ahead: int, guide: Po
 
 def _factor(matrix: FloatArray) -> FloatArray:
     factor, failed = dpotrf(matrix, lower=True)
-    if failed:
+    if failed or not np.isfinite(factor.diagonal()).all():
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
     return factor
 

@@ -11,16 +11,18 @@ from tests.helpers import QUICK, query, table
 from tests.real_data import DATA, needs_data
 
 DELAY = "model.delay = { mean = 4, sd = 2 }\n"
+CLEAN = (16.9, 17.1)  # What base-linelist.csv gives.
 # A file, its options, what must be said of it, and a place's newest count.
 MESSY = [
+    ("base-linelist", "", None, "all", CLEAN),
     ("truncated-with-issues", "", None, "all", (620, 758)),
     ("truncated-specimen-dates", "", "model.completeness", "all", (400, 550)),
-    ("future-report-next-year", "", "line 302", "all", (16.05, 16.15)),
-    ("future-report-typo", "", "line 302", "all", (16.05, 16.15)),
-    ("past-year-typo", "", "line 32", "all", (16.05, 16.15)),
-    ("one-impossible-onset", "", "line 402", "all", (16.05, 16.15)),
-    ("partial-onsets", "", "3 such cells", "all", (16.05, 16.15)),
-    ("duplicate-ids", "", "151 ids", "all", (16.05, 16.15)),
+    ("future-report-next-year", "", "line 302", "all", CLEAN),
+    ("future-report-typo", "", "line 302", "all", CLEAN),
+    ("past-year-typo", "", "line 32", "all", CLEAN),
+    ("one-impossible-onset", "", "line 402", "all", CLEAN),
+    ("partial-onsets", "", "3 such cells", "all", CLEAN),
+    ("duplicate-ids", "", "151 ids", "all", CLEAN),
     ("suppressed-small", "", None, "village", (2, 4)),
     ("suppressed-minus99", 'suppressed = { "-99" = "0-2" }', None, "village", (0.9, 2)),
     ("age-groups", 'where = { age_group = "00+" }', None, "north", (72, 88)),
