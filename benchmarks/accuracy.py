@@ -16,6 +16,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from benchmarks.figures import Figure, show
 from nowcast.arrays import FloatArray
@@ -27,7 +28,7 @@ from nowcast.settings import Duration, ModelSettings
 from tests.nowcast.headline import simulated
 from tests.real_data import DATA, real_known, table
 
-TARGETS = {"us-states": 0.78, "us-counties": 0.87, "germany": 0.68, "sao-paulo": 0.83}
+TARGETS = {"us-states": 0.78, "us-counties": 0.87, "germany": 0.63, "sao-paulo": 0.75}
 CPU_TARGETS = {"us-states": 0.45, "us-counties": 20}
 COVER_50, COVER_90 = (0.42, 0.60), (0.84, 0.96)
 ABLATED_SETS = ("us-states", "germany", "sao-paulo")
@@ -63,7 +64,9 @@ def replay(name: str, dates: Iterable[pd.Timestamp], edit: Callable[[Known], Kno
     for as_of in dates:
         known = edit(real_known(name, as_of)) if edit else real_known(name, as_of)
         delays, start = estimate_delays(known, SETTINGS), time.process_time()
-        yield Run(known, fit_headline(known, delays, SETTINGS), time.process_time() - start)
+        with threadpool_limits(1, "blas"):
+            fit = fit_headline(known, delays, SETTINGS)
+        yield Run(known, fit, time.process_time() - start)
 
 
 def rates(run: Run, quantiles: FloatArray, offsets: Iterable[int]) -> pd.DataFrame:
@@ -87,8 +90,11 @@ def score(rows: pd.DataFrame, baseline: str) -> Score:
     )
 
 
-def against_authors(name: str, runs: Iterable[Run]) -> Score:
-    return score(answers(name).merge(nowcasts(runs), "left", ["as_of", "geo_value", "time_value"]), "authors")
+def against_answers(name: str, runs: Iterable[Run], baseline: str = "authors") -> Score:
+    return score(
+        answers(name).merge(nowcasts(runs).drop(columns="mean7"), "left", ["as_of", "geo_value", "time_value"]),
+        baseline,
+    )
 
 
 def as_truth(name: str, counts: pd.Series) -> pd.DataFrame:
@@ -114,7 +120,7 @@ def forecast_figure(name: str, runs: list[Run]) -> Figure:
 
 def scored_set(name: str) -> Iterator[Figure]:
     runs = list(replay(name, answers(name).as_of.unique()))
-    result = against_authors(name, runs)
+    result = against_answers(name, runs)
     covers = COVER_50[0] <= result.cover_50 <= COVER_50[1] and COVER_90[0] <= result.cover_90 <= COVER_90[1]
     target = f"error {TARGETS[name]}, coverage within {COVER_50} and {COVER_90}"
     yield Figure(name, str(result), "the paper's released code", target, result.ratio <= TARGETS[name] and covers)
@@ -189,13 +195,15 @@ def ablations() -> Iterator[tuple[str, AbstractContextManager[Any], Callable[[Kn
     yield "the rate against other places'", _swap("headline.hindsight.RATE_CLUE", 0), None
     yield "indicators", nullcontext(), lambda known: replace(known, indicators={})
     yield "each place's own delay", pooled, None
+    yield "the line list's onsets", _swap("headline.fit.fit_onsets", lambda *_: None), None
+    yield "hindsight on their weight", _swap("headline.weighing.FIRST_WORTH", 1e9), None
 
 
 def show_ablations() -> None:
     print(f"{'Without':32}", *(f"{name:>10}" for name in ABLATED_SETS))
     for part, patched, edit in ablations():
         with patched:
-            scores = [against_authors(name, replay(name, answers(name).as_of.unique(), edit)) for name in ABLATED_SETS]
+            scores = [against_answers(name, replay(name, answers(name).as_of.unique(), edit)) for name in ABLATED_SETS]
         print(f"{part:32}", *(f"{result.ratio:10.3f}" for result in scores), flush=True)
 
 

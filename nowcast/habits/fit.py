@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.habits.batches import covered_days, omits_zeros, silent_days
 from nowcast.habits.resistant import HALF_CASE
-from nowcast.habits.scatter import odd_reports, report_noise, spread_over_span
+from nowcast.habits.scatter import leaps_from_nothing, odd_reports, report_noise, spread_over_span
 from nowcast.habits.weekdays import week_means, weekday_factors
+from nowcast.known import WEEK
 
 WEEKLY_NOISE = 0.2  # Of a week's scatter about its neighbours' trend. The rest is real change.
 ROUNDS = 2  # Odd reports are judged against weekday factors, which are taken from the other reports.
@@ -21,7 +23,7 @@ class Habits:
     zeros_added : its absent rows were read as zeros, which `reports` holds.
     silent : nobody reported. one_off : and that was not a habit.
     span : the days that the report covers; 0 where there is none, or it is negative.
-    odd : DUMP, DIP, CATCH_UP or 0.
+    odd : DUMP, DIP, CATCH_UP or 0. leaps : the report starts an outbreak.
     daily : the usable reports spread over their spans, NaN elsewhere.
     noise : φ in variance = mean + φ mean². step : of the series.
     """
@@ -32,6 +34,7 @@ class Habits:
     one_off: BoolArray
     span: IntArray
     odd: IntArray
+    leaps: BoolArray
     weekday: FloatArray
     daily: FloatArray
     noise: FloatArray
@@ -55,7 +58,9 @@ def read_habits(reports: FloatArray, step: int = 1, shares: bool = False, new: B
         # A place that ever reports two weeks running is not fortnightly. It may still make up for a one-off silence.
         single = shares | ((span == step).any(axis=1, keepdims=True) & ~np.roll(one_off, 1, axis=1))
         span = (span > 0) * np.where(single, step, span.clip(step))
-    weekday = weekday_factors(_daily(reports, span, np.ones(reports.shape)))
+    leaps = np.array(list(map(leaps_from_nothing, reports, span)))
+    unsettled = maximum_filter1d(leaps, 2 * WEEK + 1)  # The days around a leap would pass for a weekday pattern.
+    weekday = weekday_factors(np.where(unsettled, np.nan, _daily(reports, span, np.ones(reports.shape))))
     for _ in range(ROUNDS):
         odd = np.array(list(map(odd_reports, reports, span, weekday)))
         if step > 1:  # A season can start with a leap, and only the week after it tells that from an accident.
@@ -64,10 +69,10 @@ def read_habits(reports: FloatArray, step: int = 1, shares: bool = False, new: B
             odd[new] = 0
         usable = span * (odd == 0)
         daily = _daily(reports, usable, weekday)
-        weekday = weekday_factors(daily)
+        weekday = weekday_factors(np.where(unsettled, np.nan, daily))
     noise = np.array(list(map(report_noise, reports, usable, weekday))) * (WEEKLY_NOISE if step > 1 else 1)
-    steps = [step] * len(reports)
-    return list(map(Habits, reports, zeros_added.tolist(), silent, one_off, span, odd, weekday, daily, noise, steps))
+    parts = reports, zeros_added.tolist(), silent, one_off, span, odd, leaps, weekday, daily, noise
+    return list(map(Habits, *parts, [step] * len(reports)))
 
 
 def with_omitted_zeros(reports: FloatArray, possible: bool) -> tuple[FloatArray, BoolArray]:

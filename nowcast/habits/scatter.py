@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nowcast.arrays import FloatArray, IntArray, compiled
+from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled
 from nowcast.habits.resistant import HALF_CASE, LINE_REPORTS, median, resistant_line
 
 DUMP, DIP, CATCH_UP = 1, -1, 2
@@ -75,6 +75,15 @@ def _is_real(logs: FloatArray, middle: FloatArray, start: int, last: int, side: 
     return rising or middle[last] - middle[start] >= LONGEST_DUMP
 
 
+def leaps_from_nothing(reports: FloatArray, span: IntArray) -> BoolArray:
+    """The days whose report has more cases than all those of the weeks before, which had few."""
+    days, leaps = np.flatnonzero(span), np.zeros(len(span), bool)
+    if len(days) > 1:
+        before = np.convolve(reports[days], np.ones(FEW_REPORTS))[: len(days) - 1]
+        leaps[days[1:]] = (reports[days[1:]] >= FEW_CASES) & (before < FEW_CASES)
+    return leaps
+
+
 @compiled
 def _is_opening(counts: FloatArray, at: int) -> bool:
     for first in range(max(at - OPENING_REPORTS + 1, 1), at + 1):
@@ -99,11 +108,10 @@ def _judge(logs: FloatArray, middle: FloatArray, counts: FloatArray) -> IntArray
         excess = plain[i] if i - last_odd > LINE_REPORTS else _excess(middle, trusted, i)
         side = DUMP if excess > 0 else DIP
         leap = side * max(0.0, min(abs(excess), side * (logs[i] - trusted[i - 1]) if i else np.inf))
+        deviations = STILL_ODD if state == side else ODD_DEVIATIONS
         if excess > np.log(CATCH_UP_RATIO) and (state == DIP or (state == CATCH_UP and i - start < CATCH_UP_REPORTS)):
             state, start = CATCH_UP, i if state == DIP else start
-        elif not _is_far(leap, counts[i], distances, i, STILL_ODD if state == side else ODD_DEVIATIONS):
-            state = 0
-        elif side == DUMP and _is_opening(counts, i):
+        elif (side == DUMP and _is_opening(counts, i)) or not _is_far(leap, counts[i], distances, i, deviations):
             state = 0
         elif state != side:
             state, start = side, i

@@ -17,6 +17,7 @@ class Member(NamedTuple):
     """A filter's settings (see kalman.py), and its weight before any evidence.
 
     The variance of its reporting effort is effort_deviation² + effort_share · φ, with φ the place's own noise.
+    leaps : it starts afresh at a report that leaps from nearly nothing, which the others take for an accident.
     """
 
     follow: float
@@ -25,11 +26,12 @@ class Member(NamedTuple):
     prior: float = 1.0
     effort_deviation: float = 0.04
     effort_share: float = 0.3
+    leaps: bool = False
 
 
 WALKS = ((0.005, 0.95), (0.012, 0.92), (0.03, 0.9))  # Step and damping: the slower growth changes, the longer it lasts.
 EXPONENTIAL = Member(0.0, 0.001, 1.0, prior=0.3, effort_deviation=0.0, effort_share=0.1)
-OUTBREAK = Member(0.0, 0.11, 0.8, prior=0.3)
+OUTBREAK = Member(0.0, 0.11, 0.8, prior=0.3, leaps=True)
 BANK = (*(Member(follow, *walk) for follow in (0.0, 0.5, 1.0) for walk in WALKS), EXPONENTIAL, OUTBREAK)
 
 EVIDENCE_HALF_LIFE = 30
@@ -77,12 +79,14 @@ def _observed(habits: Habits, delay_pmf: FloatArray, guide: Filtered | None, wid
     led_by = guide.mean if guide else np.zeros(shares.shape)
     rests_on = int(seen[-1] - seen[np.argmax(habits.reports[seen].cumsum() >= FEW_CASES)])
     stale_from = int(seen[-1]) + min(STALE_DAYS, 1 + rests_on // 2)
-    return Observed(shares, counts, habits.noise[held], led_by, first_level, days - 1, stale_from, coming_from)
+    leaps = np.pad(habits.leaps & (usable > 0), (0, AHEAD))
+    return Observed(shares, counts, habits.noise[held], led_by, first_level, days - 1, stale_from, coming_from, leaps)
 
 
 def _run(member: Member, observed: Observed, delayed: bool) -> Filtered:
     """Without a delay nothing tells reporting effort from the series itself, which is then what is estimated."""
     effort = delayed * (member.effort_deviation**2 + member.effort_share * observed.noise)
+    observed = observed._replace(leaps=observed.leaps & member.leaps)
     return run_filter(observed, member.follow, member.step, member.damping, effort)
 
 

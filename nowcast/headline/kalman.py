@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nowcast.arrays import FloatArray, IntArray, compiled
+from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled
 
 GROWTH, EFFORT = -2, -1  # Slots.
 VECTOR = 8  # Numbers that the processor handles in one go.
@@ -22,6 +22,7 @@ FIRST_LEVEL_VARIANCE = 4.0
 FIRST_GROWTH_VARIANCE = 0.05**2
 STALE_DAMPING = 0.85
 SURPRISE = 5.0
+LEAP_VARIANCE, LEAP_COST = 1.0, 3.0  # Of the level after a leap, and what that takes off the log likelihood.
 LEAST_CHANGE = 0.05  # One report cannot shrink the expected one further than this.
 
 
@@ -36,6 +37,7 @@ class Observed(NamedTuple):
     today : the last day that can have a report.
     stale_from : the day from which growth dies away for want of reports.
     coming_from : the first day whose report is to be foreseen.
+    leaps : the days whose report starts the level afresh.
     """
 
     shares: FloatArray
@@ -46,6 +48,7 @@ class Observed(NamedTuple):
     today: int
     stale_from: int
     coming_from: int
+    leaps: BoolArray
 
 
 class Filtered(NamedTuple):
@@ -182,6 +185,14 @@ def _update(state: FloatArray, cov: FloatArray, gain: FloatArray, move: float, p
 
 
 @compiled
+def _leap(state: FloatArray, cov: FloatArray, rise: float) -> None:
+    for i in range(len(state) + GROWTH):
+        state[i] += rise
+        for j in range(len(state) + GROWTH):
+            cov[i, j] += LEAP_VARIANCE
+
+
+@compiled
 def _copy_by_age(cov: FloatArray, by_age: FloatArray, newest: int) -> None:
     width = len(by_age)
     for i in range(width):
@@ -192,7 +203,7 @@ def _copy_by_age(cov: FloatArray, by_age: FloatArray, newest: int) -> None:
 @compiled
 def run_filter(observed: Observed, follow: float, step: float, damping: float, effort: FloatArray) -> Filtered:
     """effort : (days,) the variance of e."""
-    shares, counts, noise, guide, first_level, today, stale_from, coming_from = observed
+    shares, counts, noise, guide, first_level, today, stale_from, coming_from, leaps = observed
     days, width = shares.shape
     state, cov = _first_state(first_level - follow * guide[0, 0], width, effort[0])
     slope, gain, offset = np.zeros(width + 2), np.zeros(width + 2), np.zeros(width)
@@ -209,7 +220,10 @@ def run_filter(observed: Observed, follow: float, step: float, damping: float, e
         if counts[day] > 0 or day >= coming_from:
             report_mean[day] = _linearise(state, slope, offset, newest)
             report_variance[day] = _project(cov, slope, gain)
-        if counts[day] > 0:
+        if leaps[day]:
+            _leap(state, cov, np.log(counts[day]) - report_mean[day])
+            evidence[day] = -LEAP_COST
+        elif counts[day] > 0:
             expected = np.exp(report_mean[day])
             move, precision, evidence[day] = _weigh_report(counts[day], expected, report_variance[day], noise[day])
             _update(state, cov, gain, move, precision)

@@ -17,6 +17,7 @@ from nowcast.results import MEDIAN
 HALF_WEEK = WEEK // 2
 # The curve's error falls on the part still to come, so it is larger there: by this power of their ratio, up to a limit.
 CONCENTRATION, LARGEST_CONCENTRATED = 0.7, 0.8
+SKEW = 0.12  # Far more can be still to come than expected, but not far less.
 
 
 class Level(NamedTuple):
@@ -57,8 +58,11 @@ def level_quantiles(level: Level, covariance: FloatArray, median: FloatArray) ->
     to_come, deviation = (total - level.listed).clip(0), np.sqrt(covariance.diagonal()[: len(median)])
     concentrated = deviation * np.exp(CONCENTRATION * (with_background(total) - with_background(to_come)))
     variance = np.maximum(deviation, concentrated.clip(max=LARGEST_CONCENTRATED)) ** 2 + 1 / (WEEK * to_come + 1)
-    quantiles = level.listed[:, None] + infection_quantiles(with_background(to_come), np.diag(variance), len(median))
-    lower, upper = quantiles[:, :MEDIAN], quantiles[:, MEDIAN + 1 :] + (median - quantiles[:, MEDIAN]).clip(0)[:, None]
+    lower, upper = (
+        level.listed[:, None] + infection_quantiles(with_background(to_come), np.diag(side**2 * variance), len(median))
+        for side in (1 - SKEW, 1 + SKEW)
+    )
+    lower, upper = lower[:, :MEDIAN], upper[:, MEDIAN + 1 :] + (median - upper[:, MEDIAN]).clip(0)[:, None]
     return np.column_stack([lower.clip(max=median[:, None]), median, upper])
 
 

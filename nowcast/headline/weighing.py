@@ -8,7 +8,6 @@ import numpy as np
 
 from nowcast.arrays import FloatArray
 from nowcast.gaussian import Gaussian, mixture
-from nowcast.habits.weekdays import ratio
 from nowcast.headline.levels import Level, listed_level
 from nowcast.headline.outputs import above_background, with_background
 from nowcast.headline.tracks import REPLAYED_AGES, Track, carried_on
@@ -16,9 +15,9 @@ from nowcast.onsets.fit import Onsets
 from nowcast.onsets.posterior import Posterior
 from nowcast.results import AHEAD, LACKING_DAYS, REPLAYS
 
-FIRST_WEIGHTS = np.array([0.6, 0.95])  # The list's without hindsight, where reporting is calm and where it is in flux.
-FIRST_WORTH = 0.3  # What they count for against hindsight.
-UNKNOWN_WAITING = 0.6  # The deviation of the log of the cases still to come, while nothing is known of the delay.
+FIRST_WEIGHTS = np.array([0.45, 0.95])  # The list's without hindsight, where reporting is calm and where it is in flux.
+FIRST_WORTH = 1.0  # What they count for against hindsight.
+UNKNOWN_WAITING = 1.0  # The deviation of the log of the cases still to come, while nothing is known of the delay.
 
 
 class Weighed(NamedTuple):
@@ -91,7 +90,7 @@ def _learn_weights(both: _Curves, tracks: Mapping[int, Track]) -> FloatArray:
             listed, (mean, variance) = both.fitted(fit).over(REPLAYED_AGES), tracks[place].earlier[REPLAYS.index(back)]
             apart, then = listed.mean - mean, slice(back, back + REPLAYED_AGES)
             missed = with_background(now.listed + now.to_come)[then] - mean
-            precision = ratio(now.begun[then], variance + listed.covariance.diagonal() + apart**2, 0)
+            precision = now.begun[then] / (variance + listed.covariance.diagonal() + apart**2)
             targets += _regime(fit) * np.nan_to_num(precision * apart * missed).mean()
             moments += np.outer(_regime(fit), _regime(fit)) * np.nan_to_num(precision * apart**2).mean()
     return np.linalg.solve(moments, targets).clip(0, FIRST_WEIGHTS.max())

@@ -34,12 +34,12 @@ class Group(NamedTuple):
 
 
 class Listed(NamedTuple):
-    """One place, by age. count : the onsets listed. seen : the share of all that those should be.
+    """One place, by age. onsets : those listed. seen : the share of all that those should be.
 
     begun : 1 from its first onset on.
     """
 
-    count: FloatArray
+    onsets: FloatArray
     seen: FloatArray
     begun: FloatArray
 
@@ -63,8 +63,8 @@ class Onsets:
         listing, shares = self.listing, self.groups[self.source[place]].fit.shares
         seen, coming = np.ones(self.window), np.zeros(self.incubation)
         seen[-len(shares) :] = (shares @ listing.coverage(np.array([place]))[-len(shares) :]).clip(max=1)
-        count, begun = (part[place, ::-1][: self.window] for part in (listing.by_onset, listing.begun))
-        return Listed(np.append(coming, count), np.append(coming, seen[::-1]), np.append(coming + 1, begun))
+        onsets, begun = (part[place, ::-1][: self.window] for part in (listing.by_onset, listing.begun))
+        return Listed(np.append(coming, onsets), np.append(coming, seen[::-1]), np.append(coming + 1, begun))
 
 
 def fit_onsets(known: Known, settings: ModelSettings) -> Onsets | None:
@@ -111,14 +111,23 @@ def _largest(listing: Listing, above: dict[int, int], window: int) -> dict[int, 
 def _fit_all(
     cells: dict[int, Cells], above: dict[int, int], settings: ModelSettings, window: int, ahead: int, back: int
 ) -> dict[int, Posterior]:
-    """As it would have been `back` days ago. The days before the first onset of all are left out, not read as few."""
+    """As it would have been `back` days ago."""
     hazards, fits = usual_hazards(settings.first_delay, settings.max_delay), dict[int, Posterior]()
     everyone = next(iter(cells.values())).counts
     stop = len(everyone) - back
-    start = max(stop - window, int(everyone[:stop, :stop].any(axis=1).argmax()))
+    start = max(stop - window, _first_day(everyone[:stop, :stop], settings.max_lag))
     for key, own in cells.items():
         if (part := own.between(start, stop)).counts.sum() >= LEAST_CASES:
             guide = fits.get(above[key]) if key in above else None
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # Absurd counts leave it without a fit.
                 fits[key] = fit_place(part, hazards, window - (stop - start), ahead, guide)
     return fits
+
+
+def _first_day(counts: FloatArray, lags: int) -> int:
+    """That of the first onset, before which there were none rather than few.
+
+    In time it is that of the first report, since a list that was cut off there looks like one that started late.
+    """
+    onset, report = (int(counts.any(axis=axis).argmax()) for axis in (1, 0))
+    return report if len(counts) - report >= lags + SPARE_DAYS else onset

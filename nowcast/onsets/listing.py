@@ -72,7 +72,7 @@ class Listing:
 
 
 def listed_onsets(known: Known, lags: int) -> FloatArray:
-    """(places, lags) the cases with each day's onset, whatever their delay. NaN where the list is not about the place."""
+    """(places, lags) the cases with each day's onset, whatever their delay. NaN for a place the list is not about."""
     rows = _placed(known)
     if rows is None:
         return np.full((len(known.places), lags), np.nan)

@@ -24,7 +24,8 @@ NEGLIGIBLE = 0.005
 class Posterior(NamedTuple):
     """curve : of the smooth log onsets. reporting : of the effort by day, and then the coefficients by delay.
 
-    shares : as in Likelihood. in_flux : the probability that its reporting, or its guide's, changes as in a new outbreak.
+    shares : as in Likelihood.
+    in_flux : the probability that its reporting, or its guide's, changes as it does in a new outbreak.
     """
 
     curve: Gaussian
@@ -48,6 +49,14 @@ class _Mode(NamedTuple):
     near: Likelihood
 
 
+class _Row(NamedTuple):
+    """One prior of the reporting. modes : with each of the onsets. penalty : off their log weights."""
+
+    modes: list[_Mode]
+    penalty: float
+    calm: bool
+
+
 def fit_place(cells: Cells, hazards: Hazards, before: int, ahead: int, guide: Posterior | None) -> Posterior:
     """The curve also covers so many days before and after those of the cells."""
     days, listed = len(cells.counts), cells.counts.sum(axis=1)
@@ -56,25 +65,40 @@ def fit_place(cells: Cells, hazards: Hazards, before: int, ahead: int, guide: Po
     walks = priors.LED_WALKS if guide else priors.WALKS
     curves = [priors.curve_prior(walk, seen.stop + ahead, level, guide.curve if guide else None) for walk in walks]
     onsets = [_prior(mean[seen], covariance[seen, seen] + priors.onset_scatter(days)) for mean, covariance in curves]
-    reportings = [
-        _prior(*priors.reporting_prior(kind, days, len(hazards.usual), guide.reporting if guide else None))
-        for kind in (priors.LED_REPORTINGS if guide else priors.REPORTINGS)
-    ]
     rough = np.log(uniform_filter1d(listed, 5) / share + 0.1)[np.arange(days).clip(max=max(days - WEEK, days // 2))]
-    start, modes = likelihood(cells, hazards, np.append(rough, reportings[0].mean)), []
-    for reporting in reportings:
-        for onset in onsets:
-            modes.append(_climb(cells, hazards, _joined(onset, reporting), start))
-            start = modes[-1].near
-        start = modes[-len(onsets)].near
-    weights = softmax(EVIDENCE_WORTH * np.array([mode.evidence for mode in modes]))
-    kept = np.flatnonzero(weights > NEGLIGIBLE)
-    fits = [Gaussian(modes[i].point, _inverse(modes[i].factor)) for i in kept]
-    smooth = [_smooth(fit, curves[i], onsets[i], seen) for fit, i in zip(fits, kept % len(onsets), strict=True)]
+    rows = _search(cells, hazards, onsets, rough, guide)
+    weights = softmax([[EVIDENCE_WORTH * mode.evidence - row.penalty for mode in row.modes] for row in rows])
+    kept = weights > NEGLIGIBLE
+    fits, smooth = [], []
+    for row, walk in np.argwhere(kept):
+        fits.append(Gaussian(rows[row].modes[walk].point, _inverse(rows[row].modes[walk].factor)))
+        smooth.append(_smooth(fits[-1], curves[walk], onsets[walk], seen))
     point, covariance = mixture(fits, weights[kept])
-    reporting_fit, shares = Gaussian(point[days:], covariance[days:, days:]), likelihood(cells, hazards, point).shares
-    calm = weights[len(onsets) :].sum() * (1 - guide.in_flux if guide else 1)
-    return Posterior(mixture(smooth, weights[kept]), reporting_fit, shares, 1 - float(calm))
+    reporting, shares = Gaussian(point[days:], covariance[days:, days:]), likelihood(cells, hazards, point).shares
+    calm = weights[[row.calm for row in rows]].sum() * (1 - guide.in_flux if guide else 1)
+    return Posterior(mixture(smooth, weights[kept]), reporting, shares, 1 - float(calm))
+
+
+def _search(
+    cells: Cells, hazards: Hazards, onsets: list[_Prior], rough: FloatArray, guide: Posterior | None
+) -> list[_Row]:
+    """rough : log onsets to start from."""
+
+    def row(kind: priors.Reporting, reporting: Gaussian, start: Likelihood, penalty: float = 0) -> _Row:
+        own, modes = _prior(*reporting), list[_Mode]()
+        for onset in onsets:
+            modes.append(_climb(cells, hazards, _joined(onset, own), modes[-1].near if modes else start))
+        return _Row(modes, penalty, kind in (priors.DRIFTING, priors.CALM))
+
+    days, delays, rows = len(rough), len(hazards.usual), list[_Row]()
+    for kind in priors.LED_REPORTINGS if guide else priors.REPORTINGS:
+        prior = priors.reporting_prior(kind, days, delays, guide.reporting if guide else None)
+        start = rows[-1].modes[0].near if rows else likelihood(cells, hazards, np.append(rough, prior.mean))
+        rows.append(row(kind, prior, start))
+    if not guide:
+        prior = priors.late_start_prior(rows[0].modes[0].point[days : 2 * days], delays)
+        rows.append(row(priors.LATE_START, prior, rows[0].modes[0].near, priors.LEAP_PENALTY))
+    return rows
 
 
 def _factor(matrix: FloatArray) -> FloatArray:
@@ -105,7 +129,7 @@ def _climb(cells: Cells, hazards: Hazards, prior: _Prior, here: Likelihood) -> _
     """Gauss-Newton steps, halved until they gain."""
 
     def height(at: Likelihood) -> float:
-        return at.value - (at.point - prior.mean) @ prior.precision @ (at.point - prior.mean) / 2
+        return at.value - float((at.point - prior.mean) @ prior.precision @ (at.point - prior.mean)) / 2
 
     for left in reversed(range(ROUNDS)):
         factor = _factor(here.information + prior.precision)

@@ -37,7 +37,7 @@ class Reporting(NamedTuple):
     """Deviations of the log odds of being reported. Today's effort is near the usual one, and earlier ones walk away.
 
     So the slow start of an outbreak's reporting is not expected to return.
-    step, noise : of the effort, from day to day. shift, level : its mean and deviation today.
+    step, noise, drift : of the effort, from day to day. shift, level : its mean and deviation today.
     shape, taper : of the part by delay, and how fast that shrinks as the delay grows.
     """
 
@@ -47,15 +47,22 @@ class Reporting(NamedTuple):
     level: float = 0.7
     shape: float = 0.7
     taper: float = 0.03
+    drift: float = 0.0
 
 
 OUTBREAK = Walk(0.12, 0.75)  # Growth that lasts only days.
 WALKS = (OUTBREAK, Walk(0.05, 0.85), Walk(0.012, 0.92))
-LED_WALKS = (OUTBREAK, Walk(0.025, 0.9, led=True), Walk(0.005, 0.95, led=True))
+LED_WALKS = (OUTBREAK, Walk(0.04, 0.88, led=True), Walk(0.01, 0.93, led=True))
 
-# The first of each is reporting in flux. Without a guide it has a firm delay, since little else is known then.
-REPORTINGS = (Reporting(0.55, 0.35, 0.2, 0.55, 0.25, 0.3), Reporting(0.165), Reporting(0.033))
-LED_REPORTINGS = (Reporting(0.55, 0.35), *REPORTINGS[1:])
+# The first of each is reporting in flux. Without a guide little else is known then, so its delay has a firm shape.
+IN_FLUX = Reporting(0.55, 0.35, shift=0.2, level=0.55, shape=0.25, taper=0.3, drift=0.08)
+DRIFTING, CALM = Reporting(0.165), Reporting(0.033)
+REPORTINGS, LED_REPORTINGS = (IN_FLUX, DRIFTING, CALM), (Reporting(0.55, 0.35), DRIFTING, CALM)
+
+# A walk would shrink one great leap in effort, and take the cases that it brings for more onsets.
+LATE_START = Reporting(0.2, 0.35, shift=0.0, level=0.55, shape=0.3, taper=0.2, drift=0.03)
+LEAP, LEAP_DEVIATION, LEAP_DAYS = 2.0, 2.0, 3
+LEAP_PENALTY = 1.5  # Off its log weight, since its day is chosen from the data.
 
 
 @lru_cache
@@ -102,8 +109,16 @@ def reporting_prior(reporting: Reporting, days: int, delays: int, guide: Gaussia
     """Of the effort by day, and then the coefficients by delay."""
     if guide:
         return Gaussian(guide.mean, guide.covariance + _reporting_covariance(reporting, days, delays, OWN_EFFORT))
-    mean = np.append(np.full(days, reporting.shift), np.zeros(min(KNOTS, delays)))
+    mean = np.append(reporting.shift - reporting.drift * np.arange(days)[::-1], np.zeros(min(KNOTS, delays)))
     return Gaussian(mean, _reporting_covariance(reporting, days, delays, 1.0))
+
+
+def late_start_prior(effort: FloatArray, delays: int) -> Gaussian:
+    """As `reporting_prior`, with a leap on the day on which a first estimate of the effort rises most."""
+    rise = np.convolve(np.pad(effort, LEAP_DAYS, mode="edge"), np.repeat([1, -1], LEAP_DAYS), "valid")
+    mean, covariance = reporting_prior(LATE_START, len(effort), delays, None)
+    before = (np.arange(len(mean)) < rise[: len(effort)].argmax()).astype(float)
+    return Gaussian(mean - LEAP * before, covariance).widened(LEAP_DEVIATION * before)
 
 
 @lru_cache

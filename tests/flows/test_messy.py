@@ -11,7 +11,7 @@ from tests.helpers import QUICK, query, table
 from tests.real_data import DATA, needs_data
 
 DELAY = "model.delay = { mean = 4, sd = 2 }\n"
-CLEAN = (16.9, 17.1)  # What base-linelist.csv gives.
+CLEAN = (15.9, 16.1)  # What base-linelist.csv gives.
 # A file, its options, what must be said of it, and a place's newest count.
 MESSY = [
     ("base-linelist", "", None, "all", CLEAN),
@@ -88,3 +88,10 @@ def test_the_store_shows_what_was_suppressed_and_an_ended_outbreak_has_no_trend(
     assert {("home", "no_cases"), ("village", "suppressed")} <= flags
     assert table(cli("estimate")).query("lag == 1")["count"].tolist() == pytest.approx([0, village[0]], rel=1e-4)
     assert cli("verify").code == cli("export", "--format", "CSV").code == 0
+
+
+@needs_data
+def test_an_outbreaks_first_ten_days_are_near_their_level_with_no_sure_trend(cli):
+    rows = table(cli("estimate", "--linelist", DATA / "messy" / "short-linelist.csv"))
+    assert rows["count"].between(40 * 2 / 3, 40 * 4 / 3).tolist() == [True] * 10
+    assert ((rows.rt_lower < 1) & (rows.rt_upper > 1) & (rows["count"] >= rows.listed)).all()

@@ -62,6 +62,11 @@ def test_every_relation_comes_through_the_migrations_unchanged(old):
             assert contents(db, relation, len(expected[0])) == expected, relation
 
 
+def test_its_runs_have_no_onsets_listed(old):
+    with old.read() as db:
+        assert db.execute("SELECT count(*) > 0, count(listed) FROM nowcasts").fetchall() == [(True, 0)]
+
+
 def test_each_of_its_runs_verifies_and_the_papers_methods_are_reproduced(cli, old):
     for (run_id,) in query(old.folder, "SELECT run_id FROM runs WHERE status = 'published'"):
         outcome = cli("verify", run_id)

@@ -222,3 +222,17 @@ def test_init_writes_a_file_that_works_and_never_overwrites(cli, data):
     assert cli("init").code == 0
     assert "linelist.csv, as linelist" in cli("check").out
     assert "was left as it is" in cli("init", "--preset", "paper").err
+
+
+def test_the_onsets_listed_stand_last_beside_every_estimate(cli, data, published):
+    rows = table(cli("estimate", "--data", data))
+    expected = f"""
+        SELECT onset_date::VARCHAR, sum(count) FROM linelist_as_of('{AS_OF}')
+        WHERE onset_date >= DATE '{AS_OF}' - 10 GROUP BY 1 ORDER BY 1"""
+    stored = f"""
+        SELECT DISTINCT time_value::VARCHAR, listed FROM nowcasts
+        WHERE geo_value = 'sim' AND as_of = '{AS_OF}' ORDER BY 1"""
+    printed = list(rows[rows.geo_value == "sim"][["time_value", "listed"]].itertuples(index=False, name=None))
+    assert query(published, stored) == printed == [*query(published, expected), ("2021-02-28", 0)]
+    assert rows.columns[-1] == query(published, "DESCRIBE nowcasts")[-1][0] == "listed"
+    assert table(cli("estimate", "--cases", data / "cases.csv")).listed.isna().all()

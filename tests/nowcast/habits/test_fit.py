@@ -162,3 +162,14 @@ def test_each_place_keeps_its_own_habit_and_trend():
 def test_spans_worked_by_hand(reports, spans):
     series = np.array(reports, float)
     assert covered_days(series, silent_days(series))[0].tolist() == spans
+
+
+@pytest.mark.parametrize("first", [[40], [20, 26], [20, 26, 77], [1, 0, 45, 30, 90]])
+def test_an_outbreaks_first_reports_are_not_a_dump(first):
+    result = fit([0] * 12 + [1, 0, 0, 0, 1, *first])
+    assert "dump" not in names(result)
+    assert first[-1] / 2 < result.quantiles[0, 0, MEDIAN] < 2 * first[-1]
+
+
+def test_one_leap_from_nothing_is_soon_forgotten():
+    assert fit([0] * 30 + [1, 0, 0, 0, 1, 40, 0, 1, 0, 0, 0]).quantiles[0, 0, MEDIAN] < 2

@@ -211,3 +211,13 @@ def test_the_number_of_cores_changes_nothing(monkeypatch):
         np.testing.assert_array_equal(*(getattr(result, name) for result in results))
     assert results[0].flags == results[1].flags
     assert results[0].tuning.equals(results[1].tuning)
+
+
+def test_growth_that_rests_on_a_few_days_is_not_carried_far():
+    reports = 3 * np.exp(0.2 * np.arange(30))
+
+    def growth_of_forecasts(days):
+        medians = fit(reports[-days:]).forecasts[0, :, MEDIAN]
+        return np.log(medians[-1] / medians[-2])
+
+    assert growth_of_forecasts(6) < 0.06 < 0.15 < growth_of_forecasts(30)

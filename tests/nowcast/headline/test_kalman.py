@@ -37,7 +37,9 @@ def test_the_filter_agrees_with_the_matrix_form():
     counts = 100 * np.exp(0.01 * np.arange(DAYS) + rng.normal(0, 0.05, DAYS))
     counts[[7, 20, 21]] = np.nan
     shares, guide = rng.dirichlet(np.ones(WIDTH), DAYS), rng.normal(2, 0.03, (DAYS, WIDTH))
-    observed = Observed(shares, counts, np.full(DAYS, 0.03), guide, np.log(100), DAYS - 1, DAYS, DAYS)
+    observed = Observed(
+        shares, counts, np.full(DAYS, 0.03), guide, np.log(100), DAYS - 1, DAYS, DAYS, np.zeros(DAYS, bool)
+    )
     effort = np.full(DAYS, 0.01)
     filtered = run_filter(observed, 0.5, 0.02, 0.9, effort)
     mean, covariance = matrix_filter(observed, 0.5, 0.02, 0.9, effort)

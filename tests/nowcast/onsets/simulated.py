@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from flows.demo.outbreaks import simulate_outbreak
 from nowcast.delay.fit import estimate_delays
@@ -41,7 +42,8 @@ def known(as_of, settings=None, **tables):
 
 def fit(as_of, settings=None, **tables):
     model, inputs = ModelSettings(**settings or {}), known(as_of, settings, **tables)
-    return fit_headline(inputs, estimate_delays(inputs, model), model)
+    with threadpool_limits(1, "blas"):
+        return fit_headline(inputs, estimate_delays(inputs, model), model)
 
 
 def weights(result):
