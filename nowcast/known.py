@@ -87,11 +87,6 @@ class LineList:
     def days_late(self) -> int:
         return self.last_report_lag - 1
 
-    def usable(self, first_delay: int, max_delay: int) -> "LineList":
-        kept = (self.delay >= first_delay) & (self.delay <= max_delay)
-        place, onset_lag, delay = self.place[kept], self.onset_lag[kept], self.delay[kept]
-        return LineList(place, onset_lag, delay, self.count[kept], self.last_report_lag, self.placed)
-
 
 @dataclass(frozen=True)
 class Versions:

@@ -1,7 +1,8 @@
 """Making children add up to a parent that is their sum.
 
 A place's estimate gains from its guide and its peers. A parent that has both keeps its estimate, and its children are
-scaled to it. One that stands alone at the top takes their sum, even if the total has rows of its own.
+scaled to it. One that stands alone at the top takes their sum, even if the total has rows of its own, unless
+the line list tells of it alone.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ ROUNDS = 4
 def add_up(counts: FloatArray, variances: FloatArray, known: Known, least: FloatArray | None = None) -> FloatArray:
     """From (places, ages) estimates, NaN for a place without any, and the variances of their logarithms.
 
-    least : no child is scaled below this. Its parent grows instead.
+    least : for places whose onsets are read, else NaN. No child is scaled below it; its parent grows instead.
     """
     if known.unit not in COUNTED:
         return counts
@@ -32,12 +33,12 @@ def add_up(counts: FloatArray, variances: FloatArray, known: Known, least: Float
         if fitted[parent] and (fitted | silent)[children].all()
         if parent in known.sums or (alone[parent] and _is_sum(known, parent, children))
     ]
-    counts = counts.copy()
+    counts, least = counts.copy(), np.full(counts.shape, np.nan) if least is None else least
+    read = ~np.isnan(least[:, 0])
     for parent, children in reversed(families):
-        if not alone[parent]:
+        if not alone[parent] or (read[parent] and not read[children].any()):
             counts[children] = _scaled(counts[children], variances[children], counts[parent])
-    if least is not None:
-        counts = np.maximum(counts, least)
+    counts[read] = np.maximum(counts[read], least[read])
     for parent, children in families:
         counts[parent] = counts[children].sum(axis=0)
     return counts

@@ -117,7 +117,7 @@ def _shifted_in_time(curve: Gaussian, error: float, delay_pmf: FloatArray) -> Ga
 def _medians(
     known: Known, reported: FloatArray, curves: dict[int, Gaussian], weighed: dict[int, Weighed]
 ) -> FloatArray:
-    counts, (least, variances) = reported.copy(), np.zeros((2, *reported.shape))
+    counts, (least, variances) = reported.copy(), np.full((2, *reported.shape), np.nan)
     for place, curve in (curves | {place: own.curve for place, own in weighed.items()}).items():
         variances[place] = curve.covariance.diagonal()[: counts.shape[1]]
     for place, own in weighed.items():

@@ -6,6 +6,7 @@ import numpy as np
 
 from nowcast.known import NO_PLACE, WEEK, LineList
 from nowcast.onsets.fit import Onsets
+from nowcast.onsets.listing import usable
 from nowcast.onsets.posterior import Posterior
 from nowcast.results import Flag
 from nowcast.settings import ModelSettings
@@ -30,7 +31,7 @@ def flag_doubts(linelist: LineList, onsets: Onsets | None, settings: ModelSettin
 
 
 def _old_cases(linelist: LineList, settings: ModelSettings) -> float:
-    old = linelist.usable(settings.first_delay, settings.max_delay)
+    old = usable(linelist, settings)
     return max(float(old.count[old.onset_lag - old.last_report_lag >= OLD_DAYS].sum()), 0)
 
 

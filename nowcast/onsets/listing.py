@@ -77,7 +77,7 @@ def listed_onsets(known: Known, lags: int) -> FloatArray:
     if rows is None:
         return np.full((len(known.places), lags), np.nan)
     listed = _by_place(rows, rows.onset_lag, known.places, lags)[:, ::-1]
-    return np.where((rows.placed | (known.places.parent == NO_PLACE))[:, None], listed, np.nan)
+    return np.where((rows.placed | (np.arange(len(listed)) == rows.place[0]))[:, None], listed, np.nan)
 
 
 def read_listing(known: Known, settings: ModelSettings, window: int, days: int) -> Listing | None:
@@ -85,7 +85,7 @@ def read_listing(known: Known, settings: ModelSettings, window: int, days: int) 
     rows = _placed(known)
     if rows is None or known.unit not in COUNTED or known.step != 1:
         return None
-    rows = rows.usable(settings.first_delay, settings.max_delay)
+    rows = usable(rows, settings)
     ever = _by_place(rows, rows.onset_lag.clip(max=days + 1), known.places, days + 1).clip(0)
     by_report = _by_place(rows, rows.onset_lag - rows.delay, known.places, days).clip(0)
     reports, begun = _reports(known, by_report), ever.cumsum(axis=1)[:, 1:] > 0
@@ -97,9 +97,18 @@ def read_listing(known: Known, settings: ModelSettings, window: int, days: int) 
     return Listing(rows, known.places, ever[:, 1:], by_report, reports, trust, new, begun) if trust.any() else None
 
 
+def usable(rows: LineList, settings: ModelSettings) -> LineList:
+    """The cases with a delay within the limits, and an onset within the history that every command reads."""
+    kept = (rows.delay >= settings.first_delay) & (rows.delay <= settings.max_delay)
+    kept &= rows.onset_lag - rows.last_report_lag < (settings.history_days or np.inf)
+    place, onset_lag, delay = rows.place[kept], rows.onset_lag[kept], rows.delay[kept]
+    return replace(rows, place=place, onset_lag=onset_lag, delay=delay, count=rows.count[kept])
+
+
 def _placed(known: Known) -> LineList | None:
     """A list that names no place is about the whole, if there is one. None if no row is about a known place."""
-    rows, tops = known.linelist, np.flatnonzero(known.places.parent == NO_PLACE)
+    rows = known.linelist
+    tops = np.flatnonzero((known.places.parent == NO_PLACE) & ~np.isnan(known.reports).all(axis=1))
     if rows and not rows.placed and len(tops) == 1:
         return replace(rows, place=np.full(len(rows.place), tops[0]))
     return rows if rows and (rows.place != NO_PLACE).any() else None

@@ -137,6 +137,14 @@ def test_places_too_small_for_a_fit_borrow_one_and_all_add_up(parent):
     assert_allclose(medians[3:], np.tile(medians[:3].sum(axis=0), (len(medians) - 3, 1)))
 
 
+def test_a_list_without_places_sets_their_total():
+    listed = pd.concat(steady(PEAKED, hazard=0.1, opens=17, place=place) for place in "ab")
+    geography, as_of = pd.DataFrame({"geo_value": ["a", "b"], "population": 1e5, "parent": "land"}), DAY + timedelta(21)
+    whole = fit(as_of, linelist=listed.assign(geo_value=None)).quantiles[0, :, MEDIAN]
+    parts = fit(as_of, cases=cases_of(listed), linelist=listed.assign(geo_value=None), geography=geography).quantiles
+    assert_allclose(parts[:2, :, MEDIAN].sum(axis=0), whole, rtol=0.05)
+
+
 def test_an_incubation_period_moves_the_curve_back():
     as_of = DAY + timedelta(34)
     by_onset = fit(as_of, {"max_lag": 30}, linelist=CATCH_UP).quantiles[0, :, MEDIAN]
