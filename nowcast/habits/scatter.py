@@ -111,7 +111,7 @@ def _judge(logs: FloatArray, middle: FloatArray, counts: FloatArray) -> IntArray
         deviations = STILL_ODD if state == side else ODD_DEVIATIONS
         if excess > np.log(CATCH_UP_RATIO) and (state == DIP or (state == CATCH_UP and i - start < CATCH_UP_REPORTS)):
             state, start = CATCH_UP, i if state == DIP else start
-        elif (side == DUMP and _is_opening(counts, i)) or not _is_far(leap, counts[i], distances, i, deviations):
+        elif not _is_far(leap, counts[i], distances, i, deviations) or (side == DUMP and _is_opening(counts, i)):
             state = 0
         elif state != side:
             state, start = side, i

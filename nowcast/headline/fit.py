@@ -33,7 +33,7 @@ def fit_headline(
     reports = np.where(np.isfinite(known.reports), known.reports, np.nan)
     onsets = fit_onsets(known, settings)
     habits = read_habits(reports / unit[:, None], known.step, known.is_share, onsets.listing.new if onsets else None)
-    counts, estimates, flags = estimate_infections(known, habits, onsets, delays, settings, completion)
+    counts, estimates, flags = estimate_infections(known, habits, unit, onsets, delays, settings, completion)
     lags, generation_pmf = settings.max_lag, duration_pmf(settings.generation_interval, 1)
     late_everywhere = days_late(reports)
     fit = _blank_fit(len(habits), lags, estimates, flags)

@@ -9,7 +9,6 @@ from nowcast.arrays import FloatArray
 from nowcast.delay.fit import Delays
 from nowcast.gaussian import Gaussian
 from nowcast.habits.fit import Habits
-from nowcast.habits.units import case_units
 from nowcast.headline.coherence import add_up
 from nowcast.headline.hindsight import Lesson, learn_from_revisions
 from nowcast.headline.levels import level_quantiles
@@ -57,13 +56,14 @@ class Infections(NamedTuple):
 def estimate_infections(
     known: Known,
     habits: list[Habits],
+    unit: FloatArray,
     onsets: Onsets | None,
     delays: Delays,
     settings: ModelSettings,
     completion: Completion | None,
 ) -> Infections:
     lags, tracks = settings.max_lag, fit_tracks(habits, known.places, delays, settings.max_lag)
-    lessons, unit = learn_from_revisions(tracks, known), case_units(known)
+    lessons = learn_from_revisions(tracks, known)
     reported, curves = _from_reports(known, tracks, lessons, unit, lags), {}
     linelist = known.linelist if onsets or delays.from_linelist else None
     doubt = delay_doubt(linelist, settings) if linelist else 0
