@@ -1,9 +1,9 @@
-"""Every benchmark of speed and memory, in about fifteen minutes."""
+"""Every benchmark of speed and memory, in about 25 minutes."""
 
 import sys
 
-from benchmarks import peers, reading, scaling, service, solver, startup
+from benchmarks import issues, peers, reading, scaling, service, solver, startup
 from benchmarks.figures import show
 
-parts = (solver, startup, service, scaling, reading, peers)
+parts = (reading, solver, startup, service, scaling, issues, peers)  # Reading inherits our peak of memory.
 sys.exit(not show(figure for part in parts for figure in part.measure()))

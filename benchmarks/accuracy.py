@@ -23,7 +23,7 @@ from nowcast.arrays import FloatArray
 from nowcast.delay.fit import Delays, duration_pmf, estimate_delays
 from nowcast.headline import ensemble, fit_headline
 from nowcast.known import Known
-from nowcast.results import MEDIAN, QUANTILES, HeadlineFit
+from nowcast.results import BAND, CURVE_DAYS, MEDIAN, QUANTILES, HeadlineFit
 from nowcast.settings import Duration, ModelSettings
 from tests.nowcast.headline import simulated
 from tests.real_data import DATA, real_known, table
@@ -118,6 +118,18 @@ def forecast_figure(name: str, runs: list[Run]) -> Figure:
     return Figure(f"{name}: reports 7 days ahead", str(result), "7-day mean", "error below 1", result.ratio < 1)
 
 
+def curve_figure(name: str, run: Run) -> Figure:
+    """The days of the whole curve that lie before the nowcast's, wherever the answers give their truth."""
+    lags = np.arange(LAGS[-1] + 1, CURVE_DAYS + 1)
+    quantiles = np.full((len(run.known.places), len(lags), len(QUANTILES)), np.nan)
+    quantiles[..., BAND] = run.fit.curve[:, lags - 1]
+    truth = answers(name).drop_duplicates(["geo_value", "time_value"])[["geo_value", "time_value", "truth"]]
+    rows = rates(run, quantiles, -lags).merge(truth).dropna(subset=0.5)
+    error, cover = (rows[0.5] - rows.truth).abs().sum() / rows.truth.sum(), score(rows, "mean7").cover_90
+    measured = f"off by {error:.1%}, 90% intervals cover {cover:.2f}"
+    return Figure(f"{name}: the curve's older days on the last date", measured, "the truth", "cover 0.8", cover >= 0.8)
+
+
 def scored_set(name: str) -> Iterator[Figure]:
     runs = list(replay(name, answers(name).as_of.unique()))
     result = against_answers(name, runs)
@@ -125,6 +137,7 @@ def scored_set(name: str) -> Iterator[Figure]:
     target = f"error {TARGETS[name]}, coverage within {COVER_50} and {COVER_90}"
     yield Figure(name, str(result), "the paper's released code", target, result.ratio <= TARGETS[name] and covers)
     yield forecast_figure(name, runs)
+    yield curve_figure(name, runs[-1])
     if limit := CPU_TARGETS.get(name):
         seconds = float(np.median([run.cpu_seconds for run in runs]))
         yield Figure(

@@ -1,24 +1,29 @@
-"""Whole commands on the replay data: a national daily run, and a long replay."""
+"""Whole commands on the replay data: a national daily run on a new store and on an old one, and a long replay."""
 
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 
 import duckdb
+import numpy as np
 
 from benchmarks.commands import store_megabytes, timed
 from benchmarks.figures import SHARED, Figure, shared_tool, show
+from storage.store import Store
 
 COUNTIES, STATES = SHARED / "data" / "us-counties", SHARED / "data" / "us-states"
-PLACES = 3193
+PLACES, YEAR = 3193, 365
+DATES = ("2020-12-16", "2020-12-17", "2020-12-18", "2020-12-19")
+NEWEST_RUN_ONLY = ("curves",)
 
 
 def measure() -> Iterator[Figure]:
     clarabel = shared_tool("clarabel_baseline").tuned_fit_seconds()
     with tempfile.TemporaryDirectory() as scratch:
-        yield from _national_run(Path(scratch), clarabel)
+        yield from _national_runs(Path(scratch), clarabel)
         yield from _replay(Path(scratch), clarabel)
 
 
@@ -32,20 +37,53 @@ def _deliver(source: Path, folder: Path, as_of: str) -> None:
             shutil.copyfile(path, folder / path.name)
 
 
-def _national_run(scratch: Path, clarabel: float) -> Iterator[Figure]:
-    store, data, sizes = scratch / "counties", scratch / "county-files", []
-    for as_of in ("2020-12-18", "2020-12-19"):
+def _national_runs(scratch: Path, clarabel: float) -> Iterator[Figure]:
+    new, old, data = scratch / "counties", scratch / "year", scratch / "county-files"
+    costs, sizes = [], []
+    for as_of in DATES:
         _deliver(COUNTIES, data, as_of)
-        cost = timed("run", "--data", data, "--store", store, "--as-of", as_of)
-        sizes.append(store_megabytes(store))
-    speedup, added = PLACES * clarabel / cost.seconds, sizes[1] - sizes[0]
+        costs.append(timed("run", "--data", data, "--store", new, "--as-of", as_of))
+        sizes.append(store_megabytes(new))
+        if not old.exists():
+            shutil.copytree(new, old, symlinks=True)
+    cost, added = median(costs[1:]), np.diff(sizes)
+    speedup, each = PLACES * clarabel / cost.seconds, ", ".join(f"{size:.1f}" for size in added)
     yield Figure(
-        work=f"A daily run for the {PLACES:,} places of us-counties, with its report, on an existing store",
-        measured=f"{cost.seconds:.1f} s, {speedup:.0f} times faster; {cost.megabytes:,.0f} MB; adds {added:.1f} MB",
+        work=f"A daily run for the {PLACES:,} places of us-counties, with its report: the second to the fourth",
+        measured=f"the median {cost}: {speedup:.0f} times faster; they add {each} MB, {added.mean():.1f} on average",
         baseline=f"Clarabel's deconvolutions alone, {PLACES * clarabel:,.0f} s",
-        target="40 times faster, under 2,000 MB, adding at most 15 MB",
-        met=speedup >= 40 and cost.megabytes < 2000 and added <= 15,
+        target="100 times faster, under 2,000 MB, adding at most 5 MB on average",
+        met=speedup >= 100 and cost.megabytes < 2000 and added.mean() <= 5,
     )
+    _repeat_run(old, YEAR)
+    _deliver(COUNTIES, data, DATES[1])
+    late = timed("run", "--data", data, "--store", old, "--as-of", DATES[1])
+    yield Figure(
+        work=f"The same run on a store of {YEAR} simulated runs, {store_megabytes(old):,.0f} MB",
+        measured=f"{late}: {late.seconds / cost.seconds:.2f} times as long",
+        baseline=f"on a new store, {cost}",
+        target="at most 1.5 times as long",
+        met=late.seconds <= 1.5 * cost.seconds,
+    )
+    shutil.rmtree(old)
+
+
+def _repeat_run(store: Path, runs: int) -> None:
+    """Make a store's only run the last of so many daily ones, each with the same results."""
+    query = """
+        SELECT table_name FROM duckdb_tables() JOIN duckdb_columns() USING (database_name, schema_name, table_name)
+        WHERE schema_name = 'internal' AND column_name = 'run_id'"""
+    with Store(store).write() as draft:
+        db = draft.db
+        for (table,) in db.execute(query).fetchall():
+            if table in NEWEST_RUN_ONLY:
+                db.execute(f"UPDATE internal.{table} SET run_id = {runs}")
+                continue
+            for held in (2**doubling for doubling in range((runs - 1).bit_length())):
+                copies = f"SELECT * REPLACE (run_id + {held} AS run_id) FROM internal.{table}"
+                db.execute(f"INSERT INTO internal.{table} {copies} WHERE run_id <= {runs - held}")
+        db.execute(f"UPDATE internal.runs SET as_of = as_of - ({runs} - run_id)")
+        draft.publish()
 
 
 def _replay(scratch: Path, clarabel: float) -> Iterator[Figure]:

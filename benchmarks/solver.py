@@ -10,7 +10,7 @@ from nowcast.paper.deconvolution import GAMMA_GRID, LAM_GRID, deconvolve
 
 SERIES = 300
 REPEATS = 5
-LEAST_SPEEDUP = 1000
+LEAST_SPEEDUP = 2000
 MOST_EXCESS = 1e-6
 CHECKED_EVERY = 10  # Of the tuned fits.
 
@@ -21,13 +21,15 @@ def measure() -> list[Figure]:
 
 
 def _speed(rates: np.ndarray, delay_pmf: np.ndarray) -> Figure:
+    """The two take turns, so that a change in the machine's speed falls on both."""
     deconvolve(rates, delay_pmf)  # Compiles the solver, or loads it.
     seconds = []
     for _ in range(REPEATS):
         start = time.process_time()
         deconvolve(rates, delay_pmf)
-        seconds.append((time.process_time() - start) / len(rates))
-    ours, clarabel = float(np.median(seconds)), shared_tool("clarabel_baseline").tuned_fit_seconds()
+        ours = (time.process_time() - start) / len(rates)
+        seconds.append((ours, shared_tool("clarabel_baseline").tuned_fit_seconds()))
+    ours, clarabel = np.median(seconds, axis=0).tolist()
     return Figure(
         work=f"One tuned 90-day deconvolution, {len(rates)} series at once",
         measured=f"{ours * 1e3:.2f} ms of CPU, {clarabel / ours:,.0f} times faster",

@@ -9,17 +9,19 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
-from flows.inputs.validation.findings import warn
+from flows.errors import InputError
 from flows.outputs.artifacts import publish_artifacts
 from flows.outputs.report.overview import write_overview
 from flows.outputs.report.page import write_report
 from flows.runs import stages
 from flows.runs.batches import replay
 from flows.runs.run import Run
+from flows.runs.series import is_single_store
 from flows.runs.subflows import run_series
 from flows.settings.dates import check_load_date
 from flows.settings.installation import Settings
 from flows.settings.loading import load_settings, series_names
+from nowcast.checks.findings import warn
 from storage.runs import is_published, missed_dates
 from storage.store import Store
 
@@ -65,7 +67,7 @@ def daily(
         return run_series(f"nowcast {day}", publish, config, data, store, overrides, series)
     finally:
         if settings.report and experiment is None:
-            _refresh_overview(settings.store.parent if series else settings.store, names)
+            _refresh_overview(settings.store.parent if series else settings.store, names, settings.map)
 
 
 def _publish(
@@ -87,7 +89,7 @@ def _publish(
     finally:
         if run.run_id is not None and experiment is None:
             _announce(settings, run.run_id)
-    warn(run.findings)
+    warn(run.findings, log)
     stages.raise_failures([run])
     return run.run_id
 
@@ -107,17 +109,18 @@ def _catch_up(job: stages.Job, day: date) -> None:
 def _announce(settings: Settings, run_id: int) -> None:
     """What is published stands, whatever happens here."""
     steps: list[Callable[[Store, str | None], None]] = [partial(_artifacts, run_id=run_id)]
-    for step in steps + [_report] * settings.report:
+    for step in steps + [partial(_report, map_file=settings.map)] * settings.report:
         try:
             step(Store(settings.store), settings.series)
         except Exception as error:
             log.warning("The run is recorded, but its report or artifacts are not (%r).", error)
 
 
-def _refresh_overview(folder: Path, names: list[str]) -> None:
+def _refresh_overview(folder: Path, names: list[str], map_file: Path | None) -> None:
     try:
-        if not Store(folder).exists():  # Or the run was refused, and the report there is that store's.
-            write_overview(folder, {name: folder / name / "report.html" for name in names}, folder / "report.html")
+        if not is_single_store(folder):  # Or the run was refused, and the report there is that store's.
+            reports = {name: folder / name / "report.html" for name in names}
+            write_overview(folder, reports, folder / "report.html", map_file=map_file)
     except Exception as error:
         log.warning("The runs are recorded, but their overview is not (%r).", error)
 
@@ -129,8 +132,13 @@ def _artifacts(store: Store, series: str | None, run_id: int) -> None:
 
 
 @stages.stage(task_run_name="refresh report")
-def _report(store: Store, series: str | None) -> None:
+def _report(store: Store, series: str | None, map_file: Path | None) -> None:
     """It always shows the newest date, and says so if a later run has failed."""
     with store.read() as db:
-        if is_published(db):
+        if not is_published(db):
+            return
+        try:
+            write_report(db, store.folder / "report.html", series=series, map_file=map_file)
+        except InputError as error:
+            log.warning("The report is drawn without its map. %s", error)
             write_report(db, store.folder / "report.html", series=series)

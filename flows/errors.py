@@ -19,10 +19,10 @@ class SourceError(NowcastError):
 
 def describe(error: Exception) -> str:
     """For the user, whatever the error."""
-    from nowcast.known import NotEnoughData
+    from nowcast.known import BadInput, NotEnoughData
     from storage.errors import StoreError
 
-    if isinstance(error, NowcastError | StoreError | NotEnoughData):
+    if isinstance(error, NowcastError | StoreError | BadInput | NotEnoughData):
         return str(error)
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."

@@ -1,9 +1,11 @@
 """Array types, and the way numba kernels are compiled and spread over cores."""
 
+import logging
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar, cast
+from functools import cache, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +15,81 @@ IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 
 CHUNKS_PER_CORE = 4
+CACHE_LINE = 8  # Numbers.
+FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}  # Free to reorder sums, but not to assume away NaN.
+UNCOMPILED_DAYS = 2000  # In all of a kernel's calls together: more than one series needs.
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
+log = logging.getLogger(__name__)
+
 
 def compiled(function: _Function) -> _Function:
-    """Compile with numba: cached on disk, free of the GIL, and free to reorder sums but not to assume away NaN."""
+    """Compile with numba: cached on disk and free of the GIL.
+
+    It cannot allocate, so the caller brings every array. That is much quicker to compile, and counts no references.
+    """
+    return _kernel(function, FAST_MATH)
+
+
+def compiled_if_busy(function: _Function) -> _Function:
+    """For a kernel that Python runs on one series in milliseconds, and that is worth compiling only for many.
+
+    Its first argument runs over days. It is compiled without fast math, so that both ways give the same numbers.
+    """
+    kernel, days = _kernel(function, set()), 0
+
+    @wraps(function)
+    def run(*arguments: Any) -> object:
+        nonlocal days
+        days += len(arguments[0])
+        if days > UNCOMPILED_DAYS:
+            return kernel(*arguments)
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+
+    return cast(_Function, run)
+
+
+def inner(function: _Function) -> _Function:
+    """Compile into the kernels that call it, with their options. Python runs it as it stands."""
+    from numba.extending import register_jitable
+
+    return cast(_Function, register_jitable(no_cfunc_wrapper=True)(function))
+
+
+def _kernel(function: _Function, fastmath: set[str]) -> _Function:
     import numba  # Not at the top, since the readers need only this module's types.
 
-    fastmath = {"reassoc", "contract", "arcp", "nsz"}
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)(function))
+    _announce_compiling()
+    options = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    return cast(_Function, numba.njit(fastmath=fastmath, **options)(function))
+
+
+@cache
+def _announce_compiling() -> None:
+    """Say so, once, when a kernel is not in the cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.said and started.data["dispatcher"].__module__.startswith(f"{__package__}."):
+                self.said = True
+                log.info("Compiling the model for this machine. Later runs reuse it, and start sooner.")
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
+
+
+def padded(rows: int, columns: int) -> FloatArray:
+    """Zeros, with enough further columns for each row to fill whole cache lines."""
+    width = columns + -columns % CACHE_LINE
+    room = np.zeros(rows * width + CACHE_LINE)
+    return room[-room.ctypes.data // room.itemsize % CACHE_LINE :][: rows * width].reshape(rows, width)
 
 
 def in_parallel(work: Callable[[slice], object], size: int, smallest: int = 8) -> None:

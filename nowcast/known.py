@@ -10,16 +10,22 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 
 NO_PLACE = -1
 WEEK = 7
+PER = 100_000  # The people of a rate.
 
 # What the values of a series are. "counted_rates" came as rates per 100,000, and populations have made counts of them.
 Unit = Literal["counts", "counted_rates", "rates", "percent", "proportion"]
 COUNTED: tuple[Unit, ...] = ("counts", "counted_rates")
 WHOLE: dict[Unit, float] = {"percent": 100, "proportion": 1}  # The shares, and the most that each can be.
+
+
+class BadInput(ValueError):
+    """A table or a setting cannot be used as it is. The message says where, and why."""
 
 
 class NotEnoughData(ValueError):
@@ -97,9 +103,9 @@ class Versions:
     assumed : the value was there by then, but nobody saw when it came.
     """
 
-    place: IntArray
-    day: IntArray
-    issue: IntArray
+    place: NDArray[np.integer]
+    day: NDArray[np.integer]
+    issue: NDArray[np.integer]
     value: FloatArray
     assumed: BoolArray
 

@@ -14,7 +14,17 @@ from nowcast.forecast.predictions import WeekDraws, daily_forecasts, draw_weeks,
 from nowcast.headline import fit_headline
 from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, NotEnoughData, Places, Unit
 from nowcast.onsets.listing import listed_onsets
-from nowcast.results import FLAGGED_DAYS, MEDIAN, Flag, HeadlineFit, PaperFit, Predictions, in_days, late_cases
+from nowcast.results import (
+    CURVE_DAYS,
+    FLAGGED_DAYS,
+    MEDIAN,
+    Flag,
+    HeadlineFit,
+    PaperFit,
+    Predictions,
+    in_days,
+    late_cases,
+)
 from nowcast.revisions.fit import Completion, complete
 from nowcast.settings import HEADLINE, ModelSettings
 
@@ -25,7 +35,7 @@ class Nowcast:
 
     wanted : (places,) those to publish. The others were fitted too, since places borrow from each other.
     estimates : method or signal -> (places, max_lag), within the unit's range, NaN where there is no answer.
-    listed : (places, max_lag) the onsets that the line list holds, NaN without one.
+    listed : (places, CURVE_DAYS) the onsets that the line list holds, NaN without one.
     unit : of the series. Counts and rates are estimated per day, and counted rates as counts.
     """
 
@@ -41,6 +51,10 @@ class Nowcast:
     predictions: Predictions | None
     listed: FloatArray
     unit: Unit
+
+    @property
+    def max_lag(self) -> int:
+        return next(iter(self.estimates.values())).shape[1]
 
 
 def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
@@ -75,7 +89,7 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
         flags,
         completion,
         predictions,
-        listed_onsets(known, settings.max_lag),
+        listed_onsets(known, CURVE_DAYS),
         known.unit,
     )
 

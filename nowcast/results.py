@@ -15,7 +15,9 @@ QUANTILES = (
 )
 MEDIAN = QUANTILES.index(0.5)
 GROWTH_QUANTILES = (0.05, 0.5, 0.95)
+BAND = [QUANTILES.index(level) for level in GROWTH_QUANTILES]
 HORIZONS = 14
+CURVE_DAYS = 180
 AHEAD = 28  # Days after the newest one reported that are predicted.
 LACKING_DAYS = 28  # The same up to it, for a place that is late.
 GROWTH_MEMORY = 0.92  # The part of a day's growth that lasts to the next, in a middling one of the headline's filters.
@@ -93,6 +95,7 @@ class HeadlineFit:
     growth_rate : (places, max_lag, GROWTH_QUANTILES) change in log infections per day.
     rt : (places, max_lag, GROWTH_QUANTILES).
     probability_growing : (places, max_lag).
+    curve, rt_curve : (places, CURVE_DAYS, GROWTH_QUANTILES) infections and Rt, NaN before the place's first.
     forecasts : (places, HORIZONS, QUANTILES) reports; entry h − 1 is the day `as_of` + h.
     tuning : as in PaperFit.
     reads_onsets : the line list holds the cases of some place's series.
@@ -102,6 +105,8 @@ class HeadlineFit:
     growth_rate: FloatArray
     rt: FloatArray
     probability_growing: FloatArray
+    curve: FloatArray
+    rt_curve: FloatArray
     forecasts: FloatArray
     outlook: Outlook
     tuning: pd.DataFrame

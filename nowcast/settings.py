@@ -10,6 +10,7 @@ HEADLINE: Method = "nowcast"
 BASELINE = "mean7"  # What the scores call the mean of the last seven days' reports.
 REMAINDER_SENSOR = "remainder_ar3"  # Of the rest of a parent, in the fusion's weights.
 
+MAX_STALE_DAYS = 14  # By default, cases that are later than this give no nowcast.
 LEAST_HISTORY_DAYS = 210
 SEASON_DAYS = 15 * 365  # The forecast looks so far back for other years.
 LONGEST_REVISION = 126  # Days. Older values count as settled.

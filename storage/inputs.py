@@ -4,14 +4,27 @@ from collections.abc import Collection
 from datetime import date, timedelta
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
+from storage.newest import BY_ISSUE, newest_rows, versions_in
 from storage.rows import records, scalar
 from storage.sights import Sight, feeds_in
-from storage.staging import BY_ISSUE
 
 BEGINNING = date(1900, 1, 1)
+LATELY = timedelta(28)  # A table's end is looked for here first, which spares its old rows.
+BATCH_ROWS = 1 << 18
+VERSIONS = pa.schema(
+    {
+        "geo_value": pa.dictionary(pa.int32(), pa.string()),
+        "time_value": pa.date32(),
+        "issue": pa.date32(),
+        "value": pa.float64(),
+        "assumed": pa.bool_(),
+    }
+)
 
 
 def newest_as_of(db: DuckDBPyConnection, sight: Sight) -> date:
@@ -72,13 +85,28 @@ def case_versions(db: DuckDBPyConnection, as_of: date, sight: Sight, days: int |
 
     A row whose issue was assumed is dated by its load, since all that is known is that it was there by then.
     """
-    query = f"""
-        SELECT geo_value, time_value, if(assumed, load_date, issue) AS issue, value, assumed
-        FROM {_seen("cases")} JOIN (SELECT load_id, load_date FROM internal.loads) USING (load_id)
-        WHERE time_value >= $4 AND time_value < $3 AND cases.issue <= $3
-            AND (NOT assumed OR load_date BETWEEN cases.issue AND $3)
-        ORDER BY load_id"""
-    return _frame(db, query, *sight, as_of, BEGINNING if days is None else as_of - timedelta(days))
+    load_dates = np.full(sight.last_load_id + 1, None, "datetime64[D]")
+    for load_id, load_date in db.execute(f"SELECT load_id, load_date FROM {_seen('loads')}", sight).fetchall():
+        load_dates[load_id] = load_date
+    # Without a join, rows come in the order in which they were stored. Sorting would hold millions of them twice more.
+    query = """
+        SELECT geo_value, time_value, issue, value, assumed, load_id FROM internal.cases
+        WHERE time_value >= $1 AND time_value < $2 AND issue <= $2 AND load_id <= $3"""
+    since = BEGINNING if days is None else as_of - timedelta(days)
+    batches = db.sql(query, params=[since, as_of, sight.last_load_id]).to_arrow_reader(BATCH_ROWS)
+    table = pa.Table.from_batches((_as_seen(batch, load_dates, as_of) for batch in batches), VERSIONS)
+    frame = table.to_pandas(date_as_object=False, split_blocks=True, self_destruct=True)
+    pa.default_memory_pool().release_unused()
+    return frame
+
+
+def _as_seen(rows: pa.RecordBatch, load_dates: np.ndarray, as_of: date) -> pa.RecordBatch:
+    """load_dates : by id, NaT for a load that is not in the sight."""
+    issue, assumed = (rows[name].to_numpy(zero_copy_only=False) for name in ("issue", "assumed"))
+    loaded = load_dates[rows["load_id"].to_numpy()]
+    seen = np.where(assumed, (issue <= loaded) & (loaded <= np.datetime64(as_of)), ~np.isnat(loaded))
+    columns = {name: rows[name] for name in VERSIONS.names} | {"issue": np.where(assumed, loaded, issue)}
+    return pa.record_batch(columns).filter(seen).cast(VERSIONS)
 
 
 def newest_geography(db: DuckDBPyConnection, sight: Sight) -> pd.DataFrame | None:
@@ -111,14 +139,23 @@ def _seen(kind: str) -> str:
 
 
 def _by_issue(db: DuckDBPyConnection, kind: str, as_of: date, sight: Sight, days: int | None) -> pd.DataFrame:
-    day = BY_ISSUE[kind].keys[-1]
-    since = BEGINNING
+    layout, since = BY_ISSUE[kind], BEGINNING
+    day = layout.keys[-1]
+    known = f"load_id IN (SELECT load_id FROM internal.seen($1, $2)) AND issue <= $3 AND {day} < $3"
     if days is not None and kind != "ascertainment":  # A factor holds until the next, however old it is.
         # Counted from the table's own end: a line list that stopped long ago still describes the delay.
-        query = f"SELECT max({day}) FROM {_seen(kind)} WHERE issue <= $3 AND {day} < $3"
-        since = (scalar(db, query, *sight, as_of) or as_of) - timedelta(days)
-    query = f"SELECT * EXCLUDE (issue) FROM internal.{kind}_at(?, ?, ?) WHERE {day} >= ?"
-    return _frame(db, query, as_of, *sight, since)
+        query = f"SELECT max({day}) FROM internal.{kind} WHERE {known} AND {day} >= $4"
+        end = scalar(db, query, *sight, as_of, as_of - LATELY) or scalar(db, query, *sight, as_of, BEGINNING)
+        since = (end or as_of) - timedelta(days)
+    query = "SELECT load_id, strand FROM internal.sight_loads WHERE sight_id = ? AND load_id <= ? AND kind = ?"
+    strands = dict(db.execute(query, [*sight, kind]).fetchall())
+    if len(set(strands.values())) > 1:
+        rows = f"FROM internal.{kind}_at($3, $1, $2)"
+    else:  # The same rows, far more quickly.
+        rows = newest_rows(db, kind, f"{versions_in(db, kind, list(strands), as_of)} WHERE {known} AND {day} >= $4")
+    columns = ", ".join((*layout.keys, *layout.content))
+    query = f"SELECT {columns} FROM ({rows}) WHERE {day} >= $4 AND {layout.value} IS NOT NULL"
+    return _frame(db, query, *sight, as_of, since)
 
 
 def _by_load(db: DuckDBPyConnection, kind: str, load_id: int) -> pd.DataFrame:

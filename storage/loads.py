@@ -8,9 +8,10 @@ from duckdb import DuckDBPyConnection
 
 from storage.checksums import seal
 from storage.errors import MassDeletion
+from storage.newest import BY_ISSUE
 from storage.rows import insert, next_id, records, registered, scalar, utc_now
 from storage.sights import Feed, Sight, feeds_in, newest_sight
-from storage.staging import BY_ISSUE, drop_repeats, stage_changes, stage_snapshot, stage_whole
+from storage.staging import drop_repeats, move_to_store, stage_changes, stage_snapshot, stage_whole
 
 FEW_DELETIONS = 10  # So few are never held back, whatever share of a small table they are.
 
@@ -97,7 +98,7 @@ def store_load(
     if not (stored := scalar(db, "SELECT count(*) FROM fresh")) and scalar(db, last_unit, feed.history) in (unit, None):
         return None
     load_id = next_id(db, "loads", "load_id")
-    db.execute(f"INSERT INTO internal.{feed.kind} BY NAME SELECT ? AS load_id, * FROM fresh", [load_id])
+    move_to_store(db, feed.kind, load_id)
     described = {"origin": origin, "mode": mode, "load_date": load_date, "rows_read": rows_read, "rows_stored": stored}
     return _add_load(db, feed, described | counts | {"unit": unit})
 

@@ -112,6 +112,61 @@ CREATE OR REPLACE VIEW internal.levels AS
 SELECT [0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
         0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99]::DOUBLE[] AS levels;
 
+-- Each result that may be packed, as if it were not. storage/packing.py describes the packed form.
+CREATE OR REPLACE MACRO internal.stepped(anchor, step, steps, positive) AS
+CASE WHEN positive THEN (anchor::DOUBLE * exp(step * steps))::FLOAT ELSE 0::FLOAT END;
+
+CREATE OR REPLACE VIEW internal.unpacked_quantiles AS
+SELECT run_id, kind, geo_value, lag, days, [
+    internal.stepped(anchor, step, n1, zeros < 1), internal.stepped(anchor, step, n2, zeros < 2),
+    internal.stepped(anchor, step, n3, zeros < 3), internal.stepped(anchor, step, n4, zeros < 4),
+    internal.stepped(anchor, step, n5, zeros < 5), internal.stepped(anchor, step, n6, zeros < 6),
+    internal.stepped(anchor, step, n7, zeros < 7), internal.stepped(anchor, step, n8, zeros < 8),
+    internal.stepped(anchor, step, n9, zeros < 9), internal.stepped(anchor, step, n10, zeros < 10),
+    internal.stepped(anchor, step, n11, zeros < 11), internal.stepped(anchor, step, n12, zeros < 12),
+    internal.stepped(anchor, step, n13, zeros < 13), internal.stepped(anchor, step, n14, zeros < 14),
+    internal.stepped(anchor, step, n15, zeros < 15), internal.stepped(anchor, step, n16, zeros < 16),
+    internal.stepped(anchor, step, n17, zeros < 17), internal.stepped(anchor, step, n18, zeros < 18),
+    internal.stepped(anchor, step, n19, zeros < 19), internal.stepped(anchor, step, n20, zeros < 20),
+    internal.stepped(anchor, step, n21, zeros < 21), internal.stepped(anchor, step, n22, zeros < 22),
+    internal.stepped(anchor, step, n23, zeros < 23)
+] AS counts FROM (
+    SELECT *, 0.0098::DOUBLE / (1 << halvings::INTEGER) AS step,
+        0 AS n12, n12 - step_11 AS n11, n11 - step_10 AS n10, n10 - step_9 AS n9, n9 - step_8 AS n8, n8 - step_7 AS n7,
+        n7 - step_6 AS n6, n6 - step_5 AS n5, n5 - step_4 AS n4, n4 - step_3 AS n3, n3 - step_2 AS n2,
+        n2 - step_1 AS n1, n12 + step_13 AS n13, n13 + step_14 AS n14, n14 + step_15 AS n15, n15 + step_16 AS n16,
+        n16 + step_17 AS n17, n17 + step_18 AS n18, n18 + step_19 AS n19, n19 + step_20 AS n20, n20 + step_21 AS n21,
+        n21 + step_22 AS n22, n22 + step_23 AS n23
+    FROM internal.packed_quantiles JOIN internal.places USING (run_id, place)
+);
+
+CREATE OR REPLACE VIEW internal.all_quantiles AS
+FROM internal.quantiles UNION ALL
+SELECT run_id, geo_value, lag::TINYINT, counts FROM internal.unpacked_quantiles WHERE kind = 'quantiles';
+CREATE OR REPLACE VIEW internal.all_forecasts AS
+FROM internal.forecasts UNION ALL
+SELECT run_id, geo_value, lag::TINYINT, counts FROM internal.unpacked_quantiles WHERE kind = 'forecasts';
+CREATE OR REPLACE VIEW internal.all_predictions AS
+FROM internal.predictions UNION ALL
+SELECT run_id, geo_value, lag, days, counts FROM internal.unpacked_quantiles WHERE kind = 'predictions';
+
+CREATE OR REPLACE VIEW internal.all_estimates AS
+FROM internal.estimates UNION ALL FROM (
+    SELECT run_id, method, geo_value, generate_subscripts(count, 1)::TINYINT AS lag, unnest(count) AS count
+    FROM internal.packed_estimates JOIN internal.places USING (run_id, place)
+) WHERE count IS NOT NULL;
+CREATE OR REPLACE VIEW internal.all_fusion_weights AS
+FROM internal.fusion_weights UNION ALL FROM (
+    SELECT run_id, geo_value, method, generate_subscripts(weight, 1)::TINYINT AS lag, sensor_geo_value, sensor,
+        unnest(weight) AS weight
+    FROM internal.packed_fusion_weights JOIN internal.places USING (run_id, place)
+) WHERE weight IS NOT NULL;
+CREATE OR REPLACE VIEW internal.all_growth AS
+FROM internal.growth UNION ALL
+SELECT run_id, geo_value, generate_subscripts(rt, 1)::TINYINT, unnest(growth_rate), unnest(growth_rate_lower),
+    unnest(growth_rate_upper), unnest(rt), unnest(rt_lower), unnest(rt_upper), unnest(probability_growing)
+FROM internal.packed_growth JOIN internal.places USING (run_id, place);
+
 -- A stored result as a count, as a rate, and in the input's unit.
 CREATE OR REPLACE MACRO internal.as_count(stored, unit) AS
 CASE WHEN unit IN ('counts', 'counted_rates') THEN stored::DOUBLE END;
@@ -124,7 +179,7 @@ CREATE OR REPLACE VIEW nowcast_versions AS
 SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, lag::INTEGER AS lag, method,
     internal.as_rate(e.count, unit, population) AS rate, internal.as_count(e.count, unit) AS count,
     internal.as_value(e.count, unit, population) AS value, l.counts[lag]::DOUBLE AS listed
-FROM internal.estimates AS e JOIN internal.runs USING (run_id) JOIN internal.places USING (run_id, geo_value)
+FROM internal.all_estimates AS e JOIN internal.runs USING (run_id) JOIN internal.places USING (run_id, geo_value)
 LEFT JOIN internal.listed AS l USING (run_id, geo_value);
 COMMENT ON VIEW nowcast_versions IS 'Every nowcast ever published, with superseded runs and experiments';
 
@@ -156,7 +211,7 @@ SELECT run_id, as_of, geo_value, as_of - lag AS time_value, lag, "quantile", int
 FROM (
     SELECT run_id, as_of, geo_value, lag::INTEGER AS lag, unit, population,
         unnest(levels) AS "quantile", unnest(counts) AS stored
-    FROM internal.quantiles JOIN internal.current_places USING (run_id, geo_value) CROSS JOIN internal.levels
+    FROM internal.all_quantiles JOIN internal.current_places USING (run_id, geo_value) CROSS JOIN internal.levels
 );
 COMMENT ON VIEW nowcast_quantiles IS 'The 23 quantiles of each headline row of nowcasts, which is their median';
 
@@ -167,7 +222,7 @@ SELECT run_id, as_of, geo_value, as_of + horizon AS time_value, horizon, "quanti
 FROM (
     SELECT run_id, as_of, geo_value, horizon::INTEGER AS horizon, unit, population,
         unnest(levels) AS "quantile", unnest(counts) AS stored
-    FROM internal.forecasts JOIN internal.current_places USING (run_id, geo_value) CROSS JOIN internal.levels
+    FROM internal.all_forecasts JOIN internal.current_places USING (run_id, geo_value) CROSS JOIN internal.levels
 );
 COMMENT ON VIEW forecasts IS 'Quantiles of the cases that will be reported 1 to 14 days after as_of. A weekly series'' days share their week evenly';
 
@@ -176,7 +231,7 @@ SELECT run_id, as_of, geo_value, time_value, days, "quantile", internal.as_value
 FROM (
     SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, days::INTEGER AS days, unit, population,
         unnest(levels) AS "quantile", unnest(counts) AS stored
-    FROM internal.predictions JOIN internal.current_places USING (run_id, geo_value) CROSS JOIN internal.levels
+    FROM internal.all_predictions JOIN internal.current_places USING (run_id, geo_value) CROSS JOIN internal.levels
 );
 COMMENT ON VIEW predictions IS 'Quantiles of what the series will settle at: periods still revised, and four weeks ahead';
 COMMENT ON COLUMN predictions.time_value IS 'The last day of the period';
@@ -194,10 +249,23 @@ SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, lag::INTEGE
     CASE WHEN probability_growing > 0.9::FLOAT THEN 'growing' WHEN probability_growing > 0.75 THEN 'likely growing'
         WHEN probability_growing >= 0.25 THEN 'not changing' WHEN probability_growing >= 0.1::FLOAT THEN 'likely declining'
         WHEN probability_growing >= 0 THEN 'declining' ELSE 'not estimated' END AS trend
-FROM internal.growth AS g JOIN internal.current_runs USING (run_id);
+FROM internal.all_growth AS g JOIN internal.current_runs USING (run_id);
 COMMENT ON VIEW growth IS 'The headline''s growth rate and Rt, with 90% intervals, and the probability of growth';
 COMMENT ON COLUMN growth.growth_rate IS 'Change in log infections per day';
 COMMENT ON COLUMN growth.trend IS 'probability_growing in the five words of the CDC';
+
+CREATE OR REPLACE VIEW curves AS
+SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, internal.as_count(stored, unit) AS count,
+    lower::DOUBLE AS lower, upper::DOUBLE AS upper, rt, rt_lower, rt_upper,
+    internal.as_value(stored, unit, population) AS value, listed::DOUBLE AS listed
+FROM (
+    SELECT run_id, as_of, geo_value, unit, population, generate_subscripts(count, 1) AS lag, unnest(count) AS stored,
+        unnest(lower) AS lower, unnest(upper) AS upper, unnest(rt) AS rt, unnest(rt_lower) AS rt_lower,
+        unnest(rt_upper) AS rt_upper, unnest(listed) AS listed
+    FROM internal.curves JOIN internal.current_places USING (run_id, geo_value)
+) WHERE stored IS NOT NULL;
+COMMENT ON VIEW curves IS 'The headline''s infections and Rt over the last 180 days, with 90% intervals. Only the newest as_of is kept';
+COMMENT ON COLUMN curves.lower IS 'With upper, in people per day; where count is null, in the unit of value';
 
 CREATE OR REPLACE VIEW flags AS
 SELECT run_id, as_of, geo_value, as_of - lag AS time_value, flag, detail
@@ -219,7 +287,8 @@ SELECT run_id, as_of, s.* EXCLUDE (run_id) FROM internal.sensor_fits AS s JOIN i
 COMMENT ON VIEW sensor_fits IS 'The regression behind each sensor';
 
 CREATE OR REPLACE VIEW fusion_weights AS
-SELECT run_id, as_of, w.* EXCLUDE (run_id) FROM internal.fusion_weights AS w JOIN internal.current_runs USING (run_id);
+SELECT run_id, as_of, w.* EXCLUDE (run_id)
+FROM internal.all_fusion_weights AS w JOIN internal.current_runs USING (run_id);
 COMMENT ON VIEW fusion_weights IS 'The weight of each sensor in a fused estimate. A null sensor is the intercept';
 
 CREATE OR REPLACE VIEW finalized_versions AS

@@ -15,18 +15,39 @@ def next_run_id(db: DuckDBPyConnection) -> int:
     return next_id(db, "runs", "run_id")
 
 
-def add_run(db: DuckDBPyConnection, record: Mapping[str, object], results: Mapping[str, Any]) -> int:
-    """Add a run and its result tables, which are named as in the schema and lack only `run_id`."""
+def add_run(
+    db: DuckDBPyConnection, record: Mapping[str, object], results: Mapping[str, Any], largest: float | None = None
+) -> int:
+    """Add a run and its result tables, which are named as in the schema and lack only `run_id`.
+
+    largest : that a result can be, if the series is a share.
+    """
+    from storage.packing import packed  # Not at the top: commands that only look up a run should start quickly.
+
     run_id = next_run_id(db)
     insert(db, "runs", {**record, "run_id": run_id, "published_at": utc_now()})
-    for table, rows in results.items():
+    for table, rows in packed(results, largest).items():
         append(db, table, rows, run_id=run_id)
     return run_id
 
 
+def drop_curves(db: DuckDBPyConnection, as_of: date) -> bool:
+    """Make way for the curves of that date, unless a later one is published. Call it before the run is added."""
+    if scalar(db, "SELECT max(as_of) > ? FROM internal.current_runs", as_of):
+        return False
+    db.execute("DELETE FROM internal.curves; CHECKPOINT")  # A file reuses room only after a checkpoint.
+    return True
+
+
+def add_curves(db: DuckDBPyConnection, run_id: int, curves: Any) -> None:
+    """Last of all, so that they fill the room that the other tables' growth has freed."""
+    db.execute("CHECKPOINT")
+    append(db, "curves", curves, run_id=run_id)
+
+
 def add_validations(db: DuckDBPyConnection, findings: Iterable[Any], run_id: int, load_id: int | None = None) -> None:
     """Add named tuples or dataclasses with the remaining columns of `validations`."""
-    import pandas as pd  # Not at the top: commands that only look up a run should start quickly.
+    import pandas as pd
 
     append(db, "validations", pd.DataFrame(list(findings)), run_id=run_id, load_id=load_id)
 
@@ -48,9 +69,20 @@ def find_run(db: DuckDBPyConnection, run_id: int | None = None, as_of: date | No
     raise StoreError(f"No nowcast is published as of {as_of}. The store's dates lie from {first} to {last}.")
 
 
+def later_failure(db: DuckDBPyConnection, run: dict[str, Any]) -> dict[str, Any] | None:
+    query = """
+        FROM runs WHERE status = 'failed' AND kind <> 'experiment' AND run_id > ? AND as_of >= ?
+        ORDER BY run_id DESC LIMIT 1"""
+    return next(iter(records(db, query, run["run_id"], run["as_of"])), None)
+
+
 def stored_results(db: DuckDBPyConnection, table: str, run_id: int) -> Any:
     """One result table of a run, as Arrow."""
-    return db.sql(f"SELECT * EXCLUDE (run_id) FROM internal.{table} WHERE run_id = ?", params=[run_id]).to_arrow_table()
+    from storage.packing import PACKED
+
+    columns = "geo_value, population" if table == "places" else "* EXCLUDE (run_id)"
+    query = f"SELECT {columns} FROM internal.{'all_' * (table in PACKED)}{table} WHERE run_id = ?"
+    return db.sql(query, params=[run_id]).to_arrow_table()
 
 
 def dates_done(db: DuckDBPyConnection, settings_hash: str, code_version: str, experiment: str | None) -> set[date]:

@@ -1,35 +1,23 @@
 """Finding what is new in the table `incoming`. It is left in the temporary table `fresh`."""
 
 from datetime import date
-from typing import NamedTuple
 
 from duckdb import DuckDBPyConnection
 
+from storage.newest import BY_ISSUE, newest_rows, remember_newest
 from storage.rows import scalar
 from storage.sights import Feed
 
 WHOLE_SHARE = 0.9
-BOUNDS = ("at_least", "at_most")
+_OWN = "load_id IN (SELECT load_id FROM internal.loads WHERE list_contains($history, feed_id))"
 
 
-class Layout(NamedTuple):
-    """A table that is versioned by issue. The last of its keys is the day that a row describes."""
-
-    keys: tuple[str, ...]
-    value: str = "value"
-    bounds: tuple[str, ...] = ()
-
-    @property
-    def content(self) -> tuple[str, ...]:
-        return self.value, *self.bounds
-
-
-BY_ISSUE = {
-    "cases": Layout(("geo_value", "time_value"), bounds=BOUNDS),
-    "ascertainment": Layout(("geo_value", "time_value")),
-    "indicators": Layout(("signal", "geo_value", "time_value"), bounds=BOUNDS),
-    "linelist": Layout(("geo_value", "onset_date", "report_date"), "count"),
-}
+def move_to_store(db: DuckDBPyConnection, kind: str, load_id: int) -> None:
+    """In the order of their days, so that a query for recent ones can skip the rest."""
+    keys = BY_ISSUE[kind].keys if kind in BY_ISSUE else ()
+    order = f"ORDER BY {keys[-1]}, issue, {keys[0]}, geo_value" if keys else ""
+    db.execute(f"INSERT INTO internal.{kind} BY NAME SELECT ? AS load_id, * FROM fresh {order}", [load_id])
+    db.execute("; ".join(f"DROP TABLE IF EXISTS temp.{table}" for table in ("fresh", "held", "repeats")))
 
 
 def stage_whole(db: DuckDBPyConnection, feed: Feed, newest: int | None) -> None:
@@ -42,14 +30,13 @@ def stage_whole(db: DuckDBPyConnection, feed: Feed, newest: int | None) -> None:
 def stage_changes(db: DuckDBPyConnection, feed: Feed) -> int:
     """Stage each row that this source has not brought before. Returns how many alter a past issue."""
     keys, content = BY_ISSUE[feed.kind].keys, BY_ISSUE[feed.kind].content
-    held = _newest_held(feed, (*keys, "issue"), "issue >= (SELECT min(issue)::DATE FROM incoming)")
-    db.execute("INSERT INTO fresh BY NAME SELECT *, false AS assumed FROM incoming")
+    own = f"internal.{feed.kind} WHERE {_OWN} AND issue >= (SELECT min(issue)::DATE FROM incoming)"
     db.execute(
         f"""CREATE OR REPLACE TEMP TABLE fresh AS
-        SELECT new.*, old.issue IS NOT NULL AS reissued
-        FROM fresh AS new LEFT JOIN ({held}) AS old ON {_same((*keys, "issue"))}
-        WHERE old.issue IS NULL OR NOT ({_same(content)})
-        ORDER BY new.{keys[-1]}, new.issue, new.{keys[0]}, new.geo_value""",
+        SELECT new.* REPLACE (false AS assumed), old.issue IS NOT NULL AS reissued
+        FROM ({_typed(db)}) AS new
+            LEFT JOIN ({newest_rows(db, feed.kind, own, per_issue=True)}) AS old ON {_same((*keys, "issue"))}
+        WHERE old.issue IS NULL OR NOT ({_same(content)})""",
         {"history": feed.history},
     )
     return scalar(db, "SELECT count(*) FROM fresh WHERE reissued")
@@ -65,9 +52,13 @@ def drop_repeats(db: DuckDBPyConnection, feed: Feed) -> bool:
         ", ".join(content),
         " AND ".join(f"{name} IS NOT DISTINCT FROM lag({name}) OVER versions" for name in content),
     )
-    columns, order = ", ".join((*keys, "issue")), f"{keys[-1]}, issue, {keys[0]}, geo_value"
-    held = _newest_held(feed, (*keys, "issue"), f"{keys[-1]} >= (SELECT min({keys[-1]}) FROM fresh)")
-    db.execute(f"CREATE OR REPLACE TEMP TABLE held AS {held}", {"history": feed.history})
+    columns = ", ".join((*keys, "issue"))
+    db.execute(
+        f"""CREATE OR REPLACE TEMP TABLE held AS
+        SELECT old.* FROM ({_from_first_day(feed)}) AS old SEMI JOIN fresh AS new ON {_same(keys)}
+        QUALIFY row_number() OVER (PARTITION BY {columns} ORDER BY load_id DESC) = 1""",
+        {"history": feed.history},
+    )
     _restate_later_snapshots(db, feed)
     db.execute(
         f"""CREATE OR REPLACE TEMP TABLE repeats AS
@@ -79,16 +70,23 @@ def drop_repeats(db: DuckDBPyConnection, feed: Feed) -> bool:
     )
     db.execute("ALTER TABLE fresh DROP reissued")
     repeats, rows = (scalar(db, f"SELECT count(*) FROM {table}") for table in ("repeats", "fresh"))
-    if whole := 2 * repeats > rows or (repeats > 0 and _newest_coverage(db, keys) >= WHOLE_SHARE):
-        kept = f"FROM fresh AS new ANTI JOIN repeats AS old ON {_same((*keys, 'issue'))} ORDER BY {order}"
+    if whole := 2 * repeats > rows or (repeats > 0 and _newest_coverage(db, feed) >= WHOLE_SHARE):
+        kept = f"FROM fresh AS new ANTI JOIN repeats AS old ON {_same((*keys, 'issue'))}"
         db.execute(f"CREATE OR REPLACE TEMP TABLE fresh AS {kept}")
     return whole
 
 
-def _newest_coverage(db: DuckDBPyConnection, keys: tuple[str, ...]) -> float:
-    every = " UNION ".join(f"SELECT {', '.join(keys)} FROM {table}" for table in ("fresh", "held"))
+def _from_first_day(feed: Feed) -> str:
+    """The rows of the feeds $history, from the first day that is staged."""
+    day = BY_ISSUE[feed.kind].keys[-1]
+    return f"FROM internal.{feed.kind} WHERE {_OWN} AND {day} >= (SELECT min({day}) FROM fresh)"
+
+
+def _newest_coverage(db: DuckDBPyConnection, feed: Feed) -> float:
+    keys = ", ".join(BY_ISSUE[feed.kind].keys)
+    every = f"SELECT {keys} FROM fresh UNION SELECT {keys} {_from_first_day(feed)}"
     newest = "SELECT count(*) FROM incoming WHERE issue = (SELECT max(issue) FROM incoming)"
-    return scalar(db, f"SELECT ({newest}) / count(*) FROM ({every})")
+    return db.execute(f"SELECT ({newest}) / count(*) FROM ({every})", {"history": feed.history}).fetchall()[0][0]
 
 
 def _restate_later_snapshots(db: DuckDBPyConnection, feed: Feed) -> None:
@@ -116,8 +114,7 @@ def stage_snapshot(db: DuckDBPyConnection, feed: Feed, load_date: date, previous
     A change never gets an earlier issue than the row it replaces, which a replayed file dates in the future.
     """
     keys, content = BY_ISSUE[feed.kind].keys, BY_ISSUE[feed.kind].content
-    db.execute("INSERT INTO fresh BY NAME SELECT *, true AS assumed FROM incoming")
-    db.execute(f"CREATE OR REPLACE TEMP TABLE held AS {_newest_held(feed, keys)}", {"history": feed.history})
+    held = remember_newest(db, feed.kind, feed.history)
     db.execute(
         f"""CREATE OR REPLACE TEMP TABLE fresh AS
         SELECT * EXCLUDE (dated, is_new), dated AS issue,
@@ -129,21 +126,22 @@ def stage_snapshot(db: DuckDBPyConnection, feed: Feed, load_date: date, previous
                 CASE WHEN old.issue IS NOT NULL THEN greatest($today, old.issue)
                     WHEN $previous::DATE IS NULL THEN new.{keys[-1]} + $lag
                     ELSE greatest(new.{keys[-1]} + $lag, least($previous::DATE + 1, $today)) END AS dated
-            FROM fresh AS new {"FULL" if feed.complete else "LEFT"} JOIN held AS old ON {_same(keys)}
+            FROM ({_typed(db)}) AS new
+                {"FULL" if feed.complete else "LEFT"} JOIN {held} AS old ON {_same(keys)}
             WHERE NOT ({_same(content)})
-        ) ORDER BY {keys[-1]}, {keys[0]}, geo_value""",
+        )""",
         {"today": load_date, "previous": previous, "lag": feed.lag},
     )
-    return scalar(db, f"SELECT count({content[0]}) FROM held")
+    return scalar(db, f"SELECT count({content[0]}) FROM {held}")
 
 
 def _same(columns: tuple[str, ...]) -> str:
     return " AND ".join(f"new.{column} IS NOT DISTINCT FROM old.{column}" for column in columns)
 
 
-def _newest_held(feed: Feed, per: tuple[str, ...], where: str = "true") -> str:
-    """The newest row of the feeds $history for each value of the columns `per`."""
-    return f"""
-        SELECT * FROM internal.{feed.kind}
-        WHERE load_id IN (SELECT load_id FROM internal.loads WHERE list_contains($history, feed_id)) AND {where}
-        QUALIFY row_number() OVER (PARTITION BY {", ".join(per)} ORDER BY issue DESC, load_id DESC) = 1"""
+def _typed(db: DuckDBPyConnection) -> str:
+    """`incoming` in the columns and types of `fresh`, with nulls where it lacks one."""
+    given, fresh = db.table("incoming").columns, db.table("fresh")
+    types = zip(fresh.columns, fresh.types, strict=True)
+    cells = (f"{name if name in given else 'NULL'}::{own} AS {name}" for name, own in types)
+    return f"SELECT {', '.join(cells)} FROM incoming"

@@ -8,6 +8,7 @@ import logging
 import os
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,10 +18,16 @@ from duckdb import DuckDBPyConnection
 from filelock import FileLock, Timeout
 
 from storage.errors import StoreError
+from storage.files import copy, start_sync, sync
 from storage.generations import generations, is_database, is_superseded, lost_link, next_generation, relink_command
+from storage.rows import scalar
 from storage.schema import format_version, migrate, migrations
 
-ROW_GROUP_SIZE = 16_384  # An append rewrites a table's last group of rows, and the file keeps the room of both.
+# Rows. Each group of them ends in a block that is partly empty, so packed runs are kept in large ones. A store with any
+# plain run gets small ones, since an append rewrites a table's last group, and the file keeps the room of both.
+SMALL_GROUP, LARGE_GROUP = 16_384, 122_880
+SMALL_FILE, MOST_MERGES = 10**8, 6
+BYTES_PER_THREAD = 300_000_000
 
 log = logging.getLogger(__name__)
 
@@ -126,6 +133,7 @@ class Draft:
         self._folder = store.next_link.parent
         self._file = self._folder / "draft.duckdb"
         self._db: DuckDBPyConnection | None = None
+        self._copy_synced: Future[None] | None = None
         self._superseded: list[Path] | None = None  # The generations that hold nothing which the draft lacks.
 
     @property
@@ -135,7 +143,8 @@ class Draft:
                 self.discard()
                 self._folder.mkdir()
                 if self._store.exists():
-                    shutil.copyfile(self._store.link, self._file)
+                    copy(self._store.link, self._file)
+                    self._copy_synced = start_sync(self._file)  # While the run works.
                 self._db = _connect_to_write(self._file.absolute())
                 self._store.format_of(self._db)
                 migrate(self._db)
@@ -151,13 +160,15 @@ class Draft:
             generation = next_generation(store.folder)
             generation.parent.mkdir(exist_ok=True)
             self._file.chmod(0o444)
-            _sync(self._file)
+            if self._copy_synced:
+                self._copy_synced.result()
+            sync(self._file)
             store.next_link.symlink_to(generation.relative_to(store.folder))  # First: it marks the file as unpublished.
-            _sync(self._folder)
+            sync(self._folder)
             self._file.rename(generation)
-            _sync(generation.parent)
+            sync(generation.parent)
             store.next_link.replace(store.link)
-            _sync(store.folder)
+            sync(store.folder)
             # The previous one stays for a reader who has followed the link but not yet opened it.
             older = self._superseded or []
             self._superseded = [*older[-1:], generation]
@@ -169,6 +180,7 @@ class Draft:
         if self._db is not None:
             self._db.close()
             self._db = None
+        self._copy_synced = None
         if unpublished := self._store.unpublished_file():
             unpublished.unlink()
         shutil.rmtree(self._folder, ignore_errors=True)
@@ -192,22 +204,35 @@ def _connect_to_write(path: Path) -> DuckDBPyConnection:
     db = configured(duckdb.connect(config={"temp_directory": str(path.parent / "spill")}))
     quoted = str(path).replace("'", "''")
     version = "" if path.exists() else ", STORAGE_VERSION 'v1.0.0'"  # Which old clients read. The file remembers it.
-    db.execute(f"ATTACH '{quoted}' AS draft (ROW_GROUP_SIZE {ROW_GROUP_SIZE}{version}); USE draft")
+    db.execute(f"ATTACH '{quoted}' AS draft (ROW_GROUP_SIZE {LARGE_GROUP}{version})")
+    if scalar(db, "SELECT estimated_size FROM duckdb_tables() WHERE table_name = 'estimates'"):
+        db.execute(f"DETACH draft; ATTACH '{quoted}' AS draft (ROW_GROUP_SIZE {SMALL_GROUP})")
+    db.execute("USE draft")
+    _limit_tidying(db, path.stat().st_size)
     return db
+
+
+def _limit_tidying(db: DuckDBPyConnection, size: int) -> None:
+    """A small file has its metadata written anew, which frees a megabyte or two of nearly empty blocks.
+
+    In a large one a checkpoint merges only a few groups of rows, or old runs could cost more than the fit.
+    """
+    setting = "experimental_metadata_reuse = false" if size < SMALL_FILE else f"max_vacuum_tasks = {MOST_MERGES}"
+    with suppress(duckdb.CatalogException):  # A later DuckDB may do without either.
+        db.execute(f"SET {setting}")
+
+
+def limit_memory(db: DuckDBPyConnection) -> None:
+    """For work that can spill. DuckDB keeps all that it has read up to its limit, by default most of the machine's."""
+    query = "SELECT current_setting('threads'), parse_formatted_bytes(current_setting('memory_limit'))"
+    [(threads, default)] = db.execute(query).fetchall()
+    db.execute(f"SET memory_limit = '{min(default, BYTES_PER_THREAD * max(threads, 2))}B'")
 
 
 def configured(db: DuckDBPyConnection) -> DuckDBPyConnection:
     # Not through connect(), since one process cannot open a file under two sets of settings.
     db.execute("SET autoinstall_known_extensions = false; SET enable_progress_bar = false")
     return db
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 @contextmanager

@@ -1,10 +1,12 @@
 """One real Prefect server for the whole test run, and the command run in this process."""
 
+import logging
 import os
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from flows.cli import main
@@ -15,6 +17,7 @@ from tests.helpers import AS_OF, copy_store, write_simulated
 for name in [name for name in os.environ if name.startswith("NOWCAST_") or name == "PREFECT_API_URL"]:
     del os.environ[name]
 silence_prefect()
+logging.getLogger("nowcast.arrays").disabled = True  # Any test may be the first to compile a kernel.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -85,3 +88,16 @@ def published(prefect_server, tmp_path_factory) -> Path:
 def store(published, tmp_path) -> Path:
     """A copy of `published`, as the default store."""
     return copy_store(published, tmp_path / "store")
+
+
+@pytest.fixture(scope="session")
+def demo(prefect_server, tmp_path_factory) -> Path:
+    """The demo's folder, made once for all workers."""
+    from flows.demo.run import run_demo
+
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo"
+    with FileLock(folder.with_suffix(".lock")):
+        if not (folder / "store/report.html").exists():
+            run_demo(folder, folder / "store")
+    return folder

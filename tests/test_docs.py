@@ -6,10 +6,11 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from flows.settings.loading import load_settings, series_names
-from tests.helpers import query
+from tests.helpers import query, table
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,15 +24,6 @@ def pages_with(language):
     return pytest.mark.parametrize(
         "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
     )
-
-
-@pytest.fixture(scope="module")
-def demo(prefect_server, tmp_path_factory):
-    from flows.demo.run import run_demo
-
-    folder = tmp_path_factory.mktemp("docs") / "demo"
-    run_demo(folder, folder / "store")
-    return folder
 
 
 @pytest.fixture
@@ -68,6 +60,18 @@ def test_programs(page, scratch):
     assert len(names) > 2
 
 
+def test_the_readmes_program_gives_the_commands_numbers(scratch, cli):
+    names = {}
+    exec("".join(blocks(ROOT / "README.md", "python")), names)
+    command = ("estimate", "--cases", "demo/data/cases.csv", "--linelist", "demo/data/linelist.csv")
+    result, printed = names["result"], table(cli(*command))
+    assert result.nowcasts.geo_value.tolist() == printed.geo_value.tolist()
+    np.testing.assert_allclose(result.nowcasts["count"], printed["count"], rtol=1e-5)
+    np.testing.assert_allclose(result.growth.rt, printed.rt, rtol=1e-5)
+    np.testing.assert_allclose(result.predictions.value, table(cli(*command, "--predictions")).value, rtol=1e-5)
+    assert (scratch / "north.png").stat().st_size
+
+
 @pages_with("toml")
 def test_settings(page, scratch):
     for text in blocks(page, "toml"):
@@ -94,5 +98,6 @@ def test_every_public_relation_is_described(demo):
 def test_the_demo_says_that_it_is_simulated_and_spares_other_folders(demo, cli, tmp_path):
     assert query(demo / "store", "SELECT count(DISTINCT as_of) FROM nowcasts") == [(14,)]
     assert "Simulated data." in (demo / "store/report.html").read_text("utf-8")
+    assert query(demo / "store", "SELECT min(share) < 0.5 FROM completeness") == [(True,)]
     (tmp_path / "mine.txt").touch()
     assert "was left as it is" in cli("demo", "--folder", tmp_path).err

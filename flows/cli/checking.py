@@ -10,14 +10,16 @@ from flows.errors import InputError, SourceError
 from flows.inputs.files import Input, in_order
 from flows.inputs.reading.names import SERIES
 from flows.inputs.reading.result import Reading
-from flows.inputs.reading.rhythm import REST_OF_WEEK, weekly_rows
-from flows.inputs.validation.findings import failed
+from flows.inputs.reading.rhythm import REST_OF_WEEK
 from flows.inputs.validation.inputs import check_input
+from flows.outputs.report.shapes import read_features
 from flows.outputs.text import plain_table, printable
-from flows.runs.freshness import incomplete_days
 from flows.settings.installation import Settings
+from nowcast.checks.findings import failed
+from nowcast.checks.freshness import incomplete_days
 from nowcast.results import in_days
 from nowcast.tables.arrange import Tables, known_as_of
+from nowcast.tables.weeks import weekly_rows
 
 ROWS_SHOWN = 5
 
@@ -48,6 +50,8 @@ def check_inputs(inputs: Sequence[Input], settings: Settings) -> bool:
             _show_reading(reading, settings.today() if settings.sources else None)
             usable &= _show_findings(reading, geography, settings)
             answered += [True] * (table.kind == counted)
+    if settings.map:
+        print(f"{printable(settings.map.name)}, as the map\n  {len(read_features(settings.map)):,} outlines\n")
     return usable and (any(answered) or not answered)
 
 
@@ -67,7 +71,7 @@ def _show_reading(reading: Reading, today: date | None) -> None:
     if reading.kind in SERIES and "weeks" in reading.understood:
         starts = first.time_value.mask(weekly_rows(reading.frame, 1)[:ROWS_SHOWN], first.time_value - REST_OF_WEEK)
         first = first.assign(covers=starts.dt.strftime("%a %F to ") + first.time_value.dt.strftime("%a %F"))
-    head = plain_table(list(first), plain_rows(first))
+    head = plain_table(list(first), plain_rows(first), exact=True)
     print("", *(f"    {line}" for line in head.splitlines()), "", sep="\n")
 
 

@@ -25,7 +25,7 @@ _HANDLER = _Stderr()
 
 
 def log_to_stderr() -> None:
-    for package in ("flows", "storage"):
+    for package in ("flows", "nowcast", "storage"):
         logger = logging.getLogger(package)
         logger.setLevel(logging.INFO)
         logger.addHandler(_HANDLER)

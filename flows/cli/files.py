@@ -17,9 +17,9 @@ from flows.outputs.text import write_csv
 
 if TYPE_CHECKING:
     from flows.inputs.files import Input
+    from flows.runs.estimate import Estimate
     from flows.settings.installation import Settings
     from flows.settings.sources import SourceSettings
-    from nowcast.model import Nowcast
 
 READY = "`nowcast check` tries its sources, `nowcast run` publishes today, and `nowcast serve` does so daily."
 
@@ -75,6 +75,7 @@ def estimate(
     predictions: Annotated[
         bool, typer.Option("--predictions", help="Print what recent days and the next four weeks will settle at.")
     ] = False,
+    report: Annotated[Path | None, _file("Also write the report, as one HTML file.")] = None,
     column: Columns = None,
     values: Values = None,
     date_order: DateOrder = None,
@@ -114,8 +115,15 @@ def estimate(
     header = [[*lead, *(one_off.PREDICTION_COLUMNS if predictions else one_off.COLUMNS)]]
 
     def print_rows(name: str | None) -> None:
-        nowcast = _estimate(*named_files(context.params, [*(overrides or ()), *given], name), as_of)
-        rows = one_off.prediction_rows(nowcast) if predictions else one_off.rows(nowcast)
+        inputs, others, settings = named_files(context.params, [*(overrides or ()), *given], name)
+        estimated = _estimate(inputs, others, settings, as_of)
+        if report:
+            from flows.outputs.report.page import write_estimate
+
+            page = report.with_stem(f"{report.stem}-{name}") if lead else report
+            write_estimate(estimated, settings, page)
+            log.info("Report: %s", page)
+        rows = (one_off.prediction_rows if predictions else one_off.rows)(estimated)
         write_csv(sys.stdout, header.pop() if header else None, ([name] * len(lead) + row for row in rows))
 
     with _sharing(names):
@@ -216,10 +224,11 @@ def _sharing(series: list[str]) -> AbstractContextManager[None]:
 
 def _estimate(
     inputs: list["Input"], others: dict[str, "SourceSettings"], settings: "Settings", as_of: date | None
-) -> "Nowcast":
+) -> "Estimate":
     from flows.inputs.files import source_input
-    from flows.inputs.validation.findings import warn
     from flows.runs import estimate as one_off
+    from nowcast.checks.findings import warn
+    from nowcast.notebook.once import flag_messages
 
     kinds = {table.kind for table in inputs}
     for name, source in others.items():
@@ -233,11 +242,11 @@ def _estimate(
         raise ConfigError("Give --cases or --linelist.")
     if {"cases", "linelist"} <= kinds and settings.model.delay:
         log.warning("The line list is not used: the delay's mean and standard deviation are given too.")
-    nowcast, findings = one_off.estimate(inputs, as_of, settings)
-    for finding in findings:
+    estimated = one_off.estimate(inputs, as_of, settings)
+    for finding in estimated.findings:
         if finding.name == "usable_delays" and finding.success:
             log.info("%s", finding)
-    warn(findings)
-    for message in one_off.warnings(nowcast):
+    warn(estimated.findings, log)
+    for message in flag_messages(estimated.nowcast, "After `nowcast run`, the relation flags has them all."):
         log.warning("%s", message)
-    return nowcast
+    return estimated

@@ -13,7 +13,7 @@ import typer
 from flows.cli import options
 from flows.cli.console import heading, show
 from flows.cli.series import Stores, find_stores, for_each
-from flows.errors import NowcastError
+from flows.errors import ConfigError, NowcastError
 from flows.outputs.text import plain_table, printable, write_csv
 
 ROWS_SHOWN = 1000
@@ -138,6 +138,9 @@ def verify(
 def report(
     as_of: options.Published = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: report.html in the store.")] = None,
+    map_file: Annotated[
+        Path | None, typer.Option("--map", metavar="FILE", help="GeoJSON of the places. Default: the setting map.")
+    ] = None,
     store: options.StoreFolder = None,
     config: options.Config = None,
     data: options.Data = None,
@@ -155,9 +158,12 @@ def report(
             return stores.of(name).folder / usual
         return out.with_stem(f"{out.stem}-{name}") if several else out
 
+    def map_of(name: str | None) -> Path | None:
+        return map_file or _configured_map(stores, name, config, data)
+
     def write(name: str | None) -> None:
         with stores.of(name).read() as db:
-            write_report(db, page(name), as_of, name)
+            write_report(db, page(name), as_of, name, map_of(name))
         print(page(name))
 
     try:
@@ -165,8 +171,22 @@ def report(
     finally:
         if several:
             overview = out or stores.folder / usual
-            write_overview(stores.folder, {name: page(name) for name in stores.names}, overview, as_of)
+            write_overview(stores.folder, {name: page(name) for name in stores.names}, overview, as_of, map_of(None))
             print(overview)
+
+
+def _configured_map(stores: Stores, name: str | None, config: Path | None, data: Path | None) -> Path | None:
+    """With --store alone, nowcast.toml counts only if it can be read, and is about that store."""
+    from flows.settings.loading import load_settings, series_names
+
+    try:
+        own = name if name in series_names(config, data) else None
+        settings = load_settings(config, data, with_sources=False, series=own)
+    except ConfigError:
+        if config:
+            raise
+        return None
+    return settings.map if config or settings.store.resolve() == stores.of(own).folder.resolve() else None
 
 
 def _read_all(stores: Stores) -> AbstractContextManager[Any]:

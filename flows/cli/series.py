@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from flows.cli.console import heading
 from flows.errors import ConfigError
-from flows.runs.series import each_series
+from flows.runs.series import each_series, is_single_store
 
 if TYPE_CHECKING:
     from storage.store import Store
@@ -31,23 +31,19 @@ class Stores(NamedTuple):
 
 def find_stores(folder: Path | None, config: Path | None, data: Path | None, series: str | None) -> Stores:
     """Those that `run` would use with the same options. With --store alone, the folder shows what it holds."""
-    if folder is None or (config and not _is_store(folder)):
+    if folder is None or (config and not is_single_store(folder)):
         from flows.settings.loading import load_settings, series_names
 
         folder = folder or load_settings(config, data, with_sources=False).store
         if names := series_names(config, data):
             return Stores(folder, series_names(config, data, series) if series else names)
-    names = [] if _is_store(folder) else sorted(link.parent.name for link in folder.glob("*/nowcast.duckdb"))
+    names = [] if is_single_store(folder) else sorted(link.parent.name for link in folder.glob("*/nowcast.duckdb"))
     if not (names or series):
         return Stores(folder, [])
     from flows.settings.series import is_series_name, series_named
 
     names = list(filter(is_series_name, names))
     return Stores(folder, [series_named(series, names, f"--series, in {folder}")] if series else names)
-
-
-def _is_store(folder: Path) -> bool:
-    return any((folder / part).exists() for part in ("nowcast.duckdb", "generations"))
 
 
 def for_each(names: Sequence[str], work: Callable[[str | None], object], *, headed: bool = True) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from flows.backfill import backfill
 from flows.daily import daily
-from flows.demo.simulation import simulate, write_folder
+from flows.demo.simulation import in_versions, outlines, simulate, write_folder
 from flows.errors import ConfigError
 from flows.outputs.evaluation.evaluate import evaluate
 from flows.outputs.report.page import write_report
@@ -27,16 +27,19 @@ def run_demo(folder: Path, store_folder: Path) -> int:
     """Fill the folder with data and a nowcast.toml, replacing an earlier demo. Returns the last run's id."""
     data, config, store = folder / "data", folder / "nowcast.toml", Store(store_folder)
     _clear(folder, store)
-    write_folder(simulate(LAST_DATE), data)
+    tables, map_file = simulate(LAST_DATE), folder / "regions.geojson"
+    write_folder(tables | {"cases": in_versions(tables["cases"])}, data)
+    map_file.write_text(json.dumps(outlines()))
     (folder / MARKER).write_text("All data here is simulated. `nowcast demo` replaces this folder's data and store.\n")
-    config.write_text(f'data = "data"\nstore = {json.dumps(os.path.relpath(store_folder, folder))}\n')
-    log.info("Simulated an outbreak in %s. A first run compiles the model, which takes about a minute.", data)
+    store_path = json.dumps(os.path.relpath(store_folder, folder))
+    config.write_text(f'data = "data"\nstore = {store_path}\nmap = "{map_file.name}"\n')
+    log.info("Simulated an outbreak in %s.", data)
     where: dict[str, Any] = {"config": config, "data": data, "store": store_folder}
     backfill(LAST_DATE - timedelta(DAYS - 1), LAST_DATE - timedelta(1), **where)
-    run_id = daily(LAST_DATE, **where)
+    run_id = daily(LAST_DATE, overrides=["report=false"], **where)  # The report waits for the scores.
     evaluate(store, "finalized", None)
     with store.read() as db:
-        write_report(db, store_folder / "report.html")
+        write_report(db, store_folder / "report.html", map_file=map_file)
     assert isinstance(run_id, int)
     return run_id
 

@@ -11,6 +11,7 @@ from nowcast.delay.fit import gamma_pmf
 
 DELAY_MEAN, DELAY_SD, LONGEST_DELAY = 4.5, 2.2, 20
 WEEKDAY_FACTORS = np.array([1.1, 1.2, 1.15, 1.1, 1.05, 0.75, 0.65])  # Monday first.
+SHARES_IN = (0.45, 0.7, 0.84, 0.92, 0.97, 1.0)  # Of a day's cases, in the issues that follow it.
 COUNTRY = "sim"
 
 # Code: name, population, days from the epidemic's peak to the end, and infections per 100,000 at that peak.
@@ -20,6 +21,14 @@ REGIONS = {
     "south": ("South", 3_200_000, 24, 50),
     "west": ("West", 800_000, 42, 60),
     "isles": ("Isles", 30_000, 10, 4),
+}
+# Each polygon's x and y by turns, in degrees of an empty ocean.
+BORDERS = {
+    "north": ["4 9 3 11 5 13 8 13 10 14 13 12 12 9 10 8 8 7 6 9"],
+    "east": ["12 9 15 8 16 5 14 3 12 4 10 5 8 7 10 8"],
+    "south": ["8 7 10 5 12 4 14 3 12 1 9 1 7 0 5 2 6 5"],
+    "west": ["4 9 6 9 8 7 6 5 5 2 3 3 1 5 2 7"],
+    "isles": ["16 11 17 12 18 11 17 10", "18 9 19 10 20 8 19 8"],
 }
 
 
@@ -48,6 +57,28 @@ def simulate(end: date, days: int = 140, seed: int = 1) -> dict[str, pd.DataFram
     tables = {kind: pd.concat(frames, ignore_index=True) for kind, frames in parts.items()}
     tables["indicators"].insert(0, "signal", "clinic_visits")
     return tables | {"geography": _geography()}
+
+
+def in_versions(cases: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
+    """The same cases as they would be published: each day's come in over the next six issues."""
+    random, shares = np.random.default_rng(seed), np.diff(SHARES_IN, prepend=0)
+    arrived = random.multinomial(cases.value, random.dirichlet(150 * shares, len(cases))).cumsum(axis=1)
+    issues = [
+        cases.assign(value=counts, issue=cases.time_value + pd.Timedelta(days=lag))
+        for lag, counts in enumerate(arrived.T, 1)
+    ]
+    versions = pd.concat(issues).sort_values(["geo_value", "time_value", "issue"])
+    return versions[versions.issue <= cases.time_value.max() + pd.Timedelta(days=1)]
+
+
+def outlines() -> dict[str, object]:
+    """The regions as GeoJSON."""
+    features = []
+    for code, polygons in BORDERS.items():
+        rings = [np.array(polygon.split(), int).reshape(-1, 2) - (140, 10) for polygon in polygons]
+        geometry = {"type": "MultiPolygon", "coordinates": [[[*ring.tolist(), ring[0].tolist()]] for ring in rings]}
+        features.append({"type": "Feature", "id": code, "properties": {}, "geometry": geometry})
+    return {"type": "FeatureCollection", "features": features}
 
 
 def write_folder(tables: dict[str, pd.DataFrame], folder: Path) -> None:

@@ -9,19 +9,20 @@ from duckdb import DuckDBPyConnection
 from flows.errors import InputError, NowcastError, SourceError
 from flows.inputs.sources.base import Fetched, Request
 from flows.inputs.sources.choose import source_for
-from flows.inputs.validation.findings import Finding, errors, failed, warn
 from flows.inputs.validation.inputs import check_input
 from flows.inputs.validation.suite import run_suite
 from flows.progress import progress_bar
 from flows.settings.installation import Settings
 from flows.settings.loading import kind_with_cases
 from flows.settings.tables import KINDS
+from nowcast.checks.findings import Finding, errors, failed, warn
 from nowcast.known import COUNTED
 from storage.errors import MassDeletion
 from storage.inputs import disagreements, newest_geography, source_units
 from storage.loads import held_feeds, reach, record_look, store_load, withdraw
 from storage.runs import add_validations, next_run_id
 from storage.sights import Feed, Sight, enrol, newest_sight
+from storage.store import limit_memory
 
 log = logging.getLogger(__name__)
 
@@ -87,6 +88,7 @@ def store(
     db: DuckDBPyConnection, intakes: list[Intake], load_date: date, today: date, max_deleted_share: float
 ) -> None:
     """Add the loads, and their findings under the id of the next run. Raises Rejected on a mass deletion."""
+    limit_memory(db)
     for intake in intakes:
         load_id = None
         if intake.fetched:
@@ -95,7 +97,7 @@ def store(
         elif intake.available:
             record_look(db, intake.feed, load_date, reach(db, intake.feed).version, today)
         add_validations(db, intake.findings, next_run_id(db), load_id)
-        warn(intake.findings)
+        warn(intake.findings, log)
 
 
 def settle_removed_sources(db: DuckDBPyConnection, settings: Settings, load_date: date, sight: Sight) -> None:
@@ -129,7 +131,7 @@ def compare_sources(db: DuckDBPyConnection, sight: Sight) -> None:
             ).format(kind=kind, **pair)
             findings.append(Finding(pair["source"], "sources_disagree", "warning", False, pair["keys"], message))
     add_validations(db, findings, next_run_id(db))
-    warn(findings)
+    warn(findings, log)
 
 
 def _delay_table_is_replaced(settings: Settings) -> bool:
@@ -140,7 +142,7 @@ def _delay_table_is_replaced(settings: Settings) -> bool:
 def _rejection(earlier: list[Intake], error: Finding) -> Rejected:
     """With the sources that were down before it, which may be its cause."""
     findings = [finding for intake in earlier for finding in intake.findings]
-    warn(findings)
+    warn(findings, log)
     return Rejected([*findings, error])
 
 

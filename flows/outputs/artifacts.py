@@ -53,6 +53,16 @@ def _diagram(db: DuckDBPyConnection, run: dict) -> str:
     return "\n".join([*lines, "```"])
 
 
+def _bands(db: DuckDBPyConnection, run: dict, places: list[str], rows: str) -> dict[str, list[list]]:
+    """By place, the days and their 5%, 50% and 95% quantiles. rows : a table, and the start of a condition."""
+    values = ("$as_of::DATE - lag::INTEGER", "counts[3]", "counts[12]", "counts[21]")
+    query = f"""
+        SELECT geo_value, {", ".join(f"list({value} ORDER BY lag DESC)" for value in values)}
+        FROM internal.all_{rows} run_id = $run AND list_contains($places, geo_value) GROUP BY geo_value"""
+    found = db.execute(query, {"as_of": run["as_of"], "run": run["run_id"], "places": places}).fetchall()
+    return {place: band for place, *band in found}
+
+
 def _plot(db: DuckDBPyConnection, run: dict, places: list[str]) -> str:
     import pandas as pd
     from matplotlib.dates import DateFormatter, DayLocator
@@ -63,23 +73,20 @@ def _plot(db: DuckDBPyConnection, run: dict, places: list[str]) -> str:
     known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), PLOT_DAYS)
     days = pd.date_range(end=run["as_of"], periods=known.days + 1)[:-1]
     reports = known.reports / known.summed_days
-    query = """
-        SELECT $as_of::DATE - lag::INTEGER, counts[3], counts[12], counts[21] FROM internal.{}
-        run_id = $run AND geo_value = $place ORDER BY 1"""
-    settling = query.format(f"predictions WHERE days = 1 AND lag <= {PLOT_DAYS} AND")
+    nowcasts = _bands(db, run, places, "quantiles WHERE")
+    settling = _bands(db, run, places, f"predictions WHERE days = 1 AND lag <= {PLOT_DAYS} AND")
     label = "infections" if tables.has_delay(db, run["run_id"]) else "level"
     columns = min(3, len(places))
     rows = -(-len(places) // columns)
     figure = Figure((10, 2.7 * rows + 0.4), layout="constrained")
     for number, place in enumerate(places, 1):
-        keys = {"as_of": run["as_of"], "run": run["run_id"], "place": place}
-        day, lower, median, upper = zip(*db.execute(query.format("quantiles WHERE"), keys).fetchall(), strict=True)
+        day, lower, median, upper = nowcasts[place]
         axes = figure.add_subplot(rows, columns, number)
         axes.plot(days, reports[known.places.geo_value.index(place)], ".", color="0.5", label="reported")
         axes.plot(day, median, color="#0b5cad", label=label)
         axes.fill_between(day, lower, upper, color="#0b5cad", alpha=0.2, linewidth=0, label="90% interval")
-        if periods := db.execute(settling, keys).fetchall():
-            day, lower, median, upper = zip(*periods, strict=True)
+        if place in settling:
+            day, lower, median, upper = settling[place]
             axes.vlines(day, lower, upper, color="#c2571a", linewidth=0.8)
             axes.plot(day, median, ".", color="#c2571a", label="will settle at")
         axes.set_title(place, parse_math=False)

@@ -13,7 +13,7 @@ from nowcast.known import COUNTED
 from nowcast.results import QUANTILES
 from storage.rows import scalar
 
-RELATIONS = ("nowcasts", "nowcast_quantiles", "growth", "forecasts", "flags", "predictions", "completeness")
+RELATIONS = ("nowcasts", "nowcast_quantiles", "growth", "forecasts", "flags", "predictions", "completeness", "curves")
 TARGETS = {
     "inc infections": "New infections per day, by onset or infection date",
     "inc reported cases": "Cases reported per day",
@@ -70,8 +70,8 @@ def _hub_tasks(db: DuckDBPyConnection) -> dict:
     dates = scalar(db, "SELECT list(as_of::VARCHAR ORDER BY as_of) FROM internal.current_runs")
     unit = scalar(db, "SELECT arg_max(unit, run_id) FROM internal.current_places")
     steps = [
-        "SELECT DISTINCT -lag AS step FROM internal.quantiles",
-        "SELECT DISTINCT horizon AS step FROM internal.forecasts",
+        "SELECT DISTINCT -lag AS step FROM internal.all_quantiles",
+        "SELECT DISTINCT horizon AS step FROM internal.all_forecasts",
     ]
     tasks = []
     for (target, description), query in zip(TARGETS.items(), steps, strict=True):

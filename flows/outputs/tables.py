@@ -43,20 +43,31 @@ def unit_label(db: DuckDBPyConnection, run_id: int) -> str | None:
 def _in_words(label: str | None) -> tuple[str, str]:
     """SQL for the median and the 90% interval, which are entries 12, 3 and 21 of the quantiles."""
     if label is None:
-        return "format('{:.0f}', counts[12])", "format('{:.0f} to {:.0f}', floor(counts[3]), ceil(counts[21]))"
-    return "format('{:.4g}', counts[12])", "format('{:.4g} to {:.4g}', counts[3], counts[21])"
+        median, lower, upper = map(_three_digits, ("round(counts[12])", "floor(counts[3])", "ceil(counts[21])"))
+        return f"format('{{:.0f}}', {median})", f"format('{{:.0f}} to {{:.0f}}', {lower}, {upper})"
+    lower, median, upper = (
+        f"if({value} < 100, format('{{:.3g}}', {value}), format('{{:.0f}}', {value}))"
+        for value in ("counts[3]", "counts[12]", "counts[21]")
+    )
+    return median, f"{lower} || ' to ' || {upper}"
+
+
+def _three_digits(count: str) -> str:
+    """SQL for a count without the digits that no estimate can vouch for."""
+    return f"round({count}::DOUBLE, 2 - floor(log10(greatest({count}, 100)))::INTEGER)"
 
 
 def latest(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
     """The places with most infections."""
     label = unit_label(db, run_id)
     rate = "" if label else 'counts[12] * 1e5 / population AS "per 100,000",'
+    level = "counts[12]::DOUBLE" if label else _three_digits("round(counts[12])")
     query = f"""
-        SELECT geo_value AS place, counts[12]::DOUBLE AS "{label or "cases"}", {_in_words(label)[1]} AS "90% interval",
-            {rate} rt::DOUBLE AS "Rt", format('{{:.0f}}%', 100 * probability_growing) AS "chance of growth"
-        FROM internal.quantiles JOIN internal.places USING (run_id, geo_value)
-            JOIN internal.growth USING (run_id, geo_value, lag)
-        WHERE run_id = $run AND lag = 1 ORDER BY 2 DESC, place LIMIT $places"""
+        SELECT geo_value AS place, {level} AS "{label or "cases a day"}", {_in_words(label)[1]} AS "90% interval",
+            {rate} format('{{:.2f}}', rt) AS "Rt", format('{{:.0f}}%', 100 * probability_growing) AS "chance of growth"
+        FROM internal.all_quantiles JOIN internal.places USING (run_id, geo_value)
+            JOIN internal.all_growth USING (run_id, geo_value, lag)
+        WHERE run_id = $run AND lag = 1 ORDER BY counts[12] DESC, place LIMIT $places"""
     day = scalar(db, "SELECT as_of - 1 FROM runs WHERE run_id = ?", run_id)
     title = f"New infections on {day}" if has_delay(db, run_id) else f"The series' level on {day}"
     return queried(db, title, query, "This run has no headline.", run=run_id, places=places)
@@ -77,7 +88,7 @@ def predictions(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
         WITH weeks AS (
             SELECT geo_value, stale_days + 1 - lag AS ahead, counts[12] AS median,
                 format('{{}} ({{}})', {median}, {interval}) AS words
-            FROM internal.predictions JOIN runs USING (run_id) WHERE run_id = $run AND days = 7 AND ahead >= 0),
+            FROM internal.all_predictions JOIN runs USING (run_id) WHERE run_id = $run AND days = 7 AND ahead >= 0),
         shares AS (
             SELECT geo_value, format('{{:.0f}}%', 100 * arg_min(share, lag)) AS share
             FROM internal.completeness WHERE run_id = $run GROUP BY geo_value),
@@ -126,6 +137,27 @@ def revisions(db: DuckDBPyConnection, run_id: int) -> Table:
     return queried(db, title, query, run=run_id)
 
 
+def accuracy(db: DuckDBPyConnection) -> list[Table]:
+    """From the newest evaluation, if there has been one."""
+    unit = scalar(db, "SELECT any_value(unit) FROM scores")
+    if unit is None:
+        return []
+    query = """
+        SELECT lag AS "days back",
+            any_value(value) FILTER (method = 'nowcast' AND metric = 'mae') AS "mean error",
+            any_value(value) FILTER (method = 'mean7' AND metric = 'mae') AS "error of the 7-day mean",
+            (100 * any_value(value) FILTER (metric = 'coverage_50'))::INTEGER AS "% within the 50% band",
+            (100 * any_value(value) FILTER (metric = 'coverage_90'))::INTEGER AS "% within the 90% band",
+            max(tasks) AS "nowcasts scored"
+        FROM scores WHERE comparison = 'headline' AND lag > 0 GROUP BY lag ORDER BY lag"""
+    query_truth = (
+        "SELECT truth || ' infections as of ' || as_of FROM finalized SEMI JOIN scores USING (truth_id) LIMIT 1"
+    )
+    units = {"rate": "cases per 100,000 and day", "count": "cases per day"}
+    title = f"Against {scalar(db, query_truth)}, in {units.get(unit, unit)}"
+    return [queried(db, title, query, "The headline was not scored.")]
+
+
 def sources(db: DuckDBPyConnection, run_id: int) -> Table:
     query = """
         SELECT source, kind, arg_max(origin, load_id) AS origin, count(*) AS loads, sum(rows_stored)::BIGINT AS rows,
@@ -137,7 +169,7 @@ def sources(db: DuckDBPyConnection, run_id: int) -> Table:
 def methods(db: DuckDBPyConnection, run_id: int) -> Table:
     query = """
         SELECT method, count(DISTINCT geo_value) AS places, min(lag) AS first_lag, max(lag) AS last_lag
-        FROM internal.estimates WHERE run_id = $run GROUP BY method ORDER BY method <> 'nowcast', method"""
+        FROM internal.all_estimates WHERE run_id = $run GROUP BY method ORDER BY method <> 'nowcast', method"""
     return queried(db, "Published", query, run=run_id)
 
 

@@ -48,16 +48,18 @@ def replace_file(path: Path, text: str) -> None:
         partial.unlink(missing_ok=True)
 
 
-def shown(value: object) -> str:
-    """A value as a person reads it in a table."""
+def shown(value: object, exact: bool = False) -> str:
+    """A value as a person reads it in a table: three digits of a number, or all before the point."""
+    if isinstance(value, float) and exact:
+        return f"{value:.15g}"
     if isinstance(value, float):
-        return f"{value:.2f}" if abs(value) >= 1 or value == 0 else f"{value:.3g}"
+        return f"{value:.0f}" if value.is_integer() or abs(value) >= 99.95 else f"{value:#.3g}"
     return "" if value is None else printable(str(value))
 
 
-def plain_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+def plain_table(columns: Sequence[str], rows: Sequence[Sequence[object]], exact: bool = False) -> str:
     """Aligned columns, numbers to the right. Nothing is cut off, so it can be searched and pasted."""
-    cells = [list(map(printable, columns)), *([shown(value) for value in row] for row in rows)]
+    cells = [list(map(printable, columns)), *([shown(value, exact) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     numeric = [any(isinstance(row[i], int | float) for row in rows) for i in range(len(columns))]
     cells.insert(1, ["─" * width for width in widths])

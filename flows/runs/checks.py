@@ -7,10 +7,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flows.inputs.validation.checks import Check
-from flows.inputs.validation.findings import Finding
 from flows.inputs.validation.suite import run_suite
-from nowcast.results import QUANTILES
+from nowcast.checks.findings import Finding
+from nowcast.checks.rules import Check
+from nowcast.results import CURVE_DAYS, QUANTILES
 
 SOURCE = "nowcast"
 LARGEST_COUNT = 1e15
@@ -31,7 +31,7 @@ def check_nowcasts(runs: Sequence[Mapping[str, pa.Table]]) -> list[list[Finding]
 
 
 def _rows(results: Mapping[str, pa.Table]) -> pd.DataFrame:
-    """A row per published estimate, share or set of quantiles, with its extremes and its smallest step upwards."""
+    """A row per published estimate, share, curve or set of quantiles, with its extremes and its least step up."""
     estimates = results["estimates"].to_pandas()
     parts = [estimates.rename(columns={"count": "lowest"}).assign(highest=estimates["count"], step=0.0)]
     for name in ("quantiles", "forecasts", "predictions"):
@@ -43,10 +43,21 @@ def _rows(results: Mapping[str, pa.Table]) -> pd.DataFrame:
                 "step": np.diff(counts).min(axis=1),
             }
             parts.append(results[name].select(["geo_value"]).to_pandas().assign(method=name, **extremes))
+    if "curves" in results:
+        parts.append(_curve_rows(results["curves"]))
     if "completeness" in results:
         shares = results["completeness"].to_pandas().rename(columns={"share": "lowest"})
         parts.append(shares.assign(method="completeness", highest=shares.lowest, step=0.0))
     return pd.concat(parts)
+
+
+def _curve_rows(curves: pa.Table) -> pd.DataFrame:
+    """The days before a place's first are null, and count as zeros."""
+    flat = [pc.list_flatten(curves[name]).fill_null(0).to_numpy() for name in ("lower", "count", "upper")]
+    band = np.reshape(flat, (len(flat), len(curves), CURVE_DAYS))
+    extremes = {"lowest": band.min(axis=(0, 2)), "highest": band.max(axis=(0, 2))}
+    step = np.diff(band, axis=0).min(axis=(0, 2))
+    return curves.select(["geo_value"]).to_pandas().assign(method="curves", step=step, **extremes)
 
 
 def _check(rows: pd.DataFrame) -> list[Finding]:

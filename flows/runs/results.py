@@ -9,15 +9,16 @@ from nowcast.known import COUNTED, NO_PLACE
 from nowcast.model import Nowcast
 from nowcast.results import Flag, HeadlineFit, Predictions
 from nowcast.revisions.fit import Completion
+from storage.packing import is_packed
 
 DELAY_DAYS = 90  # Of the common delay distribution, stored with each run.
 SHARE_LAGS = 10
 ROUNDED_FROM = 100  # Predictions that are all smaller may not be counts, and keep their digits.
 
 # Finer digits are noise, and take much room.
-DECIMALS = {"forecasts": 2, "predictions": 2, "growth": 4, "completeness": 4, "fusion_weights": 6}
+DECIMALS = {"forecasts": 2, "predictions": 2, "growth": 4, "curves": 3, "completeness": 4, "fusion_weights": 6}
 RESULT_TABLES = ["places", "estimates", "quantiles", "forecasts", "growth", "delays", "flags", "tuning"]
-RESULT_TABLES += ["sensor_fits", "fusion_weights", "predictions", "completeness", "listed"]
+RESULT_TABLES += ["sensor_fits", "fusion_weights", "predictions", "completeness", "listed", "curves"]
 
 Results = dict[str, pa.Table]
 
@@ -27,20 +28,22 @@ def result_tables(nowcast: Nowcast) -> Results:
     codes, wanted = pa.array(nowcast.places.geo_value, pa.string()), nowcast.wanted
     population = pa.array(nowcast.places.population[wanted], from_pandas=True)
     flags = pd.DataFrame(nowcast.flags, columns=Flag._fields).astype({"place": int, "lag": "Int64"})
-    frames, counted = {"flags": flags}, nowcast.unit in COUNTED
+    frames, rounded = {"flags": flags}, nowcast.unit in COUNTED and not is_packed(wanted.sum())
     tables = {
         "places": pa.table({"geo_value": codes.filter(wanted), "population": population}),
         "estimates": pa.concat_tables(_estimates(codes, wanted, *item) for item in nowcast.estimates.items()),
     }
     if (listed := wanted & ~np.isnan(nowcast.listed[:, 0])).any():
-        tables["listed"] = pa.table({"geo_value": codes.filter(listed), "counts": _lists(nowcast.listed[listed])})
+        counts = _lists(nowcast.listed[listed, : nowcast.max_lag])
+        tables["listed"] = pa.table({"geo_value": codes.filter(listed), "counts": counts})
     if not nowcast.delays.absent:
         tables["delays"] = _delays(codes, nowcast)
     if nowcast.completion and nowcast.predictions:
         tables["completeness"] = _completeness(codes, wanted, nowcast.completion)
-        tables["predictions"] = _predictions(codes, nowcast.predictions, counted)
+        tables["predictions"] = _predictions(codes, nowcast.predictions, rounded)
     if nowcast.headline:
-        tables |= _headline_tables(codes, wanted, nowcast.headline, counted)
+        tables |= _headline_tables(codes, wanted, nowcast.headline, rounded)
+        tables["curves"] = _curves(codes, nowcast, nowcast.headline)
     if nowcast.paper:
         weights = nowcast.paper.fusion_weights.round({"weight": DECIMALS["fusion_weights"]})
         frames |= {"sensor_fits": nowcast.paper.sensor_fits, "fusion_weights": weights}
@@ -58,9 +61,9 @@ def _keys(codes: pa.Array, present: BoolArray, step: str = "lag") -> dict[str, p
     return {"geo_value": codes.take(place), step: pa.array((index + 1).astype(np.int8))}
 
 
-def _lists(rows: FloatArray) -> pa.Array:
+def _lists(rows: FloatArray, nullable: bool = False) -> pa.Array:
     offsets = np.arange(len(rows) + 1, dtype=np.int32) * rows.shape[1]
-    return pa.ListArray.from_arrays(offsets, rows.astype(np.float32).ravel())
+    return pa.ListArray.from_arrays(offsets, pa.array(rows.astype(np.float32).ravel(), from_pandas=nullable))
 
 
 def _estimates(codes: pa.Array, wanted: BoolArray, method: str, counts: FloatArray) -> pa.Table:
@@ -69,7 +72,7 @@ def _estimates(codes: pa.Array, wanted: BoolArray, method: str, counts: FloatArr
     return pa.table({"method": methods, **_keys(codes, present), "count": counts[present].astype(np.float32)})
 
 
-def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit, counted: bool) -> Results:
+def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit, rounded: bool) -> Results:
     present = wanted[:, None] & ~np.isnan(fit.quantiles).all(axis=-1)
     forecast = wanted[:, None] & ~np.isnan(fit.forecasts).all(axis=-1)
     growth = {"probability_growing": fit.probability_growing[present]}
@@ -79,7 +82,7 @@ def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit, count
         name: pa.array(values.round(DECIMALS["growth"]).astype(np.float32), from_pandas=True)
         for name, values in growth.items()
     }
-    reports = fit.forecasts[forecast].round(DECIMALS["forecasts"]) if counted else fit.forecasts[forecast]
+    reports = fit.forecasts[forecast].round(DECIMALS["forecasts"]) if rounded else fit.forecasts[forecast]
     return {
         "quantiles": pa.table(_keys(codes, present) | {"counts": _lists(fit.quantiles[present])}),
         "forecasts": pa.table(_keys(codes, forecast, "horizon") | {"counts": _lists(reports)}),
@@ -87,9 +90,19 @@ def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit, count
     }
 
 
-def _predictions(codes: pa.Array, predictions: Predictions, counted: bool) -> pa.Table:
+def _curves(codes: pa.Array, nowcast: Nowcast, fit: HeadlineFit) -> pa.Table:
+    present = nowcast.wanted & ~np.isnan(fit.curve[:, 0, 1])
+    counts, rt = fit.curve[present], fit.rt_curve[present].round(DECIMALS["growth"])
+    if nowcast.unit in COUNTED and is_packed(nowcast.wanted.sum()):
+        counts[:, nowcast.max_lag :] = counts[:, nowcast.max_lag :].round(DECIMALS["curves"])
+    names = ("lower", "count", "upper", "rt_lower", "rt", "rt_upper", "listed")
+    columns = zip(names, np.dstack([counts, rt, nowcast.listed[present]]).transpose(2, 0, 1), strict=True)
+    return pa.table({"geo_value": codes.filter(present)} | {name: _lists(rows, True) for name, rows in columns})
+
+
+def _predictions(codes: pa.Array, predictions: Predictions, rounded: bool) -> pa.Table:
     place, lag, days, quantiles = predictions
-    if counted and quantiles.max(initial=0) >= ROUNDED_FROM:
+    if rounded and quantiles.max(initial=0) >= ROUNDED_FROM:
         quantiles = quantiles.round(DECIMALS["predictions"])
     return pa.table({"geo_value": codes.take(place), "lag": lag, "days": days, "counts": _lists(quantiles)})
 

@@ -5,16 +5,16 @@ from datetime import date
 
 from duckdb import DuckDBPyConnection
 
-from flows.inputs.validation.findings import Finding, failed
-from flows.runs.freshness import check_freshness, incomplete_days
 from flows.runs.history import read_known
 from flows.runs.results import Results, result_tables
 from flows.runs.versions import code_version, library_versions, settings_hash
 from flows.settings.installation import Settings
-from nowcast.known import Known, NotEnoughData, Unit
+from nowcast.checks.findings import Finding, failed
+from nowcast.checks.freshness import check_freshness, incomplete_days
+from nowcast.known import WHOLE, Known, NotEnoughData, Unit
 from nowcast.model import fit_nowcast
 from nowcast.settings import ModelSettings
-from storage.runs import add_run, add_validations
+from storage.runs import add_curves, add_run, add_validations, drop_curves
 from storage.sights import Sight, newest_sight
 
 log = logging.getLogger(__name__)
@@ -73,8 +73,22 @@ def compute(run: Run, model: ModelSettings) -> Run:
     return run
 
 
-def record(db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str | None, flow_run_id: str) -> int:
-    """Add the run to the draft: whole, or if it failed, only its record and findings."""
+def record(
+    db: DuckDBPyConnection, batch: list[Run], settings: Settings, experiment: str | None, flow_run_id: str | None
+) -> list[int]:
+    """Add runs to the draft, and return their ids. The store keeps the curves of its newest date alone."""
+    newest = max((run for run in batch if not (run.error or experiment)), key=lambda run: run.as_of, default=None)
+    keep = newest is not None and drop_curves(db, newest.as_of)
+    run_ids = [_record(db, run, settings, experiment, flow_run_id) for run in batch]
+    if keep and newest and "curves" in newest.results:
+        add_curves(db, run_ids[batch.index(newest)], newest.results["curves"])
+    return run_ids
+
+
+def _record(
+    db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str | None, flow_run_id: str | None
+) -> int:
+    """Whole, or if it failed, only its record and findings."""
     model_json = settings.model.model_dump_json()
     row = {
         "as_of": run.as_of,
@@ -92,6 +106,7 @@ def record(db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str
         "error": run.error,
         "unit": run.unit,
     }
-    run_id = add_run(db, row, {} if run.error else run.results)
+    results = {name: rows for name, rows in run.results.items() if name != "curves" and not run.error}
+    run_id = add_run(db, row, results, WHOLE.get(run.unit))
     add_validations(db, run.findings, run_id)
     return run_id

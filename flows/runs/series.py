@@ -4,6 +4,7 @@ import logging
 import shlex
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from flows.errors import ConfigError, NowcastError, describe, is_interruption
@@ -53,10 +54,15 @@ def each_series(names: Iterable[str], work: Callable[[str], Result]) -> dict[str
     return done
 
 
+def is_single_store(folder: Path) -> bool:
+    """Rather than a folder of several series' stores. It counts even if its link is lost."""
+    return any((folder / part).exists() for part in ("nowcast.duckdb", "generations"))
+
+
 def require_own_store(settings: "Settings") -> None:
     """A store from before there were series would be left behind in silence."""
     shared, own = (shlex.quote(str(folder)) for folder in (settings.store.parent, settings.store))
-    if (settings.store.parent / "nowcast.duckdb").exists():
+    if is_single_store(settings.store.parent):
         raise ConfigError(
             f"{shared} is the store of a single series, so it cannot hold several. Name another store or, if it is "
             f"this series' history, move it: mkdir {own} && mv {shared}/nowcast.duckdb {shared}/generations {own}"

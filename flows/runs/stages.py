@@ -122,7 +122,7 @@ def check(batch: list[Run]) -> None:
 
 @stage(task_run_name="publish")
 def publish(job: Job, batch: list[Run]) -> None:
-    run_ids = [runs.record(job.draft.db, run, job.settings, job.experiment, flow_run.id) for run in batch]
+    run_ids = runs.record(job.draft.db, batch, job.settings, job.experiment, flow_run.id)
     job.draft.publish()
     for run, run_id in zip(batch, run_ids, strict=True):
         run.run_id, run.results = run_id, {}

@@ -14,6 +14,7 @@ from flows.runs.versions import changed_libraries, code_version, settings_hash
 from nowcast.model import fit_nowcast
 from nowcast.settings import HEADLINE, ModelSettings
 from storage.checksums import altered_loads, missing_loads
+from storage.packing import LARGEST_ERROR, STEPPED, is_packed
 from storage.runs import stored_results
 from storage.sights import sight_of_run
 
@@ -100,29 +101,33 @@ def _compare(db: DuckDBPyConnection, run_id: int, results: dict[str, pa.Table]) 
     parts = []
     for name in RESULT_TABLES:
         stored, slack = stored_results(db, name, run_id), 1.5 * 10.0 ** -DECIMALS.get(name, 6)  # For rounding.
+        if name == "curves" and not len(stored):  # Only the newest date's are kept.
+            continue
+        share = LARGEST_ERROR if name in STEPPED and is_packed(len(results["places"])) else TOLERANCE
         computed = results.get(name, stored.slice(0, 0)).select(stored.column_names).cast(stored.schema)
         pairs: dict[str | None, list[pa.Table]] = {None: [stored, computed]} if len(stored) + len(computed) else {}
         if "method" in stored.column_names:
             methods = sorted({method for rows in (stored, computed) for method in rows["method"].unique().to_pylist()})
             pairs = {own: [rows.filter(pc.field("method") == own) for rows in (stored, computed)] for own in methods}
-        parts += [Part(name, method, len(old), _difference(old, new, slack)) for method, (old, new) in pairs.items()]
+        parts += [Part(name, own, len(old), _difference(old, new, share, slack)) for own, (old, new) in pairs.items()]
     return parts
 
 
-def _difference(stored: pa.Table, computed: pa.Table, slack: float) -> str | None:
+def _difference(stored: pa.Table, computed: pa.Table, share: float, slack: float) -> str | None:
     if len(stored) != len(computed):
         return f"{len(stored):,} rows are stored, but {len(computed):,} were computed"
     keys = [field.name for field in stored.schema if pa.types.is_string(field.type) or pa.types.is_integer(field.type)]
     stored, computed = (table.sort_by([(key, "ascending") for key in keys]) for table in (stored, computed))
     for name in stored.column_names:
-        if not (stored[name].equals(computed[name]) if name in keys else _close(stored[name], computed[name], slack)):
+        old, new = stored[name], computed[name]
+        if not (old.equals(new) if name in keys else _close(old, new, share, slack)):
             return f"the stored {name} differs from the one computed"
     return None
 
 
-def _close(stored: pa.ChunkedArray, computed: pa.ChunkedArray, slack: float) -> bool:
+def _close(stored: pa.ChunkedArray, computed: pa.ChunkedArray, share: float, slack: float) -> bool:
     first, second = (
         (pc.list_flatten(column) if pa.types.is_list(column.type) else column).to_numpy()
         for column in (stored, computed)
     )
-    return first.shape == second.shape and np.allclose(first, second, TOLERANCE, slack, equal_nan=True)
+    return first.shape == second.shape and np.allclose(first, second, share, slack, equal_nan=True)

@@ -3,15 +3,17 @@
 Prefect would start a temporary server by itself, but only after its slow import, and it prints tracebacks on exit.
 """
 
+import base64
 import gc
 import http.client
 import os
 import secrets
+import selectors
 import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
@@ -21,6 +23,7 @@ from flows.errors import NowcastError
 
 HOST = "127.0.0.1"
 SECONDS_TO_START = 300
+NEEDED_LATER = ("fastapi.encoders", "nowcast.paper.fit", "matplotlib.figure")  # By nearly every run.
 
 
 class Server:
@@ -44,12 +47,14 @@ class Server:
                 stderr=log,
                 start_new_session=True,  # Ctrl-C is for the parent, which still needs the server to record it.
             )
+            self._greeting = self._greet()
 
     @contextmanager
     def joined(self) -> Iterator[None]:
         """Send Prefect's calls here."""
         from prefect import settings
 
+        self._import_while_starting(NEEDED_LATER if self._password else ())
         self._wait()
         updates: dict[Any, str] = {settings.PREFECT_API_URL: f"{self.url}/api", settings.PREFECT_UI_URL: self.url}
         if self._password:
@@ -62,6 +67,7 @@ class Server:
 
     def stop(self) -> None:
         assert self._process.stdin
+        self._greeting.close()
         self._process.stdin.close()
         self._process.wait()
 
@@ -81,17 +87,28 @@ class Server:
             inherited | own | {"PREFECT_SERVER_UI_ENABLED": "false", "PREFECT_SERVER_API_AUTH_STRING": self._password}
         )
 
-    def _wait(self) -> None:
-        """The socket already listens, so a request simply waits for the server to take it."""
+    def _greet(self) -> http.client.HTTPConnection:
+        """The socket already listens, so a request waits for the server. This one makes it build its routes."""
         connection = http.client.HTTPConnection(HOST, self.port, timeout=SECONDS_TO_START)
+        secret = base64.b64encode((self._password or "").encode()).decode()
+        connection.request("GET", "/api/admin/version", headers={"Authorization": f"Basic {secret}"})
+        return connection
+
+    def _import_while_starting(self, modules: Sequence[str]) -> None:
+        with selectors.DefaultSelector() as answers:
+            answers.register(self._greeting.sock, selectors.EVENT_READ)
+            for module in modules:
+                if not answers.select(0):
+                    _import(module)
+
+    def _wait(self) -> None:
         try:
-            connection.request("GET", "/api/health")
-            connection.getresponse()
+            self._greeting.getresponse().read()
         except (OSError, http.client.HTTPException) as error:
             cause = self._log.read_text(errors="replace").strip().rpartition("\n")[2] or error
             raise NowcastError(f"Prefect's server did not start: {cause}") from None
         finally:
-            connection.close()
+            self._greeting.close()
 
 
 @contextmanager
@@ -102,7 +119,7 @@ def prefect_api(home: Path | None = None, port: int = 0) -> Iterator[None]:
         # A temporary one starts before we know of any profile, so that it loads on one core and Prefect on the other.
         early = home is None and "prefect" not in sys.modules and not os.environ.get("PREFECT_API_URL")
         server = _started(stack, Server(folder)) if early else None
-        _import_flows()
+        _import("flows.daily")
         from prefect.settings import get_current_settings
 
         if url := get_current_settings().api.url:
@@ -116,12 +133,12 @@ def prefect_api(home: Path | None = None, port: int = 0) -> Iterator[None]:
         yield
 
 
-def _import_flows() -> None:
+def _import(module: str) -> None:
     """With the garbage collector off, since it would search the growing heap again and again, and once more at exit."""
-    if "flows.daily" not in sys.modules:
+    if module not in sys.modules:
         gc.disable()
         try:
-            import_module("flows.daily")
+            import_module(module)
             gc.freeze()
         finally:
             gc.enable()

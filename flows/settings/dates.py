@@ -4,10 +4,10 @@ from datetime import date, timedelta
 
 from flows.errors import ConfigError
 from flows.settings.installation import Settings
+from nowcast.tables.columns import FIRST_YEAR
 
 MOST_YEARS = 50
 MOST_DAYS_AHEAD = 1  # Another zone's today. A later load date would misdate every load until then.
-FIRST_YEAR = 1900
 
 
 def date_range(start: date, end: date, every: int) -> list[date]:

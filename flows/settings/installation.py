@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 from pydantic import Field, SecretStr, field_validator
 
 from flows.settings.sources import SourceSettings
-from nowcast.settings import ModelSettings, Section
+from nowcast.settings import MAX_STALE_DAYS, ModelSettings, Section
 
 
 class Settings(Section):
@@ -20,9 +20,10 @@ class Settings(Section):
     data: Path | None = None
     timezone: str = "UTC"
     cron: str = "0 6 * * *"
-    max_stale_days: int = Field(14, ge=0, description="A run fails if its newest cases are later than this")
+    max_stale_days: int = Field(MAX_STALE_DAYS, ge=0, description="A run fails if its newest cases are later than this")
     max_deleted_share: float = Field(0.2, ge=0, le=1, description="A snapshot that deletes more is held back")
     report: bool = Field(True, description="Refresh the report after each daily run")
+    map: Path | None = Field(None, description="A GeoJSON file of the places, for the report")
     webhook: SecretStr | None = None
     dask_scheduler: str | None = None
     sources: dict[str, SourceSettings] = Field(default_factory=dict)

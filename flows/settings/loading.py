@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import product
 from pathlib import Path
 from typing import Any, get_args
 
@@ -118,7 +119,7 @@ def _read_file(path: Path) -> Tree:
         raise ConfigError(f"{path} is not valid TOML: {error}.{hint}") from None
     tops = [tree, *_tables_in(tree, "series")]
     sources = [source for top in tops for source in _tables_in(top, "sources")]
-    for table, key in [(tree, "store"), *((top, "data") for top in tops), *((source, "path") for source in sources)]:
+    for table, key in [(tree, "store"), *product(tops, ("data", "map")), *product(sources, ("path",))]:
         if isinstance(table.get(key), str):
             if not table[key].strip():
                 raise ConfigError(f"{path}: {key} is empty. Give a path, or remove the line.")

@@ -74,7 +74,7 @@ class Delays:
 
     def newest(self, place: int) -> FloatArray:
         """The last day's row of `of_place`, from a delay of 0."""
-        return np.pad(self.of_place(place, slice(-1, None))[0], (self.first_delay, 0))
+        return np.concatenate([np.zeros(self.first_delay), self.of_place(place, slice(-1, None))[0]])
 
     def places_with_their_own(self) -> list[int]:
         """Those for which a distribution was supplied, or estimated from their cases."""

@@ -147,8 +147,10 @@ class _Sampler:
         if np.isnan(mean).all():
             return np.empty((0, DRAWS)), np.empty((0, DRAWS))
         days = slice(LACKING_DAYS - late, None)
-        logs = deviation[days, None] * self.paths[days] + (np.sqrt(noise) * self.noise[days] - noise / 2)
-        means = mean[days, None] * np.exp(logs.clip(max=LARGEST_LOG_CHANGE))
+        logs = np.sqrt(noise) * self.noise[days] - noise / 2
+        logs += deviation[days, None] * self.paths[days]
+        means = np.exp(np.minimum(logs, LARGEST_LOG_CHANGE, out=logs), out=logs)
+        means *= mean[days, None]
         means = np.vstack([means[:late], means[late:].reshape(-1, WEEK, DRAWS).sum(axis=1)])
         seed = self.known.as_of.toordinal(), zlib.crc32(self.known.places.geo_value[place].encode())
         counts = unit * np.random.default_rng(seed).poisson(means.clip(max=LARGEST_MEAN))

@@ -3,10 +3,12 @@
 A report's *wait* is the number of days since the one before; its *span* is how many of them it holds the cases of.
 """
 
+import math
+
 import numpy as np
 
-from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled
-from nowcast.habits.resistant import HALF_CASE, NEARBY_DAYS, median, resistant_line
+from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled_if_busy, inner
+from nowcast.habits.resistant import HALF_CASE, LINE_REPORTS, NEARBY_DAYS, median, resistant_line
 from nowcast.known import WEEK
 
 LONGEST_WAIT = 35  # A longer run of zeros with no report after it is believed.
@@ -27,33 +29,34 @@ def omits_zeros(reports: FloatArray) -> bool:
     return len(after) > HABIT_REPEATS and not (reports == 0).any() and bool(np.median(after) <= TINY_REPORT)
 
 
-@compiled
-def _typical_report(reports: FloatArray, start: int, step: int) -> tuple[float, int]:
-    """The median and number of the first few positive reports met on a walk from `start`."""
-    found, size = np.zeros(TYPICAL_OF), 0
-    for day in range(start, start + step * LONGEST_WAIT, step):
-        if 0 <= day < len(reports) and reports[day] > 0 and size < TYPICAL_OF:
-            found[size] = reports[day]
-            size += 1
-    return median(found[: max(size, 1)]), size
+def silent_days(reports: FloatArray) -> BoolArray:
+    """Days without a row, and zeros that stand for no report."""
+    silent = np.isnan(reports)
+    if not reports.all():
+        _mark_silent_zeros(reports, silent, np.empty(TYPICAL_OF))
+    return silent
 
 
-@compiled
-def _tiny_reports(reports: FloatArray, start: int, stop: int) -> int:
-    found = 0
-    for day in range(max(start, 0), min(stop, len(reports))):
-        found += 0 < reports[day] <= TINY_REPORT
-    return found
+@compiled_if_busy
+def _mark_silent_zeros(reports: FloatArray, silent: BoolArray, scratch: FloatArray) -> None:
+    start = 0
+    for stop in range(len(reports) + 1):
+        if stop == len(reports) or abs(reports[stop]) > 0:
+            if stop > start and _zeros_are_silence(reports, start, stop, scratch):
+                for day in range(start, stop):
+                    silent[day] = True
+            start = stop + 1
 
 
-@compiled
-def _zeros_are_silence(reports: FloatArray, start: int, stop: int) -> bool:
+@inner
+def _zeros_are_silence(reports: FloatArray, start: int, stop: int, scratch: FloatArray) -> bool:
     """Whether the days from `start` up to `stop` are too empty to be chance."""
-    before, earlier = _typical_report(reports, start - 1, -1)
-    after, later = _typical_report(reports, stop, 1)
-    if earlier + later < 2:
-        return False
-    if stop - start <= WEEK and _tiny_reports(reports, start - TINY_DAYS, stop + TINY_DAYS) >= HABIT_REPEATS:
+    before, earlier = _typical_report(reports, start - 1, -1, scratch)
+    after, later = _typical_report(reports, stop, 1, scratch)
+    tiny = 0
+    for day in range(max(start - TINY_DAYS, 0), min(stop + TINY_DAYS, len(reports))):
+        tiny += 0 < reports[day] <= TINY_REPORT
+    if earlier + later < 2 or (stop - start <= WEEK and tiny >= HABIT_REPEATS):
         return False
     typical, adjacent = (before, reports[start - 1]) if start else (after, reports[stop])
     if stop - start <= LONGEST_WAIT:
@@ -61,20 +64,18 @@ def _zeros_are_silence(reports: FloatArray, start: int, stop: int) -> bool:
     return min(before, after) >= SURE_OF_ANY
 
 
-@compiled
-def silent_days(reports: FloatArray) -> BoolArray:
-    """Days without a row, and zeros that stand for no report."""
-    silent, start = np.isnan(reports), 0
-    for day in range(len(reports) + 1):
-        if day == len(reports) or abs(reports[day]) > 0:
-            if day > start and _zeros_are_silence(reports, start, day):
-                silent[start:day] = True
-            start = day + 1
-    return silent
+@inner
+def _typical_report(reports: FloatArray, start: int, step: int, found: FloatArray) -> tuple[float, int]:
+    """The median and number of the first few positive reports met on a walk from `start`."""
+    day, size = start, 0
+    while 0 <= day < len(reports) and abs(day - start) < LONGEST_WAIT and size < TYPICAL_OF:
+        found[size] = reports[day]
+        day, size = day + step, size + (reports[day] > 0)
+    return median(found, 0, size) if size else 0.0, size
 
 
-@compiled
-def _nearby(days: FloatArray, at: int, reach: float) -> tuple[int, int]:
+@inner
+def _nearby(days: FloatArray, at: int, reach: int) -> tuple[int, int]:
     first, stop = at, at + 1
     while first > 0 and days[at] - days[first - 1] <= reach:
         first -= 1
@@ -83,16 +84,16 @@ def _nearby(days: FloatArray, at: int, reach: float) -> tuple[int, int]:
     return first, stop
 
 
-@compiled
+@inner
 def _is_habit(days: FloatArray, waits: IntArray, at: int) -> bool:
-    first, stop = _nearby(days, at, max(NEARBY_DAYS, (HABIT_REPEATS + 0.5) * waits[at]))
+    first, stop = _nearby(days, at, max(NEARBY_DAYS, HABIT_REPEATS * waits[at] + waits[at] // 2))
     repeats = -1
     for i in range(first, stop):
         repeats += waits[i] >= ALIKE * waits[at]
     return repeats >= min(HABIT_REPEATS, stop - first - 1)
 
 
-@compiled
+@inner
 def _absent_rows_accumulate(days: FloatArray, logs: FloatArray, waits: IntArray, at: int) -> bool:
     """Whether the cases of days without a row are in the next report, going by the reports nearby.
 
@@ -104,11 +105,11 @@ def _absent_rows_accumulate(days: FloatArray, logs: FloatArray, waits: IntArray,
         daily += waits[i] == 1
         if i > first and max(waits[i], waits[i - 1]) <= WEEK:
             step = logs[i] - logs[i - 1]
-            gain += abs(step) - abs(step - np.log(waits[i] / waits[i - 1]))
+            gain += abs(step) - abs(step - math.log(waits[i] / waits[i - 1]))
     return daily < DAILY_SHARE * (stop - first) or gain >= 0
 
 
-@compiled
+@inner
 def _usual_span(days: FloatArray, spans: IntArray, at: int) -> int:
     """The span of the report a whole number of weeks earlier, or else of the one before."""
     for i in range(at - 1, max(at - NEARBY_DAYS, 0) - 1, -1):
@@ -117,43 +118,55 @@ def _usual_span(days: FloatArray, spans: IntArray, at: int) -> int:
     return spans[max(at - 1, 0)]
 
 
-@compiled
-def _list_reports(reports: FloatArray, silent: BoolArray) -> tuple[FloatArray, FloatArray, IntArray]:
-    """The day, log count and wait of each report that is not negative. The first waits as long as the next ones."""
-    days, logs, waits = np.empty(len(reports)), np.empty(len(reports)), np.ones(len(reports), np.int64)
-    size, last = 0, -1
-    for day in range(len(reports)):
-        if not silent[day]:
-            if reports[day] >= 0:
-                days[size], logs[size], waits[size] = day, np.log(reports[day] + HALF_CASE), day - last
-                size += 1
-            last = day
-    waits[0] = min(waits[1], waits[min(2, size - 1)]) if size > 1 else 1
-    return days[:size], logs[:size], waits[:size]
-
-
-@compiled
 def covered_days(reports: FloatArray, silent: BoolArray) -> tuple[IntArray, BoolArray]:
-    """The span of each day's report (0 if there is none, or it is negative), and the days of one-off silences.
+    """The span of each day's report (0 if there is none, or it is negative), and the days of one-off silences."""
+    days, waits = _list_reports(reports, silent)
+    covered, one_off = np.zeros(len(reports), np.int64), np.zeros(len(reports), bool)
+    spans = waits.copy()
+    if len(days) and waits.max() > 1:
+        logs, absent = np.log(reports[days] + HALF_CASE), np.isnan(reports[np.maximum(days - 1, 0)])
+        scratch = np.empty((3, LINE_REPORTS))
+        _shorten_spans(days.astype(float), logs, waits, absent, spans, one_off, logs.copy(), scratch)
+    covered[days] = spans
+    if len(days) > HABIT_REPEATS + 1 and (spans[0] > 1 or days[0] > 0):  # Nothing shows where its span began.
+        covered[days[0]] = 0
+    return covered, one_off
+
+
+def _list_reports(reports: FloatArray, silent: BoolArray) -> tuple[IntArray, IntArray]:
+    """The day and wait of each report that is not negative. The first waits as long as the next ones."""
+    days = np.flatnonzero(~silent)
+    kept, waits = reports[days] >= 0, days.copy()
+    waits[1:] -= days[:-1]
+    days, waits = days[kept], waits[kept]
+    waits[:1] = min(waits[1:3], default=1)
+    return days, waits
+
+
+@compiled_if_busy
+def _shorten_spans(
+    days: FloatArray,
+    logs: FloatArray,
+    waits: IntArray,
+    absent: BoolArray,
+    spans: IntArray,
+    one_off: BoolArray,
+    rates: FloatArray,
+    scratch: FloatArray,
+) -> None:
+    """`spans` come in as the waits, and `rates` as the logs. absent : the day before the report has no row.
 
     After a one-off silence, the size of the report tells whether it caught up.
     """
-    days, logs, waits = _list_reports(reports, silent)
-    spans, rates = waits.copy(), logs.copy()
     for i in range(len(days)):
-        absent = waits[i] > 1 and np.isnan(reports[max(int(days[i]) - 1, 0)])
-        if absent and not _absent_rows_accumulate(days, logs, waits, i):
+        if waits[i] > 1 and absent[i] and not _absent_rows_accumulate(days, logs, waits, i):
             spans[i] = 1
-        rates[i] -= np.log(spans[i])
-    covered, one_off = np.zeros(len(reports), np.int64), np.zeros(len(reports), np.bool_)
-    for i in range(len(days)):
-        day = int(days[i])
-        if waits[i] > 1 and i > 0 and not _is_habit(days, waits, i):
-            usual, implied = min(_usual_span(days, spans, i), waits[i]), logs[i] - resistant_line(days, rates, i)
-            spans[i] = waits[i] if 2 * implied > np.log(usual * waits[i]) else usual
-            rates[i] = logs[i] - np.log(spans[i])
-            one_off[day - waits[i] + 1 : day] = True
-        covered[day] = spans[i]
-    if len(days) > HABIT_REPEATS + 1 and (spans[0] > 1 or days[0] > 0):  # Nothing shows where its span began.
-        covered[int(days[0])] = 0
-    return covered, one_off
+        rates[i] -= math.log(spans[i])
+    for i in range(1, len(days)):
+        if waits[i] > 1 and not _is_habit(days, waits, i):
+            usual = min(_usual_span(days, spans, i), waits[i])
+            implied = logs[i] - resistant_line(days, rates, i, len(days) - 1, scratch)
+            spans[i] = waits[i] if 2 * implied > math.log(usual * waits[i]) else usual
+            rates[i] = logs[i] - math.log(spans[i])
+            for back in range(1, waits[i]):
+                one_off[int(days[i]) - back] = True

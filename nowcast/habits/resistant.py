@@ -3,9 +3,7 @@
 Numba does not notice a change here in the cached kernels of batches.py and scatter.py: delete __pycache__ after one.
 """
 
-import numpy as np
-
-from nowcast.arrays import FloatArray, compiled
+from nowcast.arrays import FloatArray, inner
 
 NEARBY_DAYS = 28  # How far around a day its habits are read.
 LINE_REPORTS = 14
@@ -14,39 +12,42 @@ SLOPE_ROUNDS = 2
 HALF_CASE = 0.5  # Keeps logarithms finite.
 
 
-@compiled
-def median(values: FloatArray) -> float:
-    """For a handful of values, which it sorts in place. NumPy's is slower to compile and to run."""
-    for i in range(1, len(values)):
+@inner
+def median(values: FloatArray, start: int, stop: int) -> float:
+    """Of a handful of entries, which it sorts in place. NumPy's is slower to compile and to run."""
+    for i in range(start + 1, stop):
         value, j = values[i], i
-        while j > 0 and values[j - 1] > value:
+        while j > start and values[j - 1] > value:
             values[j] = values[j - 1]
             j -= 1
         values[j] = value
-    return (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
+    return _middle(values, start, stop)
 
 
-@compiled
-def resistant_line(days: FloatArray, values: FloatArray, at: int) -> float:
-    """The value at entry `at` of a line through the medians of the older and the newer half of its neighbours."""
-    size = min(LINE_REPORTS, len(days) - 1)
-    while size > LEAST_LINE_REPORTS:
-        if days[min(at + size // 2, len(days) - 1)] - days[max(at - size // 2, 0)] < NEARBY_DAYS:
-            break
+@inner
+def _middle(values: FloatArray, start: int, stop: int) -> float:
+    return (values[(start + stop) // 2] + values[(start + stop - 1) // 2]) / 2
+
+
+@inner
+def resistant_line(days: FloatArray, values: FloatArray, at: int, last: int, scratch: FloatArray) -> float:
+    """The value at entry `at` of a line through the medians of the older and the newer half of its neighbours.
+
+    last : the last entry to look at. scratch : (3, LINE_REPORTS) to overwrite.
+    """
+    size = min(LINE_REPORTS, last)
+    while size > LEAST_LINE_REPORTS and days[min(at + size // 2, last)] - days[max(at - size // 2, 0)] >= NEARBY_DAYS:
         size -= 1
     if size == 0:
         return values[at]
-    start = max(0, min(at - size // 2, len(days) - 1 - size))
-    when, what = np.empty(size), np.empty(size)
+    start, half = max(0, min(at - size // 2, last - size)), size // 2
+    when, what, sorting = scratch[0], scratch[1], scratch[2]
     for k in range(size):
         i = start + k + (start + k >= at)
-        when[k], what[k] = days[i] - days[at], values[i]
-    half, sorting = size // 2, np.empty(size)
+        when[k], what[k], sorting[k] = days[i] - days[at], values[i], values[i]
     for _ in range(SLOPE_ROUNDS if half > 1 else 0):
+        rise = median(sorting, size - half, size) - median(sorting, 0, half)
+        slope = rise / (_middle(when, size - half, size) - _middle(when, 0, half))
         for k in range(size):
-            sorting[k] = what[k]
-        rise = median(sorting[size - half :]) - median(sorting[:half])
-        slope = rise / (median(when[size - half :]) - median(when[:half]))
-        for k in range(size):
-            what[k] -= slope * when[k]
-    return median(what)
+            what[k] = sorting[k] = what[k] - slope * when[k]
+    return median(what, 0, size)

@@ -7,7 +7,7 @@ import numpy as np
 from nowcast.arrays import FloatArray, compiled
 from nowcast.habits.fit import Habits
 from nowcast.habits.scatter import FEW_CASES
-from nowcast.headline.kalman import Filtered, Observed, report_shares, run_filter
+from nowcast.headline.kalman import Filtered, Filters, Observed, report_shares, run_filters
 from nowcast.headline.schedule import coming_spans
 from nowcast.known import WEEK
 from nowcast.results import AHEAD, HORIZONS
@@ -53,10 +53,11 @@ def blend_bank(habits: Habits, delay_pmf: FloatArray, guide: Filtered | None, wi
     """delay_pmf : (days, delays), from a delay of 0."""
     observed = _observed(habits, delay_pmf, guide, width)
     bank = [member for member in BANK if guide or not member.follow]
-    runs = [_run(member, observed, delayed=delay_pmf.shape[1] > 1) for member in bank]
+    filters = _filters(bank, observed.noise, delayed=delay_pmf.shape[1] > 1)
+    runs = run_filters(observed, filters)
     weights = _likelihoods(runs, habits) * [member.prior for member in bank]
     weights /= weights.sum()
-    follow, step = (weights * np.transpose([(member.follow, member.step) for member in bank])).sum(axis=1)
+    follow, step = (weights * filters.follow).sum(), (weights * filters.step).sum()
     moments = _mix(runs, weights, observed.today)
     if guide:
         for own, borrowed in zip(_variances(moments), _variances(guide), strict=True):
@@ -66,40 +67,39 @@ def blend_bank(habits: Habits, delay_pmf: FloatArray, guide: Filtered | None, wi
 
 def _observed(habits: Habits, delay_pmf: FloatArray, guide: Filtered | None, width: int) -> Observed:
     days, usable = len(habits.reports), habits.usable_span
-    held = np.arange(days + AHEAD).clip(max=days - 1)
+    held = np.minimum(np.arange(days + AHEAD), days - 1)
     weekday = np.concatenate([habits.weekday, np.resize(habits.weekday[-WEEK:], AHEAD)])
     coming = coming_spans(habits)
     coming_from = days + AHEAD - len(coming)
     shares = report_shares(delay_pmf[held], np.concatenate([usable[:coming_from], coming]), weekday, width)
     seen, counts = np.flatnonzero(usable), np.full(days + AHEAD, np.nan)
-    exposure = shares[seen].sum(axis=1)
+    exposure = shares.sum(axis=1)[seen]
     counts[seen] = habits.reports[seen] + BACKGROUND * exposure
     first = seen < seen[0] + WEEK
     first_level = np.log(counts[seen[first]].sum() / exposure[first].sum())
     led_by = guide.mean if guide else np.zeros(shares.shape)
     rests_on = int(seen[-1] - seen[np.argmax(habits.reports[seen].cumsum() >= FEW_CASES)])
     stale_from = int(seen[-1]) + min(STALE_DAYS, 1 + rests_on // 2)
-    leaps = np.pad(habits.leaps & (usable > 0), (0, AHEAD))
+    leaps = np.concatenate([habits.leaps & (usable > 0), np.zeros(AHEAD, bool)])
     return Observed(shares, counts, habits.noise[held], led_by, first_level, days - 1, stale_from, coming_from, leaps)
 
 
-def _run(member: Member, observed: Observed, delayed: bool) -> Filtered:
+def _filters(bank: list[Member], noise: FloatArray, delayed: bool) -> Filters:
     """Without a delay nothing tells reporting effort from the series itself, which is then what is estimated."""
-    effort = delayed * (member.effort_deviation**2 + member.effort_share * observed.noise)
-    observed = observed._replace(leaps=observed.leaps & member.leaps)
-    return run_filter(observed, member.follow, member.step, member.damping, effort)
+    follow, step, damping, _, deviation, share, leaps = np.array(list(zip(*bank, strict=True)), float)
+    return Filters(follow, step, damping, delayed * (deviation[:, None] ** 2 + share[:, None] * noise), leaps > 0)
 
 
-def _likelihoods(runs: list[Filtered], habits: Habits) -> FloatArray:
+def _likelihoods(runs: Filtered, habits: Habits) -> FloatArray:
     """How well each member foresaw the reports, recent ones above all, relative to the best.
 
     Poisson chance is modelled exactly and other noise only roughly, so a report counts less the more it has of that.
     """
     days = len(habits.span)
-    poisson_share = 1 / (1 + habits.noise * np.exp(runs[0].report_mean[:days]))
+    poisson_share = 1 / (1 + habits.noise * np.exp(runs.report_mean[0, :days]))
     worth = np.minimum((NOISY_WORTH + (1 - NOISY_WORTH) * poisson_share) * habits.span, 1)
     worth *= 0.5 ** (np.arange(days)[::-1] / EVIDENCE_HALF_LIFE)
-    evidence = (np.array([run.evidence[:days] for run in runs]) * worth).sum(axis=1)
+    evidence = (runs.evidence[:, :days] * worth).sum(axis=1)
     return np.exp(evidence - evidence.max())
 
 
@@ -107,23 +107,30 @@ def _variances(moments: Filtered) -> tuple[FloatArray, ...]:
     return moments.variance, moments.covariance, moments.report_variance
 
 
-@compiled
-def _add_member(total: FloatArray, spread: FloatArray, mean: FloatArray, variance: FloatArray, weight: float) -> None:
-    for i in range(len(mean)):
-        total[i] += weight * mean[i]
-        spread[i] += weight * (variance[i] + mean[i] ** 2)
-
-
-def _mix(runs: list[Filtered], weights: FloatArray, today: int) -> Filtered:
+def _mix(runs: Filtered, weights: FloatArray, today: int) -> Filtered:
     """The mean and variance of the mixture: disagreement among the members is uncertainty too."""
-    mixed = Filtered(*map(np.zeros_like, runs[0]))
-    mean, variance, covariance, report_mean, report_variance, _ = mixed
-    for run, weight in zip(runs, weights, strict=True):
-        _add_member(mean.ravel(), variance.ravel(), run.mean.ravel(), run.variance.ravel(), weight)
-        _add_member(report_mean, report_variance, run.report_mean, run.report_variance, weight)
-        covariance += weight * run.covariance
-    variance -= mean**2
-    report_variance -= report_mean**2
-    apart = np.array([run.mean[today] for run in runs]) - mean[today]
+    mean, variance = _moments(runs.mean, runs.variance, weights)
+    report_mean, report_variance = _moments(runs.report_mean, runs.report_variance, weights)
+    apart = runs.mean[:, today] - mean[today]
+    covariance = np.einsum("m,mij->ij", weights, runs.covariance)
     covariance += np.einsum("mi,mj->ij", weights[:, None] * apart, apart)
-    return mixed
+    return Filtered(mean, variance, covariance, report_mean, report_variance, np.zeros(len(report_mean)))
+
+
+def _moments(means: FloatArray, variances: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+    mean, variance, rows = np.zeros(means.shape[1:]), np.zeros(means.shape[1:]), (len(weights), -1)
+    _add_members(mean.ravel(), variance.ravel(), means.reshape(rows), variances.reshape(rows), weights)
+    return mean, variance
+
+
+@compiled
+def _add_members(
+    mean: FloatArray, variance: FloatArray, means: FloatArray, variances: FloatArray, weights: FloatArray
+) -> None:
+    for member in range(len(weights)):
+        weight = weights[member]
+        for i in range(len(mean)):
+            mean[i] += weight * means[member, i]
+            variance[i] += weight * (variances[member, i] + means[member, i] ** 2)
+    for i in range(len(mean)):
+        variance[i] -= mean[i] ** 2

@@ -10,6 +10,7 @@ from nowcast.delay.fit import Delays
 from nowcast.gaussian import Gaussian
 from nowcast.habits.fit import Habits
 from nowcast.headline.coherence import add_up
+from nowcast.headline.curves import deviations, infection_band, joined
 from nowcast.headline.hindsight import Lesson, learn_from_revisions
 from nowcast.headline.levels import level_quantiles
 from nowcast.headline.outputs import (
@@ -24,7 +25,7 @@ from nowcast.headline.weighing import Weighed, moved_track, weigh
 from nowcast.known import Known, days_late
 from nowcast.onsets.doubts import delay_doubt, flag_doubts
 from nowcast.onsets.fit import Onsets
-from nowcast.results import Flag
+from nowcast.results import BAND, Flag
 from nowcast.revisions.fit import Completion
 from nowcast.settings import ModelSettings
 
@@ -33,15 +34,18 @@ UNKNOWN_DELAY = 0.4  # The deviation of the mean delay, as a share of it, while 
 
 
 class Estimate(NamedTuple):
-    """One place. curve : of the log infections by age, in the place's unit. quantiles : (lags, QUANTILES) counts.
+    """One place, by age. curve, deviation : of the log infections, in the place's unit.
 
+    quantiles : (lags, QUANTILES) counts. band : (ages, GROWTH_QUANTILES) the same for all days.
     linelist_weight : None if its onsets were not read.
     """
 
     track: Track
     lesson: Lesson
     curve: Gaussian
+    deviation: FloatArray
     quantiles: FloatArray
+    band: FloatArray
     linelist_weight: float | None
 
 
@@ -64,34 +68,48 @@ def estimate_infections(
 ) -> Infections:
     lags, tracks = settings.max_lag, fit_tracks(habits, known.places, delays, settings.max_lag)
     lessons = learn_from_revisions(tracks, known)
-    reported, curves = _from_reports(known, tracks, lessons, unit, lags), {}
+    counts, curves = _from_reports(known, tracks, lessons, unit, lags), {}
     linelist = known.linelist if onsets or delays.from_linelist else None
     doubt = delay_doubt(linelist, settings) if linelist else 0
     for place, track in tracks.items():
-        curve, covariance = with_background(reported[place] / unit[place]), lessons[place].scale ** 2 * track.covariance
+        curve = Gaussian(with_background(counts[place] / unit[place]), lessons[place].scale ** 2 * track.covariance)
         if completion and completion.revised[place]:
-            errors = completion.errors(place, len(covariance)) / unit[place] ** 2
+            errors = completion.errors(place, len(curve.covariance)) / unit[place] ** 2
             added = carried_errors(track, habits[place], delays.newest(place), errors)
-            covariance += added
+            curve = Gaussian(curve.mean, curve.covariance + added)
             tracks[place] = replace(track, report_variance=track.report_variance + added[0, 0])
-        curves[place] = Gaussian(curve, covariance)
         if delays.from_linelist:
-            curves[place] = _shifted_in_time(curves[place], UNKNOWN_DELAY * doubt, delays.newest(place))
-    weighed = weigh(onsets, curves, tracks, lags, doubt) if onsets else {}
-    counts, estimates = reported, {}
-    if weighed:
-        counts[:, :lags] = _medians(known, reported[:, :lags], curves, weighed)
+            curve = _shifted_in_time(curve, UNKNOWN_DELAY * doubt, delays.newest(place))
+        curves[place] = curve
+    weighed = weigh(onsets, curves, tracks, min(onsets.window, counts.shape[1]), doubt) if onsets else {}
+    counts, estimates = _medians(known, counts, curves, weighed) if weighed else counts, {}
     for place, track in tracks.items():
-        if own := weighed.get(place):
-            track = moved_track(track, curves[place], own.curve, delays.newest(place))
-            quantiles = level_quantiles(own.level, own.curve.covariance, counts[place, :lags])
-            estimates[place] = Estimate(track, lessons[place], own.curve, quantiles, own.weight)
-        else:
-            quantiles = infection_quantiles(
-                with_background(counts[place] / unit[place]), curves[place].covariance, lags
-            )
-            estimates[place] = Estimate(track, lessons[place], curves[place], unit[place] * quantiles, None)
+        own = _estimate(track, lessons[place], curves[place], counts[place], unit[place], lags)
+        read = weighed.get(place)
+        estimates[place] = _with_onsets(own, read, counts[place], delays.newest(place)) if read else own
     return Infections(counts, estimates, list(flag_doubts(linelist, onsets, settings)) if linelist else [])
+
+
+def _estimate(track: Track, lesson: Lesson, curve: Gaussian, counts: FloatArray, unit: float, lags: int) -> Estimate:
+    medians = with_background(counts / unit)
+    deviation = deviations(curve.covariance, lesson.scale**2 * track.variance)
+    quantiles, band = infection_quantiles(medians, curve.covariance, lags), infection_band(medians, deviation)
+    return Estimate(track, lesson, curve, deviation, unit * quantiles, unit * band, None)
+
+
+def _with_onsets(reported: Estimate, weighed: Weighed, counts: FloatArray, delay_pmf: FloatArray) -> Estimate:
+    """Beyond the days whose onsets are fitted, it is that of the reports."""
+    (curve, covariance), lags = weighed.curve, len(reported.quantiles)
+    quantiles = level_quantiles(weighed.level, covariance, counts[: len(weighed.level.listed)])
+    return Estimate(
+        moved_track(reported.track, reported.curve, weighed.curve, delay_pmf),
+        reported.lesson,
+        Gaussian(joined(curve, reported.curve.mean), covariance),
+        deviations(covariance, reported.deviation**2),
+        quantiles[:lags],
+        joined(quantiles[:, BAND], reported.band),
+        weighed.weight,
+    )
 
 
 def _from_reports(
@@ -117,9 +135,10 @@ def _shifted_in_time(curve: Gaussian, error: float, delay_pmf: FloatArray) -> Ga
 def _medians(
     known: Known, reported: FloatArray, curves: dict[int, Gaussian], weighed: dict[int, Weighed]
 ) -> FloatArray:
-    counts, (least, variances) = reported.copy(), np.full((2, *reported.shape), np.nan)
+    ages = len(next(iter(weighed.values())).level.listed)
+    counts, (least, variances) = reported[:, :ages].copy(), np.full((2, len(reported), ages), np.nan)
     for place, curve in (curves | {place: own.curve for place, own in weighed.items()}).items():
-        variances[place] = curve.covariance.diagonal()[: counts.shape[1]]
+        variances[place] = curve.covariance.diagonal().take(np.arange(ages), mode="clip")
     for place, own in weighed.items():
         counts[place], least[place] = own.level.median, own.level.least
-    return add_up(counts, variances, known, least)
+    return joined(add_up(counts, variances, known, least).T, reported.T).T

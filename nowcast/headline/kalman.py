@@ -9,11 +9,13 @@ With x the log infections, u the guide's, and z = x − follow · u the place's 
 The state holds z for the last `width` days, day t in slot t mod width, and then g and e.
 """
 
+import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled
+from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled, inner, padded
 
 GROWTH, EFFORT = -2, -1  # Slots.
 VECTOR = 8  # Numbers that the processor handles in one go.
@@ -51,6 +53,19 @@ class Observed(NamedTuple):
     leaps: BoolArray
 
 
+class Filters(NamedTuple):
+    """Each filter's settings, (filters,) each.
+
+    effort : (filters, days) the variance of e. leaps : whether it heeds `Observed.leaps`.
+    """
+
+    follow: FloatArray
+    step: FloatArray
+    damping: FloatArray
+    effort: FloatArray
+    leaps: BoolArray
+
+
 class Filtered(NamedTuple):
     """Entry (t, k) is about day t − k, given the reports up to day t. Variances leave out the guide's.
 
@@ -73,25 +88,29 @@ def state_width(least: int) -> int:
     return least + -(least + 2) % VECTOR
 
 
-@compiled
 def report_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, width: int) -> FloatArray:
     """`Observed.shares` from (days, delays) probabilities that start at 0. The oldest day stands for all earlier."""
     shares = np.zeros((len(span), width))
-    for day in range(len(span)):
-        for back in range(span[day]):
-            source = max(day - back, 0)
-            for delay in range(delay_pmf.shape[1]):
-                shares[day, min(back + delay, width - 1)] += weekday[source] * delay_pmf[source, delay]
+    _add_shares(delay_pmf, span, weekday, shares)
     return shares
 
 
 @compiled
+def _add_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, shares: FloatArray) -> None:
+    for day in range(len(span)):
+        for back in range(span[day]):
+            source = max(day - back, 0)
+            for delay in range(delay_pmf.shape[1]):
+                shares[day, min(back + delay, shares.shape[1] - 1)] += weekday[source] * delay_pmf[source, delay]
+
+
+@inner
 def _slot(newest: int, age: int, width: int) -> np.uint64:
     """Unsigned, which spares each use the test for a negative index."""
     return np.uint64(newest - age + (width if age > newest else 0))
 
 
-@compiled
+@inner
 def _exp(value: float) -> float:
     """exp to five digits within ±5, as (exp(value / 64))⁶⁴, which unlike the library's runs on vector registers."""
     x = max(-30.0, min(30.0, value)) / 64
@@ -101,65 +120,62 @@ def _exp(value: float) -> float:
     return power
 
 
-@compiled
-def _first_state(level: float, width: int, effort_variance: float) -> tuple[FloatArray, FloatArray]:
-    """A line of unknown level and slope."""
-    state, cov = np.zeros(width + 2), np.zeros((width + 2, width + 2))
-    for i in range(width):
-        state[i] = level
-        for j in range(width):
-            cov[i, j] = FIRST_LEVEL_VARIANCE + FIRST_GROWTH_VARIANCE * (i - width + 1) * (j - width + 1)
-        cov[i, GROWTH] = cov[GROWTH, i] = FIRST_GROWTH_VARIANCE * (i - width + 1)
-    cov[GROWTH, GROWTH], cov[EFFORT, EFFORT] = FIRST_GROWTH_VARIANCE, effort_variance
-    return state, cov
+@cache
+def _first_covariance(width: int) -> FloatArray:
+    """Of a line of unknown level and slope."""
+    level, growth = np.r_[np.ones(width), 0, 0], np.r_[1 - width : 1, 1, 0]
+    return FIRST_LEVEL_VARIANCE * np.outer(level, level) + FIRST_GROWTH_VARIANCE * np.outer(growth, growth)
 
 
-@compiled
-def _decay(state: FloatArray, cov: FloatArray, slot: int, memory: float, variance: float) -> None:
-    state[slot] *= memory
+@inner
+def _add_day(state: FloatArray, cov: FloatArray, newest: int, damping: float, step: float, effort: float) -> None:
+    """Move the state, then the rows of its covariance and then the columns, and add the day's noise."""
+    width = len(state) + GROWTH
+    new, old, g, e = np.uint64(newest), _slot(newest, 1, width), np.uint64(width), np.uint64(width + 1)
+    state[g], state[e] = damping * state[g], EFFORT_MEMORY * state[e]
+    state[new] = state[old] + state[g]
     for i in range(len(state)):
-        cov[slot, i] *= memory
-        cov[i, slot] *= memory
-    cov[slot, slot] += variance
-
-
-@compiled
-def _add_day(state: FloatArray, cov: FloatArray, new: int, old: np.uint64) -> None:
-    growth = len(state) + GROWTH
-    state[new] = state[old] + state[growth]
+        growth = damping * cov[g, i]
+        cov[g, i], cov[e, i], cov[new, i] = growth, EFFORT_MEMORY * cov[e, i], cov[old, i] + growth
     for i in range(len(state)):
-        cov[new, i] = cov[old, i] + cov[growth, i]
-    for i in range(len(state)):
-        cov[i, new] = cov[i, old] + cov[i, growth]
+        growth = damping * cov[i, g]
+        cov[i, g], cov[i, e], cov[i, new] = growth, EFFORT_MEMORY * cov[i, e], cov[i, old] + growth
+    for moved in (g, new):
+        cov[moved, g] += step * step
+        cov[moved, new] += step * step
+    cov[e, e] += effort * (1 - EFFORT_MEMORY**2)
 
 
-@compiled
+@inner
 def _linearise(state: FloatArray, slope: FloatArray, offset: FloatArray, newest: int) -> float:
     """The log of the expected report. `slope` comes in as the shares by slot, and leaves as the gradient."""
     level, total = state[newest] + offset[newest], 0.0
-    for i in range(len(offset)):
+    for i in range(len(state) + GROWTH):
         slope[i] *= _exp(state[i] + offset[i] - level)
         total += slope[i]
-    for i in range(len(offset)):
+    for i in range(len(state) + GROWTH):
         slope[i] /= total
     slope[EFFORT] = 1.0
-    return np.log(total) + level + state[EFFORT]
+    return math.log(total) + level + state[EFFORT]
 
 
-@compiled
+@inner
 def _project(cov: FloatArray, slope: FloatArray, gain: FloatArray) -> float:
     """The variance of the log of the expected report; `gain` receives its covariance with the state."""
-    variance = 0.0
-    for i in range(len(slope)):
-        total = 0.0
+    for j in range(len(slope)):
+        gain[j] = 0
+    for block in range(len(slope) // 4):  # Four rows a pass, since storing costs more than multiplying.
+        i = 4 * block
+        s0, s1, s2, s3 = slope[i], slope[i + 1], slope[i + 2], slope[i + 3]
         for j in range(len(slope)):
-            total += cov[i, j] * slope[j]
-        gain[i] = total
-        variance += total * slope[i]
+            gain[j] += s0 * cov[i, j] + s1 * cov[i + 1, j] + s2 * cov[i + 2, j] + s3 * cov[i + 3, j]
+    variance = 0.0
+    for j in range(len(slope)):
+        variance += gain[j] * slope[j]
     return variance
 
 
-@compiled
+@inner
 def _weigh_report(count: float, mean: float, variance: float, noise: float) -> tuple[float, float, float]:
     """The state's move per unit of gain, the report's precision, and its evidence.
 
@@ -167,15 +183,15 @@ def _weigh_report(count: float, mean: float, variance: float, noise: float) -> t
     SURPRISE the loss grows only as its logarithm, so a wild report weighs little.
     """
     size = 1 / (variance + noise)
-    deviance = 2 * (count * np.log(count / mean) - (count + size) * np.log1p((count - mean) / (mean + size)))
+    deviance = 2 * (count * math.log(count / mean) - (count + size) * math.log1p((count - mean) / (mean + size)))
     weight = SURPRISE / max(deviance, SURPRISE)
-    loss = min(deviance, SURPRISE) - SURPRISE * np.log(weight)
+    loss = min(deviance, SURPRISE) - SURPRISE * math.log(weight)
     precision = 1 / (variance + (noise + 1 / mean) / weight)
     change = max(1 + variance * precision * (count / mean - 1), LEAST_CHANGE)
-    return np.log(change) / variance, precision, -(loss + np.log1p(count / size)) / 2
+    return math.log(change) / variance, precision, -(loss + math.log1p(count / size)) / 2
 
 
-@compiled
+@inner
 def _update(state: FloatArray, cov: FloatArray, gain: FloatArray, move: float, precision: float) -> None:
     for i in range(len(state)):
         state[i] += move * gain[i]
@@ -184,7 +200,7 @@ def _update(state: FloatArray, cov: FloatArray, gain: FloatArray, move: float, p
             cov[i, j] -= scaled * gain[j]
 
 
-@compiled
+@inner
 def _leap(state: FloatArray, cov: FloatArray, rise: float) -> None:
     for i in range(len(state) + GROWTH):
         state[i] += rise
@@ -192,7 +208,7 @@ def _leap(state: FloatArray, cov: FloatArray, rise: float) -> None:
             cov[i, j] += LEAP_VARIANCE
 
 
-@compiled
+@inner
 def _copy_by_age(cov: FloatArray, by_age: FloatArray, newest: int) -> None:
     width = len(by_age)
     for i in range(width):
@@ -200,36 +216,49 @@ def _copy_by_age(cov: FloatArray, by_age: FloatArray, newest: int) -> None:
             by_age[i, j] = cov[_slot(newest, i, width), _slot(newest, j, width)]
 
 
+def run_filters(observed: Observed, filters: Filters) -> Filtered:
+    """Each part has a first axis for the filters. The width must come from `state_width`.
+
+    They run in one call, since threads lose time whenever they take the GIL back.
+    """
+    (days, width), size = observed.shares.shape, len(filters.follow)
+    states, covs = padded(size, width + 2), padded(size * (width + 2), width + 2).reshape(size, width + 2, -1)
+    states[:, :width] = observed.first_level - filters.follow[:, None] * observed.guide[0, 0]
+    covs[:] = _first_covariance(width)
+    covs[:, EFFORT, EFFORT] = filters.effort[:, 0]
+    by_age = np.empty((size, days, width)), np.empty((size, days, width)), np.empty((size, width, width))
+    filtered = Filtered(*by_age, *np.zeros((3, size, days)))
+    _filter(observed, filters, states, covs, padded(3, width + 2), filtered)
+    return filtered
+
+
 @compiled
-def run_filter(observed: Observed, follow: float, step: float, damping: float, effort: FloatArray) -> Filtered:
-    """effort : (days,) the variance of e."""
-    shares, counts, noise, guide, first_level, today, stale_from, coming_from, leaps = observed
-    days, width = shares.shape
-    state, cov = _first_state(first_level - follow * guide[0, 0], width, effort[0])
-    slope, gain, offset = np.zeros(width + 2), np.zeros(width + 2), np.zeros(width)
-    mean, variance, covariance = np.empty((days, width)), np.empty((days, width)), np.empty((width, width))
-    report_mean, report_variance, evidence = np.zeros(days), np.zeros(days), np.zeros(days)
-    for day in range(days):
-        newest = day % width
-        _decay(state, cov, width, damping if day < stale_from else min(damping, STALE_DAMPING), step**2)
-        _decay(state, cov, width + 1, EFFORT_MEMORY, effort[day] * (1 - EFFORT_MEMORY**2))
-        _add_day(state, cov, newest, _slot(newest, 1, width))
-        for age in range(width):
-            slot = _slot(newest, age, width)
-            slope[slot], offset[slot] = shares[day, age], follow * guide[day, age]
-        if counts[day] > 0 or day >= coming_from:
-            report_mean[day] = _linearise(state, slope, offset, newest)
-            report_variance[day] = _project(cov, slope, gain)
-        if leaps[day]:
-            _leap(state, cov, np.log(counts[day]) - report_mean[day])
-            evidence[day] = -LEAP_COST
-        elif counts[day] > 0:
-            expected = np.exp(report_mean[day])
-            move, precision, evidence[day] = _weigh_report(counts[day], expected, report_variance[day], noise[day])
-            _update(state, cov, gain, move, precision)
-        for age in range(width):
-            slot = _slot(newest, age, width)
-            mean[day, age], variance[day, age] = state[slot] + offset[slot], cov[slot, slot]
-        if day == today:
-            _copy_by_age(cov, covariance, newest)
-    return Filtered(mean, variance, covariance, report_mean, report_variance, evidence)
+def _filter(
+    observed: Observed, filters: Filters, states: FloatArray, covs: FloatArray, scratch: FloatArray, filtered: Filtered
+) -> None:
+    shares, counts, noise, guide, _, today, stale_from, coming_from, leaps = observed
+    mean, variance, covariance, report_mean, report_variance, evidence = filtered
+    (days, width), slope, gain, offset = shares.shape, scratch[0], scratch[1], scratch[2]
+    for i in range(len(states)):
+        state, cov, follow, step = states[i], covs[i], filters.follow[i], filters.step[i]
+        for day in range(days):
+            newest, damping = day % width, min(filters.damping[i], np.inf if day < stale_from else STALE_DAMPING)
+            _add_day(state, cov, newest, damping, step, filters.effort[i, day])
+            for age in range(width):
+                slot = _slot(newest, age, width)
+                slope[slot], offset[slot] = shares[day, age], follow * guide[day, age]
+            if counts[day] > 0 or day >= coming_from:
+                report_mean[i, day] = _linearise(state, slope, offset, newest)
+                report_variance[i, day] = _project(cov, slope, gain)
+            if leaps[day] and filters.leaps[i]:
+                _leap(state, cov, math.log(counts[day]) - report_mean[i, day])
+                evidence[i, day] = -LEAP_COST
+            elif counts[day] > 0:
+                expected, doubt = math.exp(report_mean[i, day]), report_variance[i, day]
+                move, precision, evidence[i, day] = _weigh_report(counts[day], expected, doubt, noise[day])
+                _update(state, cov, gain, move, precision)
+            for age in range(width):
+                slot = _slot(newest, age, width)
+                mean[i, day, age], variance[i, day, age] = state[slot] + offset[slot], cov[slot, slot]
+            if day == today:
+                _copy_by_age(cov, covariance[i], newest)

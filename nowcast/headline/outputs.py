@@ -92,7 +92,7 @@ def rt_quantiles(curve: FloatArray, covariance: FloatArray, lags: int, generatio
     total = pressure.sum(axis=1, keepdims=True)
     slope = np.eye(lags, width)
     np.subtract.at(slope, (ages[:, None], infectors.clip(max=width - 1)), pressure / total)
-    deviation = np.sqrt((np.einsum("li,ij->lj", slope, covariance) * slope).sum(axis=1)).clip(max=LARGEST_DEVIATION)
+    deviation = np.sqrt((np.einsum("li,ij->lj", slope, covariance) * slope).sum(axis=1).clip(0, LARGEST_DEVIATION**2))
     return np.exp(deviation[:, None] * GROWTH_DEVIATES) / total
 
 

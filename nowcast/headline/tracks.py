@@ -29,7 +29,7 @@ class Track:
     """One place's log infections. Today is the day before the nowcast date.
 
     curve : by age, as estimated today, back to before the first report.
-    covariance : (width, width) of its newest days.
+    covariance : (width, width) of its newest days. variance : of each of its days.
     first, revision, revision_variance : by day, the estimate then made at REPLAY_AGE, how far it has since moved,
         and the variance that the model expected of that move.
     earlier : (REPLAYS, 2, REPLAYED_AGES) the mean and variance by age, as estimated so many days ago, or NaN.
@@ -40,6 +40,7 @@ class Track:
 
     curve: FloatArray
     covariance: FloatArray
+    variance: FloatArray
     first: FloatArray
     revision: FloatArray
     revision_variance: FloatArray
@@ -124,6 +125,7 @@ def _track(blend: Blend, days: int, foreseen: FloatArray) -> Track:
     return Track(
         curve=curve,
         covariance=moments.covariance,
+        variance=settled,
         first=mean[:, REPLAY_AGE].copy(),
         revision=curve[replayed] - mean[:, REPLAY_AGE],
         revision_variance=variance[:, REPLAY_AGE] - settled[replayed],

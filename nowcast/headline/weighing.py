@@ -29,14 +29,14 @@ class Weighed(NamedTuple):
 
 
 def weigh(
-    onsets: Onsets, curves: Mapping[int, Gaussian], tracks: Mapping[int, Track], lags: int, doubt: float
+    onsets: Onsets, curves: Mapping[int, Gaussian], tracks: Mapping[int, Track], ages: int, doubt: float
 ) -> dict[int, Weighed]:
     """For the places whose line list is read. curves : the reports' own. doubt : of the delay, from 0 to 1."""
     both = _Curves(onsets, {place: curves[place].over(onsets.window) for place in onsets.source if place in curves})
     weights, weighed = _learn_weights(both, tracks), {}
     for place in both.reported:
         (curve, weight), waiting = both.blend(place, weights), 1 - onsets.by_age(place).seen[: onsets.window]
-        level = listed_level(onsets, place, curve.mean, lags)
+        level = listed_level(onsets, place, curve.mean, ages)
         weighed[place] = Weighed(curve.widened(UNKNOWN_WAITING * doubt * weight * waiting), weight, level)
     return weighed
 

@@ -47,7 +47,7 @@ def likelihood(cells: Cells, hazards: Hazards, point: FloatArray) -> Likelihood:
     shares, gradient = np.zeros((days, days)), np.zeros(split + len(by_delay))
     half = np.zeros((len(gradient), len(gradient)))
     odds = np.exp(point[:days]), np.exp(point[days:split]), np.exp(by_delay)
-    value = _add_onsets(*cells, misdated, *odds, hazards.first, shares, gradient, half)
+    value = _add_onsets(*cells, misdated, *odds, hazards.first, np.empty((3, len(by_delay))), shares, gradient, half)
     kept, gradient = slice(len(point)), np.append(gradient[:split], gradient[split:] @ basis)
     half[:, split : kept.stop] = half[:, split:] @ basis
     half[split : kept.stop, kept] = basis.T @ half[split:, kept]
@@ -63,6 +63,7 @@ def _add_onsets(
     effort: FloatArray,
     odds: FloatArray,
     first: int,
+    scratch: FloatArray,
     shares: FloatArray,
     gradient: FloatArray,
     half: FloatArray,
@@ -73,7 +74,7 @@ def _add_onsets(
     odds receive is a sum over the later cells.
     """
     days, value = len(onsets), 0.0
-    hazard, weight, score = np.empty(len(odds)), np.empty(len(odds)), np.empty(len(odds))
+    hazard, weight, score = scratch[0], scratch[1], scratch[2]
     for day in range(days):
         start, waiting = day + first, 1.0
         seen = min(len(odds), days - start)

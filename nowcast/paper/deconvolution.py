@@ -20,7 +20,7 @@ FOLDS = 3
 FORWARD_FOLDS = 7
 TIE = 1e-9  # Validation errors this close, relatively, are equal, and the smoother fit wins.
 PROMISED_GAP = 1e-6
-LEAST_BATCH = 150  # Series that share one set of Gram matrices.
+LEAST_BATCH = 400  # Series that share one set of Gram matrices.
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,9 @@ def _next_report(problem: Problem, day: int, infections: FloatArray) -> FloatArr
 
 
 def _squared_error(predicted: FloatArray, reports: FloatArray) -> FloatArray:
-    misfit = np.where(np.isnan(reports)[:, None], 0, predicted - reports[:, None])
+    misfit = predicted - reports[:, None]
+    series, day = np.nonzero(np.isnan(reports))
+    misfit[series, :, day] = 0
     return np.einsum("spd,spd->sp", misfit, misfit)
 
 

@@ -13,7 +13,7 @@ from nowcast.known import WEEK, Known, days_since_last
 from nowcast.results import Flag
 from nowcast.revisions.errors import PRIOR, error_covariance
 from nowcast.revisions.flags import falling_away, flag_completion
-from nowcast.revisions.issues import LAGS, Issues, by_lag, is_recent, read_issues
+from nowcast.revisions.issues import LAGS, Issues, by_issue, by_lag, is_recent, read_issues
 from nowcast.revisions.ladder import Ladder
 from nowcast.revisions.sums import Sums
 from nowcast.revisions.trend import Settled, settle
@@ -68,7 +68,7 @@ def complete(known: Known, settings: ModelSettings) -> Completion:
     reports, omitted = with_omitted_zeros(finite / unit, known.step == 1 and not known.is_share)
     issues = None
     if known.versions and known.step == 1:
-        versions = replace(known.versions, value=known.versions.value / unit)
+        versions = known.versions if unit == 1 else replace(known.versions, value=known.versions.value / unit)
         issues = read_issues(versions, np.where(own[:, None], reports, np.nan), omitted)
     unproven = issues is None or len(issues.days) < ENOUGH_ISSUES
     chosen = own & ((issues is not None and issues.revised) | (unproven and settings.completeness is not None))
@@ -175,8 +175,9 @@ def _learn(
 def _stalled_days(known: Known, reports: FloatArray, today: int) -> IntArray:
     """For each place, the days from the last issue that had a row for it to the newest issue."""
     last = np.zeros(len(reports), np.int64)
-    if known.versions:
-        np.maximum.at(last, known.versions.place, known.versions.issue * is_recent(known.versions))
+    if versions := known.versions:
+        for day, rows in by_issue(versions):
+            last[versions.place[rows][is_recent(versions, rows)]] = max(day, 0)
     return np.minimum(today - last, days_since_last(reports) - (known.days - today)).clip(0) * (last > 0)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +70,13 @@ class Issues:
             yield Issue(day, values[chosen], rewrote[chosen], np.nan_to_num(by_lag(rewritten, day)[chosen]))
 
 
-def is_recent(versions: Versions, rows: slice = slice(None)) -> BoolArray:
+def by_issue(versions: Versions) -> list[tuple[int, slice]]:
+    """Each issue's day and rows, oldest first."""
+    stops = [*(np.flatnonzero(versions.issue[1:] != versions.issue[:-1]) + 1).tolist(), len(versions.issue)]
+    return [(int(versions.issue[start]), slice(start, stop)) for start, stop in pairwise([0, *stops])]
+
+
+def is_recent(versions: Versions, rows: slice) -> BoolArray:
     """Whether rows are about days shortly before their issue. An issue without any such row has left the place out."""
     return versions.issue[rows] - versions.day[rows] <= RECENT_DAYS
 
@@ -82,7 +89,7 @@ def by_lag(series: FloatArray, day: int) -> FloatArray:
 
 def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> Issues | None:
     """None until two issues have been observed."""
-    days = np.unique(versions.issue[~versions.assumed]).clip(0)
+    days = np.array([max(day, 0) for day, rows in by_issue(versions) if not versions.assumed[rows].all()], np.int64)
     gaps = np.diff(days, prepend=-LONGEST_GAP - 1)
     if not (usable := (gaps > 0) & (gaps <= LONGEST_GAP)).any():
         return None
@@ -104,13 +111,14 @@ def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> 
 
 def _rows(versions: Versions, days: IntArray) -> Iterator[slice]:
     """For each day, the rows that came since the one before."""
-    stops = np.searchsorted(versions.issue, days, side="right").tolist()
+    stops = np.searchsorted(versions.issue, days.astype(versions.issue.dtype), side="right").tolist()
     return map(slice, [0, *stops], stops)
 
 
 def _first_issues(versions: Versions, places: int) -> FloatArray:
     first = np.full(places, np.inf)
-    np.minimum.at(first, versions.place, versions.issue.astype(float))
+    for day, rows in reversed(by_issue(versions)):
+        first[versions.place[rows]] = day
     return first
 
 

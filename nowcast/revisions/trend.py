@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nowcast.arrays import FloatArray, compiled
+from nowcast.arrays import FloatArray, compiled, inner
 from nowcast.habits.resistant import HALF_CASE
 from nowcast.habits.weekdays import ratio, weekday_factors
 from nowcast.known import WEEK
@@ -55,13 +55,14 @@ def settle(values: FloatArray, shares: FloatArray, churn: FloatArray, only_rises
     share = (np.nansum(seen, axis=0) + HALF_CASE * shares.mean(axis=0)) / (total + HALF_CASE)
     whole = ratio(total, present * (share >= WEEKDAY_SHARE), np.nan)
     exposure = weekday_factors(whole[None]) * present
-    fit = _filter(np.where(present > 0, total, np.nan)[None], share[None], churn, exposure, TOTAL)
+    fit = _follow(np.where(present > 0, total, np.nan)[None], share[None], churn, exposure, TOTAL)
     if len(values) > 1:
         guide = np.nan_to_num(fit[0]) + HALF_CASE
-        chance, shared = _doubts(guide, share, churn, TOTAL.share_error)
+        with np.errstate(all="ignore"):
+            chance, shared = _doubts(guide, share, churn, TOTAL.share_error)
         common = (guide / (total + HALF_CASE)) ** (shared / (shared + chance))
         exposure = np.repeat(ratio(guide, np.broadcast_to(present, guide.shape), 1), len(values), axis=0)
-        own = _filter(scaled * common, shares / common, churn, exposure, PLACE)
+        own = _follow(scaled * common, shares / common, churn, exposure, PLACE)
         own[1] = np.hypot(own[1], own[0] * fit[1] / guide)
         fit = own
     expected, deviation = fit[..., ::-1]
@@ -75,14 +76,14 @@ def _present(scaled: FloatArray) -> FloatArray:
     return size @ seen / size.sum()
 
 
-@compiled
+@inner
 def _doubts(mean: Any, share: Any, churn: Any, share_error: float) -> tuple[Any, Any]:
     """The two terms of the relative variance, for numbers or arrays: chance in single cases, and error in the share."""
     moving = np.abs(1 - share)
     return DISPERSION * (moving + churn) / (share * mean), (share_error * moving) ** 2 / np.sqrt(share)
 
 
-@compiled
+@inner
 def _first_level(scaled: FloatArray, exposure: FloatArray) -> float:
     cases, time, days = HALF_CASE, 0.0, 0
     for day in range(len(scaled)):
@@ -91,13 +92,19 @@ def _first_level(scaled: FloatArray, exposure: FloatArray) -> float:
     return np.log(cases / time)
 
 
-@compiled
-def _filter(scaled: FloatArray, shares: FloatArray, churn: FloatArray, exposure: FloatArray, walk: Walk) -> FloatArray:
-    """The parts of `Settled`, stacked, from (places, days) arrays that run oldest first.
-
-    The state is the log level and its growth; a, b and c are the level's variance, the covariance, and growth's.
-    """
+def _follow(scaled: FloatArray, shares: FloatArray, churn: FloatArray, exposure: FloatArray, walk: Walk) -> FloatArray:
+    """The parts of `Settled`, stacked, from (places, days) arrays that run oldest first."""
     fit = np.full((2, *scaled.shape), np.nan)
+    scaled, shares, exposure = map(np.ascontiguousarray, (scaled, shares, exposure))  # Or each layout is compiled.
+    _filter(scaled, shares, churn, exposure, walk, fit)
+    return fit
+
+
+@compiled
+def _filter(
+    scaled: FloatArray, shares: FloatArray, churn: FloatArray, exposure: FloatArray, walk: Walk, fit: FloatArray
+) -> None:
+    """The state is the log level and its growth; a, b and c are the level's variance, the covariance, and growth's."""
     for place in range(len(scaled)):
         level, growth = _first_level(scaled[place], exposure[place]), 0.0
         a, b, c = FIRST_LEVEL_VARIANCE, 0.0, FIRST_GROWTH_VARIANCE
@@ -118,4 +125,3 @@ def _filter(scaled: FloatArray, shares: FloatArray, churn: FloatArray, exposure:
             move = np.log(max(1 + a / both * min(surprise, SURPRISE * np.sqrt(both)), LEAST_CHANGE)) / a
             level, growth = level + a * move, growth + b * move
             a, b, c = a - a * a / both, b - a * b / both, c - b * b / both
-    return fit

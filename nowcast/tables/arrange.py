@@ -109,8 +109,13 @@ class _Grid:
     places: pd.Index
     days: int
 
+    def find(self, geo_values: pd.Series) -> IntArray:
+        """Each one's index among the places, or NO_PLACE."""
+        codes, distinct = pd.factorize(geo_values, use_na_sentinel=False)
+        return self.places.get_indexer(distinct).astype(np.int64)[codes]
+
     def spread(self, rows: pd.DataFrame) -> FloatArray:
-        place, lag = self.places.get_indexer(rows.geo_value), _lags(rows.time_value, self.as_of)
+        place, lag = self.find(rows.geo_value), _lags(rows.time_value, self.as_of)
         inside = (place != NO_PLACE) & (lag >= 1) & (lag <= self.days)
         values = np.full((len(self.places), self.days), np.nan)
         values[place[inside], -lag[inside]] = rows.value.to_numpy(float)[inside]
@@ -123,7 +128,7 @@ class _Grid:
 
 
 def _lags(days: pd.Series, as_of: date) -> IntArray:
-    return (np.datetime64(as_of) - days.to_numpy("datetime64[D]")).astype(np.int64)
+    return (np.datetime64(as_of) - days.to_numpy("datetime64[D]")).view(np.int64)
 
 
 def _with_suppressed(
@@ -150,15 +155,18 @@ def _earlier(
 
 
 def _versions(rows: pd.DataFrame | None, grid: _Grid) -> Versions | None:
+    """There can be tens of millions, so their indices are of 32 bits, and they are copied only to be put in order."""
     if rows is None:
         return None
-    place = grid.places.get_indexer(rows.geo_value).astype(np.int64)
-    day, issue = (grid.days - _lags(rows[column], grid.as_of) for column in ("time_value", "issue"))
+    place = grid.find(rows.geo_value).astype(np.int32)
+    day, issue = (grid.days - _lags(rows[name], grid.as_of).astype(np.int32) for name in ("time_value", "issue"))
     assumed = rows.assumed.to_numpy(bool) if "assumed" in rows else np.zeros(len(rows), bool)
-    inside = np.flatnonzero((place != NO_PLACE) & (day >= 0))
-    order = inside[np.argsort(issue[inside], kind="stable")]
-    value = rows.value.to_numpy(float)
-    return Versions(place[order], day[order], issue[order], value[order], assumed[order]) if len(order) else None
+    columns: list[np.ndarray] = [place, day, issue, rows.value.to_numpy(float), assumed]
+    inside = (place != NO_PLACE) & (day >= 0)
+    if not inside.all() or (issue[1:] < issue[:-1]).any():
+        order = np.flatnonzero(inside)[np.argsort(issue[inside], kind="stable")]
+        columns = [column[order] for column in columns]
+    return Versions(*columns) if inside.any() else None
 
 
 def _count_by_report_date(linelist: pd.DataFrame) -> pd.DataFrame:
@@ -210,7 +218,7 @@ def _linelist(rows: pd.DataFrame | None, grid: _Grid) -> LineList | None:
     if rows is None or (rows := rows[rows.onset_date.notna()]).empty:
         return None
     onset_lag, report_lag = _lags(rows.onset_date, grid.as_of), _lags(rows.report_date, grid.as_of)
-    place = grid.places.get_indexer(rows.geo_value).astype(np.int64)
+    place = grid.find(rows.geo_value)
     count, placed = rows["count"].to_numpy(float), bool(rows.geo_value.notna().any())
     return LineList(place, onset_lag, onset_lag - report_lag, count, int(report_lag.min()), placed)
 

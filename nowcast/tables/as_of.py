@@ -3,7 +3,10 @@
 from datetime import date
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+
+from nowcast.arrays import BoolArray
 
 
 class Versioned(NamedTuple):
@@ -30,7 +33,16 @@ def newest_rows(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
     if "issue" not in rows:
         return rows
     keys, value = VERSIONED[kind]
+    rows = rows[~_is_replaced_by_next(rows, keys)]  # In a table that is sorted by key, this leaves few to search.
     return rows.sort_values("issue", kind="stable").drop_duplicates(keys, keep="last").dropna(subset=value)
+
+
+def _is_replaced_by_next(rows: pd.DataFrame, keys: list[str]) -> BoolArray:
+    replaced, issue = np.zeros(len(rows), bool), rows.issue.array
+    replaced[:-1] = issue[:-1] <= issue[1:]
+    for column in (rows[key].array for key in keys):
+        replaced[:-1] &= pd.array(column[:-1] == column[1:], "boolean").to_numpy(bool, na_value=False)
+    return replaced
 
 
 def issued_by(kind: str, rows: pd.DataFrame, as_of: date) -> pd.DataFrame:
@@ -38,7 +50,7 @@ def issued_by(kind: str, rows: pd.DataFrame, as_of: date) -> pd.DataFrame:
     known = rows[VERSIONED[kind].day] < pd.Timestamp(as_of)
     if "issue" in rows:
         known &= rows.issue <= pd.Timestamp(as_of)
-    return rows[known]
+    return rows if known.all() else rows[known]
 
 
 def rows_as_of(kind: str, rows: pd.DataFrame, as_of: date) -> pd.DataFrame:

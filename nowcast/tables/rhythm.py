@@ -16,7 +16,7 @@ def usual_wait(versions: Versions | None, step: int) -> int:
     """
     waits = np.zeros(0, int)
     if versions:
-        last = np.flatnonzero(np.diff(versions.issue, append=np.inf))
+        last = np.flatnonzero(np.append(versions.issue[1:] != versions.issue[:-1], True))
         issues, newest = versions.issue[last], np.maximum.accumulate(versions.day)[last]
         waits = (issues[1:] - newest[:-1] - 2)[np.diff(newest) > 0][-ARRIVALS:]
     if len(waits) < LEAST_ARRIVALS:

@@ -17,10 +17,10 @@ def backfill(cli, data, first, *more):
 def test_an_interrupted_backfill_resumes_and_equals_daily_runs(cli, data, published, tmp_path, monkeypatch):
     from flows.runs import run as runs
 
-    def record_until_the_last(db, run, *arguments, record=runs.record):
-        if run.as_of == AS_OF:
+    def record_until_the_last(db, batch, *arguments, record=runs.record):
+        if batch[-1].as_of == AS_OF:
             raise OSError("interrupted")
-        return record(db, run, *arguments)
+        return record(db, batch, *arguments)
 
     with monkeypatch.context() as patch:
         patch.setattr(runs, "record", record_until_the_last)
@@ -71,6 +71,7 @@ def dask_scheduler(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_two_dask_workers_give_what_one_machine_does(cli, data, published, tmp_path, dask_scheduler):
     outcome = backfill(cli, data, 2, "--set", f"dask_scheduler={dask_scheduler.scheduler.address}")
     assert outcome.code == 0, outcome.err

@@ -38,6 +38,15 @@ def test_a_run_publishes_every_place_lag_and_relation(published):
     assert (published / "report.html").exists()
 
 
+def test_only_the_newest_dates_curves_are_kept_whatever_runs_after_it(cli, data, store):
+    kept = "SELECT DISTINCT run_id FROM internal.curves"
+    assert query(store, kept) == [(3,)]
+    assert cli("run", "--data", data, "--as-of", "2021-02-20", *QUICK).code == 0
+    assert query(store, kept) == [(3,)]
+    same = "FROM curves JOIN nowcasts USING (run_id, geo_value, time_value, count, listed) WHERE method = 'nowcast'"
+    assert len(query(store, same)) == 60
+
+
 def test_a_rerun_keeps_the_earlier_version_and_loads_nothing_twice(cli, data, store):
     loads, before = (
         query(store, "FROM loads ORDER BY ALL"),
@@ -157,6 +166,7 @@ def test_an_experiment_stays_out_of_nowcasts(cli, data, store):
     assert run(cli, data, AS_OF, "--experiment", "plain", "--set", "model.natural=false").code == 0
     latest = "SELECT (SELECT max(run_id) FROM nowcasts), (SELECT max(run_id) FROM nowcast_versions)"
     assert query(store, latest) == [(3, 4)]
+    assert query(store, "SELECT DISTINCT run_id FROM curves") == [(3,)]
 
 
 def test_a_date_in_the_future_is_refused(cli, data, tmp_path):

@@ -10,6 +10,7 @@ pytestmark = [needs_data, pytest.mark.slow]
 
 
 @pytest.mark.parametrize(("name", "as_of", "places"), [("us-states", "2021-01-14", 51), ("germany", "2020-10-01", 429)])
+@pytest.mark.sweep
 def test_a_run_publishes_every_place_and_is_reproduced(cli, tmp_path, name, as_of, places):
     assert cli("run", "--data", DATA / name, "--as-of", as_of, *QUICK).code == 0
     headline = "SELECT count(DISTINCT geo_value), count(*), count(rate) FROM nowcasts WHERE method = 'nowcast'"

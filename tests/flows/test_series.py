@@ -121,13 +121,14 @@ def run_until_killed(config, as_of, api):
     from flows.daily import daily
     from storage import store
 
-    sync = store._sync
-    store._sync = lambda path: os.kill(os.getpid(), signal.SIGKILL) if path.match("covid/generations") else sync(path)
+    sync = store.sync
+    store.sync = lambda path: os.kill(os.getpid(), signal.SIGKILL) if path.match("covid/generations") else sync(path)
     with temporary_settings({PREFECT_API_URL: api}):
         daily(as_of, config=config, store=config.with_name("store"), overrides=["report=false"])
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_a_kill_in_one_series_leaves_every_store_whole_and_the_next_run_does_the_rest(stores, cli, prefect_server):
     tomorrow = TODAY + timedelta(1)
     child = processes.Process(

@@ -124,3 +124,19 @@ def test_every_public_relation_has_a_comment_and_works_when_attached(store):
         relations = [name for name, _ in views] + [f"{name}('2022-01-01')" for name, _ in macros]
         rows = {name: len(db.execute(f"FROM {name}").fetchall()) for name in relations}
     assert rows["cases_as_of('2022-01-01')"] == rows["loads"] == 1
+
+
+def test_a_copy_that_did_not_reach_the_disk_is_not_published(store, monkeypatch):
+    def fail(path):
+        raise OSError("Input/output error")
+
+    monkeypatch.setattr("storage.files.sync", fail)
+    with pytest.raises(StoreError, match="Input/output error"):
+        add(store, "b")
+    assert query(store.folder, COUNT) == [(1,)]
+
+
+def test_a_file_system_that_copies_nothing_by_itself_gets_a_plain_copy(store, monkeypatch):
+    monkeypatch.setattr("os.copy_file_range", lambda *_: 0, raising=False)
+    add(store, "b")
+    assert query(store.folder, COUNT) == [(2,)]

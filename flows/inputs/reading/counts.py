@@ -5,9 +5,9 @@ import pandas as pd
 
 from flows.inputs.reading.account import Account, counted, listed, setting
 from nowcast.arrays import FloatArray
+from nowcast.known import PER
 from nowcast.tables.suppressed import BOUNDS
 
-PER = 100_000
 LEAST_RISES = 7  # Fewer say nothing about whether a series is a total.
 MOST_FALLS_OF_A_TOTAL = 0.05  # As a share of its changes: totals are corrected now and then.
 LEAST_FALLS_OF_COUNTS = 0.3

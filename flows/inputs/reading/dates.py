@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from flows.inputs.reading.account import column_setting, setting
 from flows.inputs.reading.cells import MISSING, Cells
-from flows.inputs.reading.limits import FIRST_YEAR, LAST_YEAR
-from flows.inputs.reading.names import DATES, SERIES
+from flows.inputs.reading.names import SERIES
 from flows.inputs.reading.spellings import ORDERS, Spelling, spelling
 from flows.inputs.reading.unusable import CLEAR_LEAD, is_few, tolerate
 from flows.inputs.reading.weeks import advice_on_numbers, holds_weeks, week_ends
 from flows.settings.tables import TableOptions
 from nowcast.arrays import BoolArray
+from nowcast.tables.columns import DATES, FIRST_YEAR, LAST_YEAR
 
 Days = NDArray[np.datetime64]
 
@@ -33,7 +33,7 @@ def read_dates(cells: Cells, options: TableOptions) -> dict[str, Days]:
     dates = {}
     for column, orders in zip(columns, possible, strict=True):
         days = column.in_range(column.decide(shared or orders, declared))
-        dates[column.ours] = days[cells.columns[column.ours].codes].astype("datetime64[s]")
+        dates[column.ours] = days.astype("datetime64[s]")[cells.columns[column.ours].codes]
     return dates
 
 

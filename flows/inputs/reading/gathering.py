@@ -1,7 +1,7 @@
 """Stream the used columns of a grid into cells."""
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,10 @@ from flows.inputs.reading.cells import Cells, Column
 from flows.inputs.reading.grid import Batch, Grid, Row, cell_text
 from flows.inputs.reading.layout import GROUP, Layout
 from flows.inputs.reading.limits import LONGEST_CELL, MOST_ROWS
-from flows.inputs.reading.names import DATES, NUMBERS
 from flows.inputs.reading.spellings import TIME
 from flows.inputs.reading.text import UNDECODED
 from nowcast.arrays import IntArray
+from nowcast.tables.columns import DATES, NUMBERS
 
 INVISIBLE = r"[\x00\x1a\x{200b}\x{feff}]|\x1b\[[0-9;]*m"  # The last are a terminal's colours.
 ROWS_BEFORE_RECOUNT = 1_000_000
@@ -27,14 +27,18 @@ def gather(grid: Grid, layout: Layout, *, personal: bool) -> Cells:
     positions = layout.columns | {f"if {position}": position for position in layout.conditions}
     positions |= {f"where {position}": position for position in layout.where}
     positions |= {GROUP + layout.name(position): position for position in layout.summed}
-    tables = _tables(grid, layout, positions)
+    tables = _tables(grid, layout, positions, _simple if personal else _encoded)
     parts = _reduced(tables, grid.account) if personal else _held(tables, grid.account)
     names = {ours: layout.name(position) for ours, position in positions.items()}
     names |= dict.fromkeys([layout.across, "value"], "") if layout.across else {}
     empty = dict.fromkeys(names, pa.array([], pa.string())) | dict.fromkeys(["line", "repeats"], pa.array([], "int64"))
     whole = pa.concat_tables(parts) if parts else pa.table(empty)
     columns = {ours: _column(name, whole[ours], ours in DATES) for ours, name in names.items()}
-    cells = Cells(grid.account, layout, columns, whole["line"].to_numpy(), whole["repeats"].to_numpy(), personal)
+    lines = whole["line"].to_numpy()
+    repeats = whole["repeats"].to_numpy() if personal else np.broadcast_to(np.int64(1), len(lines))
+    del parts, whole
+    pa.default_memory_pool().release_unused()
+    cells = Cells(grid.account, layout, columns, lines, repeats, personal)
     _require_legible(cells)
     return cells
 
@@ -70,7 +74,7 @@ def _reduced(tables: Iterator[pa.Table], account: Account) -> list[pa.Table]:
     """Counted again only once the new rows outnumber the old, so that the time stays linear."""
     parts: list[pa.Table] = []
     for table in tables:
-        parts.append(_without_times(table))
+        parts.append(_without_times(table).append_column("repeats", pa.repeat(1, len(table))))
         if sum(map(len, parts)) > 2 * len(parts[0]) + ROWS_BEFORE_RECOUNT:
             parts = [_counted(pa.concat_tables(parts))]
             _require_few(len(parts[0]), account)
@@ -82,11 +86,13 @@ def _require_few(rows: int, account: Account) -> None:
         raise account.error(f"it has over {MOST_ROWS:,} rows, which is the limit. Split it by period.")
 
 
-def _tables(grid: Grid, layout: Layout, positions: dict[str, int]) -> Iterator[pa.Table]:
+def _tables(
+    grid: Grid, layout: Layout, positions: dict[str, int], simplify: Callable[[pa.Array, bool], pa.Array]
+) -> Iterator[pa.Table]:
     for batch in grid.read(layout.header, layout.used):
         arrays = dict(zip(layout.used, batch.columns, strict=True))
-        columns = {ours: _simple(arrays[position], ours in NUMBERS) for ours, position in positions.items()}
-        table = pa.table(columns | {"line": batch.lines, "repeats": np.ones_like(batch.lines)})
+        columns = {ours: simplify(arrays[position], ours in NUMBERS) for ours, position in positions.items()}
+        table = pa.table(columns | {"line": batch.lines})
         if len(table):
             yield _made_long(table, Batch(batch.lines, [arrays[at] for at in layout.spread]), layout)
 
@@ -120,6 +126,15 @@ def _simple(array: pa.Array, number: bool) -> pa.Array:
     return array.cast(pa.string()).fill_null("")
 
 
+def _encoded(array: pa.Array, number: bool) -> pa.Array:
+    """As `_simple`, but with each distinct text held once."""
+    if pa.types.is_date(array.type) or pa.types.is_timestamp(array.type):
+        distinct = array.dictionary_encode(null_encoding="encode")
+        return pa.DictionaryArray.from_arrays(distinct.indices, _simple(distinct.dictionary, number))
+    array = _simple(array, number)
+    return array if pa.types.is_floating(array.type) else array.dictionary_encode()
+
+
 def _counted(table: pa.Table) -> pa.Table:
     keys = table.column_names[:-2]
     counts = table.group_by(keys, use_threads=False).aggregate([("line", "min"), ("repeats", "sum")])
@@ -138,7 +153,7 @@ def _without_times(table: pa.Table) -> pa.Table:
 
 def _column(name: str, cells: pa.ChunkedArray, dated: bool) -> Column:
     if pa.types.is_floating(cells.type):
-        return Column(name, cells.combine_chunks(), np.arange(len(cells)))
+        return Column(name, cells.combine_chunks(), np.arange(len(cells), dtype=np.int32))
     encoded = cells.dictionary_encode().combine_chunks()
     values = _cleaned(encoded.dictionary)
     values = (pc.replace_substring_regex(values, TIME, r"\1") if dated else values).dictionary_encode()

@@ -9,10 +9,11 @@ from flows.inputs.reading.account import column_setting, listed, quoted, setting
 from flows.inputs.reading.advice import Unsettled
 from flows.inputs.reading.candidates import choosing, columns_of_numbers
 from flows.inputs.reading.grid import Grid, Row
-from flows.inputs.reading.names import COLUMNS, REQUIRED, SERIES, names_weeks, plain, usual_names
+from flows.inputs.reading.names import SERIES, names_weeks, plain, usual_names
 from flows.inputs.reading.spellings import looks_like_date
 from flows.inputs.reading.week_codes import week_code
 from flows.settings.tables import Kind, TableOptions
+from nowcast.tables.columns import COLUMNS, REQUIRED
 
 ACROSS = {"places": "geo_value", "signals": "signal"}
 GROUP = "group "  # With its name in the file, our name for a column that is summed over.

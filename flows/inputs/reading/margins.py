@@ -6,9 +6,9 @@ import numpy as np
 
 from flows.inputs.reading.account import listed
 from flows.inputs.reading.cells import MISSING, Cells
-from flows.inputs.reading.names import DATES, NUMBERS
 from flows.inputs.reading.places import Gazetteer
 from nowcast.arrays import BoolArray
+from nowcast.tables.columns import DATES, NUMBERS
 
 TOTAL = r"(?:grand |sub)?(?:totals?|totale|totaal|total général|total geral|sum|summe|gesamt|insgesamt|合计|合計):?"
 UNIT = r"[(\[].*\pL.*[)\]]|[ymd]{2,4}[-/.][ymd]{2}[-/.][ymd]{2,4}|units?|text|code|date|days?|count|number|people|%"

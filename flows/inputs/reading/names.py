@@ -1,4 +1,4 @@
-"""The columns of each kind of table, and the names that they usually go by."""
+"""The names that the columns of each kind of table usually go by."""
 
 import re
 import unicodedata
@@ -6,26 +6,7 @@ from collections.abc import Sequence
 
 from flows.settings.tables import Kind, TableOptions
 
-_SERIES = ("geo_value", "time_value", "value", "issue")
-COLUMNS: dict[Kind, tuple[str, ...]] = {
-    "cases": _SERIES,
-    "ascertainment": _SERIES,
-    "indicators": ("signal", *_SERIES),
-    "linelist": ("geo_value", "onset_date", "report_date", "count", "issue"),
-    "delay": ("geo_value", "time_value", "delay", "probability"),
-    "geography": ("geo_value", "population", "parent", "name", "geo_type", "aliases"),
-}
-REQUIRED: dict[Kind, tuple[str, ...]] = {
-    "cases": ("time_value", "value"),
-    "ascertainment": ("time_value", "value"),
-    "indicators": ("time_value", "value"),
-    "linelist": ("report_date",),
-    "delay": ("delay", "probability"),
-    "geography": ("geo_value",),
-}
 SERIES: tuple[Kind, ...] = ("cases", "indicators", "ascertainment")
-DATES = ("time_value", "onset_date", "report_date", "issue")
-NUMBERS = ("value", "count", "delay", "probability", "population")
 
 # Each string is a rank of equally good names. Our own name comes before them all.
 _CODES = "fips fips_code county_fips geo_id geo_code location_code location_id place_code region_code area_code"

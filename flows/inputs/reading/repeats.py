@@ -15,9 +15,9 @@ NOT_KEYS = ("value", "count", "probability", "population", "parent", "name", "ge
 
 
 def one_row_per_key(rows: pd.DataFrame, grid: Grid, layout: Layout, options: TableOptions) -> pd.DataFrame:
-    """Sorted by key. A line list's equal rows are different people, and are summed. Other tables' must agree."""
+    """Sorted by key, in place. A line list's equal rows are different people, and are summed. Others must agree."""
     account, keys = grid.account, [name for name in rows.columns if name not in NOT_KEYS]
-    rows = rows.take(np.lexsort([_comparable(rows[name]) for name in ["line", *keys[::-1]]])).reset_index(drop=True)
+    _sort(rows, [*keys, "line"])
     repeated = _as_before(rows, keys)
     if not repeated.any():
         return rows
@@ -35,6 +35,14 @@ def one_row_per_key(rows: pd.DataFrame, grid: Grid, layout: Layout, options: Tab
     return rows[~repeated]
 
 
+def _sort(rows: pd.DataFrame, names: list[str]) -> None:
+    """A column at a time, so that a large table is never held twice."""
+    order = np.lexsort([_comparable(rows[name]) for name in names[::-1]])
+    rows.index = pd.RangeIndex(len(rows))
+    for name in rows.columns:
+        rows[name] = pd.Series(rows[name].array.take(order), copy=False)
+
+
 def _comparable(column: pd.Series) -> np.ndarray:
     """Integers that are equal where the cells are, empty ones included."""
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -43,7 +51,8 @@ def _comparable(column: pd.Series) -> np.ndarray:
 
 
 def _as_before(rows: pd.DataFrame, names: list[str]) -> np.ndarray:
-    same = np.arange(len(rows)) > 0
+    same = np.ones(len(rows), bool)
+    same[:1] = False
     for values in (_comparable(rows[name]) for name in names):
         same[1:] &= values[1:] == values[:-1]
     return same

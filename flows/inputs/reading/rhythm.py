@@ -1,26 +1,15 @@
 """Whether a series is daily or weekly, and which days a weekly row covers."""
 
-import numpy as np
 import pandas as pd
 
 from flows.inputs.reading.account import Account, quoted
 from flows.inputs.reading.names import names_first_days, names_last_days, names_mmwr
 from flows.settings.tables import TableOptions
-from nowcast.arrays import BoolArray
+from nowcast.tables.weeks import LEAST_WEEKS, weekly_rows
 
 WEEK = pd.Timedelta(days=7)
 REST_OF_WEEK = pd.Timedelta(days=6)
-LEAST_WEEKS = 3  # Fewer dates may share a weekday by chance.
 LEAST_SHARE_IN_STEP = 0.8  # Of the dates. A table with so many on one weekday was meant to be weekly.
-
-
-def weekly_rows(rows: pd.DataFrame, least_weeks: int = LEAST_WEEKS) -> BoolArray:
-    """Those of a series, or a signal, whose dates all fall on one weekday."""
-    weekly = np.zeros(len(rows), bool)
-    for positions in rows.groupby("signal").indices.values() if "signal" in rows else [slice(None)]:
-        days = pd.DatetimeIndex(rows.time_value.iloc[positions].unique())
-        weekly[positions] = len(days) >= least_weeks and days.day_of_week.nunique() == 1
-    return weekly
 
 
 def by_last_day(rows: pd.DataFrame, column: str, options: TableOptions, account: Account) -> pd.DataFrame:

@@ -14,13 +14,14 @@ from flows.inputs.reading.layout import Layout
 from flows.inputs.reading.margins import without_margins
 from flows.inputs.reading.names import names_totals
 from flows.inputs.reading.places import Gazetteer
-from flows.inputs.reading.rhythm import REST_OF_WEEK, by_last_day, weekly_rows
+from flows.inputs.reading.rhythm import REST_OF_WEEK, by_last_day
 from flows.inputs.reading.strays import without_strays
 from flows.inputs.reading.suppression import exact_rows
 from flows.inputs.reading.units import NOUNS, question_column, question_counts, require_in_range
 from flows.inputs.reading.weeks import with_years
 from flows.settings.tables import TableOptions
 from nowcast.known import Unit
+from nowcast.tables.weeks import weekly_rows
 
 VALUES = {
     "counts": "{} counts",

@@ -33,24 +33,32 @@ def without_strays(rows: pd.DataFrame, options: TableOptions, account: Account, 
             future = (rows[column] > pd.Timestamp(date.today() + ZONES)).to_numpy()
             if 2 * future.sum() < len(rows):  # Or the whole table is of a time to come.
                 rows = _set_aside(rows, future, column, AFTER_TODAY, "is after today", account)
-            far = _far(rows, column, one_each, 1) | _far(rows, column, one_each, -1)
+            by_day = _by_day(rows, column, one_each)
+            far = _far(rows, column, by_day, 1) | _far(rows, column, by_day, -1)
             span = f"{rows[column][~far].min():%F} to {rows[column][~far].max():%F}"
             rows = _set_aside(rows, far, column, "stray_dates", f"lies far from the rest ({span})", account)
         _check_span(rows, column, account)
     return rows
 
 
-def _far(rows: pd.DataFrame, column: str, one_each: bool, outward: int) -> BoolArray:
+def _by_day(rows: pd.DataFrame, column: str, one_each: bool) -> pd.DataFrame:
+    """The rows and the cases of each day, by its number."""
+    by_day = rows.groupby(column).size().to_frame("rows")
+    by_day["cases"] = rows.groupby(column)["count"].sum() if "count" in rows else by_day.rows
+    by_day.index = by_day.index.to_numpy("datetime64[D]").astype(np.int64)
+    return by_day.assign(rows=by_day.cases) if one_each else by_day
+
+
+def _far(rows: pd.DataFrame, column: str, by_day: pd.DataFrame, outward: int) -> BoolArray:
     """At the end of the table, or with `outward` at −1, at its start."""
-    numbers = outward * rows[column].to_numpy("datetime64[D]").astype(np.int64)
-    by_day = pd.DataFrame({"rows": rows["count"] if one_each else 1, "cases": rows.get("count", 1)}, rows.index)
-    by_day = by_day.groupby(numbers).sum()
+    by_day = by_day.set_axis(outward * by_day.index).sort_index()
     days, sizes, gaps = by_day.index.to_numpy(), by_day.rows.to_numpy(), np.diff(by_day.index)
     for stray in range(min(MOST_DATES, len(days) - LEAST_DATES), 0, -1):
         usual, edge = gaps[MOST_DATES:-stray][-NEARBY_DATES:].max(), days[-stray - 1]
-        beyond, listed = numbers > edge, "count" in rows or column == "issue"
-        if listed and sizes[-stray:].sum() > MOST_ROWS:
+        if ("count" in rows or column == "issue") and sizes[-stray:].sum() > MOST_ROWS:
             continue
+        last = pd.Timestamp(outward * edge, unit="D")
+        beyond = (rows[column] > last if outward > 0 else rows[column] < last).to_numpy()
         if gaps[-stray] >= max(LONG_GAP, LONG_TIMES_USUAL * usual):
             return beyond
         apart = (gaps[-stray:] >= max(LEAST_GAP, TIMES_USUAL * usual + 1)).all()
@@ -58,7 +66,7 @@ def _far(rows: pd.DataFrame, column: str, one_each: bool, outward: int) -> BoolA
             continue
         if "count" in rows:  # Where cases had become rare, a lone one is news, unless it fell ill among the rest.
             busy = by_day.cases[(days > edge - WEEK) & (days <= edge)].sum() >= WEEK * LEAST_SURE_LEVEL
-            among = outward * (rows.onset_date[beyond] - pd.Timestamp(outward * edge, unit="D")).dt.days <= 0
+            among = outward * (rows.onset_date[beyond] - last).dt.days <= 0
             if busy or among.all():
                 return beyond
         elif (full := np.median(sizes)) < LEAST_PLACES or 2 * sizes[-stray:].max() < full:  # Or the feed has resumed.

@@ -34,13 +34,14 @@ from flows.inputs.reading.names import SERIES
 from flows.inputs.reading.places import Gazetteer, only_listed
 from flows.inputs.reading.repeats import one_row_per_key
 from flows.inputs.reading.result import Reading
-from flows.inputs.reading.rhythm import REST_OF_WEEK, weekly_rows
+from flows.inputs.reading.rhythm import REST_OF_WEEK
 from flows.inputs.reading.selection import selected
 from flows.inputs.reading.strays import without_strays
 from flows.inputs.reading.tidy import typed_rows
 from flows.inputs.reading.typed import frame_grid
 from flows.settings.tables import Kind, TableOptions
 from nowcast.known import Unit
+from nowcast.tables.weeks import weekly_rows
 
 DEFAULTS = TableOptions()
 DAMAGE = (OSError, EOFError, UnicodeError, NotImplementedError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
@@ -77,6 +78,7 @@ def _read_file(
         if isinstance(error, OSError) and error.filename:
             raise account.error(f"it cannot be opened: {error.strerror}. Check the path.") from None
         raise account.error(f"it is damaged or cut off ({quoted(error)}). Export or download it again.") from None
+    pa.default_memory_pool().release_unused()
     progress(1.0)
     return reading
 

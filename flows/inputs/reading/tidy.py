@@ -10,8 +10,8 @@ from flows.inputs.reading.account import column_setting, counted, quoted, settin
 from flows.inputs.reading.cells import MISSING, Cells, only
 from flows.inputs.reading.dates import read_dates
 from flows.inputs.reading.layout import GROUP
-from flows.inputs.reading.limits import LONGEST_DELAY, MOST_SIGNALS
-from flows.inputs.reading.names import COLUMNS, DATES, NUMBERS, SERIES, plain
+from flows.inputs.reading.limits import MOST_SIGNALS
+from flows.inputs.reading.names import SERIES, plain
 from flows.inputs.reading.numbers import read_numbers
 from flows.inputs.reading.places import NO_PLACE, Gazetteer, read_places
 from flows.inputs.reading.selection import rows_holding
@@ -22,6 +22,7 @@ from flows.inputs.reading.weeks import with_years
 from flows.settings.tables import Kind, TableOptions
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.tables.arrange import ONLY_PLACE
+from nowcast.tables.columns import COLUMNS, DATES, LONGEST_DELAY, NUMBERS
 from nowcast.tables.suppressed import BOUNDS
 
 LEAST_NUMBERED_ROWS = 5
@@ -62,7 +63,7 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
     for ours, column in cells.columns.items():
         if ours.startswith(GROUP):
             filled[ours] = pd.Categorical(pd.array(column.values.to_pylist(), "str")).take(column.codes)
-    rows = pd.DataFrame(filled | {"line": cells.lines})
+    rows = pd.DataFrame(filled | {"line": cells.lines}, copy=False)
     return rows if usable.all() else only(rows, usable)
 
 

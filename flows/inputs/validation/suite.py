@@ -7,11 +7,13 @@ from typing import Any
 import great_expectations as gx
 import pandas as pd
 from great_expectations import expectations as gxe
+from great_expectations.execution_engine import pandas_execution_engine
 
-from flows.inputs.validation.checks import Check, has_rows
-from flows.inputs.validation.findings import Finding
+from nowcast.checks.findings import Finding
+from nowcast.checks.rules import Check, has_rows
 
 logging.getLogger("great_expectations.data_context.types.base").setLevel(logging.WARNING)  # It announces each context.
+pandas_execution_engine.HASH_THRESHOLD = 0  # Or it takes longer to fingerprint each table than to check it.
 
 
 def run_suite(source: str, frame: pd.DataFrame, checks: Sequence[Check], shown: Sequence[str]) -> list[Finding]:

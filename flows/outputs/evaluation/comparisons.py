@@ -28,7 +28,9 @@ class Comparison(NamedTuple):
 
 
 def compare(db: DuckDBPyConnection, hindsight: Hindsight) -> Iterator[Comparison]:
-    stored = _column(db, "SELECT DISTINCT method FROM internal.estimates SEMI JOIN main_runs USING (run_id) ORDER BY 1")
+    stored = _column(
+        db, "SELECT DISTINCT method FROM internal.all_estimates SEMI JOIN main_runs USING (run_id) ORDER BY 1"
+    )
     signals = [method for method in stored if method not in METHODS]
     yield Comparison("methods", ALL, point_scores(db, _MAIN, {"methods": [*METHODS, BASELINE]}))
     if HEADLINE in stored:
@@ -57,7 +59,7 @@ def _availability(db: DuckDBPyConnection, sensors: list[str]) -> pd.DataFrame:
     """The share of places and dates at which each sensor has a value, and at which all have."""
     query = """
         WITH given AS (
-            SELECT run_id, geo_value, lag, method FROM internal.estimates SEMI JOIN main_runs USING (run_id)
+            SELECT run_id, geo_value, lag, method FROM internal.all_estimates SEMI JOIN main_runs USING (run_id)
             WHERE list_contains($sensors, method)),
         counts AS (
             SELECT run_id, lag, method, count(*) AS total FROM (

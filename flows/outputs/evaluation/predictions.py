@@ -28,7 +28,7 @@ _TASKS = f"""
     WITH periods AS (
         SELECT as_of, geo_value, as_of - lag::INTEGER AS time_value, days, counts, lag <= stale_days AS ahead,
             if(ahead, lag - stale_days - 1, lag)::INTEGER AS step
-        FROM internal.predictions JOIN main_runs USING (run_id) JOIN runs USING (run_id, as_of)
+        FROM internal.all_predictions JOIN main_runs USING (run_id) JOIN runs USING (run_id, as_of)
         WHERE lag <= {SCORED_LAGS})
     SELECT as_of, geo_value, step AS lag, if(ahead, 'weeks ahead', if(days = 1, 'days', 'weeks')) AS stratum, counts,
         settled.total AS truth, if(ahead, if($share, 1, {WEEK}) * baseline.reports, seen.total) AS rival, scale

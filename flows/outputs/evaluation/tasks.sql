@@ -7,14 +7,14 @@ CREATE OR REPLACE TEMP VIEW main_runs AS SELECT run_id, as_of FROM chosen WHERE 
 
 CREATE OR REPLACE TEMP VIEW run_errors AS
 SELECT c.*, e.geo_value, lag::INTEGER AS lag, method, abs(e.count - t.count) * scale AS error
-FROM internal.estimates AS e JOIN chosen AS c USING (run_id)
+FROM internal.all_estimates AS e JOIN chosen AS c USING (run_id)
 JOIN truth AS t ON t.geo_value = e.geo_value AND t.time_value = as_of - lag::INTEGER;
 
 CREATE OR REPLACE TEMP VIEW main_errors AS
 SELECT as_of, geo_value, lag, method, error FROM run_errors SEMI JOIN main_runs USING (run_id)
 UNION ALL
 SELECT as_of, b.geo_value, lag, 'mean7', abs(b.infections - t.count) * scale
-FROM baseline AS b CROSS JOIN (SELECT DISTINCT lag::INTEGER AS lag FROM internal.estimates SEMI JOIN main_runs USING (run_id))
+FROM baseline AS b CROSS JOIN (SELECT DISTINCT lag::INTEGER AS lag FROM internal.all_estimates SEMI JOIN main_runs USING (run_id))
 JOIN truth AS t ON t.geo_value = b.geo_value AND t.time_value = as_of - lag;
 
 CREATE OR REPLACE TEMP VIEW nowcast_levels AS
@@ -35,7 +35,7 @@ UNPIVOT (
 -- A region is a parent and those of its children that are fused with it, as a state and its large counties.
 CREATE OR REPLACE TEMP VIEW region_sizes AS
 WITH fused AS (
-    SELECT DISTINCT geo_value, parent FROM internal.estimates SEMI JOIN main_runs USING (run_id)
+    SELECT DISTINCT geo_value, parent FROM internal.all_estimates SEMI JOIN main_runs USING (run_id)
     LEFT JOIN geography USING (geo_value) WHERE method IN ('regression', 'ridge', 'lasso', 'kf_sf')
 ), regions AS (
     SELECT geo_value, if(parent IS NULL OR geo_value IN (SELECT parent FROM fused), geo_value, parent) AS head FROM fused

@@ -17,6 +17,7 @@ from nowcast.model import fit_weeks
 from nowcast.results import QUANTILES
 from nowcast.settings import ModelSettings
 from storage.inputs import newest_geography
+from storage.packing import LARGEST_ERROR, is_packed
 from storage.sights import sight_of_run
 
 TOLERANCE, ROUNDING = 1e-3, 0.01  # Relative; and in cases, which are stored with two decimals.
@@ -40,7 +41,9 @@ def recompute_paths(db: DuckDBPyConnection, run: dict[str, Any]) -> Paths:
         sight_of_run(db, run["run_id"]),
         run["as_of"],
     )
-    query = "SELECT geo_value, $2::DATE - lag::INTEGER, counts FROM internal.predictions WHERE run_id = $1 AND days = 7"
+    query = """
+        SELECT geo_value, $2::DATE - lag::INTEGER, counts FROM internal.all_predictions
+        WHERE run_id = $1 AND days = 7"""
     again = f"Publish it again with `nowcast run --as-of {as_of}`."
     if not (published := db.execute(query, [run["run_id"], as_of]).fetchall()):
         raise NowcastError(f"The run as of {as_of} has no predictions, which need the method nowcast. {again}")
@@ -49,10 +52,10 @@ def recompute_paths(db: DuckDBPyConnection, run: dict[str, Any]) -> Paths:
     for place, (lags, draws) in fit_weeks(known, model).items():
         if (lags < 0).any():
             weeks[codes[place]] = {as_of - timedelta(lag): own for lag, own in zip(lags.tolist(), draws, strict=True)}
-    slack = ROUNDING * (known.unit in COUNTED)
+    share, slack = LARGEST_ERROR if is_packed(len(codes)) else TOLERANCE, ROUNDING * (known.unit in COUNTED)
     for code, week, stored in published:
         own = weeks.get(code, {}).get(week)
-        if own is not None and not np.allclose(quantiles_of(own, QUANTILES), stored, TOLERANCE, slack + 1e-9):
+        if own is not None and not np.allclose(quantiles_of(own, QUANTILES), stored, share, slack + 1e-9):
             raise NowcastError(f"Today's model does not give the predictions published as of {as_of}. {again}")
     populations = dict(zip(codes, known.places.population.tolist(), strict=True))
     return Paths(as_of, known.unit, weeks, populations, Gazetteer.of(newest_geography(db, sight), codes))

@@ -1,107 +1,145 @@
-"""The numbers in the report, read from the store. Series run oldest first, and are counts if the cases are."""
+"""The numbers that the report draws, read from the store. Series run oldest first, and are counts if the cases are."""
 
+import logging
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
-from flows.outputs.tables import Table, queried
-from flows.runs.history import read_reports
-from nowcast.arrays import FloatArray
-from nowcast.habits.gaps import daily_values
-from nowcast.known import COUNTED, Known
-from storage.rows import records, scalar
+from flows.outputs.report.series import Series
+from flows.runs.history import read_known
+from flows.runs.results import result_tables
+from nowcast.known import COUNTED, WEEK, Known
+from nowcast.model import fit_nowcast
+from nowcast.results import CURVE_DAYS
+from nowcast.settings import HEADLINE, ModelSettings
+from storage.packing import is_packed
+from storage.rows import records
+from storage.runs import stored_results
 from storage.sights import sight_of_run
 
-DAYS = 84
-EARLIER_NOWCASTS = 5
-DAYS_BETWEEN_EARLIER = 3
+DAILY_LAGS, THINNED_STEP = 14, 5  # With many places, the older days of a curve are thinned out.
+SETTLING_DAYS = 84
 MOST_FLAGS = 12
+EXACT = 7  # Digits, of what was reported.
+EARLIER_NOWCASTS = (1, 3, 5)  # The least age in days, the least days between two, and how many.
+EARLIER_PREDICTIONS = (7, 6, 4)
+CURVES = ("lower", "count", "upper", "rt_lower", "rt", "rt_upper", "listed")
 
+log = logging.getLogger(__name__)
 
-def _rounded(value: str) -> str:
-    """SQL for a number cut to the digits that a reader can use, which halves the file."""
-    return f"round({value}::DOUBLE, if({value} < 10, 2, 1) + $digits)"
-
-
-def _bands(order: str) -> str:
-    """SQL for five lists, from a row's 23 quantiles: 5%, 25%, the median, 75% and 95%."""
-    return ", ".join(f"list({_rounded(f'counts[{entry}]')} ORDER BY {order})" for entry in (3, 7, 12, 17, 21))
-
-
-_TREND = ", ".join(f"list(round({name}::DOUBLE, 3) ORDER BY lag DESC)" for name in ("rt_lower", "rt", "rt_upper"))
-
-_PLACES = f"""
-    SELECT geo_value AS code, coalesce(g.name, geo_value) AS name, g.parent,
-        if($counted, p.population, NULL) AS population, nowcast, forecast, rt, growth, growing, grew,
-        coalesce(flags, []) AS flags, coalesce(low, false) AS low, coalesce(earlier, []) AS earlier
-    FROM (FROM internal.places WHERE run_id = $run) AS p
-    LEFT JOIN geography AS g USING (geo_value)
+_SUMMARIES = f"""
+    SELECT geo_value AS code, coalesce(trend, 'not estimated') AS trend, growing, growth, grew,
+        coalesce(before, 'not estimated') AS "trendBefore", coalesce(flags, []) AS flags, coalesce(low, false) AS low
+    FROM (FROM internal.places WHERE run_id = $1)
     LEFT JOIN (
-        SELECT geo_value, [{_bands("lag DESC")}] AS nowcast FROM internal.quantiles WHERE run_id = $run GROUP BY 1
+        SELECT geo_value, trend, round(probability_growing::DOUBLE, 3) AS growing, [
+            round(growth_rate_lower::DOUBLE, 4), round(growth_rate::DOUBLE, 4), round(growth_rate_upper::DOUBLE, 4)
+        ] AS growth FROM growth WHERE run_id = $1 AND lag = 1
     ) USING (geo_value)
     LEFT JOIN (
-        SELECT geo_value, [{_bands("horizon")}] AS forecast FROM internal.forecasts WHERE run_id = $run GROUP BY 1
-    ) USING (geo_value)
-    LEFT JOIN (
-        SELECT geo_value, [{_TREND}] AS rt, round(arg_min_null(probability_growing, lag)::DOUBLE, 3) AS growing,
-            round(any_value(probability_growing) FILTER (lag = 8)::DOUBLE, 3) AS grew,
-            [round(arg_min_null(growth_rate_lower, lag)::DOUBLE, 4),
-                round(arg_min_null(growth_rate, lag)::DOUBLE, 4),
-                round(arg_min_null(growth_rate_upper, lag)::DOUBLE, 4)] AS growth
-        FROM internal.growth WHERE run_id = $run GROUP BY 1
+        SELECT geo_value, trend AS before, round(probability_growing::DOUBLE, 3) AS grew
+        FROM growth WHERE run_id = $1 AND lag = 8
     ) USING (geo_value)
     LEFT JOIN (
         SELECT geo_value, list([flag, lag::VARCHAR, detail] ORDER BY lag NULLS FIRST, flag)[:{MOST_FLAGS}] AS flags,
             bool_or(flag = 'low_count') AS low
-        FROM internal.flags WHERE run_id = $run GROUP BY 1
-    ) USING (geo_value)
-    LEFT JOIN (
-        SELECT geo_value, list({{age: age, counts: counts}} ORDER BY age DESC) AS earlier FROM (
-            SELECT geo_value, $as_of::DATE - as_of AS age,
-                list({_rounded("coalesce(count, value)")} ORDER BY lag DESC) AS counts
-            FROM nowcast_versions WHERE method = 'nowcast' AND run_id IN (SELECT unnest($earlier::INTEGER[]))
-            GROUP BY 1, 2
-        ) GROUP BY 1
+        FROM internal.flags WHERE run_id = $1 GROUP BY 1
     ) USING (geo_value)
     ORDER BY code"""
+_BAND = "SELECT geo_value, lag, counts[3], counts[12], counts[21] FROM internal.all_{} run_id = ?"
+_RT = "SELECT geo_value, lag, rt_lower, rt, rt_upper FROM internal.all_growth WHERE run_id = ?"
+_LEVELS = "SELECT geo_value, lag, count FROM internal.all_estimates WHERE method = 'nowcast' AND run_id = ?"
 
 
-def places(db: DuckDBPyConnection, run: dict[str, Any]) -> list[dict[str, Any]]:
-    counted = run["unit"] in COUNTED
-    digits = 0 if counted else 4 if run["unit"] == "proportion" else 2  # More than for counts.
-    keys = {"run": run["run_id"], "as_of": run["as_of"], "earlier": _earlier_runs(db, run)}
-    keys |= {"counted": counted, "digits": digits}
-    rows = db.sql(_PLACES, params=keys).to_arrow_table().to_pylist()
-    known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), DAYS)
-    reports = dict(zip(known.places.geo_value, _by_day(known).round(2 + digits), strict=True))
-    for row in rows:
-        values = reports.get(row["code"], np.array([])).tolist()
-        row["reports"] = [None if value != value else int(value) if value.is_integer() else value for value in values]
-    return rows
+def report_content(
+    db: DuckDBPyConnection, run: dict[str, Any], known: Known, geography: pd.DataFrame
+) -> dict[str, Any]:
+    """A place's series is a list of rows, such as a band's three. `lags` says which days their entries are of.
+
+    It holds arrays, and NaN for what is absent.
+    """
+    places = records(db, _SUMMARIES, run["run_id"])
+    series = Series(db, pd.Index([place["code"] for place in places]))
+    drawn = min(known.days, CURVE_DAYS if known.step == WEEK else SETTLING_DAYS + WEEK)
+    newest, content = known.days_late + 1, {"asOf": str(run["as_of"]), "step": known.step, "unit": known.unit}
+    row = pd.Index(known.places.geo_value).get_indexer(series.codes)
+    reports = np.vstack([known.reports, np.full(known.days, np.nan)])[row, None, ::-1]
+    series.add("reports", reports, np.arange(newest, max(drawn, newest) + 1, known.step), digits=EXACT)
+    _add_curves(series, run)
+    for name, days in (("days", 1), ("weeks", WEEK)):
+        series.read(
+            name, _BAND.format(f"predictions WHERE days = {days} AND lag <= {SETTLING_DAYS} AND"), run["run_id"]
+        )
+    earlier = _add_earlier(series, run)
+    described = geography.set_index("geo_value").reindex(series.codes)
+    populations = np.append(known.places.population, np.nan)[row] if known.unit in COUNTED else row * np.nan
+    for index, (place, name, parent) in enumerate(zip(places, described.name, described.parent, strict=True)):
+        place |= {"name": name, "parent": parent, "population": populations[index]}
+        place["series"] = {name: rows[index] for name, rows in series.values.items() if index in rows}
+    return content | {"lags": series.lags, "earlier": earlier, "places": places, "delay": _delay(db, run["run_id"])}
 
 
-def _by_day(known: Known) -> FloatArray:
-    """A week's days share its total, or have its share, as its estimates do."""
-    if known.step == 1:
-        return known.reports
-    values, unknown = daily_values(known)
-    return np.where(unknown, np.nan, values)
+def _add_curves(series: Series, run: dict[str, Any]) -> None:
+    """The days that the run published are always its own, even if the rest is computed again."""
+    stored = stored_results(series.db, "curves", run["run_id"])
+    curves = stored if len(stored) else _recomputed_curves(series.db, run) or stored
+    grid = np.full((len(series.codes) + 1, len(CURVES), CURVE_DAYS), np.nan)
+    for entry, name in enumerate(CURVES):
+        values = pc.list_flatten(curves[name]).to_numpy().reshape(-1, CURVE_DAYS)
+        grid[series.codes.get_indexer(curves["geo_value"].to_pylist()), entry] = values
+    infections, rt, listed = np.split(grid[:-1], (3, 6), axis=1)
+    for part, query in () if len(stored) else ((infections, _BAND.format("quantiles WHERE")), (rt, _RT)):
+        published, _ = series.grid(query, run["run_id"])
+        part[..., : published.shape[-1]] = published
+    lags = 1 + np.flatnonzero(~np.isnan(infections).all(axis=(0, 1)))
+    drawn = lags[(lags <= DAILY_LAGS) | (lags % THINNED_STEP == 0)] if is_packed(len(series.codes)) else lags
+    series.add("infections", infections, drawn)
+    series.add("rt", rt, drawn, digits=4)
+    series.add("listed", np.where(listed.any(axis=2, keepdims=True), listed, np.nan), lags, digits=EXACT)
 
 
-def _earlier_runs(db: DuckDBPyConnection, run: dict[str, Any]) -> list[int]:
-    """What was said on the previous date, and on some before it, a few days apart."""
+def _recomputed_curves(db: DuckDBPyConnection, run: dict[str, Any]) -> pa.Table | None:
+    try:
+        model = ModelSettings.model_validate_json(run["settings"])
+        if HEADLINE not in model.methods:
+            return None
+        model = model.model_copy(update={"methods": (HEADLINE,)})
+        known = read_known(db, run["as_of"], model, sight_of_run(db, run["run_id"]))
+        return result_tables(fit_nowcast(known, model))["curves"]
+    except ValueError as error:  # Settings or inputs that are no longer accepted.
+        log.warning("The curves as of %s could not be computed again: %s", run["as_of"], error)
+        return None
+
+
+def _add_earlier(series: Series, run: dict[str, Any]) -> dict[str, list[int]]:
+    """What some earlier runs said. Returns their ages; each has a series such as `nowcast 4`."""
     query = """
-        SELECT run_id, $1::DATE - as_of FROM runs SEMI JOIN internal.runs_of_record USING (run_id)
+        SELECT $1::DATE - as_of, run_id, stale_days FROM runs SEMI JOIN internal.runs_of_record USING (run_id)
         WHERE $1::DATE - as_of BETWEEN 1 AND $2 ORDER BY as_of DESC"""
-    chosen: dict[int, int] = {}
-    for run_id, age in db.execute(query, [run["as_of"], DAYS]).fetchall():
-        if not chosen or age >= max(chosen) + DAYS_BETWEEN_EARLIER:
-            chosen[age] = run_id
-    return list(chosen.values())[:EARLIER_NOWCASTS]
+    runs = {age: rest for age, *rest in series.db.execute(query, [run["as_of"], SETTLING_DAYS]).fetchall()}
+    ages = {"nowcast": _spaced(list(runs), *EARLIER_NOWCASTS), "weeks": _spaced(list(runs), *EARLIER_PREDICTIONS)}
+    for age in ages["nowcast"]:
+        series.read(f"nowcast {age}", _LEVELS, runs[age][0], age)
+    for age in ages["weeks"]:
+        run_id, stale_days = runs[age]
+        periods = f"predictions WHERE days = 7 AND lag BETWEEN {-age} AND {stale_days + 1} AND"
+        series.read(f"weeks {age}", _BAND.format(periods), run_id, age)
+    return ages
 
 
-def delay_history(db: DuckDBPyConnection, run_id: int) -> list[dict[str, Any]]:
+def _spaced(ages: list[int], least: int, apart: int, most: int) -> list[int]:
+    chosen: list[int] = []
+    for age in ages:
+        if age >= (chosen[-1] + apart if chosen else least):
+            chosen.append(age)
+    return chosen[:most]
+
+
+def _delay(db: DuckDBPyConnection, run_id: int) -> list[dict[str, Any]]:
     """The common delay's mean, and its 10% and 90% points, by day."""
     query = """
         SELECT time_value::VARCHAR AS day, round(sum(delay * probability), 2) AS mean,
@@ -111,31 +149,3 @@ def delay_history(db: DuckDBPyConnection, run_id: int) -> list[dict[str, Any]]:
             FROM delays WHERE run_id = ? AND geo_value IS NULL
         ) GROUP BY time_value ORDER BY time_value"""
     return records(db, query, run_id)
-
-
-def accuracy(db: DuckDBPyConnection) -> list[Table]:
-    """From the newest evaluation, if there has been one."""
-    unit = scalar(db, "SELECT any_value(unit) FROM scores")
-    if unit is None:
-        return []
-    query = """
-        SELECT lag AS "days back",
-            any_value(value) FILTER (method = 'nowcast' AND metric = 'mae') AS "mean error",
-            any_value(value) FILTER (method = 'mean7' AND metric = 'mae') AS "error of the 7-day mean",
-            (100 * any_value(value) FILTER (metric = 'coverage_50'))::INTEGER AS "% within the 50% band",
-            (100 * any_value(value) FILTER (metric = 'coverage_90'))::INTEGER AS "% within the 90% band",
-            max(tasks) AS "nowcasts scored"
-        FROM scores WHERE comparison = 'headline' AND lag > 0 GROUP BY lag ORDER BY lag"""
-    query_truth = (
-        "SELECT truth || ' infections as of ' || as_of FROM finalized SEMI JOIN scores USING (truth_id) LIMIT 1"
-    )
-    units = {"rate": "cases per 100,000 and day", "count": "cases per day"}
-    title = f"Against {scalar(db, query_truth)}, in {units.get(unit, unit)}"
-    return [queried(db, title, query, "The headline was not scored.")]
-
-
-def later_failure(db: DuckDBPyConnection, run: dict[str, Any]) -> dict[str, Any] | None:
-    query = """
-        FROM runs WHERE status = 'failed' AND kind <> 'experiment' AND run_id > ? AND as_of >= ?
-        ORDER BY run_id DESC LIMIT 1"""
-    return next(iter(records(db, query, run["run_id"], run["as_of"])), None)

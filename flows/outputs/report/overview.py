@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -10,11 +11,12 @@ from urllib.parse import quote
 
 from duckdb import DuckDBPyConnection
 
-from flows.outputs.report.content import later_failure
-from flows.outputs.report.page import write_page
+from flows.errors import InputError
+from flows.outputs.report.maps import TrendMap, trend_map
+from flows.outputs.report.page import described, write_page
 from storage.errors import StoreError
 from storage.rows import records, scalar
-from storage.runs import find_run, is_published
+from storage.runs import find_run, is_published, later_failure
 from storage.store import Store
 
 UNITS = {"counts": "cases", "percent": "percent", "proportion": "proportion"}
@@ -40,20 +42,23 @@ class Column:
     as_of: date | None = None
     week: date | None = None
     unit: str = ""
+    map: TrendMap | None = None
     places: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def count(self, trends: tuple[str, ...]) -> int:
         return sum(place["trend"] in trends for place in self.places.values())
 
 
-def write_overview(stores: Path, reports: Mapping[str, Path], path: Path, as_of: date | None = None) -> None:
+def write_overview(
+    stores: Path, reports: Mapping[str, Path], path: Path, as_of: date | None = None, map_file: Path | None = None
+) -> None:
     """stores : the folder that holds them. reports : each series, and its page to link to."""
     columns = []
     for name, report in reports.items():
         column, folder = Column(name), stores / name
         try:
             with Store(folder).read() as db:
-                _fill(column, db, as_of)
+                _fill(column, db, as_of, map_file)
         except StoreError as error:
             column.problem = str(error) if folder.exists() else "It has not run yet."
         if column.as_of and report.exists():
@@ -73,7 +78,7 @@ def write_overview(stores: Path, reports: Mapping[str, Path], path: Path, as_of:
     )
 
 
-def _fill(column: Column, db: DuckDBPyConnection, as_of: date | None) -> None:
+def _fill(column: Column, db: DuckDBPyConnection, as_of: date | None, map_file: Path | None) -> None:
     if not is_published(db):
         error = scalar(db, "SELECT arg_max(error, run_id) FROM runs WHERE kind <> 'experiment'")
         column.problem = f"Nothing is published. {error or ''}"
@@ -82,9 +87,14 @@ def _fill(column: Column, db: DuckDBPyConnection, as_of: date | None) -> None:
     column.as_of, column.unit = run["as_of"], UNITS.get(run["unit"], "rate")
     column.week = scalar(db, "SELECT as_of + 6 - stale_days FROM runs WHERE run_id = ?", run["run_id"])
     column.places = {place["code"]: place for place in records(db, _PLACES, run["run_id"], column.week)}
+    with suppress(InputError):  # The series' own report tells of it, unless that has another map.
+        trends = {code: place["trend"] for code, place in column.places.items()}
+        column.map = trend_map(map_file, described(db, run["run_id"], db.sql("FROM geography").df()), trends)
     if failure := None if as_of else later_failure(db, run):
         column.problem = f"A later run, as of {failure['as_of']}, failed. {failure['error']}"
 
 
 def _amount(value: float, unit: str) -> str:
-    return f"{value:,.0f}" if unit == "cases" or value >= 100 else f"{float(f'{value:.3g}'):f}".rstrip("0").rstrip(".")
+    value = float(f"{value:.3g}")
+    text = f"{value:,.0f}" if unit == "cases" or value >= 100 else f"{value:f}".rstrip("0").rstrip(".")
+    return text + "%" * (unit == "percent")

@@ -56,7 +56,7 @@ class ExactSolver:
         else:
             outputs = np.empty((*lam.shape, measure(np.zeros((1, self.problem.unknowns))).shape[1]))
             violation = np.full(lam.shape, np.inf)
-        for row, step in np.argwhere(~(violation <= MOST_VALIDATION_VIOLATION)):
+        for row, step in zip(*np.nonzero(~(violation <= MOST_VALIDATION_VIOLATION)), strict=True):
             x, _ = self._solve_safely(reports[row], lam[row, step], gamma[row, step], BANDED_VALIDATION_GAP)
             outputs[row, step] = measure(x[None])[0]
         return outputs

@@ -68,14 +68,18 @@ class KnotBasis:
             return np.where(gap == 0, 0, gap / (squares + penalty))
 
 
-@compiled
 def _product(left: FloatArray, right: FloatArray) -> FloatArray:
     """left @ right, skipping zeros. BLAS would wake its threads, and round a row differently in another batch."""
     product = np.zeros((len(left), right.shape[1]))
+    _add_product(left, right, product)
+    return product
+
+
+@compiled
+def _add_product(left: FloatArray, right: FloatArray, product: FloatArray) -> None:
     for i in range(len(left)):
         for k in range(len(right)):
             weight = left[i, k]
             if weight != 0:
                 for j in range(right.shape[1]):
                     product[i, j] += weight * right[k, j]
-    return product

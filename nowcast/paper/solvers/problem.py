@@ -47,7 +47,10 @@ class Problem:
 
     def expected_reports(self, infections: FloatArray, days: slice = slice(None)) -> FloatArray:
         """P x on those report days."""
-        return _convolve(self.band, np.ascontiguousarray(infections), np.arange(len(self.band))[days].copy())
+        chosen = np.arange(len(self.band))[days].copy()
+        reports = np.empty((len(infections), len(chosen)))
+        _convolve(self.band, np.ascontiguousarray(infections), chosen, reports)
+        return reports
 
     def tapered_slopes(self, infections: FloatArray) -> FloatArray:
         """The values whose squares γ multiplies."""
@@ -61,10 +64,18 @@ class Problem:
 
 def integrate(differences: FloatArray) -> FloatArray:
     """Series from their fourth differences followed by −Δ³x, Δ²x, −Δx and x at the end."""
-    backwards = differences[:, ::-1].copy()
-    for order in reversed(range(ORDER)):
-        np.cumsum(backwards[:, order:], axis=1, out=backwards[:, order:])
-    return backwards[:, ::-1].copy()
+    series = np.array(differences, order="C")
+    _sum_backwards(series)
+    return series
+
+
+@compiled
+def _sum_backwards(series: FloatArray) -> None:
+    for row in range(len(series)):
+        for order in range(ORDER):
+            total = 0.0
+            for day in range(series.shape[1] - ORDER + order, -1, -1):
+                total = series[row, day] = total + series[row, day]
 
 
 def without_rounding_noise(infections: FloatArray) -> FloatArray:
@@ -80,12 +91,10 @@ def without_rounding_noise(infections: FloatArray) -> FloatArray:
 
 
 @compiled
-def _convolve(band: FloatArray, infections: FloatArray, days: np.ndarray) -> FloatArray:
-    reports = np.empty((len(infections), len(days)))
+def _convolve(band: FloatArray, infections: FloatArray, days: np.ndarray, reports: FloatArray) -> None:
     for series in range(len(infections)):
         for column in range(len(days)):
             day, total = np.uint64(days[column]), 0.0
             for k in range(band.shape[1]):
                 total += band[day, k] * infections[series, day + np.uint64(k)]
             reports[series, column] = total
-    return reports

@@ -92,6 +92,7 @@ def test_the_study_has_every_comparison_and_figure(studied):
     assert {"methods-mae", "fusion-rank", "availability-availability", "experiment-truncation-delay_l1"} <= figures
 
 
+@pytest.mark.sweep
 def test_each_truth_is_a_version_and_observed_onsets_agree_with_finalized(cli, studied, tmp_path):
     from tests.helpers import copy_store
 

@@ -1,10 +1,17 @@
 """The report in a real browser, and users' text in every output."""
 
+import json
+import re
 import shutil
+from datetime import timedelta
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
+import nowcast
+from flows.demo.simulation import outlines
 from tests.helpers import AS_OF, copy_store, query
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -55,40 +62,101 @@ def test_the_overview_shows_each_series_trend_and_leads_to_that_place(browse, pu
     assert page.inner_text("h1").startswith("rsv: ")
 
 
+def drawn(page, chart, name):
+    """A trace's values by day."""
+    trace = page.evaluate(f"document.getElementById('{chart}').data.find(trace => trace.name === '{name}')")
+    return dict(zip(trace["x"], trace["y"], strict=True))
+
+
+def mapped(page):
+    """Each place's trend, as its colour and as its title give it."""
+    read = "area => [area.dataset.place, area.classList[0].replace('-', ' '), area.firstChild.textContent]"
+    areas = page.evaluate(f"[...document.querySelectorAll('#map [data-place]')].map({read})")
+    assert all(title.endswith(f": {trend}") for _, trend, title in areas)
+    return {code: trend for code, trend, _ in areas}
+
+
 @needs_browser
 @pytest.mark.slow
-def test_a_reader_finds_a_place_and_sees_the_stores_numbers(browse, published):
-    page = browse(published / "report.html")
-    assert "North" in page.inner_text("#rising")
-    assert "South" not in page.inner_text("#rising")
+def test_the_demos_map_and_charts_show_the_stores_numbers(browse, demo):
+    store, as_of = demo / "store", "2025-03-14"
+    page, own = browse(store / "report.html"), f"geo_value = 'south' AND as_of = '{as_of}'"
+    for choice, lag in (("trend", 1), ("trendBefore", 8)):
+        page.check(f"#map [value={choice}]")
+        trends = "SELECT geo_value, trend FROM growth WHERE (as_of, lag) = (?::DATE, ?) AND geo_value <> 'sim'"
+        assert mapped(page) == dict(query(store, trends, as_of, lag))
+    assert ("North" in page.inner_text("#rising"), "South" in page.inner_text("#rising")) == (True, False)
+    page.click("#map [data-place=south]")
+    assert page.inner_text("#place-name").startswith("South")
+    median = """FROM predictions WHERE geo_value = 'south' AND "quantile" = 0.5 AND as_of"""
+    for chart, name, least, source in [
+        ("curve", "Infections", 140, f"time_value, count FROM curves WHERE {own}"),
+        ("curve", "Onsets listed so far", 140, f"time_value, listed FROM curves WHERE {own}"),
+        ("rt", "Rt", 140, f"time_value, rt FROM curves WHERE {own}"),
+        ("reports", "Reported so far", 84, f"time_value, value FROM cases_as_of('{as_of}') WHERE geo_value = 'south'"),
+        ("reports", "Will settle at", 5, f"time_value, value {median} = '{as_of}' AND days = 1"),
+        ("reports", "Next four weeks", 4, f"time_value - 3, value / 7 {median} = '{as_of}' AND days = 7"),
+        ("fared", "Said 7 Mar", 2, f"time_value, value {median} = '2025-03-07' AND days = 7"),
+        ("revisions", "13 Mar", 10, "time_value, count FROM nowcasts_as_of('2025-03-13') WHERE geo_value = 'south'"),
+    ]:
+        trace, stored = drawn(page, chart, name), {str(day): value for day, value in query(store, f"SELECT {source}")}
+        assert len(trace) >= least, name
+        assert trace == pytest.approx({day: stored[day] for day in trace}, rel=0.005), name
+    band = page.evaluate("document.getElementById('curve').data.find(trace => trace.fill).y")
+    upper, lower = zip(*query(store, f"SELECT upper, lower FROM curves WHERE {own} ORDER BY time_value"), strict=True)
+    assert band == pytest.approx([*upper, *lower[::-1]], rel=0.005)
     page.click("#table th >> text=Place")
     assert page.inner_text("#table tbody tr:first-child a") == "East (simulated)"
     page.fill("#search", "SOUT")
-    page.click("#table tbody a")
-    assert page.inner_text("#place-name").startswith("South")
+    [(rate,)] = query(store, f"SELECT rate FROM nowcasts WHERE method = 'nowcast' AND lag = 1 AND {own}")
+    assert float(page.inner_text("#table tbody td:nth-child(5)")) == pytest.approx(rate, abs=0.6)
+    assert browse(store / "report.html", 360).evaluate("document.documentElement.scrollWidth") <= 360
 
-    def drawn(chart, name):
-        return page.evaluate(f"document.getElementById('{chart}').data.find(trace => trace.name?.startsWith('{name}'))")
 
-    own = f"geo_value = 'south' AND as_of = '{AS_OF}'"
-    for chart, name, source, tolerance in [
-        ("curve", "Nowcast", f"count FROM nowcasts WHERE method = 'nowcast' AND {own}", 0.051),
-        ("curve", "Forecast", f'count FROM forecasts WHERE "quantile" = 0.5 AND {own}', 0.051),
-        ("curve", "Reported", f"value FROM cases_as_of('{AS_OF}') WHERE geo_value = 'south'", 0),
-        ("rt", "Rt", f"rt FROM growth WHERE {own}", 0.001),
-        (
-            "revisions",
-            "28 Feb",
-            "count FROM nowcasts WHERE method = 'nowcast' AND geo_value = 'south' AND run_id = 2",
-            0.051,
-        ),
-    ]:
-        trace, stored = drawn(chart, name), dict(query(published, f"SELECT time_value::VARCHAR, {source}"))
-        assert len(trace["x"]) >= 10
-        assert trace["y"] == pytest.approx([stored[day] for day in trace["x"]], abs=tolerance)
-    [(rate,)] = query(published, f"SELECT rate FROM nowcasts WHERE method = 'nowcast' AND lag = 1 AND {own}")
-    assert float(page.inner_text("#table tbody td:nth-child(5)")) == pytest.approx(rate, abs=0.06)
-    assert browse(published / "report.html", 360).evaluate("document.documentElement.scrollWidth") <= 360
+@needs_browser
+@pytest.mark.slow
+@pytest.mark.parametrize(("values", "title", "days"), [("counts", "Cases a week", 7), ("percent", "Percent", 1)])
+def test_without_a_store_weekly_states_are_drawn_on_tiles_and_in_weeks(browse, cli, tmp_path, values, title, days):
+    weeks = pd.date_range("2024-06-01", periods=20, freq="7D")
+    rises = {"ca": 0.15, "ny": -0.15, "tx": 0}
+    cases = pd.concat(
+        pd.DataFrame({"geo_value": code, "time_value": weeks, "value": (90 * np.exp(rise * np.arange(20) - 3)).round()})
+        for code, rise in rises.items()
+    )
+    cases.to_csv("weekly.csv", index=False)
+    outcome = cli("estimate", "--cases", "weekly.csv", "--values", values, "--report", "page.html")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["page.html", "weekly.csv"], outcome.err
+    page, result = browse(tmp_path / "page.html"), nowcast.estimate(cases, values=values)
+    assert mapped(page) == result.growth.query("lag == 1").set_index("geo_value").trend.to_dict()
+    page.click("#map [data-place=ca]")
+    assert drawn(page, "reports", "Reported so far") == dict(zip(weeks.strftime("%F"), cases.value[:20], strict=True))
+    assert list(drawn(page, "reports", "Next four weeks")) == ["2024-10-19", "2024-10-26", "2024-11-02", "2024-11-09"]
+    level = days * result.curves.query("geo_value == 'ca'").value
+    assert list(drawn(page, "curve", "Level").values()) == pytest.approx(level.tolist(), rel=0.005)
+    assert page.text_content("#reports .ytitle") == title
+    assert page.text_content("#reports .ytick").endswith("%") == (values == "percent")
+
+
+def test_an_earlier_dates_report_gets_its_curve_back(cli, store):
+    assert cli("report", "--as-of", AS_OF - timedelta(1), "--out", "old.html").code == 0
+    content = json.loads(re.search('type="application/json">(.*)</script>', Path("old.html").read_text("utf-8"))[1])
+    median = content["places"][0]["series"]["infections"][1]
+    published = (
+        "SELECT count FROM nowcasts WHERE (run_id, method, geo_value) = (2, 'nowcast', 'east') ORDER BY lag DESC"
+    )
+    assert len(median) > 140
+    assert median[-10:] == pytest.approx([count for (count,) in query(store, published)], rel=0.005)
+
+
+def test_a_bad_map_is_refused_by_the_commands_but_does_not_stop_a_run(cli, data, store):
+    Path("bad.geojson").write_text("{")
+    setting = ("--data", data, "--set", "map=bad.geojson")
+    for command in (("report", "--map", "bad.geojson"), ("check", *setting)):
+        outcome = cli(*command)
+        assert (outcome.code, "bad.geojson line 1" in outcome.err) == (1, True)
+    (store / "report.html").unlink()
+    outcome = cli("run", "--as-of", AS_OF, *setting)
+    assert (outcome.code, "without its map" in outcome.err, (store / "report.html").exists()) == (0, True, True)
 
 
 @pytest.fixture
@@ -97,7 +165,8 @@ def odd_store(cli, data, tmp_path):
         pd.read_csv(path).replace({"north": ODD, "North (simulated)": ODD, "clinic_visits": ODD}).to_csv(
             path, index=False
         )
-    outcome = cli("run", "--data", data, "--as-of", AS_OF)
+    Path("odd.geojson").write_text(json.dumps(outlines()).replace('"north"', json.dumps(ODD)))
+    outcome = cli("run", "--data", data, "--as-of", AS_OF, "--set", "map=odd.geojson")
     assert (outcome.code, "report or artifacts" in outcome.err) == (0, False)
     return tmp_path / "store"
 
@@ -108,6 +177,7 @@ def test_odd_names_stay_text_in_the_report(browse, odd_store):
     page = browse(odd_store / "report.html")
     assert page.inner_text("#rising a") == ODD
     assert ODD in page.inner_text("#data")
+    assert ODD in mapped(page)
     assert page.locator("img").count() == 0
 
 

@@ -10,6 +10,7 @@ from tests.helpers import AS_OF, QUICK, copy_store
 
 
 @pytest.mark.slow
+@pytest.mark.sweep
 def test_a_killed_run_leaves_whole_runs_and_the_next_one_succeeds(prefect_server, tmp_path):
     tally = kill_runs(tmp_path, ["load", "record", "swap"])
     assert tally.pop("reads without error") > 0

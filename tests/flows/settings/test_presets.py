@@ -8,6 +8,7 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
+from flows.settings.loading import load_settings
 from tests.helpers import query
 from tests.real_data import needs_data
 from tests.stand_ins.delphi import DelphiV5
@@ -35,9 +36,11 @@ def init(cli, publishers, tmp_path):
 
 
 @pytest.mark.parametrize(("preset", "places"), [("germany", {"00", "09", "04"}), ("europe", {"BE", "FR"})])
+@pytest.mark.sweep
 def test_the_first_run_has_learned_the_revisions_from_the_dated_copies(cli, init, publishers, preset, places):
-    getattr(publishers, f"simulate_{preset}")(date.today() - timedelta(1))
-    store, outcome = init(preset), cli("run")
+    store = init(preset)
+    getattr(publishers, f"simulate_{preset}")(load_settings().today() - timedelta(1))
+    outcome = cli("run")
     assert (outcome.code, "warning" in outcome.err) == (0, False), outcome.err
     assert {place for place, weeks in query(store / SERIES[preset][0], AHEAD) if weeks >= 3} == places
     for name in SERIES[preset]:

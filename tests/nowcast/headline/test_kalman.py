@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nowcast.headline import kalman
-from nowcast.headline.kalman import Observed, report_shares, run_filter
+from nowcast.headline.kalman import Filters, Observed, report_shares, run_filters
 
 WIDTH, DAYS = 6, 40
 
@@ -41,10 +41,12 @@ def test_the_filter_agrees_with_the_matrix_form():
         shares, counts, np.full(DAYS, 0.03), guide, np.log(100), DAYS - 1, DAYS, DAYS, np.zeros(DAYS, bool)
     )
     effort = np.full(DAYS, 0.01)
-    filtered = run_filter(observed, 0.5, 0.02, 0.9, effort)
-    mean, covariance = matrix_filter(observed, 0.5, 0.02, 0.9, effort)
-    assert filtered.mean[-1] == pytest.approx(mean, rel=1e-6)
-    assert filtered.covariance == pytest.approx(covariance, rel=1e-5)
+    settings = np.array([[0.5, 0.02, 0.9], [0.0, 0.01, 1.0]])
+    filtered = run_filters(observed, Filters(*settings.T.copy(), np.array([effort, 2 * effort]), np.zeros(2, bool)))
+    for i, own in enumerate(settings):
+        mean, covariance = matrix_filter(observed, *own, (i + 1) * effort)
+        assert filtered.mean[i, -1] == pytest.approx(mean, rel=1e-6)
+        assert filtered.covariance[i] == pytest.approx(covariance, rel=1e-5)
 
 
 def test_a_two_day_total_holds_both_days_shares():

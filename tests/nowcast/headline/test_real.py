@@ -1,11 +1,14 @@
 """The headline on real reports, against the answers that come with them."""
 
+import pytest
+
 from benchmarks import outbreaks
 from benchmarks.accuracy import COVER_50, COVER_90, TARGETS, against_answers, answers, replay
 from tests.real_data import needs_data
 
 
 @needs_data
+@pytest.mark.sweep
 def test_sao_paulo_is_nowcast_well_with_honest_intervals():
     score = against_answers("sao-paulo", replay("sao-paulo", answers("sao-paulo").as_of.unique()))
     assert score.ratio < TARGETS["sao-paulo"]

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nowcast.tables.as_of import VERSIONED, rows_as_of
-from storage.staging import BY_ISSUE
+from storage.newest import BY_ISSUE
 from tests.storage.conftest import cases, day, db, feed, load  # noqa: F401 (db is a fixture)
 from tests.storage.test_loads import CHANGES, empty, quick
 

@@ -3,22 +3,29 @@
 const BLUE = "11, 92, 173";
 const ORANGE = "179, 87, 11";
 const GREY = "86, 96, 112";
+const BARS = "#b6bdc8";
 const DASHES = ["dot", "dash", "dashdot", "longdash", "longdashdot"];
+const SYMBOLS = ["circle", "diamond", "square", "triangle-up"];
+const narrow = innerWidth < 720;
 
-function draw(id, traces, yTitle, extra = {}) {
+function draw(id, traces, yaxis, shapes = []) {
+  const title = { text: yaxis.title, standoff: 8 };
   const layout = {
     margin: { l: 8, r: 8, t: 8, b: 8 },
     font: { family: "system-ui, sans-serif", color: "#1c2430" },
     hovermode: "x unified",
     dragmode: false,
+    barmode: "overlay",
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    xaxis: { type: "date", tickformat: "%e %b", hoverformat: "%a %e %b %Y", showgrid: false, automargin: true, nticks: 7 },
-    yaxis: { title: { text: yTitle, standoff: 8 }, rangemode: "tozero", automargin: true, ...extra.yaxis },
-    shapes: extra.shapes,
+    xaxis: { type: "date", tickformat: "%e %b", hoverformat: "%a %e %b %Y", showgrid: false, automargin: true, nticks: 8 },
+    yaxis: { rangemode: "tozero", automargin: true, ...yaxis, title },
+    shapes,
   };
-  Plotly.react(id, traces, layout, { responsive: true, displayModeBar: false });
+  Plotly.react(id, traces.filter((trace) => trace.x.length), layout, { responsive: true, displayModeBar: false });
 }
+
+const amounts = (span, top) => ({ title: unitOver(span), ticksuffix: suffix, ...(top && { range: [0, top] }) });
 
 function line(name, x, y, colour, style = {}) {
   return { name, x, y, mode: "lines", line: { color: `rgb(${colour})`, width: 2.5, ...style } };
@@ -30,76 +37,107 @@ function band(x, low, high, colour, opacity) {
   return { ...outline, ...look, mode: "lines", hoverinfo: "skip", showlegend: false };
 }
 
-function fan(name, x, bands, colour, style) {
-  return [
-    band(x, bands[LOW_90], bands[HIGH_90], colour, 0.14),
-    band(x, bands[LOW_50], bands[HIGH_50], colour, 0.24),
-    line(name, x, bands[MEDIAN], colour, style),
+function withBounds(trace, list) {
+  return { ...trace, customdata: list.map((point) => point.values), hovertemplate: "%{y} (%{customdata[0]} to %{customdata[2]})" };
+}
+
+function fan(name, list, colour, style) {
+  const middle = withBounds(line(name, xs(list), ys(list, MEDIAN), colour, style), list);
+  return [band(xs(list), ys(list, LOW), ys(list, HIGH), colour, 0.17), middle];
+}
+
+function whiskers(list, colour, thickness) {
+  const reach = (entry) => list.map((point) => Math.abs(point.values[entry] - point.values[MEDIAN]));
+  return { array: reach(HIGH), arrayminus: reach(LOW), color: `rgb(${colour})`, thickness, width: 0 };
+}
+
+function bars(name, list, entry, colour, step) {
+  return { name, type: "bar", x: xs(list), y: ys(list, entry), width: 0.8 * step * 864e5, marker: { color: colour } };
+}
+
+// One backlog, or the far end of a wide interval, should not flatten the rest of the chart.
+function heightOf(reports, estimates) {
+  const sorted = [...reports].sort((a, b) => a - b);
+  const usual = sorted[Math.floor(0.96 * (sorted.length - 1))] ?? 0;
+  const most = Math.max(isCount ? 1 : 1e-9, Math.min(last(sorted) ?? 0, 1.6 * usual), ...ys(estimates, MEDIAN));
+  return 1.08 * Math.max(most, Math.min(Math.max(...ys(estimates, HIGH)), 1.6 * most));
+}
+
+function offTheScale(reports, top) {
+  const beyond = reports.filter((point) => point.values[0] > top || point.values[0] < 0);
+  const symbol = ys(beyond).map((value) => (value > 0 ? "triangle-up" : "triangle-down"));
+  const y = ys(beyond).map((value) => (value > 0 ? 0.98 : 0.02) * top);
+  return { name: "Off the scale", mode: "markers", x: xs(beyond), y, marker: { symbol, size: 9, color: "#1c2430" }, hoverinfo: "skip" };
+}
+
+// A daily series' weeks are drawn as their daily means, on their middle days.
+function perPeriod(list) {
+  const [shift, rows] = content.step === 7 ? [0, 1] : [3, isShare ? 1 : 7];
+  return list.map(({ lag, values }) => ({ lag: lag + shift, values: values.map((value) => Number((value / rows).toPrecision(4))) }));
+}
+
+const asPoints = (totals) => [...totals].map(([lag, total]) => ({ lag, values: [total] }));
+
+function drawReports(place) {
+  const span = (content.step === 7 ? 180 : 84) / (narrow ? 2 : 1);
+  const reports = within(points(place, "reports"), span);
+  const [open, coming] = [within(settling(place), span), perPeriod(ahead(place))];
+  const means = content.step === 7 ? [] : within(perPeriod(asPoints(weeks(place))), span);
+  const top = heightOf(ys(reports), [...open, ...coming]);
+  const settled = withBounds(bars("Will settle at", open, MEDIAN, `rgba(${BLUE}, 0.45)`, content.step), open);
+  const [spread, middle] = fan("Next four weeks", coming, ORANGE, { dash: "dot", width: 2 });
+  const traces = [
+    { ...settled, error_y: whiskers(open, BLUE, 1), legendrank: 2 },
+    { ...bars("Reported so far", reports, 0, BARS, content.step), legendrank: 1 },
+    line("7-day mean", xs(means), ys(means), GREY, { width: 1.5 }),
+    offTheScale(reports, top),
+    spread,
+    { ...middle, mode: "lines+markers" },
   ];
-}
-
-// The mean of each seven days that has any report, placed on the last of them, up to the newest report.
-// A day without a count may be in the next one. Of any other value it is unknown.
-function weekMeans(reports) {
-  const newest = reports.findLastIndex((value) => value != null);
-  return reports.map((_, index) => {
-    const week = reports.slice(Math.max(0, index - 6), index + 1).filter((value) => value != null);
-    const total = week.reduce((sum, value) => sum + value, 0);
-    return index < 6 || index > newest || !week.length ? null : Number((total / (content.unit ? week.length : 7)).toPrecision(6));
-  });
-}
-
-// One backlog or correction should not flatten the rest of the chart.
-function heightOf(place) {
-  const sorted = place.reports.filter((value) => value != null).sort((a, b) => a - b);
-  const usual = sorted.length ? sorted[Math.floor(0.96 * (sorted.length - 1))] : 0;
-  const nowcast = place.nowcast ? Math.max(...place.nowcast[HIGH_90]) : 0;
-  const forecast = place.forecast ? Math.max(...place.forecast[HIGH_50]) : 0;
-  return 1.08 * Math.max(content.unit ? 1e-6 : 1, Math.min(last(sorted) ?? 0, 1.6 * usual), nowcast, forecast);
+  draw("reports", traces, amounts(period, top));
+  byId("reports-note").textContent = [
+    content.step === 7 ? "Each week is drawn on its last day." : "Each coming week is drawn as its daily mean, on its middle day.",
+    open.length ? `The last ${period}s are still coming in: blue is what they should settle at, so a dip in grey alone is no fall.` : "",
+  ].join(" ");
 }
 
 function drawCurve(place) {
-  const x = days(place.reports.length, -1);
-  const top = heightOf(place);
-  const beyond = x.map((_, index) => index).filter((index) => place.reports[index] > top || place.reports[index] < 0);
-  const traces = [
-    { name: "Reported", type: "bar", x, y: place.reports, marker: { color: "#c9cfd8" } },
-    line("7-day mean", x, weekMeans(place.reports), GREY, { width: 1.3 }),
-  ];
-  if (beyond.length) {
-    const above = beyond.map((index) => place.reports[index] > 0);
-    traces.push({
-      name: "Off the scale",
-      mode: "markers",
-      x: beyond.map((index) => x[index]),
-      y: above.map((high) => (high ? 0.98 : 0.02) * top),
-      marker: { symbol: above.map((high) => (high ? "triangle-up" : "triangle-down")), size: 9, color: "#1c2430" },
-      hoverinfo: "skip",
-    });
-  }
-  if (place.nowcast) traces.push(...fan("Nowcast", days(place.nowcast[MEDIAN].length, -1), place.nowcast, BLUE, { width: 3 }));
-  if (place.forecast) {
-    const ahead = place.forecast[MEDIAN].length;
-    traces.push(...fan("Forecast of reports", days(ahead, ahead), place.forecast, ORANGE, { dash: "dot", width: 2 }));
-  }
-  draw("curve", traces, content.unit ?? "Cases per day", { yaxis: { range: [0, top] } });
+  const curve = points(place, "infections", perRow);
+  const listed = content.step === 1 && isCount ? within(points(place, "listed"), curve[0]?.lag) : [];
+  const traces = [bars("Onsets listed so far", listed, 0, BARS, 1), ...fan(content.delayed ? "Infections" : "Level", curve, BLUE)];
+  draw("curve", traces, amounts(period, heightOf(ys(listed), curve)));
 }
 
 function drawRt(place) {
-  const [low, middle, high] = place.rt ?? [[], [], []];
-  const x = days(middle.length, -1);
+  const rt = points(place, "rt");
   const one = { type: "line", xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1, line: { dash: "dash", width: 1 } };
-  const yaxis = { range: [Math.min(0.8, ...low) - 0.05, Math.max(1.2, ...high) + 0.05] };
-  draw("rt", [band(x, low, high, BLUE, 0.16), line("Rt, with its 90% interval", x, middle, BLUE)], "Rt", { shapes: [one], yaxis });
+  const top = Math.min(Math.max(1.2, ...ys(rt, HIGH)), 1.5 * Math.max(1, ...ys(rt, MEDIAN)));
+  draw("rt", fan("Rt", rt, BLUE), { title: "Rt", range: [Math.min(0.8, ...ys(rt, LOW)) - 0.05, top + 0.05] }, [one]);
+}
+
+function drawFared(place) {
+  const outcomes = weeks(place);
+  const said = content.earlier.weeks.map((age) => points(place, `weeks ${age}`).filter((point) => outcomes.has(point.lag)));
+  const traces = said.map((list, index) => {
+    const own = withBounds(line(`Said ${shortDate(day(content.earlier.weeks[index]))}`, xs(list), ys(list, MEDIAN), ORANGE, { width: 1, dash: "dot" }), list);
+    return { ...own, mode: "lines+markers", marker: { symbol: SYMBOLS[index], size: 8 }, error_y: whiskers(list, ORANGE, 1) };
+  });
+  const all = said.flat();
+  const known = within(asPoints(outcomes), 21 + Math.max(newest, ...all.map((point) => point.lag)));
+  draw("fared", [line("As now known", xs(known), ys(known), GREY), ...traces], amounts("week"));
+  const held = all.filter(({ lag, values }) => values[LOW] <= outcomes.get(lag) && outcomes.get(lag) <= values[HIGH]);
+  const unsettled = settling(place).length ? " A week that is still revised counts as it is now expected to settle." : "";
+  byId("fared-note").textContent = all.length
+    ? `${held.length} of these ${all.length} intervals hold the week's ${isShare ? "value" : "total"}.${unsettled}`
+    : "No earlier prediction's week has been reported yet.";
 }
 
 function drawRevisions(place) {
-  const traces = place.earlier.map(({ age, counts }, index) =>
-    line(shortDate(day(-age)), days(counts.length, -age - 1), counts, GREY, { width: 1.5, dash: DASHES[index] }),
-  );
-  if (place.nowcast) traces.push(line("Now", days(place.nowcast[MEDIAN].length, -1), place.nowcast[MEDIAN], BLUE));
-  draw("revisions", traces, content.unit ?? "Cases per day");
-  byId("revisions-note").textContent = place.earlier.length
+  const earlier = content.earlier.nowcast.map((age) => [age, points(place, `nowcast ${age}`, perRow)]).filter(([, list]) => list.length);
+  const traces = earlier.map(([age, list], index) => line(shortDate(day(age)), xs(list), ys(list), GREY, { width: 1.5, dash: DASHES[index] }));
+  const now = within(points(place, "infections", perRow), Math.max(14, ...earlier.map(([, list]) => list[0].lag)));
+  draw("revisions", [...traces, line("Now", xs(now), ys(now, MEDIAN), BLUE)], amounts(period));
+  byId("revisions-note").textContent = earlier.length
     ? "Each grey line is the nowcast as it was published on that date."
     : "There is no earlier nowcast to compare with yet.";
 }
@@ -111,6 +149,6 @@ function drawDelay() {
   }
   const column = (name) => content.delay.map((row) => row[name]);
   const middle = { ...band(column("day"), column("low"), column("high"), BLUE, 0.16), name: "8 in 10 cases", showlegend: true };
-  const yaxis = { range: [0, 1.15 * Math.max(1, ...column("high"))] };
-  draw("delay-chart", [middle, line("Mean", column("day"), column("mean"), BLUE)], "Days", { yaxis });
+  const yaxis = { title: "Days", range: [0, 1.15 * Math.max(1, ...column("high"))] };
+  draw("delay-chart", [middle, line("Mean", column("day"), column("mean"), BLUE)], yaxis);
 }

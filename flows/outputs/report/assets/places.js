@@ -1,7 +1,7 @@
 // The opening summary, the table of places, and the chosen place. Only one page of rows is ever in the document.
 
 const PAGE_ROWS = 12;
-const CARDS = 8;
+const CARDS = 4;
 const state = { search: "", column: 3, descending: true, page: 0, chosen: null };
 
 function link(place) {
@@ -11,35 +11,31 @@ function link(place) {
 }
 
 function sparkline(place) {
-  const means = weekMeans(place.reports).slice(-56);
-  const nowcast = place.nowcast ? place.nowcast[MEDIAN] : [];
-  const top = Math.max(1e-9, ...means, ...nowcast);
-  const path = (values, name) => {
-    const points = values.map((value, index) =>
-      value == null ? null : `${110 - 2 * (values.length - 1 - index)},${(28 - (26 * Math.max(0, value)) / top).toFixed(1)}`,
-    );
-    const known = points.filter(Boolean);
-    return element("path", { class: name, d: known.length ? `M${known.join("L")}` : "" });
+  const [reported, estimated] = [within(perPeriod(asPoints(weeks(place))), 56), within(points(place, "infections", perRow), 10)];
+  const top = Math.max(1e-9, ...ys(reported), ...ys(estimated, MEDIAN));
+  const path = (list, entry, name) => {
+    const spots = list.map(({ lag, values }) => `${112 - 2 * lag},${(28 - (26 * Math.max(0, values[entry])) / top).toFixed(1)}`);
+    return element("path", { class: name, d: spots.length ? `M${spots.join("L")}` : "" });
   };
-  const frame = { class: "spark", viewBox: "0 0 112 30", preserveAspectRatio: "none", role: "img" };
-  return element("svg", { ...frame, "aria-label": place.trend.words }, path(means, "reported"), path(nowcast, "nowcast"));
+  const frame = { class: "spark", viewBox: "0 0 112 30", preserveAspectRatio: "none", role: "img", "aria-label": place.trend };
+  return element("svg", frame, path(reported, 0, "reported"), path(estimated, MEDIAN, "nowcast"));
 }
 
 const small = (text) => element("small", {}, text);
-const verdict = (place) => element("span", { class: place.trend.tone }, `${place.trend.mark} ${place.trend.words}`);
+const verdict = (place) => element("span", { class: TONES[place.trend] ?? "" }, `${MARKS[place.trend] ?? ""} ${place.trend}`.trim());
 const ifJudged = (value) => (place) => (place.judged ? value(place) : null);
 
 // Each column: its title, its cell's class, what it sorts by, and what it shows.
 const COLUMNS = [
   ["Place", "", (p) => p.name, (p) => [link(p), small([p.code === p.name ? "" : p.code, p.within].filter(Boolean).join(" · "))]],
-  ["Last 8 weeks", "", null, (p) => [sparkline(p)]],
-  ["Trend", "", ifJudged((p) => p.growing), (p) => [verdict(p), small(p.judged ? `growth: ${chance(p.growing)}` : "")]],
-  [content.unit ? "Level" : "Cases a day", "number", (p) => p.count, (p) => [amount(p.count), small(p.nowcast ? range(p) : "")]],
-  ["Per 100,000", "number wide-only", (p) => p.rate, (p) => [amount(p.rate)]],
-  ["Change a week", "number", ifJudged((p) => p.growth[1]), (p) => [p.judged ? weekly(p.growth[1]) : "–"]],
-  ["Rt", "number wide-only", ifJudged((p) => last(p.rt[1])), (p) => [p.judged ? last(p.rt[1]).toFixed(2) : "–"]],
+  ["Last 8 weeks", "wide-only", null, (p) => [sparkline(p)]],
+  ["Trend", "", (p) => p.growing, (p) => [verdict(p), small(p.judged ? `growth: ${chance(p.growing)}` : p.low ? "few cases" : "")]],
+  [unitOver(period), "number", (p) => p.level?.[MEDIAN], (p) => [amount(p.level?.[MEDIAN]), small(p.level ? range(p) : "")]],
+  ["Per 100,000", "number wide-only", (p) => p.rate, (p) => [perCapita(p.rate)]],
+  ["Change a week", "number", ifJudged((p) => p.growth[MEDIAN]), (p) => [p.judged ? weekly(p.growth[MEDIAN]) : "–"]],
+  ["Rt", "number wide-only", ifJudged((p) => p.rt), (p) => [p.judged ? p.rt.toFixed(2) : "–"]],
   ["Flags", "number wide-only", (p) => p.flags.length, (p) => [p.flags.length ? `⚑ ${p.flags.length}` : ""]],
-];
+].filter(([title]) => title !== "Per 100,000" || places.some((place) => place.rate != null));
 
 function matching() {
   const words = searchable(state.search).split(/\s+/);
@@ -63,7 +59,7 @@ function showTable() {
     return element("tr", { class: place === state.chosen ? "chosen" : "" }, ...cells);
   });
   byId("table").tBodies[0].replaceChildren(...rows);
-  byId("page").textContent = rows.length ? `${start + 1} to ${start + rows.length} of ${amount(found.length)}` : "No place matches.";
+  byId("page").textContent = rows.length ? `${start + 1} to ${start + rows.length} of ${whole(found.length)}` : "No place matches.";
   byId("previous").disabled = start === 0;
   byId("next").disabled = start + PAGE_ROWS >= found.length;
   [...byId("table").tHead.rows[0].cells].forEach((cell, column) =>
@@ -94,25 +90,20 @@ function card(place) {
     "div",
     { class: "card" },
     element("span", {}, link(place), place.within ? " " : "", small(place.within)),
-    element("strong", { class: "up" }, `${place.trend.mark} ${middle} a week`),
-    small(`${low} to ${high}; ${pace(place.growth[1])}`),
-    element("span", {}, `${place.trend.words}: ${chance(place.growing)} chance`),
-    small(`${level(place, "cases a day")}${place.rate == null ? "" : `, ${amount(place.rate)} per 100,000`}`),
+    element("strong", { class: "up" }, `${MARKS[place.trend]} ${middle} a week`),
+    small(`${low} to ${high}; ${pace(place.growth[MEDIAN])}`),
+    element("span", {}, `${place.trend}: ${chance(place.growing)} chance`),
+    small(`${level(place)}${place.rate == null ? "" : `, ${perCapita(place.rate)} per 100,000`}`),
   );
 }
 
 function tally(leaves) {
-  const count = (tone) => leaves.filter((place) => place.trend.tone === tone).length;
-  const [rising, leaning, falling] = ["up", "leaning", "down"].map(count);
-  const unjudged = leaves.filter((place) => !place.judged).length;
-  const of = `of ${amount(leaves.length)} places`;
-  const opening = rising
-    ? `Infections are rising or likely rising in ${amount(rising)} ${of}${leaning ? `, and may be in ${amount(leaning)} more` : ""}.`
-    : leaning
-      ? `Infections may be rising in ${amount(leaning)} ${of}.`
-      : `None ${of} shows signs of a rise.`;
-  const fall = falling ? ` They are falling or likely falling in ${amount(falling)}.` : "";
-  return [element("b", {}, opening), fall, unjudged ? ` In ${amount(unjudged)} there is too little to tell.` : ""];
+  const count = (test) => leaves.filter((place) => test(place.trend)).length;
+  const [up, down] = ["up", "down"].map((tone) => count((trend) => TONES[trend] === tone));
+  const [level, unknown] = ["not changing", "not estimated"].map((words) => count((trend) => trend === words));
+  const rest = [[down, "Declining or likely declining"], [level, "Not changing"], [unknown, "Not estimated"]];
+  const opening = `Growing or likely growing in ${up ? whole(up) : "none"} of ${whole(leaves.length)} places.`;
+  return [element("b", {}, opening), ...rest.map(([number, words]) => (number ? ` ${words} in ${whole(number)}.` : ""))];
 }
 
 // Totals are described apart, so that no case is counted twice. Cards go to the places that add most cases.
@@ -121,19 +112,22 @@ function showSummary() {
   const tops = places.filter((place) => !byCode.has(place.parent) && (parents.has(place.code) || places.length === 1));
   if (places.length > 1) byId("verdict").append(element("p", {}, ...tally(leaves)));
   if (tops.length === 1) byId("verdict").append(element("p", {}, link(tops[0]), ": ", verdict(tops[0]), `. ${describe(tops[0])}`));
-  const added = (place) => place.count * place.growth[1];
-  const rising = ["up", "leaning"].flatMap((tone) => leaves.filter((place) => place.trend.tone === tone).sort((a, b) => added(b) - added(a)));
-  byId("rising").append(...rising.slice(0, CARDS).map(card));
+  const added = (place) => place.level[MEDIAN] * place.growth[MEDIAN];
+  const rising = leaves.filter((place) => place.judged && TONES[place.trend] === "up").sort((a, b) => added(b) - added(a));
+  if (places.length > 1) byId("rising").append(...rising.slice(0, CARDS).map(card));
   return rising[0] ?? matching()[0];
 }
 
 function showNumbers(place) {
   const row = (tag, cells) => element("tr", {}, ...cells.map((text, i) => element(tag, { class: i ? "number" : "" }, text)));
-  const rows = days(place.nowcast ? place.nowcast[MEDIAN].length : 0, -1).map((date, index) => {
-    const counts = [MEDIAN, LOW_90, HIGH_90].map((level) => amount(place.nowcast[level][index]));
-    return row("td", [date, ...counts, place.rt[1][index]?.toFixed(2) ?? "–"]);
-  });
-  byId("numbers").replaceChildren(row("th", ["Day", content.unit ? "Level" : "Cases", "From", "To", "Rt"]), ...rows);
+  const bounds = (values) => [MEDIAN, LOW, HIGH].map((entry) => amount(values[entry]));
+  const rt = new Map(points(place, "rt").map(({ lag, values }) => [lag, values[MEDIAN].toFixed(2)]));
+  byId("numbers").replaceChildren(
+    row("th", ["Day", unitOver(period), "From", "To", "Rt"]),
+    ...within(points(place, "infections", perRow), 10).map(({ lag, values }) => row("td", [day(lag), ...bounds(values), rt.get(lag) ?? "–"])),
+    row("th", ["Week to", "Will settle at", "From", "To", ""]),
+    ...within(points(place, "weeks"), newest).map(({ lag, values }) => row("td", [day(lag), ...bounds(values), ""])),
+  );
 }
 
 function choose(place) {
@@ -141,19 +135,34 @@ function choose(place) {
   byId("place-name").textContent = [place.name, place.within].filter(Boolean).join(", ");
   byId("place-summary").replaceChildren(verdict(place), `. ${describe(place)}`);
   const flags = place.flags.map(([flag, lag, detail]) =>
-    element("li", {}, element("b", {}, flag.replaceAll("_", " ")), `${lag ? `, ${shortDate(day(-lag))}` : ""}: ${detail}`),
+    element("li", {}, element("b", {}, flag.replaceAll("_", " ")), `${lag ? `, ${shortDate(day(lag))}` : ""}: ${detail}`),
   );
   byId("flags").replaceChildren(...(flags.length ? flags : [element("li", {}, "None.")]));
-  showNumbers(place);
-  drawCurve(place);
-  drawRt(place);
-  drawRevisions(place);
+  for (const area of document.querySelectorAll("#map a")) area.classList.toggle("chosen", area.dataset.place === place.code);
+  for (const show of [showNumbers, drawReports, drawCurve, drawRt, ...(byId("fared") ? [drawFared, drawRevisions] : [])]) show(place);
   showTable();
 }
 
+byId("map")?.addEventListener("click", (event) => {
+  const place = byCode.get(event.target.closest("a")?.dataset.place);
+  if (!place) return;
+  choose(place);
+  byId("place").scrollIntoView();
+});
+
+byId("map")?.addEventListener("change", (event) => {
+  for (const area of document.querySelectorAll("#map [data-place]")) {
+    const place = byCode.get(area.dataset.place);
+    const trend = place[event.target.value];
+    area.classList.replace(area.classList[0], trend.replace(" ", "-"));
+    area.querySelector("title").textContent = `${place.name}: ${trend}`;
+    area.querySelector("text + text")?.replaceChildren(MARKS[trend] ?? "");
+  }
+});
+
 setUpTable();
-// The overview of several series links to a place as #place=CODE.
-const linked = places.find((place) => place.code === new URLSearchParams(location.hash.slice(1)).get("place"));
+// The map and the overview of several series link to a place as #place=CODE.
+const linked = byCode.get(new URLSearchParams(location.hash.slice(1)).get("place"));
 const leading = showSummary();
 state.chosen = linked ?? leading;
 showTable();

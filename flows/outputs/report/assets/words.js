@@ -3,7 +3,15 @@
 const content = JSON.parse(document.getElementById("content").textContent);
 const byId = (id) => document.getElementById(id);
 const last = (values) => values[values.length - 1];
-const [LOW_90, LOW_50, MEDIAN, HIGH_50, HIGH_90] = [0, 1, 2, 3, 4];
+const MARKS = {{ marks | tojson }};
+const TONES = { growing: "up", "likely growing": "up", "likely declining": "down", declining: "down" };
+
+// A week's counts or rate are the total of its days, and its share is their mean.
+const isShare = content.unit === "percent" || content.unit === "proportion";
+const isCount = content.unit === "counts" || content.unit === "counted_rates";
+const suffix = content.unit === "percent" ? "%" : "";
+const period = content.step === 7 ? "week" : "day";
+const unitOver = (span) => (isShare ? { percent: "Percent", proportion: "Proportion" }[content.unit] : `${isCount ? "Cases" : "Rate"} a ${span}`);
 
 function element(tag, attributes, ...children) {
   const drawn = tag === "svg" || tag === "path";
@@ -13,16 +21,17 @@ function element(tag, attributes, ...children) {
   return node;
 }
 
-// The day `offset` days after the nowcast date, and `length` days that end on such a day.
-const day = (offset) => new Date(Date.parse(content.asOf) + offset * 864e5).toISOString().slice(0, 10);
-const days = (length, end) => Array.from({ length }, (_, index) => day(end - length + 1 + index));
+const day = (lag) => new Date(Date.parse(content.asOf) - lag * 864e5).toISOString().slice(0, 10);
 const shortDate = (iso) => new Date(iso).toLocaleDateString("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
 
 function amount(value) {
   if (value == null) return "–";
-  if (content.unit && value < 100) return value.toLocaleString("en", { maximumSignificantDigits: 3 });
-  return value.toLocaleString("en", { maximumFractionDigits: value < 1 ? 2 : value < 100 ? 1 : 0 });
+  const digits = isCount && value < 100 ? { maximumFractionDigits: value < 10 ? 1 : 0 } : { maximumSignificantDigits: 3 };
+  return value.toLocaleString("en", digits) + suffix;
 }
+
+const perCapita = (rate) => rate?.toLocaleString("en", { maximumSignificantDigits: rate < 100 ? 2 : 3 }) ?? "–";
+const whole = (count) => count.toLocaleString("en");
 
 function weekly(growthRate) {
   const percent = Math.round(100 * Math.expm1(7 * growthRate));
@@ -36,42 +45,20 @@ function pace(growthRate) {
   return span > 90 ? "changing slowly" : `${growthRate > 0 ? "doubling" : "halving"} in ${span} day${span === 1 ? "" : "s"}`;
 }
 
-function trendOf(place) {
-  if (!place.nowcast) return { mark: "", words: "no nowcast", tone: "" };
-  if (place.low || place.growing == null) return { mark: "○", words: "few cases", tone: "" };
-  if (place.growing >= 0.9) return { mark: "▲", words: "rising", tone: "up" };
-  if (place.growing >= 0.75) return { mark: "↗", words: "likely rising", tone: "up" };
-  if (place.growing >= 0.6) return { mark: "↗", words: "may be rising", tone: "leaning" };
-  if (place.growing <= 0.1) return { mark: "▼", words: "falling", tone: "down" };
-  if (place.growing <= 0.25) return { mark: "↘", words: "likely falling", tone: "down" };
-  if (place.growing <= 0.4) return { mark: "↘", words: "may be falling", tone: "" };
-  return { mark: "→", words: "unclear", tone: "" };
-}
-
 const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-const places = content.places;
-const byCode = new Map(places.map((place) => [place.code, place]));
-const parents = new Set(places.map((place) => place.parent));
-const severalParents = places.filter((place) => parents.has(place.code)).length > 1;
-for (const place of places) {
-  const parent = byCode.get(place.parent);
-  place.within = parent && severalParents ? parent.name : "";
-  place.count = place.nowcast ? last(place.nowcast[MEDIAN]) : null;
-  place.rate = place.nowcast && place.population ? (1e5 * place.count) / place.population : null;
-  place.trend = trendOf(place);
-  place.judged = Boolean(place.nowcast) && !place.low && place.growing != null;
-  place.text = searchable(`${place.name} ${place.code} ${place.within}`);
-}
+const range = (place) => `${amount(place.level[LOW])} to ${amount(place.level[HIGH])}`;
 
-const level = (place, cases) => `${amount(place.count)} ${content.unit ? `(${content.unit})` : cases}`;
-const range = (place) => `${amount(last(place.nowcast[LOW_90]))} to ${amount(last(place.nowcast[HIGH_90]))}`;
+function level(place) {
+  const number = amount(place.level[MEDIAN]);
+  return isShare ? number : `${number} ${isCount ? "cases" : "per 100,000"} a ${period}`;
+}
 
 function describe(place) {
-  if (!place.nowcast) return "There is no nowcast for this place. The flags say why.";
-  const rate = place.rate == null ? "" : `, or ${amount(place.rate)} per 100,000`;
-  const about = `About ${level(place, "new cases")} on ${shortDate(day(-1))} (${range(place)})${rate}.`;
-  if (!place.judged) return `${about} There are too few cases to tell the trend.`;
+  if (!place.level) return "There is no nowcast for this place. The flags say why.";
+  const rate = place.rate == null ? "" : `, or ${perCapita(place.rate)} per 100,000`;
+  const about = `About ${level(place)} on ${shortDate(day(1))} (${range(place)})${rate}.`;
+  if (!place.judged) return `${about} There are too few cases to tell the pace.`;
   const [low, middle, high] = place.growth.map(weekly);
   const now = `The change is ${middle} a week (${low} to ${high}); the chance of growth is ${chance(place.growing)}.`;
-  return `${about} ${now} For a week earlier, of which more is known, it is ${chance(place.grew)}.`;
+  return place.grew == null ? `${about} ${now}` : `${about} ${now} For a week earlier, of which more is known, it is ${chance(place.grew)}.`;
 }

@@ -10,8 +10,8 @@ import pytest
 from flows.cli.table_flags import named_files
 from flows.errors import InputError
 from flows.inputs.files import read_files
-from flows.inputs.validation.checks import run_plainly
 from flows.inputs.validation.inputs import check_input
+from nowcast.checks.rules import run_plainly
 from nowcast.settings import ModelSettings
 from tests.real_data import DATA, needs_data
 

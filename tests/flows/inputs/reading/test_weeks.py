@@ -140,4 +140,4 @@ def test_check_shows_the_days_that_each_row_covers(cli, tmp_path):
     (tmp_path / "cases.csv").write_text("week,age,sex,cases\n202611,a,f,1\n202611,b,f,2\n202611,c,f,4\n202611,a,m,8\n")
     chosen = ["--where", "age=a", "--where", "age=b", "--where", "cases:sex=f", "--sum-over", "age"]
     outcome = cli("check", "--cases", "cases.csv", "--weeks", "mmwr", *chosen)
-    assert "2026-03-21   3.00  Sun 2026-03-15 to Sat 2026-03-21" in outcome.out
+    assert "2026-03-21      3  Sun 2026-03-15 to Sat 2026-03-21" in outcome.out

@@ -92,6 +92,7 @@ def test_the_preset_says_why_it_has_no_places(cli, preset, census):
 
 
 @needs_data
+@pytest.mark.sweep
 def test_delphi_serving_us_states_gives_the_nowcasts_of_the_files(cli, key, v4):
     v4.row_cap = 10_000
     config = "".join(f"sources.{kind}.path = '{DATA}/us-states/{kind}.csv'\n" for kind in ("geography", "delay"))

@@ -137,6 +137,7 @@ def test_without_cases_only_the_failure_is_stored(run, day_before, prefect_serve
     assert not leaks(outcome, prefect)
 
 
+@pytest.mark.sweep
 def test_indicators_that_are_down_leave_a_warning_each_and_are_caught_up(run, v4, prefect_server):
     assert run(DAY_BEFORE, *(delphi_source(v4, name) for name in ["cases", "healthy", *FAULTS])).code == 0
     for name, (fault, _) in FAULTS.items():

@@ -1,6 +1,6 @@
 """How late each feed is on a nowcast date, by its own rhythm."""
 
-from flows.inputs.validation.findings import Finding
+from nowcast.checks.findings import Finding
 from nowcast.known import Known, days_late, step_of
 from nowcast.results import Flag, late_cases
 

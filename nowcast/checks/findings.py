@@ -4,9 +4,9 @@ import logging
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-Severity = Literal["error", "warning"]
+from nowcast.known import BadInput
 
-log = logging.getLogger(__name__)
+Severity = Literal["error", "warning"]
 
 
 class Finding(NamedTuple):
@@ -30,6 +30,11 @@ def errors(findings: Iterable[Finding]) -> str:
     return "\n".join(map(str, failed(findings, "error")))
 
 
-def warn(findings: Iterable[Finding]) -> None:
+def refuse_errors(findings: Iterable[Finding]) -> None:
+    if message := errors(findings):
+        raise BadInput(message)
+
+
+def warn(findings: Iterable[Finding], log: logging.Logger) -> None:
     for finding in failed(findings, "warning"):
         log.warning("%s", finding)

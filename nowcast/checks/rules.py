@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from flows.inputs.validation.findings import Finding, Severity
+from nowcast.checks.findings import Finding, Severity
 
 
 class Check(NamedTuple):

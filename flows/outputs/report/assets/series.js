@@ -1,0 +1,49 @@
+// Each place's series, as lists of points in order of time. A point is a lag and its values, such as a band's three.
+
+const [LOW, MEDIAN, HIGH] = [0, 1, 2];
+const newest = last(content.lags.reports);
+const perRow = isShare ? 1 : content.step; // The model's estimates are per day.
+
+function points(place, name, factor = 1) {
+  const rows = place.series[name] ?? [[]];
+  const scaled = (value) => (value == null ? null : Number((value * factor).toPrecision(7)));
+  const all = rows[0].map((_, index) => ({ lag: content.lags[name][index], values: rows.map((row) => scaled(row[index])) }));
+  return all.filter((point) => point.values[0] != null);
+}
+
+const xs = (list) => list.map((point) => day(point.lag));
+const ys = (list, entry = 0) => list.map((point) => point.values[entry]);
+const within = (list, days) => list.filter((point) => point.lag <= days);
+
+// The periods of the series that are still being revised, or that this place has yet to report.
+const settling = (place) => points(place, period + "s").filter((point) => point.lag >= newest);
+const ahead = (place) => points(place, "weeks").filter((point) => point.lag < newest);
+
+// By lag, the week that ends there: as reported, or while it is revised, as it is expected to settle.
+// A day without a count may be in the next one. Of a share it is unknown.
+function weeks(place) {
+  const reports = points(place, "reports");
+  const byLag = new Map(reports.map((point) => [point.lag, point.values[0]]));
+  const expected = new Map(points(place, "weeks").map((point) => [point.lag, point.values[MEDIAN]]));
+  const totals = new Map();
+  for (let lag = reports[0]?.lag - 7 + content.step; lag >= newest; lag -= content.step) {
+    const rows = [0, 1, 2, 3, 4, 5, 6].map((back) => byLag.get(lag + back)).filter((value) => value != null);
+    const total = rows.reduce((sum, value) => sum + value, 0) / (isShare ? rows.length : 1);
+    if (expected.has(lag) || (rows.length && lag >= last(reports).lag)) totals.set(lag, expected.get(lag) ?? total);
+  }
+  return totals;
+}
+
+const places = content.places;
+const byCode = new Map(places.map((place) => [place.code, place]));
+const parents = new Set(places.map((place) => place.parent));
+const severalParents = places.filter((place) => parents.has(place.code)).length > 1;
+for (const place of places) {
+  const parent = byCode.get(place.parent);
+  place.within = parent && severalParents ? parent.name : "";
+  place.level = place.series.infections?.map((row) => perRow * last(row));
+  place.rate = place.level && place.population ? (1e5 * place.level[MEDIAN]) / place.population : null;
+  place.rt = place.series.rt ? last(place.series.rt[MEDIAN]) : null;
+  place.judged = Boolean(place.level) && !place.low && place.growing != null;
+  place.text = searchable(`${place.name} ${place.code} ${place.within}`);
+}

@@ -1,0 +1,190 @@
+"""A suite for each kind of input."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from nowcast.checks.findings import Finding
+from nowcast.checks.rules import Check
+from nowcast.known import COUNTED, Unit
+from nowcast.settings import BASELINE, METHODS, REMAINDER_SENSOR, ModelSettings
+from nowcast.tables.arrange import ONLY_PLACE
+from nowcast.tables.as_of import VERSIONED, newest_rows
+from nowcast.tables.weeks import weekly_rows
+
+LARGEST_VALUE = 1e12
+DUMP_FACTOR = 8  # Times the recent mean: more than a weekly total among zeros.
+DUMP_DAYS = 14
+DUMP_WEEKS = 2
+DUMP_LEAST_CASES = 50
+SUM_TOLERANCE = 0.02
+
+KEYS = {
+    **{kind: table.keys for kind, table in VERSIONED.items()},
+    "delay": ["geo_value", "time_value", "delay"],
+    "geography": ["geo_value"],
+}
+NEVER_NULL = KEYS | {"linelist": ["report_date"], "delay": ["delay", "probability"]}
+
+Runner = Callable[[str, pd.DataFrame, Sequence[Check], Sequence[str]], list[Finding]]
+
+
+def check_table(
+    source: str,
+    kind: str,
+    frame: pd.DataFrame,
+    unit: Unit,
+    geography: pd.DataFrame | None,
+    model: ModelSettings,
+    run: Runner,
+) -> list[Finding]:
+    """Whether it has rows, and then the verdicts of the kind's suite. unit : of the cases."""
+    frame, shown, checks = frame.reset_index(drop=True), list(frame.columns), []
+    if len(frame):
+        suite = _SUITES[kind] if kind != "cases" or unit in COUNTED else _measurements
+        checks += _key_checks(frame, kind) + suite(frame)
+        if geography is not None and kind != "geography":
+            checks.append(_known_places(frame, geography))
+    tally = [_delay_tally(source, frame, model)] if kind == "linelist" and len(frame) else []
+    return run(source, frame, checks, shown) + tally
+
+
+# Each function below may add columns to the frame for its checks to read.
+
+
+def _key_checks(frame: pd.DataFrame, kind: str) -> list[Check]:
+    keys = KEYS[kind] + ["issue"] * ("issue" in frame)
+    frame["rows_with_key"] = _rows_with_key(frame, keys)
+    return [
+        Check("unique_keys", "error", f"Each {', '.join(keys)} must have one row", "rows_with_key", 1, 1),
+        *(Check(f"has_{name}", "error", f"Each row must have a {name}", name) for name in NEVER_NULL[kind]),
+    ]
+
+
+def _rows_with_key(frame: pd.DataFrame, keys: list[str]) -> pd.Series | np.int8:
+    """They are counted only if any key repeats, which takes far less memory to find out."""
+    numbers = np.zeros(len(frame), np.int64)
+    for key in keys:
+        codes, distinct = pd.factorize(frame[key])
+        numbers *= len(distinct) + 1
+        numbers += codes
+    numbers.sort()
+    if (numbers[1:] != numbers[:-1]).all():
+        return np.int8(1)
+    return frame.groupby(keys, dropna=False, sort=False)[keys[0]].transform("size")
+
+
+def _known_places(frame: pd.DataFrame, geography: pd.DataFrame) -> Check:
+    places = {ONLY_PLACE, *geography.geo_value, *geography.parent.dropna()}
+    frame["unknown_place"] = (frame.geo_value.notna() & ~frame.geo_value.isin(places)).astype(np.int8)
+    rule = "Each place should be in the geography, or it gets counts but no rates"
+    return Check("unknown_places", "warning", rule, "unknown_place", 0, 0)
+
+
+def _finite(column: str) -> Check:
+    rule = f"Each {column} must be a number within ±{LARGEST_VALUE:.0e}"
+    return Check(f"{column}_in_range", "error", rule, column, -LARGEST_VALUE, LARGEST_VALUE)
+
+
+def _issue_order(frame: pd.DataFrame, day: str) -> list[Check]:
+    if "issue" not in frame:
+        return []
+    frame["issue_lag"] = (frame.issue - frame[day]).dt.days
+    rule = "A row should not be issued before the day that it describes"
+    return [Check("issued_early", "warning", rule, "issue_lag", 0)]
+
+
+def _cases(frame: pd.DataFrame) -> list[Check]:
+    latest = newest_rows("cases", frame).sort_values(KEYS["cases"])
+    total = latest.value.fillna(0).clip(lower=0).groupby(latest.geo_value).cumsum().groupby(latest.geo_value)
+    period, recent = ("week", DUMP_WEEKS) if weekly_rows(frame).all() else ("day", DUMP_DAYS)
+    usual = (total.shift(1) - total.shift(recent + 1)) / recent
+    if period == "week":  # Rows from before a gap are not recent.
+        usual = usual.mask(latest.groupby("geo_value").time_value.diff(recent) > pd.Timedelta(weeks=recent))
+    frame["times_usual"] = latest.value / usual.clip(lower=DUMP_LEAST_CASES / DUMP_FACTOR)
+    dump = f"A {period} should hold at most {DUMP_FACTOR} times the recent mean, or it may be a backlog"
+    return [
+        _finite("value"),
+        Check("negative_counts", "warning", "Counts should not be negative", "value", 0),
+        Check("dumps", "warning", dump, "times_usual", None, DUMP_FACTOR),
+        *_issue_order(frame, "time_value"),
+    ]
+
+
+def _measurements(frame: pd.DataFrame) -> list[Check]:
+    """Shares and rates, whose range the reader has checked. Their size says nothing of a backlog."""
+    return [_finite("value"), *_issue_order(frame, "time_value")]
+
+
+def _linelist(frame: pd.DataFrame) -> list[Check]:
+    frame["delay"] = (frame.report_date - frame.onset_date).dt.days
+    return [
+        _finite("count"),
+        Check("onset_after_report", "warning", "An onset should not follow its report", "delay", 0),
+        Check("retractions", "warning", "Counts should not be negative", "count", 0),
+        *_issue_order(frame, "report_date"),
+    ]
+
+
+def _indicators(frame: pd.DataFrame) -> list[Check]:
+    frame["reserved"] = frame.signal.isin([*METHODS, BASELINE, REMAINDER_SENSOR]).astype(int)
+    return [
+        _finite("value"),
+        Check("signal_names", "error", "A signal may not have the name of a method", "reserved", 0, 0),
+        *_issue_order(frame, "time_value"),
+    ]
+
+
+def _delay(frame: pd.DataFrame) -> list[Check]:
+    frame["total"] = frame.groupby(["geo_value", "time_value"], dropna=False).probability.transform("sum")
+    sums = "A distribution should sum to 1, or it is rescaled"
+    return [
+        Check("probabilities", "error", "A probability must lie from 0 to 1", "probability", 0, 1),
+        Check("delays", "error", "A delay must not be negative", "delay", 0),
+        Check("sums_to_one", "warning", sums, "total", 1 - SUM_TOLERANCE, 1 + SUM_TOLERANCE),
+    ]
+
+
+def _geography(frame: pd.DataFrame) -> list[Check]:
+    parents = frame.drop_duplicates("geo_value").set_index("geo_value").parent
+    ancestor = frame.parent
+    for _ in range(len(frame).bit_length()):  # Doubling the step, so that every chain without a loop runs out.
+        ancestor, parents = ancestor.map(parents), parents.map(parents)
+    frame["in_loop"] = ancestor.notna().astype(int)
+    return [
+        Check("no_loops", "error", "Parents must not form a loop", "in_loop", 0, 0),
+        Check("populations", "error", "A population must not be negative", "population", 0, LARGEST_VALUE),
+    ]
+
+
+def _ascertainment(frame: pd.DataFrame) -> list[Check]:
+    return [Check("factors", "error", "A factor must be above 0", "value", 1 / LARGEST_VALUE, LARGEST_VALUE)]
+
+
+_SUITES = {
+    "cases": _cases,
+    "linelist": _linelist,
+    "indicators": _indicators,
+    "delay": _delay,
+    "geography": _geography,
+    "ascertainment": _ascertainment,
+}
+
+
+def _delay_tally(source: str, frame: pd.DataFrame, model: ModelSettings) -> Finding:
+    frame = newest_rows("linelist", frame)
+    delay, count = frame.delay, frame["count"].fillna(0)
+    usable = delay.between(model.first_delay, model.max_delay)
+    parts = {
+        "without onset": delay.isna(),
+        "with a negative delay": delay < 0,
+        "with a zero delay (see model.same_day)": (delay == 0) & ~usable,
+        f"over {model.max_delay} days": delay > model.max_delay,
+        "usable": usable,
+    }
+    tally = ", ".join(f"{count[rows].sum():,.0f} {label}" for label, rows in parts.items())
+    cases = count[usable].sum()
+    mean = f" with a mean delay of {(delay * count)[usable].sum() / cases:.3f} days" if cases > 0 else ""
+    message = f"Of {count.sum():,.0f} cases: {tally}{mean}."
+    return Finding(source, "usable_delays", "warning", bool(cases > 0), round(count.sum() - cases), message)

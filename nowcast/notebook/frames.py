@@ -1,0 +1,116 @@
+"""A user's DataFrames, given the types that the model takes. Whatever would need a guess is refused."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+
+from nowcast.known import PER, WHOLE, BadInput, Unit
+from nowcast.tables.arrange import ONLY_PLACE
+from nowcast.tables.as_of import VERSIONED
+from nowcast.tables.columns import COLUMNS, DATES, FIRST_YEAR, LAST_YEAR, LONGEST_DELAY, NUMBERS, REQUIRED
+from nowcast.tables.suppressed import BOUNDS
+
+READER = "flows.read_table reads tables in other forms."
+
+
+def typed(kind: str, given: object) -> pd.DataFrame:
+    """With all the kind's columns, but `issue` only if it was given. A line list's rows are added up."""
+    if not isinstance(given, pd.DataFrame):
+        raise BadInput(f"{kind} must be a DataFrame, not {type(given).__name__}. flows.read_table reads a file.")
+    names = _names(kind, given)
+    frame = pd.DataFrame({name: _column(kind, given[name], name).to_numpy() for name in names})
+    for name in COLUMNS[kind]:
+        if name not in frame and name != "issue":
+            frame[name] = _default(kind, name)
+    texts = {name: "str" for name in frame if name not in (*DATES, *NUMBERS, *BOUNDS)}
+    frame = frame.astype(texts | dict.fromkeys(frame.columns.intersection(DATES), "datetime64[s]"))
+    if kind == "linelist":
+        keys = [*VERSIONED[kind].keys, *frame.columns.intersection(["issue"])]
+        return frame.groupby(keys, dropna=False, as_index=False)["count"].sum(min_count=1)
+    return frame.astype({"delay": "int64"}) if kind == "delay" else frame
+
+
+def in_unit(cases: pd.DataFrame, unit: Unit, geography: pd.DataFrame | None) -> tuple[pd.DataFrame, Unit]:
+    """Rates become counts where there are populations, as they do when a file is read."""
+    if unit not in ("counts", "counted_rates"):
+        bounds = f"from 0 to {WHOLE[unit]}" if unit in WHOLE else "0 or more"
+        outside = (cases.value < 0) | (cases.value > WHOLE.get(unit, np.inf))
+        _refuse("cases", cases.value, outside, f"is not {bounds}, as values={unit!r} needs.")
+    if unit != "rates" or geography is None:
+        return cases, unit
+    population = cases.geo_value.map(geography.set_index("geo_value").population)
+    if not (population > 0).any():
+        return cases, unit
+    _refuse("cases", cases.geo_value, ~(population > 0), "has no population in the geography, which its rates need.")
+    amounts = cases.columns.intersection(["value", *BOUNDS])
+    return cases.assign(**{name: cases[name] * population / PER for name in amounts}), "counted_rates"
+
+
+def _names(kind: str, given: pd.DataFrame) -> list[str]:
+    found = [str(name) for name in given.columns]
+    needed = [*REQUIRED[kind], *["signal"] * (kind == "indicators")]
+    for name in needed:
+        if name not in found:
+            hint = "It is in the index: call reset_index()." if name in given.index.names else READER
+            raise BadInput(f"{kind} has no column {name!r}; it has {', '.join(map(repr, found)) or 'none'}. {hint}")
+    names = [name for name in (*COLUMNS[kind], *BOUNDS) if name in found]
+    unused = [name for name in found if name not in names]
+    for name in COLUMNS[kind]:
+        if found.count(name) > 1:
+            raise BadInput(f"{kind} has {found.count(name)} columns named {name!r}. Keep one.")
+        if name not in found and (near := get_close_matches(name, unused, 1, 0.8)):
+            raise BadInput(f"{kind} has a column {near[0]!r}, but none named {name!r}. Rename it, or drop it.")
+    return [name for name in names if name != "issue" or given.issue.notna().any()]
+
+
+def _column(kind: str, column: pd.Series, name: str) -> pd.Series:
+    if name in (*REQUIRED[kind], "issue") and name != "value":
+        _refuse(kind, column, column.isna(), "is empty. Fill it in, or drop the row.")
+    if name in DATES:
+        days = _by_value(column, _days)
+        _refuse(kind, column, column.notna() & days.isna(), f"is not a date such as 2025-03-14. {READER}")
+        outside = (days.dt.year < FIRST_YEAR) | (days.dt.year > LAST_YEAR)
+        _refuse(kind, column, outside, f"is outside the years {FIRST_YEAR} to {LAST_YEAR}.")
+        return days
+    if name not in (*NUMBERS, *BOUNDS):
+        return _by_value(column, _texts)
+    numbers = pd.to_numeric(column.astype(object) if column.dtype.kind in "mMO" else column, errors="coerce")
+    numbers = numbers.astype(float)
+    _refuse(kind, column, column.notna() & ~np.isfinite(numbers), f"is not a finite number. {READER}")
+    if name == "delay":
+        odd = (numbers % 1 != 0) | (numbers > LONGEST_DELAY)
+        _refuse(kind, column, odd, f"is not a whole number of days up to {LONGEST_DELAY:,}.")
+    return numbers
+
+
+def _by_value(column: pd.Series, convert: Callable[[pd.Index], pd.Index]) -> pd.Series:
+    """Converts each distinct value once."""
+    codes, values = pd.factorize(column)
+    return pd.Series(convert(values).array.take(codes, allow_fill=True), column.index)
+
+
+def _days(values: pd.Index) -> pd.Index:
+    """A time counts on its own clock's day."""
+    return pd.to_datetime([str(value).strip()[:10] for value in values], format="%Y-%m-%d", errors="coerce")
+
+
+def _texts(values: pd.Index) -> pd.Index:
+    """A column of numeric codes turns into floats if it has a gap."""
+    texts = [f"{value:.0f}" if isinstance(value, float) and value.is_integer() else str(value) for value in values]
+    return pd.Index([text.strip() or None for text in texts], dtype="str")
+
+
+def _default(kind: str, name: str) -> object:
+    if name in NUMBERS:
+        return 1.0 if name == "count" else np.nan
+    return ONLY_PLACE if name == "geo_value" and "value" in COLUMNS[kind] else None
+
+
+def _refuse(kind: str, column: pd.Series, bad: pd.Series, problem: str) -> None:
+    if bad.any():
+        first = int(bad.to_numpy().argmax())
+        cell = "it" if pd.isna(column.iloc[first]) else repr(str(column.iloc[first])[:60])
+        others = f" (and {bad.sum() - 1:,} more)" if bad.sum() > 1 else ""
+        raise BadInput(f"{kind}, column {column.name!r}, row {column.index[first]}{others}: {cell} {problem}")

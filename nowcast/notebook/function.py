@@ -1,0 +1,98 @@
+"""`nowcast.estimate`."""
+
+import logging
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, cast, get_args
+
+import pandas as pd
+
+from nowcast.checks.findings import Finding, refuse_errors, warn
+from nowcast.checks.inputs import check_table
+from nowcast.checks.rules import run_plainly
+from nowcast.known import BadInput, Unit
+from nowcast.notebook.arguments import from_arguments
+from nowcast.notebook.frames import in_unit, typed
+from nowcast.notebook.once import estimate_once, flag_messages
+from nowcast.notebook.result import Result
+from nowcast.settings import HEADLINE, MAX_STALE_DAYS, ModelSettings
+
+log = logging.getLogger(__name__)
+
+
+def estimate(
+    cases: pd.DataFrame | None,
+    linelist: pd.DataFrame | None = None,
+    delay: pd.DataFrame | Mapping[str, float] | None = None,
+    geography: pd.DataFrame | None = None,
+    indicators: pd.DataFrame | None = None,
+    as_of: date | str | None = None,
+    *,
+    ascertainment: pd.DataFrame | None = None,
+    values: str | None = None,
+    max_stale_days: int = MAX_STALE_DAYS,
+    **settings: Any,
+) -> Result:
+    """One nowcast, as the command `nowcast estimate` makes it. Bad input raises ValueError; warnings are logged.
+
+    The tables have the data folder's columns. With a line list, `cases` may be None.
+    delay : a table, or the days from onset to report as {"mean": 5, "sd": 3}.
+    as_of : by default, the first date on which the newest cases were known.
+    values : "counts", "rates", "percent" or "proportion". A table from `flows.read_table` knows its own.
+    settings : the keys of `[model]`. The paper's methods are fitted only if `methods` names them.
+    """
+    if isinstance(delay, Mapping):
+        settings["delay"], delay = dict(delay), None
+    if cases is None and linelist is None:
+        raise BadInput("Give cases or a linelist.")
+    model, day, unit = _model(settings), None if as_of is None else _day(as_of), _unit(values, cases)
+    given = {"geography": geography, "cases": cases, "linelist": linelist, "delay": delay}
+    given |= {"indicators": indicators, "ascertainment": ascertainment}
+    frames: dict[str, pd.DataFrame] = {}
+    findings: list[Finding] = []
+    for kind, table in given.items():
+        if table is not None:
+            frames[kind], places = typed(kind, table), frames.get("geography")
+            if kind == "cases":
+                frames[kind], unit = in_unit(frames[kind], unit, places)
+            findings += check_table(kind, kind, frames[kind], unit, places, model, run_plainly)
+            refuse_errors(findings)
+    known, nowcast, later = estimate_once(frames, unit, day, model, max_stale_days, _advice)
+    warn(findings + later + _doubts(frames, unit, model, declared=bool(values)), log)
+    for message in flag_messages(nowcast, "The result's flags has them all."):
+        log.warning("%s", message)
+    return Result(known, nowcast)
+
+
+def _model(settings: dict[str, Any]) -> ModelSettings:
+    model = from_arguments(ModelSettings, {"methods": [HEADLINE]} | settings)
+    return model.model_copy(update={"methods": tuple(dict.fromkeys([HEADLINE, *model.methods]))})
+
+
+def _day(as_of: object) -> date:
+    try:
+        return date.fromisoformat(str(as_of)[:10])
+    except ValueError:
+        raise BadInput(f"as_of = {as_of!r} is not a date such as 2025-03-14.") from None
+
+
+def _unit(values: str | None, cases: object) -> Unit:
+    read = getattr(cases, "attrs", {}).get("unit")
+    if values not in (None, *get_args(Unit)):
+        raise BadInput(f"values = {values!r} is not counts, rates, percent or proportion. flows.read_table has more.")
+    return cast(Unit, read if read == "counted_rates" else values or read or "counts")
+
+
+def _doubts(frames: Mapping[str, pd.DataFrame], unit: Unit, model: ModelSettings, declared: bool) -> list[Finding]:
+    if "cases" not in frames:
+        return []
+    doubts, sizes = {}, frames["cases"].value[frames["cases"].value > 0]
+    if unit == "counts" and not declared and (sizes % 1 > 0).mean() > 0.5:
+        doubts["looks_like_shares"] = "Few values are whole, but they were read as counts. Set values= to say."
+    if "linelist" in frames and model.delay:
+        doubts["unused_linelist"] = "The line list is not used: the delay's mean and standard deviation are given too."
+    return [Finding("cases", name, "warning", False, 0, message) for name, message in doubts.items()]
+
+
+def _advice(as_of: date, max_stale_days: int | None) -> str:
+    return f'as_of="{as_of}"' + (f", max_stale_days={max_stale_days}" if max_stale_days else "")

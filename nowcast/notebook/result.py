@@ -1,0 +1,128 @@
+"""A nowcast as DataFrames, with the columns of the SQL relations. A test holds the two equal."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from nowcast.arrays import FloatArray, IntArray
+from nowcast.known import COUNTED, NO_PLACE, PER, BadInput, Known
+from nowcast.model import Nowcast
+from nowcast.results import QUANTILES, Flag
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TRENDS = ("growing", "likely growing", "not changing", "likely declining", "declining")
+SHOWN_PLACES = 8
+
+
+class Result:
+    """What `nowcast.estimate` returns."""
+
+    def __init__(self, known: Known, nowcast: Nowcast) -> None:
+        assert nowcast.headline is not None
+        self._known, self._nowcast, self._fit = known, nowcast, nowcast.headline
+
+    def __repr__(self) -> str:
+        tables = "nowcasts, quantiles, growth, predictions, curves, flags"
+        return f"<Nowcast as of {self._nowcast.as_of} for {_listed(self._places)}: {tables}, plot()>"
+
+    @cached_property
+    def nowcasts(self) -> pd.DataFrame:
+        """Infections by place, day and method."""
+        parts = []
+        for method, values in self._nowcast.estimates.items():
+            place, age = self._present(values)
+            columns = {"lag": age + 1, "method": method, **self._amounts(place, values[place, age])}
+            parts.append(self._table(place, age + 1, columns | {"listed": self._nowcast.listed[place, age]}))
+        return pd.concat(parts, ignore_index=True)
+
+    @cached_property
+    def quantiles(self) -> pd.DataFrame:
+        """The headline's 23, as in the relation nowcast_quantiles."""
+        present = self._present(self._fit.quantiles[..., 0])
+        place, age = (index.repeat(len(QUANTILES)) for index in present)
+        amounts = self._amounts(place, self._fit.quantiles[present].ravel())
+        return self._table(place, age + 1, {"lag": age + 1, "quantile": np.resize(QUANTILES, len(age)), **amounts})
+
+    @cached_property
+    def growth(self) -> pd.DataFrame:
+        """The growth rate and Rt with 90% intervals, the probability of growth, and the trend in words."""
+        place, age = present = self._present(self._fit.quantiles[..., 0])
+        chance = self._fit.probability_growing[present]
+        trend = np.select(
+            [chance > 0.9, chance > 0.75, chance >= 0.25, chance >= 0.1, chance >= 0], TRENDS, "not estimated"
+        )
+        bands = _band("growth_rate", self._fit.growth_rate[present]) | _band("rt", self._fit.rt[present])
+        return self._table(place, age + 1, {"lag": age + 1, **bands, "probability_growing": chance, "trend": trend})
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        """Quantiles of what the series will settle at: the periods still revised, and four weeks ahead."""
+        assert self._nowcast.predictions is not None
+        *periods, values = self._nowcast.predictions
+        place, lag, days = (part.repeat(len(QUANTILES)) for part in periods)
+        value = self._amounts(place, values.ravel())["value"]
+        return self._table(place, lag, {"days": days, "quantile": np.resize(QUANTILES, len(lag)), "value": value})
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """Infections and Rt over the last 180 days, with 90% intervals."""
+        place, age = present = self._present(self._fit.curve[..., 1])
+        lower, median, upper = self._fit.curve[present].T
+        amounts = self._amounts(place, median)
+        columns = {"count": amounts["count"], "lower": lower, "upper": upper} | _band("rt", self._fit.rt_curve[present])
+        return self._table(
+            place, age + 1, columns | {"value": amounts["value"], "listed": self._nowcast.listed[present]}
+        )
+
+    @cached_property
+    def flags(self) -> pd.DataFrame:
+        """What the model adjusted or could not do. A null place or day means all of them."""
+        flags = pd.DataFrame(self._nowcast.flags, columns=Flag._fields).astype({"flag": "str", "detail": "str"})
+        columns = {"flag": flags.flag, "detail": flags.detail}
+        return self._table(flags.place.to_numpy(int), flags.lag.to_numpy(float), columns)
+
+    def plot(self, place: object = None) -> "Figure":
+        """A place's reports and what they will come to, its infections, and its Rt. One place needs no name."""
+        from nowcast.notebook.plot import plot_place
+
+        code = self._places[0] if place is None and len(self._places) == 1 else str(place)
+        if code not in self._places:
+            problem = "Name a place" if place is None else f"There is no nowcast for {code!r}"
+            raise BadInput(f"{problem}. The places are {_listed(self._places)}.")
+        return plot_place(self._known, self._nowcast, self._known.places.geo_value.index(code))
+
+    @cached_property
+    def _places(self) -> list[str]:
+        return self.growth.geo_value.unique().tolist()
+
+    def _present(self, values: FloatArray) -> tuple[IntArray, IntArray]:
+        """The place and age of each published entry of a (places, ages) array, oldest day first."""
+        place, from_oldest = np.nonzero(self._nowcast.wanted[:, None] & ~np.isnan(values[:, ::-1]))
+        return place, values.shape[1] - 1 - from_oldest
+
+    def _table(self, place: IntArray, lag: IntArray | FloatArray, columns: dict[str, Any]) -> pd.DataFrame:
+        codes = pd.array(self._nowcast.places.geo_value, "str").take(place, allow_fill=NO_PLACE in place)
+        as_of = pd.Timestamp(self._nowcast.as_of).as_unit("us")
+        days = (as_of - pd.to_timedelta(lag, "D")).as_unit("us")
+        return pd.DataFrame({"as_of": as_of, "geo_value": codes, "time_value": days, **columns})
+
+    def _amounts(self, place: IntArray, values: FloatArray) -> dict[str, FloatArray]:
+        """The model's values as a rate, as a count, and in the input's unit."""
+        unit = self._nowcast.unit
+        count = values if unit in COUNTED else np.full(len(values), np.nan)
+        rate = values if unit == "rates" else count * PER / self._nowcast.places.population[place]
+        return {"rate": rate, "count": count, "value": rate if unit == "counted_rates" else values}
+
+
+def _band(name: str, quantiles: FloatArray) -> dict[str, FloatArray]:
+    lower, median, upper = quantiles.T
+    return {name: median, f"{name}_lower": lower, f"{name}_upper": upper}
+
+
+def _listed(codes: list[str]) -> str:
+    more = f" and {len(codes) - SHOWN_PLACES:,} more" if len(codes) > SHOWN_PLACES else ""
+    return ", ".join(codes[:SHOWN_PLACES]) + more
