@@ -15,7 +15,7 @@ _OWN = "load_id IN (SELECT load_id FROM internal.loads WHERE list_contains($hist
 def move_to_store(db: DuckDBPyConnection, kind: str, load_id: int) -> None:
     """In the order of their days, so that a query for recent ones can skip the rest."""
     keys = BY_ISSUE[kind].keys if kind in BY_ISSUE else ()
-    order = f"ORDER BY {keys[-1]}, issue, {keys[0]}, geo_value" if keys else ""
+    order = f"ORDER BY {keys[-1]}, issue, {', '.join(keys[:-1])}" if keys else ""
     db.execute(f"INSERT INTO internal.{kind} BY NAME SELECT ? AS load_id, * FROM fresh {order}", [load_id])
     db.execute("; ".join(f"DROP TABLE IF EXISTS temp.{table}" for table in ("fresh", "held", "repeats")))
 
@@ -92,6 +92,8 @@ def _newest_coverage(db: DuckDBPyConnection, feed: Feed) -> float:
 def _restate_later_snapshots(db: DuckDBPyConnection, feed: Feed) -> None:
     """A row that arrives out of order must not outlast the next stored snapshot, whose own row may be dropped."""
     keys = BY_ISSUE[feed.kind].keys
+    if not scalar(db, "SELECT EXISTS (FROM held)"):  # The join would sort every staged row to find that out.
+        return
     db.execute(
         f"""INSERT INTO fresh BY NAME
         WITH later AS (

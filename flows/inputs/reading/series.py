@@ -40,14 +40,18 @@ def dated(rows: pd.DataFrame, layout: Layout, options: TableOptions, account: Ac
     return by_last_day(rows, column, options, account)
 
 
-def completed(rows: pd.DataFrame, whole: Cells, options: TableOptions, known: Gazetteer) -> pd.DataFrame:
-    """With its groups added up and its zeros filled in. whole : the table before any rows were chosen."""
-    account = whole.account
+def completed(
+    rows: pd.DataFrame, whole: Cells | None, layout: Layout, options: TableOptions, known: Gazetteer, account: Account
+) -> pd.DataFrame:
+    """With its groups added up and its zeros filled in.
+
+    whole : the table before any rows were chosen, if absent rows are zeros.
+    """
     if options.zeros == "missing":
         rows = without_zeros(rows, options, account)
     if options.sum_over:
-        rows = summed(rows, whole.layout, options, account)
-    if options.absent == "zero" and rows.value.notna().any():
+        rows = summed(rows, layout, options, account)
+    if whole is not None and rows.value.notna().any():
         rows = with_zeros(rows, _extent(whole, options, known), account)
     if "issue" not in rows and (empty := rows.value.isna()).any():
         why = "without a value" + " for every group" * bool(options.sum_over)

@@ -43,7 +43,7 @@ def without_strays(rows: pd.DataFrame, options: TableOptions, account: Account, 
 
 def _by_day(rows: pd.DataFrame, column: str, one_each: bool) -> pd.DataFrame:
     """The rows and the cases of each day, by its number."""
-    by_day = rows.groupby(column).size().to_frame("rows")
+    by_day = rows[column].value_counts().sort_index().to_frame("rows")
     by_day["cases"] = rows.groupby(column)["count"].sum() if "count" in rows else by_day.rows
     by_day.index = by_day.index.to_numpy("datetime64[D]").astype(np.int64)
     return by_day.assign(rows=by_day.cases) if one_each else by_day

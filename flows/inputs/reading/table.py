@@ -109,9 +109,12 @@ def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame
         rows = only_listed(rows, known, account)
     if kind != "geography":
         rows = without_strays(rows, options, account, one_each=kind == "linelist" and "count" not in layout.columns)
+    whole = cells if options.absent == "zero" else None
+    del cells  # They take as much memory as the rows.
+    pa.default_memory_pool().release_unused()
     if len(rows) and kind in SERIES:
         rows = one_row_per_key(series.dated(rows, layout, options, account), grid, layout, options)
-        rows = series.completed(rows, cells, options, known)
+        rows = series.completed(rows, whole, layout, options, known, account)
     else:
         rows = one_row_per_key(rows, grid, layout, options)
     unit: Unit = "counts"
