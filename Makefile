@@ -26,6 +26,7 @@ wheel-check: .venv/dev  ## Build the wheel, install it elsewhere, and run the de
 
 bench: .venv/dev  ## Speed and memory, each beside its baseline. Needs the replay data and an idle machine.
 	@$(INSTALL) --editable '.[bench]'
+	@$(BIN)/python -m compileall -q flows nowcast storage
 	$(BIN)/python -m benchmarks
 
 faults: .venv/dev  ## Kill a run at 50 seeded moments, and run the tests that take many runs.

@@ -21,10 +21,13 @@ NEWEST_RUN_ONLY = ("curves",)
 
 
 def measure() -> Iterator[Figure]:
-    clarabel = shared_tool("clarabel_baseline").tuned_fit_seconds()
     with tempfile.TemporaryDirectory() as scratch:
-        yield from _national_runs(Path(scratch), clarabel)
-        yield from _replay(Path(scratch), clarabel)
+        yield from _national_runs(Path(scratch))
+        yield from _replay(Path(scratch))
+
+
+def _clarabel_seconds() -> float:
+    return shared_tool("clarabel_baseline").tuned_fit_seconds()
 
 
 def _deliver(source: Path, folder: Path, as_of: str) -> None:
@@ -37,16 +40,18 @@ def _deliver(source: Path, folder: Path, as_of: str) -> None:
             shutil.copyfile(path, folder / path.name)
 
 
-def _national_runs(scratch: Path, clarabel: float) -> Iterator[Figure]:
+def _national_runs(scratch: Path) -> Iterator[Figure]:
+    """They take turns with Clarabel, so that a change in the machine's speed falls on both."""
     new, old, data = scratch / "counties", scratch / "year", scratch / "county-files"
-    costs, sizes = [], []
+    costs, sizes, baselines = [], [], []
     for as_of in DATES:
         _deliver(COUNTIES, data, as_of)
         costs.append(timed("run", "--data", data, "--store", new, "--as-of", as_of))
         sizes.append(store_megabytes(new))
+        baselines.append(_clarabel_seconds())
         if not old.exists():
             shutil.copytree(new, old, symlinks=True)
-    cost, added = median(costs[1:]), np.diff(sizes)
+    cost, clarabel, added = median(costs[1:]), median(baselines), np.diff(sizes)
     speedup, each = PLACES * clarabel / cost.seconds, ", ".join(f"{size:.1f}" for size in added)
     yield Figure(
         work=f"A daily run for the {PLACES:,} places of us-counties, with its report: the second to the fourth",
@@ -86,13 +91,13 @@ def _repeat_run(store: Path, runs: int) -> None:
         draft.publish()
 
 
-def _replay(scratch: Path, clarabel: float) -> Iterator[Figure]:
+def _replay(scratch: Path) -> Iterator[Figure]:
     long, short = scratch / "long", scratch / "short"
     cost = timed("backfill", "--data", STATES, "--store", long, "--from", "2020-10-01", "--to", "2021-05-31")
     yield Figure(
         work="A replay of 243 dates on us-states",
         measured=f"{cost.seconds:.0f} s; {cost.megabytes:,.0f} MB; a store of {store_megabytes(long):.0f} MB",
-        baseline=f"Clarabel's deconvolutions alone, {243 * 51 * clarabel:,.0f} s",
+        baseline=f"Clarabel's deconvolutions alone, {243 * 51 * _clarabel_seconds():,.0f} s",
         target="180 s",
         met=cost.seconds <= 180,
     )

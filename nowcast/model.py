@@ -1,6 +1,7 @@
 """The whole model, as one function of what was known on a date."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -61,9 +62,11 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
     """Raises NotEnoughData if no place can be nowcast; a single place that cannot is only flagged."""
     wanted = _wanted(known.places, settings)
     delays = estimate_delays(known, settings)
-    with threadpool_limits(1, "blas"):  # The stages use the cores themselves, and one thread sums in one order.
+    # The stages use the cores themselves, and with one thread BLAS sums in one order.
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
+        fitting = beside.submit(_fit_paper, known, delays, settings)  # Much of the headline leaves a core idle.
         completion, headline, predictions = _fit_headline(known, delays, settings, wanted)
-        paper = _fit_paper(known, delays, settings)
+        paper = fitting.result()
     reported = paper.estimates if paper else {}
     estimates = {
         method: (counts.clip(0) * factors_by_lag(known, counts)).clip(max=known.largest)

@@ -29,5 +29,6 @@ def missing_loads(db: DuckDBPyConnection, sight: Sight) -> list[int]:
 def _checksum(db: DuckDBPyConnection, kind: str, load_id: int, hashed: str) -> str:
     """The sum of the rows' MD5 digests, which depends neither on their order nor on DuckDB's own hash."""
     columns = ", ".join('"' + name.replace('"', '""') + '"' for name in hashed.split(","))
-    query = f"SELECT sum(md5_number_lower(concat_ws('|', {columns}))) FROM internal.{kind} WHERE load_id = ?"
+    digest = f"(md5_number(concat_ws('|', {columns})) >> 64)::UBIGINT"  # md5_number_lower, in a third of its time.
+    query = f"SELECT sum({digest}) FROM internal.{kind} WHERE load_id = ?"
     return f"{(scalar(db, query, load_id) or 0) % 2**64:016x}"

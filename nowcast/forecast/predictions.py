@@ -109,12 +109,17 @@ class _Sampler:
         draws[len(draws) - len(lacking) :] = lacking
         days = np.arange(first, self.end)
         days = days[~np.isnan(draws[days - self.end, 0]) & ((self.end - 1 - days) % self.known.step == 0)]
-        within = [draws[days - self.end - back] for back in range(WEEK // self.known.step)]
-        weeks, coming = (np.nanmean if self.known.is_share else np.nansum)(within, axis=0), self._blend(place, coming)
+        weeks, coming = self._weeks(draws, days - self.end), self._blend(place, coming)
         periods = [(1, days, draws[days - self.end])] * (self.known.step == 1) + [(WEEK, days, weeks)]
         periods += [(WEEK, self.end - 1 + WEEK * np.arange(1, len(coming) + 1), coming)]
         lengths, ends, totals = zip(*periods, strict=True)
         return self.known.days - np.concatenate(ends), np.repeat(lengths, list(map(len, ends))), np.vstack(totals)
+
+    def _weeks(self, draws: FloatArray, ends: IntArray) -> FloatArray:
+        """The total, or of a share the mean, of the days that have a row in the week up to each of those rows."""
+        present, within = ~np.isnan(draws[:, :1]), ends - np.arange(WEEK // self.known.step)[:, None]
+        totals = np.where(present, draws, 0)[within].sum(axis=0)
+        return totals / present[within].sum(axis=0) if self.known.is_share else totals
 
     def _blend(self, place: int, coming: FloatArray) -> FloatArray:
         """The headline's draws of the coming weeks, each moved towards the regression's quantile of the same rank."""

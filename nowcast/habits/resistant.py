@@ -3,6 +3,8 @@
 Numba does not notice a change here in the cached kernels of batches.py and scatter.py: delete __pycache__ after one.
 """
 
+import numpy as np
+
 from nowcast.arrays import FloatArray, inner
 
 NEARBY_DAYS = 28  # How far around a day its habits are read.
@@ -14,13 +16,16 @@ HALF_CASE = 0.5  # Keeps logarithms finite.
 
 @inner
 def median(values: FloatArray, start: int, stop: int) -> float:
-    """Of a handful of entries, which it sorts in place. NumPy's is slower to compile and to run."""
+    """Of a handful of entries, which it sorts in place. NumPy's is slower to compile and to run.
+
+    The sort compares more than it needs to, but has no branch for the processor to guess.
+    """
     for i in range(start + 1, stop):
-        value, j = values[i], i
-        while j > start and values[j - 1] > value:
-            values[j] = values[j - 1]
-            j -= 1
-        values[j] = value
+        value = values[i]
+        for j in range(start, i):
+            other = values[np.uint64(j)]
+            values[np.uint64(j)], value = min(other, value), max(other, value)
+        values[i] = value
     return _middle(values, start, stop)
 
 
