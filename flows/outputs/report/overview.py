@@ -23,8 +23,9 @@ UNITS = {"counts": "cases", "percent": "percent", "proportion": "proportion"}
 RISING, FALLING = ("growing", "likely growing"), ("declining", "likely declining")
 
 _PLACES = """
-    SELECT geo_value AS code, coalesce(name, geo_value) AS name, parent, trend, bounds
+    SELECT geo_value AS code, coalesce(name, geo_value) AS name, parent, trend, before, bounds
     FROM (FROM growth WHERE run_id = $1 AND lag = 1)
+    LEFT JOIN (SELECT geo_value, trend AS before FROM growth WHERE run_id = $1 AND lag = 8) USING (geo_value)
     LEFT JOIN (
         SELECT geo_value, list(value ORDER BY "quantile") AS bounds FROM predictions
         WHERE run_id = $1 AND days = 7 AND time_value = $2 AND "quantile" IN (0.05, 0.5, 0.95) GROUP BY geo_value
@@ -45,8 +46,14 @@ class Column:
     map: TrendMap | None = None
     places: dict[str, dict[str, Any]] = field(default_factory=dict)
 
-    def count(self, trends: tuple[str, ...]) -> int:
-        return sum(place["trend"] in trends for place in self.places.values())
+    @property
+    def leaves(self) -> list[dict[str, Any]]:
+        """The places that are counted: those that are no total of others."""
+        parents = {place["parent"] for place in self.places.values()}
+        return [place for code, place in self.places.items() if code not in parents]
+
+    def count(self, trends: tuple[str, ...], when: str = "trend") -> int:
+        return sum(place[when] in trends for place in self.leaves)
 
 
 def write_overview(

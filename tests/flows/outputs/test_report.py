@@ -46,6 +46,11 @@ def browse():
     assert problems == []
 
 
+def rising_places(store, as_of, lag):
+    rows = "growth WHERE (as_of, lag) = (?::DATE, ?) AND geo_value <> 'sim' AND trend LIKE '%growing'"
+    return query(store, f"SELECT count(*) FROM {rows}", as_of, lag)[0][0]
+
+
 @needs_browser
 @pytest.mark.slow
 def test_the_overview_shows_each_series_trend_and_leads_to_that_place(browse, published, cli, tmp_path):
@@ -56,6 +61,9 @@ def test_the_overview_shows_each_series_trend_and_leads_to_that_place(browse, pu
     [(trend,)] = query(published, "SELECT trend FROM growth WHERE (as_of, geo_value, lag) = (?, 'south', 1)", AS_OF)
     links = page.locator("tr", has_text="South").locator("a")
     assert [text[2:] for text in links.all_inner_texts()] == [trend] * 2
+    now, before = (rising_places(published, AS_OF, lag) for lag in (1, 8))
+    assert f"Growing, or likely: {now} (a week earlier, {before})" in page.inner_text(".card")
+    assert "Of 5 places" in page.inner_text(".card")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     links.last.click()
     page.wait_for_selector("#place-name >> text=South")
@@ -85,6 +93,8 @@ def test_the_demos_map_and_charts_show_the_stores_numbers(browse, demo):
         page.check(f"#map [value={choice}]")
         trends = "SELECT geo_value, trend FROM growth WHERE (as_of, lag) = (?::DATE, ?) AND geo_value <> 'sim'"
         assert mapped(page) == dict(query(store, trends, as_of, lag))
+    assert f"growing in {rising_places(store, as_of, 1)} of 5 places" in page.inner_text("#verdict")
+    assert f"it was rising in {rising_places(store, as_of, 8)} and" in page.inner_text("#verdict")
     assert ("North" in page.inner_text("#rising"), "South" in page.inner_text("#rising")) == (True, False)
     page.click("#map [data-place=south]")
     assert page.inner_text("#place-name").startswith("South")

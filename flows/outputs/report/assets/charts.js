@@ -128,7 +128,7 @@ function drawFared(place) {
   const held = all.filter(({ lag, values }) => values[LOW] <= outcomes.get(lag) && outcomes.get(lag) <= values[HIGH]);
   const unsettled = settling(place).length ? " A week that is still revised counts as it is now expected to settle." : "";
   byId("fared-note").textContent = all.length
-    ? `${held.length} of these ${all.length} intervals hold the week's ${isShare ? "value" : "total"}.${unsettled}`
+    ? `Intervals that hold the week's ${isShare ? "value" : "total"}: ${held.length} of ${all.length}.${unsettled}`
     : "No earlier prediction's week has been reported yet.";
 }
 

@@ -98,12 +98,14 @@ function card(place) {
 }
 
 function tally(leaves) {
-  const count = (test) => leaves.filter((place) => test(place.trend)).length;
-  const [up, down] = ["up", "down"].map((tone) => count((trend) => TONES[trend] === tone));
-  const [level, unknown] = ["not changing", "not estimated"].map((words) => count((trend) => trend === words));
+  const count = (test, when = "trend") => whole(leaves.filter((place) => test(place[when])).length).replace(/^0$/, "none");
+  const [up, down] = ["up", "down"].map((tone) => (trend) => TONES[trend] === tone);
+  const [level, unknown] = ["not changing", "not estimated"].map((words) => (trend) => trend === words);
   const rest = [[down, "Declining or likely declining"], [level, "Not changing"], [unknown, "Not estimated"]];
-  const opening = `Growing or likely growing in ${up ? whole(up) : "none"} of ${whole(leaves.length)} places.`;
-  return [element("b", {}, opening), ...rest.map(([number, words]) => (number ? ` ${words} in ${whole(number)}.` : ""))];
+  const opening = `Growing or likely growing in ${count(up)} of ${whole(leaves.length)} places.`;
+  const others = rest.map(([test, words]) => (count(test) === "none" ? "" : ` ${words} in ${count(test)}.`));
+  const before = `A week earlier, which is surer, it was rising in ${count(up, "trendBefore")} and falling in ${count(down, "trendBefore")}.`;
+  return [element("b", {}, opening), ...others, leaves.some((place) => place.grew != null) ? ` ${before}` : ""];
 }
 
 // Totals are described apart, so that no case is counted twice. Cards go to the places that add most cases.
