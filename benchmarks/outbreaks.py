@@ -17,10 +17,10 @@ import pandas as pd
 
 from benchmarks.accuracy import LAGS, WEEK, Score, against_answers, answers, replay, score
 from benchmarks.figures import Figure, show
-from flows.demo.outbreaks import Reporting
 from nowcast.known import Known
 from nowcast.results import QUANTILES
 from tests.nowcast.onsets import simulated
+from tests.nowcast.onsets.outbreaks import Reporting
 from tests.real_data import DATA
 
 TARGETS = {"germany-stec": 1.0, "germany-spring": 0.58}

@@ -1,7 +1,7 @@
 """The whole model, as one function of what was known on a date."""
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -64,9 +64,9 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
     delays = estimate_delays(known, settings)
     # The stages use the cores themselves, and with one thread BLAS sums in one order.
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
-        fitting = beside.submit(_fit_paper, known, delays, settings)  # Much of the headline leaves a core idle.
+        fitting = _start_paper(beside, known, delays, settings)  # Much of the headline leaves a core idle.
         completion, headline, predictions = _fit_headline(known, delays, settings, wanted)
-        paper = fitting.result()
+        paper = fitting.result() if fitting else None
     reported = paper.estimates if paper else {}
     estimates = {
         method: (counts.clip(0) * factors_by_lag(known, counts)).clip(max=known.largest)
@@ -125,8 +125,8 @@ def _fit_headline(
     return completion, headline, predictions
 
 
-def _fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit | None:
-    """They see the reports as they are. Without a delay they have nothing to deconvolve."""
+def _start_paper(pool: Executor, known: Known, delays: Delays, settings: ModelSettings) -> Future[PaperFit] | None:
+    """Its methods see the reports as they are. Without a delay they have nothing to deconvolve."""
     if delays.absent and HEADLINE not in settings.methods:
         raise NotEnoughData(
             f"The paper's methods need a delay, and nothing describes one before {known.as_of}. "
@@ -136,7 +136,7 @@ def _fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFi
         return None
     from nowcast.paper.fit import fit_paper  # The headline alone should not wait for these solvers to load.
 
-    return fit_paper(known, delays, settings)
+    return pool.submit(fit_paper, known, delays, settings)
 
 
 def _wanted(places: Places, settings: ModelSettings) -> BoolArray:

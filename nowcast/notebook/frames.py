@@ -1,5 +1,6 @@
 """A user's DataFrames, given the types that the model takes. Whatever would need a guess is refused."""
 
+import re
 from collections.abc import Callable
 from difflib import get_close_matches
 
@@ -92,8 +93,9 @@ def _by_value(column: pd.Series, convert: Callable[[pd.Index], pd.Index]) -> pd.
 
 
 def _days(values: pd.Index) -> pd.Index:
-    """A time counts on its own clock's day."""
-    return pd.to_datetime([str(value).strip()[:10] for value in values], format="%Y-%m-%d", errors="coerce")
+    """A time counts on its own clock's day, and a pandas period of a week on its last."""
+    texts = (str(value).rpartition("/")[2] if isinstance(value, pd.Period) else str(value) for value in values)
+    return pd.to_datetime([re.split("[ T]", text.strip())[0] for text in texts], format="%Y-%m-%d", errors="coerce")
 
 
 def _texts(values: pd.Index) -> pd.Index:

@@ -9,8 +9,9 @@ import pandas as pd
 from flows.inputs.reading.account import Account, quoted
 from flows.inputs.reading.layout import Layout
 from flows.inputs.reading.names import unit_named
+from nowcast.known import WHOLE
 
-LARGEST = {"percent": 100, "proportion": 1, "rates": np.inf}
+LARGEST: dict[str, float] = dict([*WHOLE.items(), ("rates", np.inf)])
 NOUNS = {"percent": "percentages", "proportion": "proportions", "rates": "rates"}
 
 

@@ -79,6 +79,11 @@ def test_other_units_give_the_commands_numbers(cli, values, scale):
     np.testing.assert_allclose(ours.nowcasts[amounts], printed[amounts], rtol=1e-5)
 
 
+def test_a_pandas_week_is_dated_by_its_last_day():
+    weeks = pd.DataFrame({"time_value": pd.period_range("2024-01-01", periods=12, freq="W-SAT"), "value": 70})
+    assert nowcast.estimate(weeks).nowcasts.time_value.max() == pd.Timestamp("2024-03-23")
+
+
 def test_later_versions_are_not_seen():
     versions, as_of = in_versions(CASES), "2021-02-20"
     changed = versions.assign(value=versions.value.where(versions.issue <= as_of, 10**6))
@@ -100,6 +105,7 @@ def with_cell(column, cell):
         ({"cases": CASES.rename(columns={"geo_value": "Geo_value"})}, "'Geo_value', but none named 'geo_value'"),
         ({"cases": pd.concat([CASES, CASES.value], axis=1)}, "2 columns named 'value'"),
         ({"cases": with_cell("time_value", "03/04/2021")}, "column 'time_value', row 7: '03/04/2021' is not a date"),
+        ({"cases": with_cell("time_value", "2021-01-03/2021-01-09")}, "column 'time_value', row 7: .* is not a date"),
         ({"cases": with_cell("time_value", "0221-04-03")}, "column 'time_value', row 7: .* outside the years"),
         ({"cases": with_cell("time_value", None)}, "column 'time_value', row 7: it is empty"),
         ({"cases": with_cell("geo_value", None)}, "must have a geo_value"),

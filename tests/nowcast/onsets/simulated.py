@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from flows.demo.outbreaks import simulate_outbreak
 from nowcast.delay.fit import estimate_delays
 from nowcast.headline import fit_headline
 from nowcast.settings import ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
+from tests.nowcast.onsets.outbreaks import simulate_outbreak
 
 
 @cache
