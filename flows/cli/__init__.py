@@ -1,5 +1,6 @@
 """The `nowcast` command. Each command imports what it needs when it runs, so that the light ones start at once."""
 
+import gc
 import logging
 import os
 import signal
@@ -12,6 +13,8 @@ import typer
 from flows.cli import exporting, files, queries, research, running
 from flows.cli.console import log_to_stderr, write_utf8
 from flows.errors import describe
+
+OBJECTS_PER_COLLECTION = 50_000  # At Python's default, a command spends up to half a second looking for garbage.
 
 app = typer.Typer(
     help="Daily, versioned nowcasts of infections from delayed and revised case reports.",
@@ -48,6 +51,7 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Always ends in SystemExit. NOWCAST_DEBUG=1 shows the traceback of a failure."""
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     write_utf8()
     log_to_stderr()
     try:

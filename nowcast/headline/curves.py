@@ -1,14 +1,14 @@
-"""One place's whole curve of infections and Rt. Arrays run by age, with GROWTH_QUANTILES along a second axis.
+"""A place's whole curve of infections and Rt. Arrays run by age, with GROWTH_QUANTILES along a second axis.
 
 The filters keep the covariance of only their newest days. Of an older day they keep the variance that it had when it
 left them, by which time its reports were in.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
 from nowcast.arrays import FloatArray
-from nowcast.gaussian import Gaussian
 from nowcast.headline.outputs import GROWTH_DEVIATES, LARGEST_DEVIATION, above_background, rt_quantiles
 from nowcast.known import WEEK
 from nowcast.results import CURVE_DAYS
@@ -34,17 +34,19 @@ def infection_band(curve: FloatArray, deviation: FloatArray) -> FloatArray:
     return above_background(curve[:, None] + deviation[:, None] * GROWTH_DEVIATES)
 
 
-def rt_band(curve: Gaussian, deviation: FloatArray, exact: int, generation_pmf: FloatArray) -> FloatArray:
-    """The interval is the delta method's for `exact` days, and beyond those it follows the curve's own.
+def rt_bands(
+    curves: FloatArray, covariances: FloatArray, deviations: FloatArray, exact: int, generation_pmf: FloatArray
+) -> FloatArray:
+    """Of several places. The interval is the delta method's for `exact` days, and then follows the curve's own.
 
     Those older days left the filters at different times, so their Rt is a week's mean, which hides the seams.
     """
-    logs, recent = curve.mean, rt_quantiles(*curve, exact, generation_pmf)
-    counts = np.exp(logs.take(np.arange(len(logs) + len(generation_pmf)), mode="clip"))
-    median = counts[: len(logs)] / np.correlate(counts[1:], generation_pmf)
-    median = np.exp(uniform_filter1d(np.log(median), WEEK, mode="nearest"))[exact:]
-    spread = (deviation[exact:] / deviation[exact - 1]) ** SLOPE_POWER
-    return np.vstack([recent, median[:, None] * (recent[-1] / recent[-1, 1]) ** spread[:, None]])
+    ages, recent = curves.shape[1], rt_quantiles(curves, covariances, exact, generation_pmf)
+    counts = np.exp(curves.take(np.arange(ages + len(generation_pmf)), axis=1, mode="clip"))
+    median = counts[:, :ages] / (sliding_window_view(counts[:, 1:], len(generation_pmf), axis=1) @ generation_pmf)
+    median = np.exp(uniform_filter1d(np.log(median), WEEK, mode="nearest"))[:, exact:, None]
+    spread = (deviations[:, exact:, None] / deviations[:, exact - 1, None, None]) ** SLOPE_POWER
+    return np.hstack([recent, median * (recent[:, -1:] / recent[:, -1:, 1:2]) ** spread])
 
 
 def curve_days(reports: FloatArray, delay_pmf: FloatArray) -> int:

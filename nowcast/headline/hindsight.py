@@ -78,11 +78,13 @@ def _clues(tracks: list[Track], places: IntArray, size: FloatArray, known: Known
 
 def _trailing_mean(values: FloatArray, weights: FloatArray) -> FloatArray:
     """Skips NaN. Entry 0 of the weights is for the day itself."""
+    means, rows = np.full(values.shape, np.nan), ~np.isnan(values).all(axis=1)
     top, bottom = (
         convolve1d(part, weights, mode="constant", origin=-(len(weights) // 2))
-        for part in (np.nan_to_num(values), 1.0 - np.isnan(values))
+        for part in (np.nan_to_num(values[rows]), 1.0 - np.isnan(values[rows]))
     )
-    return ratio(top, bottom, np.nan)
+    means[rows] = ratio(top, bottom, np.nan)
+    return means
 
 
 def _regress(clues: list[NDArray[np.float32]], revision: FloatArray, weight: FloatArray) -> FloatArray:

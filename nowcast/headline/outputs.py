@@ -1,4 +1,4 @@
-"""One place's published numbers, from its track and the lesson of past revisions."""
+"""The published numbers, from places' tracks and the lessons of past revisions."""
 
 import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
@@ -48,10 +48,10 @@ def with_background(counts: FloatArray) -> FloatArray:
     return np.log(counts + BACKGROUND)
 
 
-def ascertained_curve(curve: FloatArray, factors: FloatArray) -> FloatArray:
-    """The curve whose growth is that of all infections. Only the change in the factors, by age, bears on it."""
-    relative = factors[np.arange(len(curve)).clip(max=len(factors) - 1)] / factors[0]
-    return np.where(relative == 1, curve, with_background(above_background(curve) * relative))
+def ascertained_curves(curves: FloatArray, factors: FloatArray) -> FloatArray:
+    """(places, ages) the curves whose growth is that of all infections. Only the change in the factors bears on it."""
+    relative = factors.take(np.arange(curves.shape[1]), axis=1, mode="clip") / factors[:, :1]
+    return np.where(relative == 1, curves, with_background(above_background(curves) * relative))
 
 
 def carried_errors(track: Track, habits: Habits, delay_pmf: FloatArray, errors: FloatArray) -> FloatArray:
@@ -76,52 +76,55 @@ def infection_quantiles(curve: FloatArray, covariance: FloatArray, lags: int) ->
     return above_background(curve[:lags, None] + deviation[:, None] * DEVIATES)
 
 
-def growth_quantiles(curve: FloatArray, covariance: FloatArray, lags: int) -> tuple[FloatArray, FloatArray]:
-    """(lags, GROWTH_QUANTILES) the day's rise in log infections, and the probability that it is above 0."""
-    rate = curve[:lags] - curve[1 : lags + 1]
-    variance = np.diag(covariance)[:lags] + np.diag(covariance)[1 : lags + 1] - 2 * np.diag(covariance, 1)[:lags]
-    deviation = np.sqrt(variance)
-    return rate[:, None] + deviation[:, None] * GROWTH_DEVIATES, stdtr(TAIL_DEGREES, rate / deviation / T_SCALE)
+def growth_quantiles(curves: FloatArray, covariances: FloatArray, lags: int) -> tuple[FloatArray, FloatArray]:
+    """(places, lags, GROWTH_QUANTILES) the day's rise in log infections, and the probability that it is above 0."""
+    rate = curves[:, :lags] - curves[:, 1 : lags + 1]
+    own, shared = (covariances.diagonal(offset, 1, 2) for offset in (0, 1))
+    deviation = np.sqrt(own[:, :lags] + own[:, 1 : lags + 1] - 2 * shared[:, :lags])
+    return rate[..., None] + deviation[..., None] * GROWTH_DEVIATES, stdtr(TAIL_DEGREES, rate / deviation / T_SCALE)
 
 
-def rt_quantiles(curve: FloatArray, covariance: FloatArray, lags: int, generation_pmf: FloatArray) -> FloatArray:
-    """(lags, GROWTH_QUANTILES) Rt = x[t] / Σ_k generation_pmf[k − 1] x[t − k], with the delta method's interval."""
-    ages, width = np.arange(lags), len(covariance)
-    infectors = ages[:, None] + np.arange(1, len(generation_pmf) + 1)
-    pressure = generation_pmf * np.exp(curve[infectors.clip(max=len(curve) - 1)] - curve[:lags, None])
-    total = pressure.sum(axis=1, keepdims=True)
-    slope = np.eye(lags, width)
-    np.subtract.at(slope, (ages[:, None], infectors.clip(max=width - 1)), pressure / total)
-    deviation = np.sqrt((np.einsum("li,ij->lj", slope, covariance) * slope).sum(axis=1).clip(0, LARGEST_DEVIATION**2))
-    return np.exp(deviation[:, None] * GROWTH_DEVIATES) / total
+def rt_quantiles(curves: FloatArray, covariances: FloatArray, lags: int, generation_pmf: FloatArray) -> FloatArray:
+    """(places, lags, GROWTH_QUANTILES) Rt = x[t] / Σ_k generation_pmf[k − 1] x[t − k], by the delta method."""
+    ages, width = np.arange(lags)[:, None], covariances.shape[1]
+    infectors = ages + np.arange(1, len(generation_pmf) + 1)
+    pressure = generation_pmf * np.exp(curves.take(infectors, axis=1, mode="clip") - curves[:, :lags, None])
+    total = pressure.sum(axis=2, keepdims=True)
+    slope = np.zeros((len(curves), lags, width + len(generation_pmf)))
+    slope[:, ages, ages], slope[:, ages, infectors] = 1, -pressure / total
+    slope = np.dstack([slope[..., : width - 1], slope[..., width - 1 :].sum(axis=2)])  # The oldest stands for the rest.
+    variance = (slope @ covariances * slope).sum(axis=2, keepdims=True).clip(0, LARGEST_DEVIATION**2)
+    return np.exp(np.sqrt(variance) * GROWTH_DEVIATES) / total
 
 
-def forecast_quantiles(track: Track, lesson: Lesson, habits: Habits) -> FloatArray:
-    """(HORIZONS, QUANTILES) of reports: zero as often as the weekday is silent, else a noisy count.
+def coming_reports(track: Track, lesson: Lesson, habits: Habits, days: int) -> FloatArray:
+    """(3, days) up to AHEAD days on: the expected report, the variance of its log, and the chance that there is none.
 
+    The days up to the place's last report are zeros.
+    """
+    silence, coming = chance_of_silence(habits)[-days:], np.zeros((3, days))
+    real = max(1 - BACKGROUND * np.exp(-track.curve[0]), 0)  # The share that is not background.
+    mean = real * np.exp(track.report_mean[-len(silence) :] + lesson.shift)
+    scale = max(lesson.scale, 1)  # Small revisions are no promise about the future.
+    coming[:, -len(silence) :] = mean, scale**2 * track.report_variance[-len(silence) :], silence
+    return coming
+
+
+def forecast_quantiles(coming: FloatArray, noise: FloatArray) -> FloatArray:
+    """(places, HORIZONS, QUANTILES) of reports: zero as often as the weekday is silent, else a noisy count.
+
+    coming : (3, places, days) from `coming_reports`.
     asinh √(v y) has variance v / 4 for a count y whose variance is mean + v mean², so quantiles are taken there.
     """
-    mean, doubt, silence = _coming_reports(track, lesson, habits)[:, 1 - AHEAD :][:, :HORIZONS, None]
-    variance = (doubt + habits.noise[-1]).clip(max=LARGEST_REPORT_DEVIATION**2)
+    mean, doubt, silence = coming[..., 1 - AHEAD :][..., :HORIZONS, None]
+    variance = (doubt + noise[:, None, None]).clip(max=LARGEST_REPORT_DEVIATION**2)
     reported = silence < LEVELS
     deviates = np.interp(ratio(LEVELS - silence, 1 - silence, 0), LEVELS, REPORT_DEVIATES)
     steady = np.arcsinh(np.sqrt(variance * mean)) + np.sqrt(variance) * deviates / 2
     return reported * np.sinh(steady.clip(0)) ** 2 / variance
 
 
-def outlook(track: Track, lesson: Lesson, habits: Habits, late_everywhere: int) -> tuple[FloatArray, FloatArray]:
-    """One place's rows of `Outlook`. The days up to its last report are zeros."""
-    width, coming = LACKING_DAYS + AHEAD, _coming_reports(track, lesson, habits)
-    mean, doubt, silence = np.pad(coming, ((0, 0), (width, 0)))[:, : width + coming.shape[1] - late_everywhere][
-        :, -width:
-    ]
+def outlook(coming: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The mean and deviation of `Outlook`, from the first days of `coming`."""
+    mean, doubt, silence = coming[..., : LACKING_DAYS + AHEAD]
     return mean * (1 - silence), np.sqrt(doubt).clip(max=LARGEST_REPORT_DEVIATION)
-
-
-def _coming_reports(track: Track, lesson: Lesson, habits: Habits) -> FloatArray:
-    """(3, coming days): the expected report, the variance of its logarithm, and the chance that there is none."""
-    silence = chance_of_silence(habits)
-    real = max(1 - BACKGROUND * np.exp(-track.curve[0]), 0)  # The share that is not background.
-    mean = real * np.exp(track.report_mean[-len(silence) :] + lesson.shift)
-    scale = max(lesson.scale, 1)  # Small revisions are no promise about the future.
-    return np.array([mean, scale**2 * track.report_variance[-len(silence) :], silence])
