@@ -14,7 +14,7 @@ FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 
-CHUNKS_PER_CORE = 4
+CHUNKS_PER_CORE, LARGEST_CHUNK = 4, 32  # While the last chunk is worked on, the other cores are idle.
 CACHE_LINE = 8  # Numbers.
 FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}  # Free to reorder sums, but not to assume away NaN.
 UNCOMPILED_DAYS = 2000  # In all of a kernel's calls together: more than one series needs.
@@ -98,7 +98,7 @@ def in_parallel(work: Callable[[slice], object], size: int, smallest: int = 8) -
     Plain threads, since numba's own pool may not be entered from two threads, which Prefect and Dask do.
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    step = max(smallest, -(-size // (cores * CHUNKS_PER_CORE)))
+    step = max(smallest, min(-(-size // (cores * CHUNKS_PER_CORE)), LARGEST_CHUNK))
     chunks = [slice(start, min(start + step, size)) for start in range(0, size, step)]
     if len(chunks) == 1:
         work(chunks[0])

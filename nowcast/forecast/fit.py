@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from nowcast.arrays import BoolArray, FloatArray
+from nowcast.arrays import BoolArray, FloatArray, in_parallel
 from nowcast.forecast.clues import Clue, Seasons, common_change, fading_mean, filled, over_places, recent_clues
 from nowcast.forecast.weeks import read_weeks, shifted, steady
 from nowcast.habits.weekdays import ratio
@@ -50,10 +50,14 @@ def forecast_weeks(known: Known, reports: FloatArray, foreseen: FloatArray) -> F
     usable = taught[:, None, None] & ~np.isnan(outcomes + (weeks.level + shifted(level, 1))[..., None])
     if usable[..., -1].any(axis=0).sum() < LEAST_WEEKS:
         return Forecast(spread, spread, weeks.usual, 0)
-    for ahead in range(WEEKS_AHEAD):
-        rows, outcome = usable[..., ahead], outcomes[..., ahead]
-        fitted[..., ahead] = level + _regress([*recent, *seasons.clues(ahead + 1)], outcome - level, rows)
-        spread[:, ahead] = signs[:, -1] @ nnls(signs[rows], abs(outcome - fitted[..., ahead])[rows])[0]
+
+    def fit_horizons(part: slice) -> None:
+        for ahead in range(WEEKS_AHEAD)[part]:
+            rows, outcome = usable[..., ahead], outcomes[..., ahead]
+            fitted[..., ahead] = level + _regress([*recent, *seasons.clues(ahead + 1)], outcome - level, rows)
+            spread[:, ahead] = signs[:, -1] @ nnls(signs[rows], abs(outcome - fitted[..., ahead])[rows])[0]
+
+    in_parallel(fit_horizons, WEEKS_AHEAD, 1 if level.size > MOST_ROWS else WEEKS_AHEAD)
     late = days_since_last(weeks.level)[:, None]
     spread *= np.where(late * WEEK <= LACKING_DAYS, np.sqrt(1 + late / np.arange(1, WEEKS_AHEAD + 1)), np.nan)
     theirs = steady(ratio(foreseen, weeks.usual[:, None, None], np.nan))

@@ -92,12 +92,21 @@ class _Sampler:
     deviates: FloatArray
 
     def predict(self, place: int) -> Predictions:
-        lags, days, draws = self.draw(place)
-        quantiles = quantiles_of(draws, QUANTILES).clip(0, self.known.largest)
+        """The blend keeps the order of the draws, so only their quantiles need it."""
+        lags, days, draws, coming = self._periods(place, 0)
+        ahead = self._blend(place, quantiles_of(coming, QUANTILES), quantiles_of(self.deviates, QUANTILES))
+        quantiles = np.vstack([quantiles_of(draws, QUANTILES), ahead]).clip(0, self.known.largest)
         return Predictions(np.full(len(lags), place), lags, days, quantiles)
 
-    def draw(self, place: int, least_days: int = 0) -> tuple[IntArray, IntArray, FloatArray]:
+    def draw(self, place: int, least_days: int) -> tuple[IntArray, IntArray, FloatArray]:
         """Each period's lag, length and draws. The last `least_days` days have periods even if they are settled."""
+        lags, days, draws, coming = self._periods(place, least_days)
+        order = coming.argsort(axis=1)
+        np.put_along_axis(coming, order, self._blend(place, np.sort(coming), self.deviates), axis=1)
+        return lags, days, np.vstack([draws, coming])
+
+    def _periods(self, place: int, least_days: int) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
+        """As `draw`, but with the draws of the coming weeks apart, and as the headline has them."""
         own_end = self.known.days - int(days_since_last(self.completion.reports[place, None])[0])
         lacking, coming = self._unreported(place, min(self.end - own_end, LACKING_DAYS))
         open_from = self.completion.newest_issue + 1 - int(self.completion.open_lags[place])
@@ -109,11 +118,12 @@ class _Sampler:
         draws[len(draws) - len(lacking) :] = lacking
         days = np.arange(first, self.end)
         days = days[~np.isnan(draws[days - self.end, 0]) & ((self.end - 1 - days) % self.known.step == 0)]
-        weeks, coming = self._weeks(draws, days - self.end), self._blend(place, coming)
-        periods = [(1, days, draws[days - self.end])] * (self.known.step == 1) + [(WEEK, days, weeks)]
+        periods = [(1, days, draws[days - self.end])] * (self.known.step == 1)
+        periods += [(WEEK, days, self._weeks(draws, days - self.end))]
         periods += [(WEEK, self.end - 1 + WEEK * np.arange(1, len(coming) + 1), coming)]
         lengths, ends, totals = zip(*periods, strict=True)
-        return self.known.days - np.concatenate(ends), np.repeat(lengths, list(map(len, ends))), np.vstack(totals)
+        lags = self.known.days - np.concatenate(ends)
+        return lags, np.repeat(lengths, list(map(len, ends))), np.vstack(totals[:-1]), coming
 
     def _weeks(self, draws: FloatArray, ends: IntArray) -> FloatArray:
         """The total, or of a share the mean, of the days that have a row in the week up to each of those rows."""
@@ -121,16 +131,14 @@ class _Sampler:
         totals = np.where(present, draws, 0)[within].sum(axis=0)
         return totals / present[within].sum(axis=0) if self.known.is_share else totals
 
-    def _blend(self, place: int, coming: FloatArray) -> FloatArray:
-        """The headline's draws of the coming weeks, each moved towards the regression's quantile of the same rank."""
+    def _blend(self, place: int, ranked: FloatArray, deviates: FloatArray) -> FloatArray:
+        """The headline's quantiles of the coming weeks, each moved towards the regression's at the same deviate."""
         forecast, rows = self.forecast, WEEK // self.known.step if self.known.is_share else 1
-        ours = forecast.centre[place, :, None] + forecast.spread[place, :, None] * self.deviates
-        if not len(coming) or np.isnan(ours).any():
-            return coming / rows
-        order, usual = coming.argsort(axis=1), forecast.usual[place]
-        theirs = steady(np.take_along_axis(coming, order, axis=1) / usual)
-        np.put_along_axis(coming, order, usual * unsteady(theirs + forecast.weight * (ours - theirs)), axis=1)
-        return coming / rows
+        ours = forecast.centre[place, :, None] + forecast.spread[place, :, None] * deviates
+        if not len(ranked) or np.isnan(ours).any():
+            return ranked / rows
+        theirs = steady(ranked / forecast.usual[place])
+        return forecast.usual[place] * unsteady(theirs + forecast.weight * (ours - theirs)) / rows
 
     def _reported(self, place: int, days: IntArray) -> FloatArray:
         """(days, DRAWS), NaN on a day without a row."""
