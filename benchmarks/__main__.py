@@ -1,4 +1,4 @@
-"""Every benchmark of speed and memory, in about 25 minutes."""
+"""Every benchmark of speed and memory, in about 20 minutes."""
 
 import sys
 
