@@ -6,7 +6,7 @@ import numpy as np
 
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.delay.fit import Delays
-from nowcast.known import NO_PLACE, Known
+from nowcast.known import NO_PLACE, PER, Known
 from nowcast.paper import rows as paper_rows
 from nowcast.paper import sensors
 from nowcast.paper.curves import fit_curves, last_days
@@ -14,8 +14,6 @@ from nowcast.paper.fusion.families import Family, choose_families
 from nowcast.paper.fusion.fit import FUSION_METHODS, Fused, Readings, fuse
 from nowcast.results import Flag, PaperFit
 from nowcast.settings import HEADLINE, ModelSettings
-
-RATE_BASE = 100_000
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ def _fuse_places(known: Known, delays: Delays, settings: ModelSettings, counts: 
     divided = [family for family in families if family.remainder != NO_PLACE]
     heads = np.array([family.head for family in divided], int)
     rest = _remainders(known, delays, settings, counts, divided, heads)
-    size = np.nan_to_num(known.places.population / RATE_BASE, nan=1)
+    size = np.nan_to_num(known.places.population / PER, nan=1)
     size = np.append(size, size[heads] * [family.shares[-1] for family in divided])
     rates = Readings(
         np.vstack([counts.infections, rest.infections]) / size[:, None],
