@@ -15,8 +15,10 @@ from storage.store import Store
 from tests.helpers import query
 
 HERE = Path(__file__).parent
-RELEASED = [1]
+RELEASED = [1, 8]
 DATES = ["2021-02-28", "2021-03-02", "2021-03-11", "2021-03-12", "2030-01-01"]
+
+only_format_1 = pytest.mark.parametrize("version", [1])
 
 
 @pytest.fixture(params=RELEASED)
@@ -40,13 +42,13 @@ def alter(store, statement):
 
 
 def contents(db, relation, width=None):
-    """The names, types and rows of its first columns."""
+    """The names, types and rows of its first columns, or without a width, of all."""
     whole = db.sql(f"FROM {relation}")
     part = whole.select(", ".join(f'"{name}"' for name in whole.columns[:width]))
     return part.columns, [str(kind) for kind in part.types], part.order("ALL").fetchall()
 
 
-def test_every_relation_comes_through_the_migrations_unchanged(old):
+def test_every_relation_comes_through_the_migrations_unchanged(old, version):
     public = "NOT internal AND schema_name = 'main'"
     relations = [name for (name,) in query(old.folder, f"SELECT view_name FROM duckdb_views() WHERE {public}")]
     macros = query(old.folder, f"SELECT function_name FROM duckdb_functions() WHERE {public}")
@@ -59,9 +61,11 @@ def test_every_relation_comes_through_the_migrations_unchanged(old):
     with old.read() as db:
         assert schema.format_version(db) == len(schema.migrations())
         for relation, expected in before.items():
-            assert contents(db, relation, len(expected[0])) == expected, relation
+            width = len(expected[0]) if version == 1 else None  # Columns were added up to format 8, and none since.
+            assert contents(db, relation, width) == expected, relation
 
 
+@only_format_1
 def test_its_runs_have_no_onsets_listed(old):
     with old.read() as db:
         assert db.execute("SELECT count(*) > 0, count(listed) FROM nowcasts").fetchall() == [(True, 0)]
@@ -71,20 +75,22 @@ def test_each_of_its_runs_verifies_and_the_papers_methods_are_reproduced(cli, ol
     for (run_id,) in query(old.folder, "SELECT run_id FROM runs WHERE status = 'published'"):
         outcome = cli("verify", run_id)
         assert outcome.code == 0, outcome.err
-        if run_id < 3:  # Later ones have a gap in a sum and changing factors, which that release got wrong.
+        if run_id < 3:  # Later ones have a gap in a sum and changing factors, which format 1's release got wrong.
             assert "ntf" not in outcome.out.partition("Could not be recomputed")[2]
 
 
 @pytest.mark.parametrize(
-    "damage",
+    ("version", "run_id", "damage"),
     [
-        "UPDATE internal.linelist SET count = count + 1 WHERE report_date = '2021-01-20'",
-        "UPDATE internal.estimates SET count = count * 1.01 WHERE method = 'ridge'",
+        (1, 1, "UPDATE internal.linelist SET count = count + 1 WHERE report_date = '2021-01-20'"),
+        (1, 1, "UPDATE internal.estimates SET count = count * 1.01 WHERE method = 'ridge'"),
+        (8, 1, "UPDATE internal.estimates SET count = count * 1.01 WHERE method = 'ridge'"),
+        (8, 9, "UPDATE internal.cases SET at_most = at_most + 1"),
     ],
 )
-def test_damage_from_before_the_upgrade_fails_verify(cli, old, damage):
+def test_damage_from_before_the_upgrade_fails_verify(cli, old, run_id, damage):
     alter(old, damage)
-    outcome = cli("verify", 1)
+    outcome = cli("verify", run_id)
     assert (outcome.code, "NOT reproduced" in outcome.err) == (1, True)
 
 
@@ -94,6 +100,7 @@ def test_a_reader_without_write_access_reads_it_and_leaves_it_as_it_is(cli, old,
     assert query(old.folder, "SELECT max(version) FROM internal.format") == [(version,)]
 
 
+@only_format_1
 def test_a_source_that_it_loaded_live_is_still_live(old):
     alter(old, "UPDATE internal.runs SET published_on = as_of WHERE run_id = 3")
     with old.read() as db:
@@ -101,6 +108,7 @@ def test_a_source_that_it_loaded_live_is_still_live(old):
     assert live == [("2021-03-11",)]
 
 
+@only_format_1
 def test_its_two_line_lists_add_up_from_the_next_run_on(old):
     total = "SELECT sum(count) FROM linelist_as_of('2030-01-01')"
     with old.write() as draft:
