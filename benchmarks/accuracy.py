@@ -16,16 +16,16 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from nowcast.headline import ensemble, fit_headline
+from tests.nowcast.headline import simulated
 from threadpoolctl import threadpool_limits
 
 from benchmarks.figures import Figure, show
 from nowcast.arrays import FloatArray
 from nowcast.delay.fit import Delays, duration_pmf, estimate_delays
-from nowcast.headline import ensemble, fit_headline
 from nowcast.known import Known
 from nowcast.results import BAND, CURVE_DAYS, MEDIAN, QUANTILES, HeadlineFit
 from nowcast.settings import Duration, ModelSettings
-from tests.nowcast.headline import simulated
 from tests.real_data import DATA, real_known, table
 
 TARGETS = {"us-states": 0.78, "us-counties": 0.87, "germany": 0.63, "sao-paulo": 0.75}

@@ -33,7 +33,7 @@ Edit = Callable[[Known], Known]
 
 def weeks(known: Known) -> pd.DataFrame:
     """Predictions as the relation holds them."""
-    place, lag, days, quantiles = fit_nowcast(known, SETTINGS).predictions
+    place, lag, days, quantiles = fit_nowcast(known, SETTINGS).headline.predictions
     as_of = pd.Timestamp(known.as_of)
     keys = {"geo_value": np.array(known.places.geo_value)[place], "time_value": as_of - pd.to_timedelta(lag, "D")}
     rows = pd.DataFrame(quantiles, columns=QUANTILES).assign(as_of=as_of, **keys)[days == WEEK]
@@ -58,7 +58,7 @@ def ablations() -> Iterator[tuple[str, AbstractContextManager[Any], Edit | None]
     yield "all places' changes", own, None
     yield "indicators", nullcontext(), lambda known: replace(known, indicators={})
     yield "completion", nullcontext(), lambda known: replace(known, versions=None)
-    yield "the correction for surprise", patch("nowcast.revisions.weeks._surprise", return_value=0), None
+    yield "the correction for surprise", patch("nowcast.observation.revisions.weeks._surprise", return_value=0), None
     yield "all but 12 weeks", nullcontext(), last_twelve_weeks
     yield "the same, and the filters", patch.object(fit, "_weight", return_value=1), last_twelve_weeks
 

@@ -19,8 +19,8 @@ from benchmarks.accuracy import LAGS, WEEK, Score, against_answers, answers, rep
 from benchmarks.figures import Figure, show
 from nowcast.known import Known
 from nowcast.results import QUANTILES
-from tests.nowcast.onsets import simulated
-from tests.nowcast.onsets.outbreaks import Reporting
+from tests.nowcast.infections.onsets import simulated
+from tests.nowcast.infections.onsets.outbreaks import Reporting
 from tests.real_data import DATA
 
 TARGETS = {"germany-stec": 1.0, "germany-spring": 0.58}

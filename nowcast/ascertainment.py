@@ -17,7 +17,7 @@ def factors(known: Known, counts: FloatArray) -> FloatArray:
     """
     if known.ascertainment is None:
         return np.ones(counts.shape)
-    result = known.ascertainment[:, np.arange(-counts.shape[1], 0).clip(-known.days)]
+    result = known.ascertainment[:, np.arange(-counts.shape[1], 0).clip(-known.ascertainment.shape[1])]
     recent = known.reports[:, -RECENT_DAYS:]
     usual = np.nansum(recent, axis=1).clip(0) / (~np.isnan(recent)).sum(axis=1).clip(1)
     unfitted = np.isnan(counts).all(axis=1, keepdims=True)
@@ -25,7 +25,7 @@ def factors(known: Known, counts: FloatArray) -> FloatArray:
     for parent, children in known.places.families_upwards():
         if parent in known.own_factors:
             continue
-        held = 1 if parent in known.sums or not usual[parent] else min(usual[children].sum() / usual[parent], 1)
+        held = 1 if parent in known.cases.sums or not usual[parent] else min(usual[children].sum() / usual[parent], 1)
         result[parent] += held * np.average(result[children] - result[parent], axis=0, weights=weights[children])
     return result
 

@@ -6,7 +6,6 @@ Arrays by day run oldest first and end on the day before `as_of`, so column −k
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -38,11 +37,13 @@ class Places:
 
     population : NaN where unknown.
     parent : index of each place's parent, or NO_PLACE.
+    names : by code, for the places that have one.
     """
 
     geo_value: tuple[str, ...]
     population: FloatArray
     parent: IntArray
+    names: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.geo_value)
@@ -96,9 +97,9 @@ class LineList:
 
 @dataclass(frozen=True)
 class Versions:
-    """Every value that the reports have had, one entry per row of an issue, oldest issue first.
+    """Every value that a signal has had, one entry per row of an issue, oldest issue first.
 
-    day, issue : counted like the columns of `Known.reports`, so that `as_of` is `Known.days`.
+    day, issue : counted like the columns of `Signal.values`, so that `as_of` is `Signal.days`.
     value : NaN where the row was withdrawn.
     assumed : the value was there by then, but nobody saw when it came.
     """
@@ -111,84 +112,106 @@ class Versions:
 
 
 @dataclass(frozen=True)
-class Earlier:
-    """The days before those of `Known.reports`, in which only the forecast looks, for other years' seasons."""
+class Signal:
+    """The cases, or one indicator, as reported. A row lies on the last day of its period.
 
-    reports: FloatArray
-    indicators: Mapping[str, FloatArray]
+    history : (places, any number of days). NaN is a missing row, which is not a zero.
+    days : how many of them are recent. `values` holds those, and all the other fields are about them.
+    period : the days between rows, 1 or WEEK.
+    unit : None for an indicator, which is read as a level in any unit.
+    sums : each parent whose values are its children's -> the days on which a gap in theirs was filled in.
+    usual_wait : so many of the last days can be without a row in a feed that is on time.
+    suppressed : (places, days) the values of which only a range is known, or None.
+    misdated : the place and lag of each row that a weekly table dates on another weekday than the rest.
+    """
+
+    places: Places
+    history: FloatArray
+    days: int
+    period: int = 1
+    unit: Unit | None = "counts"
+    versions: Versions | None = None
+    sums: Mapping[int, BoolArray] = field(default_factory=dict)
+    usual_wait: int = 0
+    suppressed: BoolArray | None = None
+    misdated: tuple[tuple[int, int], ...] = ()
+
+    def __post_init__(self) -> None:
+        self.history.flags.writeable = False
+
+    @property
+    def values(self) -> FloatArray:
+        return self.history[:, -self.days :]
+
+    @property
+    def days_late(self) -> int:
+        return days_late(self.values)
+
+    @property
+    def days_overdue(self) -> int:
+        return max(self.days_late - self.usual_wait, 0)
+
+    @property
+    def is_level(self) -> bool:
+        """Whether a row is its period's mean, as a share is, and not its total."""
+        return self.unit is None or self.unit in WHOLE
+
+    @property
+    def summed_days(self) -> int:
+        """The number of days that a row is the total of."""
+        return 1 if self.is_level else self.period
+
+    @property
+    def largest(self) -> float:
+        """The most that a value can be."""
+        return WHOLE.get(self.unit, np.inf) if self.unit else np.inf
 
 
 @dataclass(frozen=True)
 class Known:
     """The inputs as they stood on `as_of`.
 
-    reports : (places, days) new cases by report day. NaN is a missing row, which is not a zero.
-    indicators : signal -> (places, days), NaN where missing. Each signal's settings are already applied.
+    signals : the indicators by name. Each one's settings are already applied.
     supplied_delay : place (NO_PLACE for all) -> (days, delays) probabilities; column 0 is a delay of zero.
-    ascertainment : (places, days) factors as given or inherited, or None. own_factors : the places given them.
-    sums : each parent whose reports are its children's -> the days on which a gap in theirs was filled in.
+    ascertainment : (places, days of the cases' history) factors as given or inherited, or None.
+    own_factors : the places that were given factors.
     quiet_days : the last days whose zeros are only a line list's silence.
-    versions : the earlier issues of the reports, or None.
-    earlier : None if the tables go no further back.
-    usual_wait : so many of the last days can be without a row in a feed that is on time.
-    suppressed : (places, days) the reports of which only a range is known, or None.
     """
 
     as_of: date
-    places: Places
-    reports: FloatArray
-    indicators: Mapping[str, FloatArray]
+    cases: Signal
+    signals: Mapping[str, Signal]
     linelist: LineList | None
     supplied_delay: Mapping[int, FloatArray]
     ascertainment: FloatArray | None = None
     own_factors: frozenset[int] = frozenset()
-    sums: Mapping[int, BoolArray] = field(default_factory=dict)
     quiet_days: int = 0
-    versions: Versions | None = None
-    earlier: Earlier | None = None
-    unit: Unit = "counts"
-    usual_wait: int = 0
-    suppressed: BoolArray | None = None
 
     def __post_init__(self) -> None:
-        for array in (self.reports, *self.indicators.values(), *self.supplied_delay.values()):
+        for array in self.supplied_delay.values():
             array.flags.writeable = False
 
     @property
+    def places(self) -> Places:
+        return self.cases.places
+
+    @property
     def days(self) -> int:
-        return self.reports.shape[1]
+        return self.cases.days
 
     @property
-    def days_late(self) -> int:
-        return days_late(self.reports)
+    def unit(self) -> Unit:
+        return self.cases.unit or "counts"
 
     @property
-    def days_overdue(self) -> int:
-        return max(self.days_late - self.usual_wait, 0)
-
-    @cached_property
-    def step(self) -> int:
-        return step_of(self.reports)
+    def reports(self) -> FloatArray:
+        """The (places, days) recent cases as they are, which is how the paper's methods take them."""
+        return self.cases.values
 
     @property
-    def is_share(self) -> bool:
-        return self.unit in WHOLE
-
-    @property
-    def summed_days(self) -> int:
-        """Of which each row is the total."""
-        return 1 if self.is_share else self.step
-
-    @property
-    def largest(self) -> float:
-        """That a value can be."""
-        return WHOLE.get(self.unit, np.inf)
-
-
-def step_of(values: FloatArray) -> int:
-    """The days between the rows of a (places, days) series: WEEK if they all fall on one weekday, else 1."""
-    gaps = np.diff(np.flatnonzero(~np.isnan(values).all(axis=0)))
-    return WEEK if len(gaps) and not (gaps % WEEK).any() else 1
+    def indicators(self) -> dict[str, FloatArray]:
+        """The same days of each indicator."""
+        return {name: signal.values for name, signal in self.signals.items()}
 
 
 def days_since_last(values: FloatArray) -> IntArray:

@@ -18,10 +18,8 @@ GROWTH_QUANTILES = (0.05, 0.5, 0.95)
 BAND = [QUANTILES.index(level) for level in GROWTH_QUANTILES]
 HORIZONS = 14
 CURVE_DAYS = 180
-AHEAD = 28  # Days after the newest one reported that are predicted.
-LACKING_DAYS = 28  # The same up to it, for a place that is late.
-GROWTH_MEMORY = 0.92  # The part of a day's growth that lasts to the next, in a middling one of the headline's filters.
-REPLAYS = (10, 18, 26, 34, 42)  # Days ago, when the estimates were made that teach how far to trust a line list.
+WEEKS_AHEAD = 4  # After the newest day reported.
+GROWTH_DAYS = 5  # The growth of infections is its mean over so many days, since Rt compares a day with earlier ones.
 FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
 
 
@@ -60,21 +58,6 @@ class PaperFit:
     flags: list[Flag]
 
 
-class Outlook(NamedTuple):
-    """The reports that the headline expects, from LACKING_DAYS up to the newest day of any place to AHEAD days after.
-
-    mean, deviation : (places, days) the median of a day's expected report, in `unit`s, and the deviation of its log.
-    noise, unit : (places,) the variance of a report's log besides Poisson's, and what one case of the fit stands for.
-    foreseen : (places, weeks, weeks ahead) the totals that were expected at the end of each week, oldest first.
-    """
-
-    mean: FloatArray
-    deviation: FloatArray
-    noise: FloatArray
-    unit: FloatArray
-    foreseen: FloatArray
-
-
 class Predictions(NamedTuple):
     """One entry per place and period: the `days` days that end `lag` days before `as_of`. Lags ahead are negative.
 
@@ -87,28 +70,64 @@ class Predictions(NamedTuple):
     quantiles: FloatArray
 
 
+class Growth(NamedTuple):
+    """The change in the logarithm per day: its GROWTH_QUANTILES along a last axis, and its probability above 0."""
+
+    rate: FloatArray
+    probability: FloatArray
+
+
+class Curves(NamedTuple):
+    """Infections, or without a delay the series' level. It is of one place.
+
+    quantiles : (max_lag, QUANTILES). band : (CURVE_DAYS, GROWTH_QUANTILES) the same, NaN before the place's first day.
+    growth : of each of the CURVE_DAYS. trend : the growth that the summary leads with.
+    """
+
+    quantiles: FloatArray
+    band: FloatArray
+    growth: Growth
+    trend: Growth
+
+
+class Summary(NamedTuple):
+    """The newest reported week of one place, or along a first axis of each. Intervals are GROWTH_QUANTILES.
+
+    lag : of its last day. reported : its value so far. expected, next_week : what it and the next will settle at.
+    change : the trend per week, so that 0.25 is a rise of 25%. It is NaN where the trend is not estimated.
+    """
+
+    lag: FloatArray
+    reported: FloatArray
+    expected: FloatArray
+    change: FloatArray
+    probability_growing: FloatArray
+    next_week: FloatArray
+
+
 @dataclass(frozen=True)
 class HeadlineFit:
-    """The headline. A place without an answer is NaN throughout, and flagged.
+    """The headline's answers. A place without any, or one that is not published, is NaN throughout.
 
     quantiles : (places, max_lag, QUANTILES) infections; never negative or crossing.
     growth_rate : (places, max_lag, GROWTH_QUANTILES) change in log infections per day.
-    rt : (places, max_lag, GROWTH_QUANTILES).
     probability_growing : (places, max_lag).
     curve, rt_curve : (places, CURVE_DAYS, GROWTH_QUANTILES) infections and Rt, NaN before the place's first.
     forecasts : (places, HORIZONS, QUANTILES) reports; entry h − 1 is the day `as_of` + h.
     tuning : as in PaperFit.
-    reads_onsets : the line list holds the cases of some place's series.
     """
 
     quantiles: FloatArray
     growth_rate: FloatArray
-    rt: FloatArray
     probability_growing: FloatArray
     curve: FloatArray
     rt_curve: FloatArray
     forecasts: FloatArray
-    outlook: Outlook
+    predictions: Predictions
+    summary: Summary
     tuning: pd.DataFrame
-    reads_onsets: bool
     flags: list[Flag]
+
+    @property
+    def rt(self) -> FloatArray:
+        return self.rt_curve[:, : self.quantiles.shape[1]]

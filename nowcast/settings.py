@@ -10,7 +10,7 @@ HEADLINE: Method = "nowcast"
 BASELINE = "mean7"  # What the scores call the mean of the last seven days' reports.
 REMAINDER_SENSOR = "remainder_ar3"  # Of the rest of a parent, in the fusion's weights.
 
-MAX_STALE_DAYS = 14  # By default, cases that are later than this give no nowcast.
+MAX_STALE_DAYS = 14  # By default, cases that are later than this give no nowcast, and a place no trend.
 LEAST_HISTORY_DAYS = 210
 SEASON_DAYS = 15 * 365  # The forecast looks so far back for other years.
 LONGEST_REVISION = 126  # Days. Older values count as settled.
@@ -84,6 +84,7 @@ class ModelSettings(Section):
 
     generation_interval: Duration = Duration(mean=5, sd=2.5)
     min_cases: float = Field(20, ge=0, description="Fewer reports in the last 14 days are flagged")
+    max_stale_days: int = Field(MAX_STALE_DAYS, ge=0, description="A copy of the installation's setting")
 
     @property
     def first_delay(self) -> int:

@@ -80,8 +80,8 @@ def inputs_as_of(
     }
 
 
-def case_versions(db: DuckDBPyConnection, as_of: date, sight: Sight, days: int | None) -> pd.DataFrame:
-    """Every version of the last `days` days of cases that had been seen by that date, later ones last.
+def versions_as_of(db: DuckDBPyConnection, kind: str, as_of: date, sight: Sight, days: int | None) -> pd.DataFrame:
+    """Every version of the last `days` days of cases or indicators that had been seen by that date.
 
     A row whose issue was assumed is dated by its load, since all that is known is that it was there by then.
     """
@@ -89,24 +89,25 @@ def case_versions(db: DuckDBPyConnection, as_of: date, sight: Sight, days: int |
     for load_id, load_date in db.execute(f"SELECT load_id, load_date FROM {_seen('loads')}", sight).fetchall():
         load_dates[load_id] = load_date
     # Without a join, rows come in the order in which they were stored. Sorting would hold millions of them twice more.
-    query = """
-        SELECT geo_value, time_value, issue, value, assumed, load_id FROM internal.cases
+    schema = VERSIONS if kind == "cases" else VERSIONS.append(VERSIONS.field("geo_value").with_name("signal"))
+    query = f"""
+        SELECT {", ".join(schema.names)}, load_id FROM internal.{kind}
         WHERE time_value >= $1 AND time_value < $2 AND issue <= $2 AND load_id <= $3"""
     since = BEGINNING if days is None else as_of - timedelta(days)
     batches = db.sql(query, params=[since, as_of, sight.last_load_id]).to_arrow_reader(BATCH_ROWS)
-    table = pa.Table.from_batches((_as_seen(batch, load_dates, as_of) for batch in batches), VERSIONS)
+    table = pa.Table.from_batches((_as_seen(batch, schema, load_dates, as_of) for batch in batches), schema)
     frame = table.to_pandas(date_as_object=False, split_blocks=True, self_destruct=True)
     pa.default_memory_pool().release_unused()
     return frame
 
 
-def _as_seen(rows: pa.RecordBatch, load_dates: np.ndarray, as_of: date) -> pa.RecordBatch:
+def _as_seen(rows: pa.RecordBatch, schema: pa.Schema, load_dates: np.ndarray, as_of: date) -> pa.RecordBatch:
     """load_dates : by id, NaT for a load that is not in the sight."""
     issue, assumed = (rows[name].to_numpy(zero_copy_only=False) for name in ("issue", "assumed"))
     loaded = load_dates[rows["load_id"].to_numpy()]
     seen = np.where(assumed, (issue <= loaded) & (loaded <= np.datetime64(as_of)), ~np.isnat(loaded))
-    columns = {name: rows[name] for name in VERSIONS.names} | {"issue": np.where(assumed, loaded, issue)}
-    return pa.record_batch(columns).filter(seen).cast(VERSIONS)
+    columns = {name: rows[name] for name in schema.names} | {"issue": np.where(assumed, loaded, issue)}
+    return pa.record_batch(columns).filter(seen).cast(schema)
 
 
 def newest_geography(db: DuckDBPyConnection, sight: Sight) -> pd.DataFrame | None:

@@ -243,12 +243,42 @@ SELECT run_id, as_of, geo_value, lag::INTEGER AS lag, share::DOUBLE AS share
 FROM internal.completeness JOIN internal.current_runs USING (run_id);
 COMMENT ON VIEW completeness IS 'The part of each recent day''s settled value that is expected to be in, where it is revised';
 
+CREATE OR REPLACE MACRO internal.trend(probability) AS
+CASE WHEN probability > 0.9::FLOAT THEN 'growing' WHEN probability > 0.75 THEN 'likely growing'
+    WHEN probability >= 0.25 THEN 'not changing' WHEN probability >= 0.1::FLOAT THEN 'likely declining'
+    WHEN probability >= 0 THEN 'declining' ELSE 'not estimated' END;
+
+CREATE OR REPLACE VIEW internal.summary_versions AS
+SELECT run_id, as_of, geo_value, coalesce(name, geo_value) AS name, as_of - lag AS time_value,
+    internal.as_value(reported, unit, population) AS reported,
+    internal.as_value(expected, unit, population) AS expected,
+    internal.as_value(expected_lower, unit, population) AS expected_lower,
+    internal.as_value(expected_upper, unit, population) AS expected_upper,
+    change, change_lower, change_upper, probability_growing, internal.trend(probability_growing) AS trend,
+    internal.as_value(next_week, unit, population) AS next_week,
+    internal.as_value(next_week_lower, unit, population) AS next_week_lower,
+    internal.as_value(next_week_upper, unit, population) AS next_week_upper, NULL::VARCHAR AS level
+FROM internal.summaries JOIN internal.runs USING (run_id) JOIN internal.places USING (run_id, geo_value);
+
+CREATE OR REPLACE VIEW summary AS FROM internal.summary_versions SEMI JOIN internal.current_runs USING (run_id);
+COMMENT ON VIEW summary IS 'Each place''s newest reported week, the week after it and the trend, in the input''s unit and with 90% intervals';
+COMMENT ON COLUMN summary.time_value IS 'The last day of the place''s newest reported week';
+COMMENT ON COLUMN summary.expected IS 'What the reported value is expected to settle at';
+COMMENT ON COLUMN summary.change IS 'Per week, so that 0.25 is +25%. With a delay it is of infections, and else of next week against the week before the newest';
+COMMENT ON COLUMN summary.trend IS 'probability_growing in the five words of the CDC';
+COMMENT ON COLUMN summary.level IS 'Always null, since past seasons are not graded yet';
+
+-- What the terminal and the pages lead with. A run from before format 9 has no summary, so its newest day stands in.
+CREATE OR REPLACE VIEW internal.leads AS
+FROM internal.summary_versions UNION ALL BY NAME
+SELECT run_id, as_of, geo_value, geo_value AS name, (exp(7 * growth_rate) - 1)::FLOAT AS change,
+    (exp(7 * growth_rate_lower) - 1)::FLOAT AS change_lower, (exp(7 * growth_rate_upper) - 1)::FLOAT AS change_upper,
+    probability_growing, internal.trend(probability_growing) AS trend
+FROM internal.all_growth JOIN internal.runs USING (run_id) ANTI JOIN internal.summaries USING (run_id) WHERE lag = 1;
+
 CREATE OR REPLACE VIEW growth AS
 SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, lag::INTEGER AS lag,
-    g.* EXCLUDE (run_id, geo_value, lag),
-    CASE WHEN probability_growing > 0.9::FLOAT THEN 'growing' WHEN probability_growing > 0.75 THEN 'likely growing'
-        WHEN probability_growing >= 0.25 THEN 'not changing' WHEN probability_growing >= 0.1::FLOAT THEN 'likely declining'
-        WHEN probability_growing >= 0 THEN 'declining' ELSE 'not estimated' END AS trend
+    g.* EXCLUDE (run_id, geo_value, lag), internal.trend(probability_growing) AS trend
 FROM internal.all_growth AS g JOIN internal.current_runs USING (run_id);
 COMMENT ON VIEW growth IS 'The headline''s growth rate and Rt, with 90% intervals, and the probability of growth';
 COMMENT ON COLUMN growth.growth_rate IS 'Change in log infections per day';

@@ -17,9 +17,9 @@ from flows.outputs.text import plain_table, printable
 from flows.settings.installation import Settings
 from nowcast.checks.findings import failed
 from nowcast.checks.freshness import incomplete_days
+from nowcast.observation.period import weekly_rows
 from nowcast.results import in_days
 from nowcast.tables.arrange import Tables, known_as_of
-from nowcast.tables.weeks import weekly_rows
 
 ROWS_SHOWN = 5
 
@@ -77,7 +77,7 @@ def _show_reading(reading: Reading, today: date | None) -> None:
 
 def _show_findings(reading: Reading, geography: pd.DataFrame | None, settings: Settings) -> bool:
     from flows.inputs.validation.suite import run_suite  # Slow to load, and --rows does without it.
-    from nowcast.revisions.flags import falling_away
+    from nowcast.observation.revisions.flags import falling_away
 
     findings = check_input(reading.origin, reading, geography, settings.model, run_suite)
     if (
@@ -88,7 +88,7 @@ def _show_findings(reading: Reading, geography: pd.DataFrame | None, settings: S
     ):
         day = reading.frame.time_value.max().date() + timedelta(1)
         known = known_as_of(day, Tables(reading.frame, unit=reading.unit), settings.model)
-        findings += incomplete_days(falling_away(known.reports) if known.step == 1 else [])
+        findings += incomplete_days(falling_away(known.reports) if known.cases.period == 1 else [])
     notes = {note.check for note in reading.notes} | {"usable_delays"}
     for finding in findings:
         if not finding.success or finding.name in notes:

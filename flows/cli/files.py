@@ -75,6 +75,9 @@ def estimate(
     predictions: Annotated[
         bool, typer.Option("--predictions", help="Print what recent days and the next four weeks will settle at.")
     ] = False,
+    summary: Annotated[
+        bool, typer.Option("--summary", help="Print each place's newest week, next week and trend.")
+    ] = False,
     report: Annotated[Path | None, _file("Also write the report, as one HTML file.")] = None,
     column: Columns = None,
     values: Values = None,
@@ -109,10 +112,13 @@ def estimate(
 
     if (delay_mean is None) != (delay_sd is None):
         raise typer.BadParameter("Give --delay-mean and --delay-sd together.")
+    if predictions and summary:
+        raise typer.BadParameter("Give --predictions or --summary, not both.")
+    columns, rows_of = one_off.FORMS["summary" if summary else "predictions" if predictions else "nowcasts"]
     given = [] if delay_mean is None else [f"model.delay.mean={delay_mean}", f"model.delay.sd={delay_sd}"]
     names = chosen_series(context.params)
     lead = ["series"] * bool(names and series is None)
-    header = [[*lead, *(one_off.PREDICTION_COLUMNS if predictions else one_off.COLUMNS)]]
+    header = [[*lead, *columns]]
 
     def print_rows(name: str | None) -> None:
         inputs, others, settings = named_files(context.params, [*(overrides or ()), *given], name)
@@ -123,7 +129,7 @@ def estimate(
             page = report.with_stem(f"{report.stem}-{name}") if lead else report
             write_estimate(estimated, settings, page)
             log.info("Report: %s", page)
-        rows = (one_off.prediction_rows if predictions else one_off.rows)(estimated)
+        rows = rows_of(estimated)
         write_csv(sys.stdout, header.pop() if header else None, ([name] * len(lead) + row for row in rows))
 
     with _sharing(names):

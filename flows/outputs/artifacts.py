@@ -72,7 +72,7 @@ def _plot(db: DuckDBPyConnection, run: dict, places: list[str]) -> str:
 
     known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), PLOT_DAYS)
     days = pd.date_range(end=run["as_of"], periods=known.days + 1)[:-1]
-    reports = known.reports / known.summed_days
+    reports = known.reports / known.cases.summed_days
     nowcasts = _bands(db, run, places, "quantiles WHERE")
     settling = _bands(db, run, places, f"predictions WHERE days = 1 AND lag <= {PLOT_DAYS} AND")
     label = "infections" if tables.has_delay(db, run["run_id"]) else "level"

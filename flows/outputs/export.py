@@ -13,7 +13,8 @@ from nowcast.known import COUNTED
 from nowcast.results import QUANTILES
 from storage.rows import scalar
 
-RELATIONS = ("nowcasts", "nowcast_quantiles", "growth", "forecasts", "flags", "predictions", "completeness", "curves")
+RELATIONS = ["nowcasts", "nowcast_quantiles", "growth", "forecasts", "flags", "predictions", "completeness", "curves"]
+RELATIONS += ["summary"]
 TARGETS = {
     "inc infections": "New infections per day, by onset or infection date",
     "inc reported cases": "Cases reported per day",

@@ -22,6 +22,19 @@ GROWTH = ["growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing"]
 COLUMNS = ["geo_value", "time_value", "lag", "rate", "count", *BOUNDS, *GROWTH, "value", "listed"]
 PREDICTION_COLUMNS = ["as_of", "geo_value", "time_value", "days", "quantile", "value"]
 
+SUMMARY_COLUMNS = [
+    "as_of",
+    "geo_value",
+    "name",
+    "time_value",
+    "reported",
+    "expected",
+    "expected_lower",
+    "expected_upper",
+]
+SUMMARY_COLUMNS += ["change", "change_lower", "change_upper", "probability_growing", "trend"]
+SUMMARY_COLUMNS += ["next_week", "next_week_lower", "next_week_upper", "level"]
+
 
 class Estimate(NamedTuple):
     known: Known
@@ -39,7 +52,7 @@ def estimate(files: Sequence[Input], as_of: date | None, settings: Settings) -> 
         findings += check_input(reading.origin, reading, frames.get("geography"), settings.model, run_plainly)
         refuse_errors(findings)
     model = settings.model.model_copy(update={"methods": (HEADLINE,)})
-    known, nowcast, later = estimate_once(frames, unit, as_of, model, settings.max_stale_days, _advice)
+    known, nowcast, later = estimate_once(frames, unit, as_of, model, _advice)
     return Estimate(known, nowcast, findings + later, frames.get("geography"))
 
 
@@ -57,11 +70,25 @@ def prediction_rows(estimated: Estimate) -> Iterator[list[object]]:
     return _plain(Result(estimated.known, estimated.nowcast).predictions[PREDICTION_COLUMNS], 7)
 
 
+def summary_rows(estimated: Estimate) -> Iterator[list[object]]:
+    """In the order of SUMMARY_COLUMNS, one for each place."""
+    return _plain(Result(estimated.known, estimated.nowcast).summary[SUMMARY_COLUMNS], 8)
+
+
+FORMS = {
+    "nowcasts": (COLUMNS, rows),
+    "predictions": (PREDICTION_COLUMNS, prediction_rows),
+    "summary": (SUMMARY_COLUMNS, summary_rows),
+}
+
+
 def _plain(table: pd.DataFrame, digits: int) -> Iterator[list[object]]:
     def cells(column: pd.Series) -> list[object]:
         if column.dtype.kind == "f":
             return [None if value != value else float(f"{value:.{digits}g}") for value in column.tolist()]
-        return column.to_numpy("datetime64[D]").tolist() if column.dtype.kind == "M" else column.tolist()
+        if column.dtype.kind == "M":
+            return column.to_numpy("datetime64[D]").tolist()
+        return column.astype(object).where(column.notna(), None).tolist()
 
     return map(list, zip(*(cells(column) for _, column in table.items()), strict=True))
 

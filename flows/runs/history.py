@@ -2,13 +2,13 @@
 
 from datetime import date, timedelta
 
-import pandas as pd
 from duckdb import DuckDBPyConnection
 
-from nowcast.known import WEEK, Known
+from nowcast.known import Known
+from nowcast.observation.period import weekday_of_weeks
 from nowcast.settings import SEASON_DAYS, ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
-from storage.inputs import case_versions, cases_unit, inputs_as_of, loaded_kinds
+from storage.inputs import cases_unit, inputs_as_of, loaded_kinds, versions_as_of
 from storage.sights import Sight
 
 
@@ -17,17 +17,12 @@ def read_known(db: DuckDBPyConnection, as_of: date, model: ModelSettings, sight:
     years = None if days is None else max(days, SEASON_DAYS)
     kinds = loaded_kinds(db, sight).keys()
     tables = inputs_as_of(db, as_of, sight, years, without=kinds - {"cases" if "cases" in kinds else "linelist"})
-    weekly = "cases" in tables and _ends_weekly(tables["cases"].time_value)
+    weekly = "cases" in tables and weekday_of_weeks(tables["cases"].time_value, least_weeks=2) is not None
     tables |= inputs_as_of(db, as_of, sight, years if weekly else days, without=tables)
-    if "cases" in tables:
-        tables["versions"] = case_versions(db, as_of, sight, model.history_days)
-    return known_as_of(as_of, Tables(**tables, unit=cases_unit(db, sight)), model)
-
-
-def _ends_weekly(days: pd.Series) -> bool:
-    """Only then are earlier years of indicators used."""
-    days = days.drop_duplicates()
-    return (days > days.max() - pd.Timedelta(days=WEEK)).sum() == 1
+    versions = {
+        kind: versions_as_of(db, kind, as_of, sight, model.history_days) for kind in kinds & {"cases", "indicators"}
+    }
+    return known_as_of(as_of, Tables(**tables, versions=versions, unit=cases_unit(db, sight)), model)
 
 
 def read_reports(db: DuckDBPyConnection, as_of: date, sight: Sight, days: int) -> Known:

@@ -7,8 +7,8 @@ import pyarrow as pa
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import COUNTED, NO_PLACE
 from nowcast.model import Nowcast
-from nowcast.results import Flag, HeadlineFit, Predictions
-from nowcast.revisions.fit import Completion
+from nowcast.observation.revisions.fit import Completion
+from nowcast.results import Flag, HeadlineFit, Predictions, Summary
 from storage.packing import is_packed
 
 DELAY_DAYS = 90  # Of the common delay distribution, stored with each run.
@@ -16,9 +16,17 @@ SHARE_LAGS = 10
 ROUNDED_FROM = 100  # Predictions that are all smaller may not be counts, and keep their digits.
 
 # Finer digits are noise, and take much room.
-DECIMALS = {"forecasts": 2, "predictions": 2, "growth": 4, "curves": 3, "completeness": 4, "fusion_weights": 6}
+DECIMALS = {
+    "forecasts": 2,
+    "predictions": 2,
+    "growth": 4,
+    "summaries": 4,
+    "curves": 3,
+    "completeness": 4,
+    "fusion_weights": 6,
+}
 RESULT_TABLES = ["places", "estimates", "quantiles", "forecasts", "growth", "delays", "flags", "tuning"]
-RESULT_TABLES += ["sensor_fits", "fusion_weights", "predictions", "completeness", "listed", "curves"]
+RESULT_TABLES += ["sensor_fits", "fusion_weights", "predictions", "completeness", "listed", "curves", "summaries"]
 
 Results = dict[str, pa.Table]
 
@@ -38,12 +46,13 @@ def result_tables(nowcast: Nowcast) -> Results:
         tables["listed"] = pa.table({"geo_value": codes.filter(listed), "counts": counts})
     if not nowcast.delays.absent:
         tables["delays"] = _delays(codes, nowcast)
-    if nowcast.completion and nowcast.predictions:
+    if nowcast.completion and nowcast.headline:
         tables["completeness"] = _completeness(codes, wanted, nowcast.completion)
-        tables["predictions"] = _predictions(codes, nowcast.predictions, rounded)
+        tables["predictions"] = _predictions(codes, nowcast.headline.predictions, rounded)
     if nowcast.headline:
         tables |= _headline_tables(codes, wanted, nowcast.headline, rounded)
         tables["curves"] = _curves(codes, nowcast, nowcast.headline)
+        tables["summaries"] = _summaries(codes, nowcast, nowcast.headline.summary)
     if nowcast.paper:
         weights = nowcast.paper.fusion_weights.round({"weight": DECIMALS["fusion_weights"]})
         frames |= {"sensor_fits": nowcast.paper.sensor_fits, "fusion_weights": weights}
@@ -98,6 +107,24 @@ def _curves(codes: pa.Array, nowcast: Nowcast, fit: HeadlineFit) -> pa.Table:
     names = ("lower", "count", "upper", "rt_lower", "rt", "rt_upper", "listed")
     columns = zip(names, np.dstack([counts, rt, nowcast.listed[present]]).transpose(2, 0, 1), strict=True)
     return pa.table({"geo_value": codes.filter(present)} | {name: _lists(rows, True) for name, rows in columns})
+
+
+def _summaries(codes: pa.Array, nowcast: Nowcast, summary: Summary) -> pa.Table:
+    lag, reported, expected, change, probability, next_week = (part[nowcast.wanted] for part in summary)
+    codes, columns = codes.filter(nowcast.wanted), {"probability_growing": probability.round(DECIMALS["growth"])}
+    for name, values in (
+        ("expected", expected),
+        ("change", change.round(DECIMALS["growth"])),
+        ("next_week", next_week),
+    ):
+        columns |= dict(zip((f"{name}_lower", name, f"{name}_upper"), values.T, strict=True))
+    table = {
+        "geo_value": codes,
+        "name": pa.array([nowcast.places.names.get(code) for code in codes.to_pylist()], pa.string()),
+        "lag": pa.array(lag, from_pandas=True).cast(pa.int32()),
+        "reported": pa.array(reported, from_pandas=True),
+    }
+    return pa.table(table | {name: pa.array(own.astype(np.float32), from_pandas=True) for name, own in columns.items()})
 
 
 def _predictions(codes: pa.Array, predictions: Predictions, rounded: bool) -> pa.Table:

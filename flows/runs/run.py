@@ -52,7 +52,8 @@ def start_run(db: DuckDBPyConnection, as_of: date, kind: str, settings: Settings
     except NotEnoughData as error:
         run.fail("enough_data", str(error))
     else:
-        run.stale_days, run.overdue, run.unit = run.known.days_late, run.known.days_overdue > 0, run.known.unit
+        cases = run.known.cases
+        run.stale_days, run.overdue, run.unit = cases.days_late, cases.days_overdue > 0, run.known.unit
         run.findings += check_freshness(run.known, settings.max_stale_days)
     return run
 

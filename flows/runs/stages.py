@@ -109,7 +109,7 @@ def read(job: Job, dates: list[date], kind: str) -> list[Run]:
 
 @stage(task_run_name="fit the model")
 def fit(batch: list[Run], model: ModelSettings, pool: Executor | None = None) -> list[Run]:
-    """Completion, delay, deconvolution, sensors, fusion and the headline."""
+    """The delay, the paper's methods and the headline."""
     return list((pool.map if pool else map)(runs.compute, batch, repeat(model)))
 
 

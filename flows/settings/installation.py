@@ -4,7 +4,7 @@ from datetime import date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, ValidationInfo, field_validator
 
 from flows.settings.sources import SourceSettings
 from nowcast.settings import MAX_STALE_DAYS, ModelSettings, Section
@@ -27,7 +27,7 @@ class Settings(Section):
     webhook: SecretStr | None = None
     dask_scheduler: str | None = None
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
-    model: ModelSettings = ModelSettings()
+    model: ModelSettings = Field(ModelSettings(), validate_default=True)
     series: str | None = Field(None, exclude=True)
 
     @field_validator("timezone")
@@ -40,9 +40,19 @@ class Settings(Section):
                 return zone
             raise ValueError("it must name a zone, such as Europe/Berlin") from None
 
+    @field_validator("model")
+    @classmethod
+    def _with_limit(cls, model: ModelSettings, info: ValidationInfo) -> ModelSettings:
+        """The limit decides which places get a trend, so each run stores it with the model's settings."""
+        limit = info.data.get("max_stale_days", MAX_STALE_DAYS)
+        if "max_stale_days" in model.model_fields_set and model.max_stale_days != limit:
+            raise ValueError("max_stale_days belongs at the top of the file, above the first table")
+        return model.model_copy(update={"max_stale_days": limit})
+
     def summary(self) -> str:
         """What differs from the defaults, without keys, or places that are listed."""
-        return self.model_dump_json(indent=2, exclude_defaults=True, exclude={"sources": {"__all__": {"places"}}})
+        left_out: dict = {"sources": {"__all__": {"places"}}, "model": {"max_stale_days"}}
+        return self.model_dump_json(indent=2, exclude_defaults=True, exclude=left_out)
 
     def day_of(self, moment: datetime) -> date:
         return moment.astimezone(ZoneInfo(self.timezone)).date()

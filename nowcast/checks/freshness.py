@@ -1,7 +1,7 @@
 """How late each feed is on a nowcast date, by its own rhythm."""
 
 from nowcast.checks.findings import Finding
-from nowcast.known import Known, days_late, step_of
+from nowcast.known import Known
 from nowcast.results import Flag, late_cases
 
 INDICATOR_DAYS = 10  # Claims and search data usually take up to a week.
@@ -9,16 +9,16 @@ LINELIST_DAYS = 45  # Line lists often come monthly.
 
 
 def check_freshness(known: Known, max_stale_days: int) -> list[Finding]:
-    late = known.days_overdue
-    message = f"{late_cases(late)}." if late else _describe("cases", known.days_late)
+    late = known.cases.days_overdue
+    message = f"{late_cases(late)}." if late else _describe("cases", known.cases.days_late)
     limit = f"{message} The limit, max_stale_days, is {max_stale_days}."
     findings = [
         Finding("cases", "stale_feed", "warning", late == 0, 0, message),
         Finding("cases", "too_stale", "error", late <= max_stale_days, 0, limit),
     ]
-    for signal, values in known.indicators.items():
-        late, usual = days_late(values), INDICATOR_DAYS + step_of(values) - 1
-        findings.append(Finding(signal, "stale_feed", "warning", late <= usual, 0, _describe("values", late)))
+    for name, signal in known.signals.items():
+        late, usual = signal.days_late, INDICATOR_DAYS + signal.period - 1
+        findings.append(Finding(name, "stale_feed", "warning", late <= usual, 0, _describe("values", late)))
     if known.linelist and not known.quiet_days:
         late = known.linelist.days_late
         findings.append(

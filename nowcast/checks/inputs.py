@@ -8,10 +8,10 @@ import pandas as pd
 from nowcast.checks.findings import Finding
 from nowcast.checks.rules import Check
 from nowcast.known import COUNTED, Unit
+from nowcast.observation.period import weekly_rows
 from nowcast.settings import BASELINE, METHODS, REMAINDER_SENSOR, ModelSettings
 from nowcast.tables.arrange import ONLY_PLACE
 from nowcast.tables.as_of import VERSIONED, newest_rows
-from nowcast.tables.weeks import weekly_rows
 
 LARGEST_VALUE = 1e12
 DUMP_FACTOR = 8  # Times the recent mean: more than a weekly total among zeros.

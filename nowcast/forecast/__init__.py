@@ -1,1 +1,1 @@
-"""What the series will settle at, for the periods that are still being revised and those to come."""
+"""From the cleaned series to joint paths of its recent and coming weeks."""

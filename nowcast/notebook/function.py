@@ -45,6 +45,7 @@ def estimate(
         settings["delay"], delay = dict(delay), None
     if cases is None and linelist is None:
         raise BadInput("Give cases or a linelist.")
+    settings["max_stale_days"] = max_stale_days
     model, day, unit = _model(settings), None if as_of is None else _day(as_of), _unit(values, cases)
     given = {"geography": geography, "cases": cases, "linelist": linelist, "delay": delay}
     given |= {"indicators": indicators, "ascertainment": ascertainment}
@@ -57,7 +58,7 @@ def estimate(
                 frames[kind], unit = in_unit(frames[kind], unit, places)
             findings += check_table(kind, kind, frames[kind], unit, places, model, run_plainly)
             refuse_errors(findings)
-    known, nowcast, later = estimate_once(frames, unit, day, model, max_stale_days, _advice)
+    known, nowcast, later = estimate_once(frames, unit, day, model, _advice)
     warn(findings + later + _doubts(frames, unit, model, declared=bool(values)), log)
     for message in flag_messages(nowcast, "The result's flags has them all."):
         log.warning("%s", message)

@@ -24,10 +24,9 @@ def estimate_once(
     unit: Unit,
     as_of: date | None,
     model: ModelSettings,
-    max_stale_days: int,
     advice: Advice,
 ) -> tuple[Known, Nowcast, list[Finding]]:
-    findings: list[Finding] = []
+    findings, max_stale_days = list[Finding](), model.max_stale_days
     if as_of is None:
         as_of, on_time = _default_date(frames, max_stale_days)
         findings += _later_issues(frames, as_of, on_time, max_stale_days, advice)

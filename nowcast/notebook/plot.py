@@ -29,9 +29,9 @@ def plot_place(known: Known, nowcast: Nowcast, place: int) -> Figure:
     figure = _ShownFigure((9, 8), layout="constrained")
     reports, infections, rt = figure.subplots(3, sharex=True, height_ratios=(3, 3, 2))
     _draw_reports(reports, known, nowcast, place)
-    days, curve = _days(known, np.arange(1, CURVE_DAYS + 1)), nowcast.headline.curve[place] * known.summed_days
+    days, curve = _days(known, np.arange(1, CURVE_DAYS + 1)), nowcast.headline.curve[place] * known.cases.summed_days
     if (
-        known.step == 1
+        known.cases.period == 1
         and known.unit in COUNTED
         and (listed := (nowcast.listed[place] > 0) & ~np.isnan(curve[:, 1])).any()
     ):
@@ -50,15 +50,17 @@ def plot_place(known: Known, nowcast: Nowcast, place: int) -> Figure:
 
 def _draw_reports(axes: Axes, known: Known, nowcast: Nowcast, place: int) -> None:
     """A daily series' weeks ahead are drawn as their daily means, on their middle days."""
-    assert nowcast.predictions is not None
+    assert nowcast.headline is not None
     reports = known.reports[place, ::-1][:CURVE_DAYS]
     lags = np.flatnonzero(~np.isnan(reports)) + 1
-    axes.bar(_days(known, lags), reports[lags - 1], 0.8 * known.step, color=GREY, label="Reported so far")
-    _, lag, days, quantiles = (part[nowcast.predictions.place == place] for part in nowcast.predictions)
-    if (settling := (lag > known.days_late) & (days == known.step)).any():
+    axes.bar(_days(known, lags), reports[lags - 1], 0.8 * known.cases.period, color=GREY, label="Reported so far")
+    _, lag, days, quantiles = (
+        part[nowcast.headline.predictions.place == place] for part in nowcast.headline.predictions
+    )
+    if (settling := (lag > known.cases.days_late) & (days == known.cases.period)).any():
         _draw_band(axes, _days(known, lag[settling]), quantiles[settling][:, BAND], BLUE, "Will settle at")
-    ahead, rows = lag <= known.days_late, WEEK // known.step
-    lower, median, upper = quantiles[ahead][:, BAND].T / (1 if known.is_share else rows)
+    ahead, rows = lag <= known.cases.days_late, WEEK // known.cases.period
+    lower, median, upper = quantiles[ahead][:, BAND].T / (1 if known.cases.is_level else rows)
     errors = median - lower, upper - median
     axes.errorbar(_days(known, lag[ahead] + rows // 2), median, errors, fmt="o", color=ORANGE, label="Next four weeks")
     axes.set(ylabel=_unit(known), ylim=(0, None))
@@ -74,6 +76,6 @@ def _days(known: Known, lags: IntArray) -> NDArray[np.datetime64]:
 
 
 def _unit(known: Known) -> str:
-    if known.is_share:
+    if known.cases.is_level:
         return known.unit.capitalize()
-    return f"{'Cases' if known.unit in COUNTED else 'Rate'} a {'week' if known.step == WEEK else 'day'}"
+    return f"{'Cases' if known.unit in COUNTED else 'Rate'} a {'week' if known.cases.period == WEEK else 'day'}"

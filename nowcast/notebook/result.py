@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nowcast.arrays import FloatArray, IntArray
+from nowcast.forecast.paths import DRAWS
 from nowcast.known import COUNTED, NO_PLACE, PER, BadInput, Known
 from nowcast.model import Nowcast
 from nowcast.results import QUANTILES, Flag
@@ -26,8 +27,34 @@ class Result:
         self._known, self._nowcast, self._fit = known, nowcast, nowcast.headline
 
     def __repr__(self) -> str:
-        tables = "nowcasts, quantiles, growth, predictions, curves, flags"
+        tables = "summary, nowcasts, quantiles, growth, predictions, curves, paths, flags"
         return f"<Nowcast as of {self._nowcast.as_of} for {_listed(self._places)}: {tables}, plot()>"
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """Each place's newest reported week, the week after it and the trend, with 90% intervals."""
+        place, places = np.flatnonzero(self._nowcast.wanted), self._nowcast.places
+        lag, reported, expected, change, chance, next_week = (part[place] for part in self._fit.summary)
+
+        def in_unit(values: FloatArray) -> FloatArray:
+            return self._amounts(place, values.T)["value"].T
+
+        columns = {"reported": in_unit(reported), **_band("expected", in_unit(expected)), **_band("change", change)}
+        table = self._table(place, lag, columns | _trend(chance) | _band("next_week", in_unit(next_week)))
+        table.insert(2, "name", table.geo_value.map(places.names).fillna(table.geo_value).astype("str"))
+        return table.assign(level=pd.Series(index=table.index, dtype="str"))
+
+    @cached_property
+    def paths(self) -> pd.DataFrame:
+        """Joint draws of what the recent and coming weeks will settle at. One draw is one course of all places."""
+        parts = [(np.full(len(lags), place), lags, draws) for place, lags, draws in self._nowcast.weekly_paths()]
+        places, lags, draws = map(np.concatenate, zip(*parts, strict=True))
+        places, lags = places.repeat(DRAWS), lags.repeat(DRAWS)
+        columns = {
+            "draw": np.resize(np.arange(DRAWS), len(lags)),
+            "value": self._amounts(places, draws.ravel())["value"],
+        }
+        return self._table(places, lags, columns).drop(columns="as_of")
 
     @cached_property
     def nowcasts(self) -> pd.DataFrame:
@@ -52,17 +79,13 @@ class Result:
         """The growth rate and Rt with 90% intervals, the probability of growth, and the trend in words."""
         place, age = present = self._present(self._fit.quantiles[..., 0])
         chance = self._fit.probability_growing[present]
-        trend = np.select(
-            [chance > 0.9, chance > 0.75, chance >= 0.25, chance >= 0.1, chance >= 0], TRENDS, "not estimated"
-        )
         bands = _band("growth_rate", self._fit.growth_rate[present]) | _band("rt", self._fit.rt[present])
-        return self._table(place, age + 1, {"lag": age + 1, **bands, "probability_growing": chance, "trend": trend})
+        return self._table(place, age + 1, {"lag": age + 1, **bands, **_trend(chance)})
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
         """Quantiles of what the series will settle at: the periods still revised, and four weeks ahead."""
-        assert self._nowcast.predictions is not None
-        *periods, values = self._nowcast.predictions
+        *periods, values = self._fit.predictions
         place, lag, days = (part.repeat(len(QUANTILES)) for part in periods)
         value = self._amounts(place, values.ravel())["value"]
         return self._table(place, lag, {"days": days, "quantile": np.resize(QUANTILES, len(lag)), "value": value})
@@ -113,9 +136,14 @@ class Result:
     def _amounts(self, place: IntArray, values: FloatArray) -> dict[str, FloatArray]:
         """The model's values as a rate, as a count, and in the input's unit."""
         unit = self._nowcast.unit
-        count = values if unit in COUNTED else np.full(len(values), np.nan)
+        count = values if unit in COUNTED else np.full(values.shape, np.nan)
         rate = values if unit == "rates" else count * PER / self._nowcast.places.population[place]
         return {"rate": rate, "count": count, "value": rate if unit == "counted_rates" else values}
+
+
+def _trend(chance: FloatArray) -> dict[str, Any]:
+    bounds = [chance > 0.9, chance > 0.75, chance >= 0.25, chance >= 0.1, chance >= 0]
+    return {"probability_growing": chance, "trend": np.select(bounds, TRENDS, "not estimated")}
 
 
 def _band(name: str, quantiles: FloatArray) -> dict[str, FloatArray]:

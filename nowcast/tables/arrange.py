@@ -1,25 +1,15 @@
 """From tidy tables, as they stood on a date, to the arrays of `Known`."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from nowcast.arrays import BoolArray, FloatArray, IntArray
-from nowcast.known import (
-    COUNTED,
-    NO_PLACE,
-    WEEK,
-    Earlier,
-    Known,
-    LineList,
-    NotEnoughData,
-    Places,
-    Unit,
-    Versions,
-    step_of,
-)
+from nowcast.arrays import FloatArray, IntArray
+from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, LineList, NotEnoughData, Places, Signal, Unit, Versions
+from nowcast.observation.period import by_week, weekday_of_weeks
 from nowcast.settings import SEASON_DAYS, ModelSettings, SignalSettings
 from nowcast.tables.as_of import VERSIONED, issued_by, rows_as_of
 from nowcast.tables.rhythm import usual_wait
@@ -35,7 +25,7 @@ LEVEL_DAYS, LEVEL_REPORTS = 7, 5
 class Tables:
     """In the data folder's columns, with or without issues. A table that was never supplied is None.
 
-    versions : every issue of the cases, where `cases` holds only the newest. It may have a column `assumed`.
+    versions : by kind, every issue of a table that holds only its newest. They may have a column `assumed`.
     unit : of the cases.
     """
 
@@ -45,13 +35,13 @@ class Tables:
     indicators: pd.DataFrame | None = None
     geography: pd.DataFrame | None = None
     ascertainment: pd.DataFrame | None = None
-    versions: pd.DataFrame | None = None
+    versions: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     unit: Unit = "counts"
 
     def as_of(self, day: date) -> "Tables":
         given = {kind: rows for kind in VERSIONED if (rows := getattr(self, kind)) is not None}
-        versions = self.cases if self.versions is None else self.versions
-        versions = issued_by("cases", versions, day) if versions is not None and "issue" in versions else None
+        issued = {kind: self.versions.get(kind, given[kind]) for kind in given.keys() & {"cases", "indicators"}}
+        versions = {kind: issued_by(kind, rows, day) for kind, rows in issued.items() if "issue" in rows}
         return replace(self, versions=versions, **{kind: rows_as_of(kind, rows, day) for kind, rows in given.items()})
 
 
@@ -66,39 +56,15 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
     longest = (as_of - since).days if since else settings.history_days
     span = int(_lags(cases.time_value, as_of).max())
     days = min(span, longest or span)
-    places = _places(cases, tables.geography)
-    grid = _Grid(as_of, pd.Index(places.geo_value), days)
+    grid = _Grid(as_of, _places(cases, tables.geography), days)
     years = replace(grid, days=days if since else max(days, min(span, SEASON_DAYS)))
-    stated = years.spread(cases)
-    all_reports, suppressed = _with_suppressed(stated, cases, years, tables.unit)
-    reports = all_reports[:, -days:].copy()
-    if quiet_days := _quiet_days(cases, as_of) if from_linelist else 0:
-        reports[grid.places.isin(cases.geo_value), -quiet_days:] = 0
-    sums = sum_children(reports, places) if tables.unit in COUNTED else {}
-    step, versions = step_of(reports), _versions(tables.versions, grid)
-    if versions and suppressed is not None:  # Or the step from a range's middle to its count would be a revision.
-        cell = versions.place, versions.day - days
-        versions = replace(versions, value=np.where(versions.value == stated[cell], all_reports[cell], versions.value))
-    # An indicator can go further back than the cases. Years of daily ones would take more room than they are worth.
-    seasonal = tables.indicators if step == WEEK and not since else None
-    ascertainment, own_factors = _ascertainment(tables.ascertainment, grid, places)
-    return Known(
-        as_of=as_of,
-        places=places,
-        reports=reports,
-        indicators=_indicators(tables.indicators, grid, settings),
-        linelist=_linelist(linelist, grid),
-        supplied_delay=_supplied_delay(tables.delay, grid),
-        ascertainment=ascertainment,
-        own_factors=own_factors,
-        sums=sums,
-        quiet_days=quiet_days,
-        versions=versions,
-        earlier=_earlier(all_reports[:, :-days], seasonal, grid, settings),
-        unit=tables.unit,
-        usual_wait=usual_wait(versions, step),
-        suppressed=None if suppressed is None else suppressed[:, -days:],
-    )
+    quiet_days = _quiet_days(cases, as_of) if from_linelist else 0
+    series = _cases(cases, tables, grid, years, quiet_days)
+    # Years of daily indicators would take more room than they are worth.
+    signals = _indicators(tables, grid, SEASON_DAYS if series.period == WEEK and not since else days, settings)
+    ascertainment, own_factors = _ascertainment(tables.ascertainment, years)
+    listed, delay = _linelist(linelist, grid), _supplied_delay(tables.delay, grid)
+    return Known(as_of, series, signals, listed, delay, ascertainment, own_factors, quiet_days)
 
 
 @dataclass(frozen=True)
@@ -106,13 +72,13 @@ class _Grid:
     """The place and day axes."""
 
     as_of: date
-    places: pd.Index
+    places: Places
     days: int
 
     def find(self, geo_values: pd.Series) -> IntArray:
         """Each one's index among the places, or NO_PLACE."""
         codes, distinct = pd.factorize(geo_values, use_na_sentinel=False)
-        return self.places.get_indexer(distinct).astype(np.int64)[codes]
+        return pd.Index(self.places.geo_value).get_indexer(distinct).astype(np.int64)[codes]
 
     def spread(self, rows: pd.DataFrame) -> FloatArray:
         place, lag = self.find(rows.geo_value), _lags(rows.time_value, self.as_of)
@@ -131,27 +97,30 @@ def _lags(days: pd.Series, as_of: date) -> IntArray:
     return (np.datetime64(as_of) - days.to_numpy("datetime64[D]")).view(np.int64)
 
 
-def _with_suppressed(
-    values: FloatArray, cases: pd.DataFrame, grid: _Grid, unit: Unit
-) -> tuple[FloatArray, BoolArray | None]:
-    """The values, and which of them are suppressed. Any that are not counts keep the middle of their range."""
-    if "at_most" not in cases or cases.at_most.isna().all():
-        return values, None
-    least, most = (grid.spread(cases.assign(value=cases[name])) for name in BOUNDS)
-    return expected_counts(values, least, most) if unit == "counts" else values, ~np.isnan(most)
+def _cases(rows: pd.DataFrame, tables: Tables, grid: _Grid, years: _Grid, quiet_days: int) -> Signal:
+    history, suppressed = years.spread(rows), None
+    versions = _versions(tables.versions.get("cases"), grid)
+    if "at_most" in rows and rows.at_most.notna().any():
+        least, most = (years.spread(rows.assign(value=rows[name])) for name in BOUNDS)
+        stated, suppressed = history, ~np.isnan(most[:, -grid.days :])
+        history = expected_counts(stated, least, most) if tables.unit == "counts" else stated
+        if versions:  # Or the step from a range's middle to its count would be a revision.
+            cell = versions.place, versions.day - grid.days
+            versions = replace(versions, value=np.where(versions.value == stated[cell], history[cell], versions.value))
+    if quiet_days:
+        history[grid.find(rows.geo_value), -min(quiet_days, grid.days) :] = 0
+    signal = _with_period(Signal(grid.places, history, grid.days, 1, tables.unit, versions), rows, grid.as_of)
+    history, sums = signal.history.copy(), {}
+    if tables.unit in COUNTED:  # A parent can have had rows of its own in one part and not in the other.
+        sum_children(history[:, : -grid.days], grid.places, signal.period)
+        sums = sum_children(history[:, -grid.days :], grid.places, signal.period)
+    wait = usual_wait(signal.versions, signal.period)
+    return replace(signal, history=history, sums=sums, usual_wait=wait, suppressed=suppressed)
 
 
-def _earlier(
-    reports: FloatArray, indicators: pd.DataFrame | None, grid: _Grid, settings: ModelSettings
-) -> Earlier | None:
-    span = 0 if indicators is None else min(_lags(indicators.time_value, grid.as_of).max(initial=0), SEASON_DAYS)
-    if not (days := max(reports.shape[1], span - grid.days)):
-        return None
-    signals = _indicators(indicators, replace(grid, days=grid.days + days), settings)
-    return Earlier(
-        np.pad(reports, ((0, 0), (days - reports.shape[1], 0)), constant_values=np.nan),
-        {signal: values[:, :days] for signal, values in signals.items()},
-    )
+def _with_period(signal: Signal, rows: pd.DataFrame, as_of: date) -> Signal:
+    weekday = weekday_of_weeks(rows.time_value[rows.value.notna()], least_weeks=2)
+    return signal if weekday is None else by_week(signal, as_of.weekday() - weekday)
 
 
 def _versions(rows: pd.DataFrame | None, grid: _Grid) -> Versions | None:
@@ -190,7 +159,8 @@ def _places(cases: pd.DataFrame, geography: pd.DataFrame | None) -> Places:
     codes = pd.Index(sorted({*cases.geo_value.unique(), *geography.geo_value, *geography.parent.dropna()}))
     described = geography.set_index("geo_value").reindex(codes)
     population = described.population.to_numpy(float, copy=True)
-    places = Places(tuple(codes), population, codes.get_indexer(described.parent).astype(np.int64))
+    names = described.name.dropna().to_dict() if "name" in described else {}
+    places = Places(tuple(codes), population, codes.get_indexer(described.parent).astype(np.int64), names)
     for parent, children in places.families_upwards():
         if np.isnan(population[parent]):
             population[parent] = population[children].sum()
@@ -198,20 +168,22 @@ def _places(cases: pd.DataFrame, geography: pd.DataFrame | None) -> Places:
     return places
 
 
-def _indicators(rows: pd.DataFrame | None, grid: _Grid, settings: ModelSettings) -> dict[str, FloatArray]:
-    indicators = {}
-    for signal, part in () if rows is None else rows.groupby("signal"):
-        if settings.use_signals is not None and signal not in settings.use_signals:
+def _indicators(tables: Tables, grid: _Grid, longest: int, settings: ModelSettings) -> dict[str, Signal]:
+    """An indicator can go further back than the cases, up to `longest` days."""
+    signals, issued = {}, tables.versions.get("indicators")
+    for name, rows in () if tables.indicators is None else tables.indicators.groupby("signal"):
+        if settings.use_signals is not None and name not in settings.use_signals:
             continue
-        own = settings.signals.get(signal, SignalSettings())
-        values = grid.spread(part)
-        values[:, max(grid.days - own.least_lag + 1, 0) :] = np.nan
+        own, span = settings.signals.get(name, SignalSettings()), int(_lags(rows.time_value, grid.as_of).max())
+        values = replace(grid, days=max(grid.days, min(span, longest))).spread(rows)
+        values[:, max(values.shape[1] - own.least_lag + 1, 0) :] = np.nan
         seen = ~np.isnan(values)
         if own.fill_zero:  # Only where the place is covered and the day was published: an outage is not a zero.
-            values[~seen & seen.any(axis=1, keepdims=True) & seen.any(axis=0)] = 0
-        if seen.any():
-            indicators[signal] = values
-    return indicators
+            values[~seen & seen[:, -grid.days :].any(axis=1, keepdims=True) & seen.any(axis=0)] = 0
+        if seen[:, -grid.days :].any():
+            versions = None if issued is None else _versions(issued[issued.signal == name], grid)
+            signals[name] = _with_period(Signal(grid.places, values, grid.days, 1, None, versions), rows, grid.as_of)
+    return signals
 
 
 def _linelist(rows: pd.DataFrame | None, grid: _Grid) -> LineList | None:
@@ -230,22 +202,22 @@ def _supplied_delay(rows: pd.DataFrame | None, grid: _Grid) -> dict[int, FloatAr
     rows = rows[rows.time_value < pd.Timestamp(grid.as_of)]
     supplied = {}
     for geo_value, part in rows.groupby("geo_value", dropna=False):
-        if pd.isna(geo_value) or geo_value in grid.places:
+        if pd.isna(geo_value) or geo_value in grid.places.geo_value:
             wide = part.pivot(index="time_value", columns="delay", values="probability")
             wide = wide.reindex(columns=range(int(part.delay.max()) + 1)).fillna(0)
-            supplied[NO_PLACE if pd.isna(geo_value) else grid.places.get_loc(geo_value)] = grid.carry(wide)
+            supplied[NO_PLACE if pd.isna(geo_value) else grid.places.geo_value.index(geo_value)] = grid.carry(wide)
     return supplied
 
 
-def _ascertainment(rows: pd.DataFrame | None, grid: _Grid, places: Places) -> tuple[FloatArray | None, frozenset[int]]:
+def _ascertainment(rows: pd.DataFrame | None, grid: _Grid) -> tuple[FloatArray | None, frozenset[int]]:
     """A place without factors takes its parent's, else those given without a place, else 1."""
     if rows is None or (rows := rows.dropna(subset="value")).empty:
         return None, frozenset()
     wide = rows.pivot(index="time_value", columns="geo_value", values="value").ffill().bfill()
     given = dict(zip(wide.columns, grid.carry(wide).T, strict=True))
-    factors = np.ones((len(places), grid.days))
+    places, factors = grid.places, np.ones((len(grid.places), grid.days))
     for place in np.argsort(places.depth()):
         parent = places.parent[place]
         inherited = given.get(ONLY_PLACE, 1.0) if parent == NO_PLACE else factors[parent]
         factors[place] = given.get(places.geo_value[place], inherited)
-    return factors, frozenset(np.flatnonzero(grid.places.isin(given)).tolist())
+    return factors, frozenset(np.flatnonzero(np.isin(places.geo_value, list(given))).tolist())

@@ -3,7 +3,8 @@
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
-from nowcast.known import WEEK, Places, days_since_last, step_of
+from nowcast.known import WEEK, Places, days_since_last
+from nowcast.numerics import ratio
 
 RECENT_DAYS = 28
 MOST_LATE_SHARE = 0.1  # A sum waits for late children that hold more of its recent cases than this.
@@ -12,27 +13,27 @@ SHARE_HALF_LIFE = 7  # Days, on either side.
 ROUNDS = 3
 
 
-def sum_children(reports: FloatArray, places: Places) -> dict[int, BoolArray]:
+def sum_children(reports: FloatArray, places: Places, period: int) -> dict[int, BoolArray]:
     """Write the sums into `reports`. Returns each parent that got one, with the days that were partly filled in."""
     sums = {}
     for parent, children in places.families_upwards():
         rows = reports[children]
         rows = rows[~np.isnan(rows).all(axis=1)]
         if len(rows) and np.isnan(reports[parent]).all():
-            reports[parent], sums[parent] = _sum(rows)
+            reports[parent], sums[parent] = _sum(rows, period)
     return sums
 
 
-def _sum(rows: FloatArray) -> tuple[FloatArray, BoolArray]:
+def _sum(rows: FloatArray, period: int) -> tuple[FloatArray, BoolArray]:
     absent, days = np.isnan(rows), rows.shape[1]
     late = np.arange(days)[::-1] < days_since_last(rows)[:, None]
     recent = np.nansum(rows[:, -RECENT_DAYS:], axis=1).clip(0)
     usable = ~absent.all(axis=0) & (recent @ late <= MOST_LATE_SHARE * recent.sum())
     if not absent[:, usable].any():
         return np.where(usable, rows.sum(axis=0), np.nan), np.zeros(days, bool)
-    from nowcast.habits.gaps import read_gaps  # Only now, since it loads numba.
+    from nowcast.observation.gaps import read_gaps  # Only now, since it loads numba.
 
-    counts, unknown = (np.nan_to_num(rows), absent) if step_of(rows) == WEEK else read_gaps(rows)
+    counts, unknown = (np.nan_to_num(rows), absent) if period == WEEK else read_gaps(rows)
     present = _present_share(counts.clip(0), ~unknown, usable)
     usable &= present >= LEAST_PRESENT
     total = counts.sum(axis=0) + counts.clip(0).sum(axis=0) * (1 / present.clip(LEAST_PRESENT) - 1)
@@ -43,9 +44,9 @@ def _present_share(counts: FloatArray, known: BoolArray, usable: BoolArray) -> F
     """By day, the share of the total that the children who are known hold on the days around it."""
     total, weight = np.ones(counts.shape[1]), known * usable
     for _ in range(ROUNDS):  # Shares are taken against the total, which is itself estimated where there are gaps.
-        shares = _ratio(_nearby(counts * weight), _nearby(total * weight))
-        present = 1 - _ratio((shares * ~known).sum(axis=0), shares.sum(axis=0))
-        total, weight = _ratio(counts.sum(axis=0), present), known * usable * (present > 0)
+        shares = ratio(_nearby(counts * weight), _nearby(total * weight), 0)
+        present = 1 - ratio((shares * ~known).sum(axis=0), shares.sum(axis=0), 0)
+        total, weight = ratio(counts.sum(axis=0), present, 0), known * usable * (present > 0)
     return present
 
 
@@ -55,7 +56,3 @@ def _nearby(values: FloatArray) -> FloatArray:
 
     fading = [1, -(0.5 ** (1 / SHARE_HALF_LIFE))]
     return lfilter([1], fading, values) + lfilter([1], fading, values[:, ::-1])[:, ::-1] - values
-
-
-def _ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
-    return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 0)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from tests.helpers import QUICK, copy_store, query, table
-from tests.nowcast.revisions.simulated import SHARES, TODAY, family, settled_total, simulate, snapshot
+from tests.nowcast.observation.revisions.simulated import SHARES, TODAY, family, settled_total, simulate, snapshot
 from tests.real_data import DATA, needs_data
 
 SERIES = simulate([SHARES] * 2)
@@ -114,10 +114,10 @@ def test_the_artifacts_show_the_predictions(revised):
 def test_predictions_that_cross_are_not_published():
     from flows.runs.checks import check_nowcasts
     from flows.runs.results import result_tables
-    from tests.nowcast.revisions.simulated import fit
+    from tests.nowcast.observation.revisions.simulated import fit
 
     nowcast = fit(SERIES.versions)
-    nowcast.predictions.quantiles[0, 5] = 0
+    nowcast.headline.predictions.quantiles[0, 5] = 0
     [findings] = check_nowcasts([result_tables(nowcast)])
     assert [finding.name for finding in findings if not finding.success] == ["ordered"]
 

@@ -9,7 +9,7 @@ import pytest
 from tests.faults import processes
 from tests.helpers import QUICK, copy_store, query, table
 from tests.nowcast.forecast.simulated import counts, waves, weekly
-from tests.nowcast.revisions.simulated import TODAY
+from tests.nowcast.observation.revisions.simulated import TODAY
 from tests.stand_ins.files import Files
 
 NAMES = ("flu", "covid", "rsv")

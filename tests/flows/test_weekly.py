@@ -7,7 +7,7 @@ import pytest
 
 from tests.helpers import QUICK, query, table
 from tests.nowcast.forecast.simulated import counts, waves, weekly
-from tests.nowcast.revisions.simulated import TODAY, family, snapshot
+from tests.nowcast.observation.revisions.simulated import TODAY, family, snapshot
 from tests.real_data import DATA, needs_data
 
 VALUES = counts(waves(120, peak=8), places=2)

@@ -1,13 +1,14 @@
 """The deconvolution as CVXPY and Clarabel solve it, and simulated inputs for the paper's methods."""
 
 import warnings
+from dataclasses import replace
 from datetime import date
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse, stats
 
-from nowcast.known import NO_PLACE, Known, Places
+from nowcast.known import NO_PLACE, Known, Places, Signal
 
 MOST_EXCESS = 1e-6
 
@@ -68,4 +69,9 @@ def known_of(reports, *, parent=None, population=None, indicators=None, linelist
     if supplied is None:
         supplied = {} if linelist else {NO_PLACE: np.append(0, gamma_delay())}
     tables = {place: np.tile(pmf, (days, 1)) for place, pmf in supplied.items()}
-    return Known(date(2021, 6, 1), places, np.array(reports, float), indicators or {}, linelist, tables)
+    signals = {name: Signal(places, values, days, unit=None) for name, values in (indicators or {}).items()}
+    return Known(date(2021, 6, 1), Signal(places, np.array(reports, float), days), signals, linelist, tables)
+
+
+def with_reports(known, reports):
+    return replace(known, cases=replace(known.cases, history=reports))

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nowcast.habits.fit import read_habits
+from nowcast.observation.pattern import read_patterns
 
 ONE_SMALL_KERNEL_TWICE = """
 import numpy as np
 from flows.cli.console import log_to_stderr
-from nowcast.headline.kalman import report_shares
+from nowcast.infections.kalman import report_shares
 log_to_stderr()
 for kind in (np.int64, np.int32):
     report_shares(np.ones((1, 1)), np.ones(1, kind), np.ones(1), 1)
@@ -34,5 +34,5 @@ def test_habits_are_the_same_to_the_last_bit_whether_compiled_or_not(monkeypatch
     fits = []
     for days in (0, np.inf):
         monkeypatch.setattr("nowcast.arrays.UNCOMPILED_DAYS", days)
-        fits.append([vars(habits) for habits in read_habits(reports)])
+        fits.append([vars(habits) for habits in read_patterns(reports)])
     np.testing.assert_equal(*fits)

@@ -8,8 +8,8 @@ from flows.inputs.reading.groups import series_keys
 from flows.inputs.reading.limits import MOST_ROWS
 from flows.inputs.reading.rhythm import WEEK
 from flows.settings.tables import TableOptions
+from nowcast.observation.period import weekly_rows
 from nowcast.tables.as_of import newest_rows
-from nowcast.tables.weeks import weekly_rows
 
 FEW_CASES = 3  # A series that falls so low would be expected to have zeros too.
 SUDDEN_ZEROS, SUDDEN_FALL = 3, 5  # The fall is from so many times the smallest share in the table.

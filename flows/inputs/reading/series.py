@@ -21,7 +21,7 @@ from flows.inputs.reading.units import NOUNS, question_column, question_counts, 
 from flows.inputs.reading.weeks import with_years
 from flows.settings.tables import TableOptions
 from nowcast.known import Unit
-from nowcast.tables.weeks import weekly_rows
+from nowcast.observation.period import weekly_rows
 
 VALUES = {
     "counts": "{} counts",

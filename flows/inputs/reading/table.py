@@ -41,7 +41,7 @@ from flows.inputs.reading.tidy import typed_rows
 from flows.inputs.reading.typed import frame_grid
 from flows.settings.tables import Kind, TableOptions
 from nowcast.known import Unit
-from nowcast.tables.weeks import weekly_rows
+from nowcast.observation.period import weekly_rows
 
 DEFAULTS = TableOptions()
 DAMAGE = (OSError, EOFError, UnicodeError, NotImplementedError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)

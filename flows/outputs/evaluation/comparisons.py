@@ -38,7 +38,9 @@ def compare(db: DuckDBPyConnection, hindsight: Hindsight) -> Iterator[Comparison
         yield Comparison("headline", ALL, interval_scores(db, "FROM nowcast_levels", HEADLINE))
         yield Comparison("forecasts", ALL, point_scores(db, "FROM forecast_errors", {}))
         yield Comparison("forecasts", ALL, interval_scores(db, "FROM forecast_levels", HEADLINE))
-        yield from (Comparison("predictions", *scored) for scored in score_predictions(db, hindsight.known.is_share))
+        yield from (
+            Comparison("predictions", *scored) for scored in score_predictions(db, hindsight.known.cases.is_level)
+        )
     if signals:
         yield Comparison("sensors", ALL, point_scores(db, _MAIN, {"methods": ["ntf", "ar3", "average", *signals]}))
     for signal in signals:

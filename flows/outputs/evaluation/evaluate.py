@@ -17,8 +17,8 @@ from flows.progress import progress_bar
 from flows.runs.history import read_reports
 from flows.runs.versions import code_version
 from nowcast.ascertainment import factors
-from nowcast.habits.gaps import daily_values
 from nowcast.known import COUNTED
+from nowcast.observation.gaps import daily_values
 from nowcast.settings import ModelSettings
 from storage.rows import append, insert, next_id, records, registered, scalar, utc_now
 from storage.runs import find_run
@@ -77,7 +77,7 @@ def _set_tasks(db: DuckDBPyConnection, hindsight: Hindsight, truth_id: int, leav
     )
     with registered(db, "reports", hindsight.tidy(known.reports)):
         db.execute(
-            f"CREATE TEMP TABLE reported AS {target}, {known.summed_days} AS summed_days "
+            f"CREATE TEMP TABLE reported AS {target}, {known.cases.summed_days} AS summed_days "
             "FROM reports WHERE scale > 0 AND time_value < ?",
             [known.as_of - timedelta(hindsight.revised_days)],
         )
@@ -106,8 +106,8 @@ def _baseline(db: DuckDBPyConnection) -> pd.DataFrame:
     with progress_bar("Taking 7-day means") as progress:
         for run_id, as_of in runs:
             known = read_reports(db, as_of, sight_of_run(db, run_id), LOOK_BACK_DAYS)
-            counts, unknown = daily_values(known)
-            unknown[:, known.days - known.days_late :] = True
+            counts, unknown = daily_values(known.cases)
+            unknown[:, known.days - known.cases.days_late :] = True
             week = ~unknown & ((~unknown)[:, ::-1].cumsum(axis=1)[:, ::-1] <= BASELINE_DAYS)
             means = {
                 name: (values * week).sum(axis=1).clip(0) / BASELINE_DAYS

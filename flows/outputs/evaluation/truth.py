@@ -15,8 +15,8 @@ from flows.errors import NowcastError
 from nowcast.arrays import FloatArray
 from nowcast.ascertainment import factors
 from nowcast.delay.fit import Delays, estimate_delays
-from nowcast.habits.gaps import daily_values
 from nowcast.known import COUNTED, NO_PLACE, Known
+from nowcast.observation.gaps import daily_values
 from nowcast.paper.retrospective import finalize
 from nowcast.settings import ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
@@ -63,7 +63,7 @@ def read_hindsight(db: DuckDBPyConnection, model: ModelSettings, since: date | N
     tables = Tables(**inputs_as_of(db, as_of, sight, None, without=["indicators"]), unit=cases_unit(db, sight))
     known = known_as_of(as_of, tables, model, since or BEGINNING)
     # A feed that ended is judged as of its end, since later days without reports would only be extrapolated.
-    if ended := known.days_late:
+    if ended := known.cases.days_late:
         known = known_as_of(as_of - timedelta(ended), tables, model, since or BEGINNING)
     return Hindsight(known, estimate_delays(known, model), model)
 
@@ -74,7 +74,7 @@ def truth_rows(hindsight: Hindsight, truth: str) -> pd.DataFrame:
     unsettled = int((delays.pmf[:, -1].cumsum(axis=1) < SETTLED_SHARE).sum(axis=1).max()) + delays.first_delay
     unsettled += hindsight.revised_days
     if truth == "finalized" and delays.absent:
-        counts, unknown = daily_values(known)
+        counts, unknown = daily_values(known.cases)
         counts = _centred_mean(np.where(unknown, np.nan, counts))
     elif truth == "finalized":
         counts = finalize(known, delays)

@@ -11,11 +11,11 @@ from flows.errors import NowcastError
 from flows.inputs.reading.places import Gazetteer
 from flows.runs.history import read_known
 from nowcast.arrays import FloatArray
-from nowcast.forecast.predictions import quantiles_of
+from nowcast.forecast.paths import quantiles_of
 from nowcast.known import COUNTED, Unit
-from nowcast.model import fit_weeks
+from nowcast.model import fit_nowcast
 from nowcast.results import QUANTILES
-from nowcast.settings import ModelSettings
+from nowcast.settings import HEADLINE, ModelSettings
 from storage.inputs import newest_geography
 from storage.packing import LARGEST_ERROR, is_packed
 from storage.sights import sight_of_run
@@ -25,7 +25,7 @@ TOLERANCE, ROUNDING = 1e-3, 0.01  # Relative; and in cases, which are stored wit
 
 @dataclass(frozen=True)
 class Paths:
-    """weeks : place -> a week's last day -> its draws, as counts if the unit is counted. Draw i of each is one path."""
+    """weeks : place -> a week's last day -> its draws, as counts if the unit is counted. Draw i of all is one path."""
 
     as_of: date
     unit: Unit
@@ -49,9 +49,9 @@ def recompute_paths(db: DuckDBPyConnection, run: dict[str, Any]) -> Paths:
         raise NowcastError(f"The run as of {as_of} has no predictions, which need the method nowcast. {again}")
     known = read_known(db, as_of, model, sight)
     codes, weeks = known.places.geo_value, {}
-    for place, (lags, draws) in fit_weeks(known, model).items():
-        if (lags < 0).any():
-            weeks[codes[place]] = {as_of - timedelta(lag): own for lag, own in zip(lags.tolist(), draws, strict=True)}
+    nowcast = fit_nowcast(known, model.model_copy(update={"methods": (HEADLINE,)}))
+    for place, lags, draws in nowcast.weekly_paths():
+        weeks[codes[place]] = {as_of - timedelta(lag): own for lag, own in zip(lags.tolist(), draws, strict=True)}
     share, slack = LARGEST_ERROR if is_packed(len(codes)) else TOLERANCE, ROUNDING * (known.unit in COUNTED)
     for code, week, stored in published:
         own = weeks.get(code, {}).get(week)

@@ -16,7 +16,7 @@ from flows.outputs.hub import rate_change
 from flows.outputs.hub.paths import Paths
 from flows.outputs.hub.tasks import NONE, Output, Rounds, Target, Task
 from nowcast.arrays import FloatArray
-from nowcast.forecast.predictions import DRAWS, quantiles_of
+from nowcast.forecast.paths import DRAWS, quantiles_of
 from nowcast.known import COUNTED
 
 Row = dict[str, str]

@@ -64,11 +64,14 @@ def report_content(
     """
     places = records(db, _SUMMARIES, run["run_id"])
     series = Series(db, pd.Index([place["code"] for place in places]))
-    drawn = min(known.days, CURVE_DAYS if known.step == WEEK else SETTLING_DAYS + WEEK)
-    newest, content = known.days_late + 1, {"asOf": str(run["as_of"]), "step": known.step, "unit": known.unit}
+    drawn = min(known.days, CURVE_DAYS if known.cases.period == WEEK else SETTLING_DAYS + WEEK)
+    newest, content = (
+        known.cases.days_late + 1,
+        {"asOf": str(run["as_of"]), "step": known.cases.period, "unit": known.unit},
+    )
     row = pd.Index(known.places.geo_value).get_indexer(series.codes)
     reports = np.vstack([known.reports, np.full(known.days, np.nan)])[row, None, ::-1]
-    series.add("reports", reports, np.arange(newest, max(drawn, newest) + 1, known.step), digits=EXACT)
+    series.add("reports", reports, np.arange(newest, max(drawn, newest) + 1, known.cases.period), digits=EXACT)
     _add_curves(series, run)
     for name, days in (("days", 1), ("weeks", WEEK)):
         series.read(

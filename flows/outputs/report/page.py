@@ -56,7 +56,7 @@ def write_estimate(estimate: Estimate, settings: Settings, path: Path) -> None:
     """The same page, less what only a store knows. The nowcast passes through a database in memory."""
     known, run = estimate.known, Run(estimate.known.as_of, "live")
     run.results, run.findings = result_tables(estimate.nowcast), estimate.findings
-    run.stale_days, run.unit = known.days_late, known.unit
+    run.stale_days, run.unit = known.cases.days_late, known.unit
     with configured(duckdb.connect()) as db:
         migrate(db)
         record(db, [run], settings, None, None)

@@ -7,7 +7,7 @@ from nowcast.model import fit_nowcast
 from nowcast.results import MEDIAN
 from nowcast.settings import ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
-from tests.nowcast.revisions.simulated import TODAY, predicted
+from tests.nowcast.observation.revisions.simulated import TODAY, predicted
 
 NEWEST = 4  # The lag of the newest week.
 COMING = (-3, -10, -17, -24)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from nowcast.results import MEDIAN
 from tests.nowcast.forecast.simulated import NEWEST, coming, counts, fit, miss, waves, weekly
-from tests.nowcast.revisions.simulated import TODAY, family, flags, predicted
+from tests.nowcast.observation.revisions.simulated import TODAY, family, flags, predicted
 
 
 def test_other_years_foretell_the_turn_that_the_last_weeks_cannot():
@@ -114,8 +114,8 @@ def test_a_share_is_a_level_in_its_range_and_is_not_summed(unit, whole):
     rows = weekly(whole * counts(np.linspace(5000, 11000, 44), places=1).clip(max=9950)[[0, 0]] / 10000)
     nowcast = fit(rows, unit=unit, geography=family(rows))
     assert nowcast.estimates["nowcast"][nowcast.places.geo_value.index("p0")] == pytest.approx(whole, rel=0.07)
-    assert max(nowcast.predictions.quantiles.max(), np.nanmax(nowcast.headline.quantiles)) == whole
-    assert {nowcast.places.geo_value[place] for place in nowcast.predictions.place} == {"p0", "p1"}
+    assert max(nowcast.headline.predictions.quantiles.max(), np.nanmax(nowcast.headline.quantiles)) == whole
+    assert {nowcast.places.geo_value[place] for place in nowcast.headline.predictions.place} == {"p0", "p1"}
     assert "low_count" not in flags(nowcast)
 
 
@@ -135,7 +135,7 @@ def test_later_issues_of_the_series_and_its_indicator_change_nothing():
         fit(table, then.date(), indicators=table.assign(signal="visits"))
         for table in (rows[rows.issue <= then], changed)
     )
-    np.testing.assert_array_equal(one.predictions.quantiles, other.predictions.quantiles)
+    np.testing.assert_array_equal(one.headline.predictions.quantiles, other.headline.predictions.quantiles)
     np.testing.assert_array_equal(one.headline.quantiles, other.headline.quantiles)
 
 
@@ -146,7 +146,7 @@ def test_any_weekly_series_gets_finite_ordered_predictions(seed, weeks, size, mi
     values = counts(size * random.lognormal(0, 1, weeks + 4), places=3, seed=seed)
     values[1:][random.random(values[1:].shape) < missing] = np.nan
     nowcast = fit(weekly(values, (0.5, 1.1, 1) if revised else None))
-    quantiles = nowcast.predictions.quantiles
+    quantiles = nowcast.headline.predictions.quantiles
     assert coming(nowcast).shape == (4, 23)
     assert np.isfinite(quantiles).all()
     assert (np.diff(quantiles, prepend=0) >= 0).all()

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 from nowcast.results import MEDIAN
-from tests.nowcast.revisions.simulated import SHARES, TODAY, fit, predicted, simulate, snapshot
+from tests.nowcast.observation.revisions.simulated import SHARES, TODAY, fit, predicted, simulate, snapshot
 
 
 def periods(nowcast, days, place=0):
-    rows = nowcast.predictions
+    rows = nowcast.headline.predictions
     return sorted(rows.lag[(rows.place == place) & (rows.days == days)].tolist())
 
 

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,7 +10,7 @@ from nowcast.known import NO_PLACE
 from nowcast.paper.fit import fit_paper
 from nowcast.paper.fusion.fit import FUSION_METHODS
 from nowcast.settings import ModelSettings
-from tests.nowcast.reference import gamma_delay, known_of, noisy_reports, waves
+from tests.nowcast.reference import gamma_delay, known_of, noisy_reports, waves, with_reports
 from tests.real_data import DATA, needs_data, real_known
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -143,7 +142,7 @@ def test_steady_reports_give_that_level_even_if_the_children_never_report_togeth
 
 def test_fusion_suits_a_rare_disease_as_well():
     known, _ = country()
-    usual, rare = fit(known).estimates, fit(replace(known, reports=known.reports / 1000)).estimates
+    usual, rare = fit(known).estimates, fit(with_reports(known, known.reports / 1000)).estimates
     for method in METHODS:
         np.testing.assert_allclose(rare[method] * 1000, usual[method], rtol=1e-5)
 

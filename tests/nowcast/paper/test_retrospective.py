@@ -1,5 +1,4 @@
 import tracemalloc
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -10,7 +9,7 @@ from nowcast.delay.fit import estimate_delays
 from nowcast.paper.functions import deconvolve_retrospective
 from nowcast.paper.retrospective import finalize
 from nowcast.settings import ModelSettings
-from tests.nowcast.reference import MOST_EXCESS, excess, gamma_delay, known_of, noisy_reports
+from tests.nowcast.reference import MOST_EXCESS, excess, gamma_delay, known_of, noisy_reports, with_reports
 from tests.real_data import DATA, needs_data, real_known
 
 DELAY = gamma_delay()
@@ -68,7 +67,7 @@ def test_with_same_day_reports_the_last_day_has_an_answer():
 def test_new_york_matches_the_authors_finalized_curve():
     known = real_known("us-states", "2021-08-30", since=date(2020, 5, 1))
     place = known.places.geo_value.index("ny")
-    alone = replace(known, reports=np.where(np.arange(51)[:, None] == place, known.reports, np.nan))
+    alone = with_reports(known, np.where(np.arange(51)[:, None] == place, known.reports, np.nan))
     rates = finalized(alone)[place] / known.places.population[place] * 1e5
     answers = pd.read_csv(DATA / "answers" / "us-states.csv", parse_dates=["time_value"]).query("geo_value == 'ny'")
     lags = (pd.Timestamp(known.as_of) - answers.time_value).dt.days

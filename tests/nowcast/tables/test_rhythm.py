@@ -7,7 +7,7 @@ import pytest
 from nowcast.settings import ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
 from tests.nowcast.forecast.simulated import weekly
-from tests.nowcast.revisions.simulated import TODAY, simulate
+from tests.nowcast.observation.revisions.simulated import TODAY, simulate
 
 WEEKS = weekly(np.full((1, 24), 100.0), (1,))
 

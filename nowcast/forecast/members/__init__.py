@@ -1,0 +1,1 @@
+"""The forecasters. Each is a function from a `History` to a `Forecast`, and has one line in ensemble.py."""

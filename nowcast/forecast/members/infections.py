@@ -1,0 +1,20 @@
+"""The infections carried on at their fading growth. It needs no long history, and knows no seasons."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from nowcast.forecast.history import LEVELS, Forecast, History
+from nowcast.results import WEEKS_AHEAD
+
+TAIL_DEGREES, TAIL_SCALE = 8, 0.9  # Of Student's t.
+LARGEST_VARIANCE = 1.2**2  # Of a logarithm.
+
+
+def projected_infections(history: History) -> Forecast:
+    """For a count y with variance mean + v mean², asinh √(v y) has variance v / 4 (Anscombe 1948)."""
+    mean, variance = np.full((2, len(history.usual), WEEKS_AHEAD, 1), np.nan)
+    for place, projection in history.projections.items():
+        mean[place, :, 0], variance[place, :, 0] = projection.weeks, projection.variance + history.noise[place]
+    variance = variance.clip(max=LARGEST_VARIANCE)
+    roots = np.arcsinh(np.sqrt(variance * mean)) + np.sqrt(variance) / 2 * TAIL_SCALE * stdtrit(TAIL_DEGREES, LEVELS)
+    return Forecast(history.to_level(np.sinh(roots.clip(0)) ** 2 / variance), weight=1)

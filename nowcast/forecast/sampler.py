@@ -1,0 +1,181 @@
+"""Drawing the paths. Each continues one draw of the completed series, and all places share a part of their errors.
+
+A place's paths are drawn when they are asked for, since those of thousands would not fit in memory. They are seeded by
+its code and the newest day reported, so they do not move between two runs that know the same.
+"""
+
+import zlib
+from datetime import date
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import chdtri, ndtri
+
+from nowcast.arrays import BoolArray, FloatArray
+from nowcast.forecast.ensemble import Ensemble
+from nowcast.forecast.history import LEVELS, History, box_cox, inverse_box_cox
+from nowcast.forecast.paths import DRAWS, Paths
+from nowcast.known import WEEK
+from nowcast.numerics import last
+from nowcast.observation.clean import Cleaned
+from nowcast.observation.revisions.draws import TAIL_DEGREES, draw_settled
+from nowcast.observation.revisions.sums import CHILDREN_TOGETHER
+from nowcast.observation.schedule import chance_of_silence
+from nowcast.observation.units import holds_counts
+from nowcast.results import HORIZONS, WEEKS_AHEAD
+
+REPORTED_WEEKS = 6  # At least.
+CARRIED = 0.5  # The part of an error in the newest week that lasts. Members take some of any week for noise.
+DAY_DEGREES, DAY_SCALE, DAY_LIMIT = 4, 1.2, 6  # A coming day's noise follows Student's t, up to a limit.
+LARGEST_DEVIATION = 1.2  # Of the logarithm of a day without a usable report.
+
+SCORES = ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
+LEVEL_SCORES = ndtri(LEVELS)
+T_SCALES = np.tile(np.sqrt(TAIL_DEGREES / chdtri(TAIL_DEGREES, (np.arange(DRAWS // 2) + 0.5) / (DRAWS // 2))), 2)
+
+
+class Sampler:
+    """Arrays with a column for each row of the series end on the newest day of any place, as `History.daily` does."""
+
+    def __init__(self, as_of: date, cases: Cleaned, history: History, ensemble: Ensemble, least_days: int) -> None:
+        """least_days : how far before the nowcast date the paths must reach."""
+        signal, self._cases, self._history, self._ensemble = cases.signal, cases, history, ensemble
+        self._period, self._late, self._counted = signal.period, signal.days_late, holds_counts(signal)
+        self._end, self._seed = signal.days - self._late, as_of.toordinal() - self._late
+        self._least_days = max(least_days - self._late, REPORTED_WEEKS * WEEK)
+        self._weeks = max(WEEKS_AHEAD, (self._late + HORIZONS) // WEEK + 1)
+        daily = cases.case_size[:, None] * history.daily
+        self._expected = daily.reshape(len(daily), -1, self._period).sum(axis=-1)
+        self._seen, self._completed = self._by_row(signal.values), self._by_row(cases.completion.reports)
+        self._scale, self._usable = self._by_row(cases.scale), ~np.isnan(self._by_row(cases.daily))
+        random = np.random.default_rng(self._seed)
+        self._shared_ahead = _normals(random, self._weeks)
+        days = self._weeks * WEEK, DRAWS  # Only each day's own distribution is published, so places can share these.
+        self._day_noise = (DAY_SCALE * random.standard_t(DAY_DEGREES, days)).clip(-DAY_LIMIT, DAY_LIMIT)
+        self._day_chance = random.random(days)
+        self._shared_revisions = _normals(random, self._expected.shape[1])
+
+    @property
+    def places(self) -> list[int]:
+        """The places that have paths."""
+        return list(self._history.projections)
+
+    def draw(self, place: int) -> Paths:
+        cases, signal, period = self._cases, self._cases.signal, self._period
+        random = np.random.default_rng((self._seed, zlib.crc32(signal.places.geo_value[place].encode())))
+        scores = self._scores_ahead(place, random)
+        has_row = np.isfinite(self._seen[place])
+        lags = self._late + 1 + period * np.arange(len(has_row))[::-1]
+        newest = int(lags[has_row][-1])
+        open_lag = signal.days - cases.completion.newest_issue + cases.completion.open_lags[place] - 1
+        is_open = has_row & (lags <= open_lag) & cases.completion.revised[place]
+        days = max(self._least_days, max(newest + WEEK, lags[is_open].max(initial=0)) + WEEK - 1 - self._late)
+        size = min(-(-days // WEEK) * WEEK // period, len(lags))
+        settled, cleaned, lacking = self._recent(place, size, is_open[-size:], random)
+        coming = self._coming(place, cleaned[-WEEK // period :].sum(axis=0), scores)
+        cleaned = np.vstack([cleaned, coming]).clip(max=signal.largest)
+        settled = np.vstack([settled, cleaned[size:]])
+        if period == 1 and not signal.is_level:
+            self._batch(place, settled, cleaned, np.append(lacking, np.ones(len(coming), bool)))
+        week = self._seen[place, has_row & (lags >= newest) & (lags < newest + WEEK)]
+        return Paths(
+            period=period,
+            is_level=signal.is_level,
+            days_late=self._late,
+            lags=lags[-size] - period * np.arange(len(cleaned)),
+            settled=settled.clip(max=signal.largest),
+            cleaned=cleaned,
+            earlier=self._expected[place, :-size],
+            is_open=np.append(is_open[-size:] | lacking, np.zeros(len(coming), bool)),
+            newest_lag=newest,
+            reported=week.mean() if signal.is_level else week.sum(),
+            case_size=cases.case_size[place],
+            noise=self._history.noise[place],
+        )
+
+    def _by_row(self, by_day: FloatArray) -> FloatArray:
+        days = last(by_day[:, : by_day.shape[1] - self._late], self._history.daily.shape[1])
+        return days[:, self._period - 1 :: self._period]
+
+    def _recent(
+        self, place: int, size: int, is_open: BoolArray, random: Generator
+    ) -> tuple[FloatArray, FloatArray, BoolArray]:
+        """Return the settled and the cleaned draws of the last rows, and which of them the place has yet to report."""
+        parts = self._seen, self._completed, self._expected, self._scale
+        seen, completed, expected, scale = (part[place, -size:] for part in parts)
+        has_row, usable = np.isfinite(seen), self._usable[place, -size:]
+        settled = np.repeat(np.where(has_row, completed, 0)[:, None], DRAWS, axis=1)
+        cleaned = np.repeat(expected[:, None], DRAWS, axis=1)
+        if len(rows := np.flatnonzero(is_open)[::-1]):
+            days, shared = self._end - 1 - self._period * (size - 1 - rows), self._shared_revisions[size - 1 - rows]
+            deviates = np.sqrt(CHILDREN_TOGETHER) * shared + np.sqrt(1 - CHILDREN_TOGETHER) * _normals(
+                random, len(rows)
+            )
+            settled[rows] = draw_settled(self._cases.completion, place, days, seen[rows], T_SCALES * deviates)
+            cleaned[rows] += scale[rows, None] * (settled[rows] - completed[rows, None])
+        if len(rows := np.flatnonzero(~usable)):
+            cleaned[rows] = expected[rows, None] * self._gap_errors(place, rows - size, random)
+        # A week's row that is left out for being far too low is a placeholder, which will be replaced.
+        placeholder = ~usable & (completed * scale < expected) & (self._period == WEEK)
+        lacking = np.logical_and.accumulate((~has_row | placeholder)[::-1])[::-1]
+        unknown = lacking | (~has_row & ~usable) | (placeholder & is_open)
+        settled[unknown] = cleaned[unknown] / scale[unknown, None]
+        settled[: has_row.argmax() * ~np.isfinite(self._seen[place, :-size]).any()] = np.nan
+        return settled, cleaned, lacking
+
+    def _gap_errors(self, place: int, rows: np.ndarray, random: Generator) -> FloatArray:
+        """Return factors for rows without a usable report: the error of the curve, and each report's own noise."""
+        deviation = self._history.projections[place].deviation[self._period // 2 :: self._period][rows]
+        cases = self._expected[place, rows] / self._cases.case_size[place]
+        noise = np.log1p(self._cases.patterns[place].noise[-1] + 1 / (cases + 0.5))[:, None]
+        normals = _normals(random, len(rows) + 1)
+        return np.exp(
+            deviation.clip(max=LARGEST_DEVIATION)[:, None] * normals[0] + np.sqrt(noise) * normals[1:] - noise / 2
+        )
+
+    def _scores_ahead(self, place: int, random: Generator) -> FloatArray:
+        """Return (weeks, DRAWS) standard normal numbers, which go together as the ensemble's errors do."""
+        loading = self._ensemble.loading[place]
+        scores = loading * self._shared_ahead + np.sqrt(1 - loading**2) * _normals(random, self._weeks)
+        scores[:WEEKS_AHEAD] = np.linalg.cholesky(self._ensemble.between_weeks) @ scores[:WEEKS_AHEAD]
+        np.put_along_axis(scores, scores.argsort(axis=1), SCORES, axis=1)  # Evenly spread, so quantiles do not jitter.
+        return scores
+
+    def _coming(self, place: int, newest_week: FloatArray, scores: FloatArray) -> FloatArray:
+        """Return the rows ahead. Each draw keeps its error in the newest week. Past the ensemble it walks at random."""
+        size, quantiles = self._cases.case_size[place], self._ensemble.quantiles[place]
+        usual, expected = size * self._history.scale[place], self._expected[place, -WEEK // self._period :].sum()
+        levels = np.array([np.interp(row, LEVEL_SCORES, own) for row, own in zip(scores, quantiles, strict=False)])
+        if self._weeks > WEEKS_AHEAD:
+            steps = (levels[-1] - levels[-2]).std() * scores[WEEKS_AHEAD:]
+            levels = np.vstack([levels, levels[-1] + steps.cumsum(axis=0)])
+        weeks = usual * inverse_box_cox(levels + CARRIED * (box_cox(newest_week / usual) - box_cox(expected / usual)))
+        weeks = size * (weeks / size).round() if self._counted else weeks
+        return weeks if self._period == WEEK else self._split(place, weeks, expected)
+
+    def _split(self, place: int, weeks: FloatArray, newest_week: float) -> FloatArray:
+        """Share each week's draw among its days, by the trend of the mean, the weekdays and the reports' noise."""
+        pattern, days = self._cases.patterns[place], np.arange(len(weeks) * WEEK)
+        logs = np.log(np.append(newest_week, weeks.mean(axis=1)) / self._cases.case_size[place] + 0.01)
+        means = np.exp(np.interp(days, WEEK * np.arange(-1, len(weeks)) + WEEK // 2, logs)) / WEEK
+        means *= np.resize(np.roll(np.resize(pattern.weekday[-WEEK:], WEEK), self._late), len(days))
+        noise = np.log1p(pattern.noise[-1] + 1 / means)[:, None]
+        weights = (means[:, None] * np.exp(np.sqrt(noise) * self._day_noise - noise / 2)).reshape(-1, WEEK, DRAWS)
+        return (weights * (weeks / weights.sum(axis=1))[:, None]).reshape(-1, DRAWS)
+
+    def _batch(self, place: int, settled: FloatArray, cleaned: FloatArray, unreported: BoolArray) -> None:
+        """Move the cases of the days on which the place will not report into its next report, in `settled`."""
+        start, chance = chance_of_silence(self._cases.patterns[place])
+        if not chance.any():
+            return
+        rows = min(self._end - start + self._weeks * WEEK, len(settled))
+        days = self._end + self._weeks * WEEK - np.arange(rows, 0, -1)
+        silent = self._day_chance[days % len(self._day_chance)] < chance[(days - start) % WEEK, None]
+        totals = np.maximum.accumulate(np.where(silent, 0, cleaned[-rows:].clip(0).cumsum(axis=0)))
+        settled[-rows:][unreported[-rows:]] = np.diff(totals, axis=0, prepend=0)[unreported[-rows:]]
+
+
+def _normals(random: Generator, rows: int) -> FloatArray:
+    """Return (rows, DRAWS) standard normal numbers. Each draw comes with its opposite, so the median is exact."""
+    half = random.standard_normal((rows, DRAWS // 2))
+    return np.hstack([half, -half])

@@ -1,0 +1,111 @@
+"""One place's infections, as a Bayesian average of a few Kalman filters (Magill 1965)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import FloatArray
+from nowcast.infections.kalman import STALE_DAMPING, Filtered, Filters, Observed, report_shares, run_filters
+from nowcast.known import WEEK
+from nowcast.numerics import half_life_weights
+from nowcast.observation.pattern import ReportingPattern
+from nowcast.observation.scatter import FEW_CASES
+from nowcast.results import WEEKS_AHEAD
+
+
+class FilterSettings(NamedTuple):
+    """A filter's settings, which kalman.py explains, and its weight before any evidence.
+
+    The variance of its reporting effort is effort_deviation² + effort_share · φ, with φ the place's own noise.
+    leaps : it starts afresh at a report that leaps from nearly nothing, which the others take for an accident.
+    """
+
+    follow: float
+    step: float = 0.012
+    damping: float = 0.92
+    prior: float = 1.0
+    effort_deviation: float = 0.04
+    effort_share: float = 0.3
+    leaps: bool = False
+
+
+EXPONENTIAL = FilterSettings(0, 0.001, 1, prior=0.03, effort_deviation=0, effort_share=0.1)
+OUTBREAK = FilterSettings(0, 0.11, 0.8, prior=0.1, leaps=True)
+BANK = (FilterSettings(0), FilterSettings(0.5), FilterSettings(1), EXPONENTIAL, OUTBREAK)
+
+EVIDENCE_HALF_LIFE = 30
+NOISY_WORTH = 0.22  # The power on the likelihood of a noisy report, per day that it covers.
+BACKGROUND = 0.1  # Infections a day that are added before fitting and taken off after, so that none has a logarithm.
+STALE_DAYS = 16  # Growth is carried so far past the last report, or half as far as there have been cases.
+
+
+class Mixture(NamedTuple):
+    """The moments of the weighted filters, with the guide's uncertainty, and their mean settings.
+
+    mean, variance, covariance, report_mean : as in `Filtered`. damping : of growth, on each day after today.
+    """
+
+    mean: FloatArray
+    variance: FloatArray
+    covariance: FloatArray
+    report_mean: FloatArray
+    follow: float
+    step: float
+    damping: FloatArray
+
+
+def mix_filters(pattern: ReportingPattern, delay_pmf: FloatArray, guide: Mixture | None, width: int) -> Mixture:
+    """Run the filters, and weigh them. Their disagreement is uncertainty too.
+
+    delay_pmf : (days, delays), from a delay of 0.
+    """
+    observed = _observed(pattern, delay_pmf, guide, width)
+    bank = [settings for settings in BANK if guide or not settings.follow]
+    filters = _filters(bank, observed.noise, delayed=delay_pmf.shape[1] > 1)
+    runs = run_filters(observed, filters)
+    weights = _likelihoods(runs, pattern) * [settings.prior for settings in bank]
+    weights /= weights.sum()
+    mean, follow, step = _weighted(runs.mean, weights), float(weights @ filters.follow), float(weights @ filters.step)
+    apart = runs.mean - mean
+    variance = _weighted(runs.variance + apart**2, weights)
+    covariance = _weighted(runs.covariance, weights) + (weights * apart[:, -1].T) @ apart[:, -1]
+    if guide:
+        variance, covariance = variance + follow**2 * guide.variance, covariance + follow**2 * guide.covariance
+    stale = len(mean) + np.arange(WEEKS_AHEAD * WEEK) >= observed.stale_from
+    damping = np.minimum(weights @ filters.damping, np.where(stale, STALE_DAMPING, 1))
+    return Mixture(mean, variance, covariance, weights @ runs.report_mean, follow, step, damping)
+
+
+def _weighted(parts: FloatArray, weights: FloatArray) -> FloatArray:
+    return (weights @ parts.reshape(len(weights), -1)).reshape(parts.shape[1:])
+
+
+def _observed(pattern: ReportingPattern, delay_pmf: FloatArray, guide: Mixture | None, width: int) -> Observed:
+    usable = pattern.usable_span
+    shares = report_shares(delay_pmf, usable, pattern.weekday, width)
+    seen, counts = np.flatnonzero(usable), np.full(len(usable), np.nan)
+    exposure = shares.sum(axis=1)[seen]
+    counts[seen] = pattern.reports[seen] + BACKGROUND * exposure
+    first = seen < seen[0] + WEEK
+    first_level = np.log(counts[seen[first]].sum() / exposure[first].sum())
+    led_by = guide.mean if guide else np.zeros(shares.shape)
+    rests_on = int(seen[-1] - seen[np.argmax(pattern.reports[seen].cumsum() >= FEW_CASES)])
+    stale_from = int(seen[-1]) + min(STALE_DAYS, 1 + rests_on // 2)
+    return Observed(shares, counts, pattern.noise, led_by, first_level, stale_from, pattern.leaps)
+
+
+def _filters(bank: list[FilterSettings], noise: FloatArray, delayed: bool) -> Filters:
+    """Without a delay nothing tells reporting effort from the series itself, which is then what is estimated."""
+    follow, step, damping, _, deviation, share, leaps = np.array(list(zip(*bank, strict=True)), float)
+    return Filters(follow, step, damping, delayed * (deviation[:, None] ** 2 + share[:, None] * noise), leaps > 0)
+
+
+def _likelihoods(runs: Filtered, pattern: ReportingPattern) -> FloatArray:
+    """Return how well each filter predicted the reports, recent ones above all, relative to the best.
+
+    Poisson chance is modelled exactly and other noise only roughly, so a report counts less the more it has of that.
+    """
+    poisson_share = 1 / (1 + pattern.noise * np.exp(runs.report_mean[0]))
+    worth = np.minimum((NOISY_WORTH + (1 - NOISY_WORTH) * poisson_share) * pattern.span, 1)
+    evidence = runs.evidence @ (worth * half_life_weights(len(worth), EVIDENCE_HALF_LIFE))
+    return np.exp(evidence - evidence.max())

@@ -1,0 +1,70 @@
+"""Infections where the line list is read: the onsets listed, plus those that the curve expects still to come.
+
+Both are means over the week around each day, since onsets are heaped on some weekdays. Arrays run by age.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray
+from nowcast.infections.onsets.fit import Onsets
+from nowcast.infections.quantiles import above_background, count_quantiles, with_background
+from nowcast.known import WEEK
+from nowcast.numerics import ratio
+from nowcast.results import MEDIAN
+
+HALF_WEEK = WEEK // 2
+# The curve's error falls on the part still to come, so it is larger there: by this power of their ratio, up to a limit.
+CONCENTRATION, LARGEST_CONCENTRATED = 0.7, 0.8
+SKEW = 0.12  # Far more can be still to come than expected, but not far less.
+
+
+class Level(NamedTuple):
+    """least : the median is no lower. In a new outbreak that is the day's own listed onsets, if they are more.
+
+    begun : the days from the first onset on.
+    """
+
+    listed: FloatArray
+    to_come: FloatArray
+    least: FloatArray
+    begun: BoolArray
+
+    @property
+    def median(self) -> FloatArray:
+        return np.maximum((self.listed + self.to_come) * self.begun, self.least)
+
+
+def listed_level(onsets: Onsets, place: int, curve: FloatArray, ages: int) -> Level:
+    """curve : of the log infections. Where the list is not trusted, the level stays with that."""
+    listed, seen, begun = (
+        np.append(np.full(HALF_WEEK, coming), days).take(np.arange(ages + WEEK - 1), mode="clip")
+        for days, coming in zip(onsets.by_age(place), (0, 0, 1), strict=True)
+    )
+    carried = curve[0] + (curve[0] - curve[1]) * np.arange(HALF_WEEK, 0, -1)
+    expected = above_background(np.append(carried, curve.take(np.arange(ages + HALF_WEEK), mode="clip")))
+    own = slice(HALF_WEEK, -HALF_WEEK)
+    days = np.where(begun[own], _week_sums(begun), WEEK)
+    untrusted = (1 - onsets.listing.trust[place]) * (listed - seen * expected)
+    weekly, to_come = (
+        _week_sums(part).clip(0) / days for part in (listed, begun * ((1 - seen) * expected - untrusted))
+    )
+    daily = listed[own] * (onsets.listing.new[place] and not onsets.incubation)
+    return Level(weekly, to_come, np.maximum(weekly * begun[own], daily), begun[own] > 0)
+
+
+def level_quantiles(level: Level, covariance: FloatArray, median: FloatArray) -> FloatArray:
+    """(lags, QUANTILES). covariance : of the curve. median : the level's own, as it was made to add up."""
+    total = (level.listed + level.to_come) * ratio(median, level.median, 1)
+    to_come, deviation = (total - level.listed).clip(0), np.sqrt(covariance.diagonal()[: len(median)])
+    concentrated = deviation * np.exp(CONCENTRATION * (with_background(total) - with_background(to_come)))
+    variance = np.maximum(deviation, concentrated.clip(max=LARGEST_CONCENTRATED)) ** 2 + 1 / (WEEK * to_come + 1)
+    sides = (1 - SKEW, 1 + SKEW)
+    lower, upper = (level.listed[:, None] + count_quantiles(to_come, side * np.sqrt(variance)) for side in sides)
+    lower, upper = lower[:, :MEDIAN], upper[:, MEDIAN + 1 :] + (median - upper[:, MEDIAN]).clip(0)[:, None]
+    return np.column_stack([lower.clip(max=median[:, None]), median, upper])
+
+
+def _week_sums(days: FloatArray) -> FloatArray:
+    return np.convolve(days, np.ones(WEEK), "valid")

@@ -1,0 +1,46 @@
+"""Whether the delay is barely known or is changing, as a number for the intervals and in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nowcast.infections.onsets.fit import Onsets
+from nowcast.infections.onsets.posterior import Posterior
+from nowcast.known import NO_PLACE, WEEK, LineList
+from nowcast.observation.listing import usable
+from nowcast.results import Flag
+from nowcast.settings import ModelSettings
+
+OLD_DAYS, ENOUGH_OLD = 14, 50  # So many cases with an onset so long ago show about half of what long delays there are.
+NOTABLE_CHANGE, SURE_DEVIATIONS = 1.5, 2.0
+
+
+def unseen_delays(linelist: LineList, settings: ModelSettings) -> float:
+    """Return how unknown long delays are: 1 while no listed onset is old enough to show one, and then towards 0."""
+    return 1 / (1 + (_old_cases(linelist, settings) / ENOUGH_OLD) ** 2)
+
+
+def flag_delay(linelist: LineList, onsets: Onsets | None, settings: ModelSettings) -> Iterator[Flag]:
+    if (old := _old_cases(linelist, settings)) < ENOUGH_OLD:
+        detail = f"The delay is barely known: the line list's onsets of {OLD_DAYS} or more days ago number {old:.0f}."
+        yield Flag(NO_PLACE, "uncertain_delay", f"{detail} The intervals allow for that.")
+    for place, group in onsets.groups.items() if onsets else ():
+        if change := _change(group.fit):
+            detail = f"{change}, so reports are a poor guide to growth. The estimate and its intervals allow for that."
+            yield Flag(place, "changing_delay", detail)
+
+
+def _old_cases(linelist: LineList, settings: ModelSettings) -> float:
+    old = usable(linelist, settings)
+    return max(float(old.count[old.onset_lag - old.last_report_lag >= OLD_DAYS].sum()), 0)
+
+
+def _change(fit: Posterior) -> str | None:
+    """The last week's effort against that of two weeks before."""
+    days, contrast = len(fit.shares), np.zeros(len(fit.reporting.mean))
+    if days >= 3 * WEEK:
+        contrast[days - WEEK : days], contrast[days - 3 * WEEK : days - 2 * WEEK] = 1 / WEEK, -1 / WEEK
+    change, deviation = contrast @ fit.reporting.mean, np.sqrt(contrast @ fit.reporting.covariance @ contrast)
+    if abs(change) > max(np.log(NOTABLE_CHANGE), SURE_DEVIATIONS * deviation):
+        return f"Cases are being reported {'faster' if change > 0 else 'more slowly'} than two weeks ago"
+    return "The speed of reporting has changed sharply in recent weeks" if fit.in_flux > 0.5 else None

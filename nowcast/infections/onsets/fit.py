@@ -1,0 +1,128 @@
+"""The stage: what the line list says of each place's onsets today, and what it said on some earlier days.
+
+The largest places are fitted, each guided by the nearest fitted one above it. Smaller ones borrow that one's fit.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import FloatArray, IntArray
+from nowcast.infections.onsets.posterior import Posterior, fit_place
+from nowcast.infections.onsets.priors import usual_hazards
+from nowcast.known import NO_PLACE
+from nowcast.observation.listing import REPLAYS, SPARE_DAYS, Cells, Listing
+from nowcast.settings import ModelSettings
+
+FITTED_PLACES, REPLAYED_PLACES = 32, 16
+LEAST_CASES = 5  # In the window, for a place to be fitted.
+
+
+class Group(NamedTuple):
+    """A fitted place, or under NO_PLACE, the total of several that have nothing above them.
+
+    earlier : by the days since, the fit that the reports up to then gave.
+    """
+
+    members: IntArray
+    fit: Posterior
+    earlier: dict[int, Posterior]
+
+
+class Listed(NamedTuple):
+    """One place, by age. onsets : those listed. seen : the share of all that those should be.
+
+    begun : 1 from its first onset on.
+    """
+
+    onsets: FloatArray
+    seen: FloatArray
+    begun: FloatArray
+
+
+@dataclass(frozen=True)
+class Onsets:
+    """Curves cover the `window` days up to the day before the nowcast date, and `incubation` days more.
+
+    That is the mean from infection to onset, so a curve's last day has the onsets of the infections at lag 1.
+    source : for each place that is read, the group whose fit it takes.
+    """
+
+    listing: Listing
+    window: int
+    incubation: int
+    groups: dict[int, Group]
+    source: dict[int, int]
+
+    def by_age(self, place: int) -> Listed:
+        """From the curves' last day back."""
+        listing, shares = self.listing, self.groups[self.source[place]].fit.shares
+        seen, coming = np.ones(self.window), np.zeros(self.incubation)
+        seen[-len(shares) :] = (shares @ listing.coverage(np.array([place]))[-len(shares) :]).clip(max=1)
+        onsets, begun = (part[place, ::-1][: self.window] for part in (listing.by_onset, listing.begun))
+        return Listed(np.append(coming, onsets), np.append(coming, seen[::-1]), np.append(coming + 1, begun))
+
+
+def fit_onsets(listing: Listing, settings: ModelSettings) -> Onsets | None:
+    """Fit the listed onsets. Return None if no place has enough of them."""
+    ahead, window = round(settings.incubation.mean) if settings.incubation else 0, listing.window
+    above = _guides(listing)
+    members = _largest(listing, above, window)
+    cells = {key: listing.cells(places) for key, places in members.items()}
+    replayed = dict(list(cells.items())[:REPLAYED_PLACES])
+    earlier = {back: _fit_all(replayed, above, settings, window, ahead, back) for back in REPLAYS}
+    groups = {
+        key: Group(members[key], fit, {back: fits[key] for back, fits in earlier.items() if key in fits})
+        for key, fit in _fit_all(cells, above, settings, window, ahead, 0).items()
+    }
+    source: dict[int, int] = {}
+    for place, guide in above.items():
+        source[place] = place if place in groups else source.get(guide, NO_PLACE)
+    source = {place: key for place, key in source.items() if key in groups}
+    return Onsets(listing, window, ahead, groups, source) if source else None
+
+
+def _guides(listing: Listing) -> dict[int, int]:
+    """Each place that is read, from the top down, and the nearest above it that is, or NO_PLACE."""
+    nearest, places = {NO_PLACE: NO_PLACE}, listing.places
+    above = {}
+    for place in np.argsort(places.depth(), kind="stable").tolist():
+        nearest[place] = nearest[int(places.parent[place])]
+        if listing.trust[place]:
+            above[place], nearest[place] = nearest[place], place
+    return above
+
+
+def _largest(listing: Listing, above: dict[int, int], window: int) -> dict[int, IntArray]:
+    """The members of each group to fit. Guides come before those that they guide."""
+    cases = listing.by_onset[:, -window:].sum(axis=1)
+    heads = np.array([place for place, guide in above.items() if guide == NO_PLACE])
+    largest = sorted(above, key=lambda place: -cases[place])[:FITTED_PLACES]
+    return ({NO_PLACE: heads} if len(heads) > 1 else {}) | {place: np.array([place]) for place in largest}
+
+
+def _fit_all(
+    cells: dict[int, Cells], above: dict[int, int], settings: ModelSettings, window: int, ahead: int, back: int
+) -> dict[int, Posterior]:
+    """As it would have been `back` days ago."""
+    hazards, fits = usual_hazards(settings.first_delay, settings.max_delay), dict[int, Posterior]()
+    everyone = next(iter(cells.values())).counts
+    stop = len(everyone) - back
+    start = max(stop - window, _first_day(everyone[:stop, :stop], settings.max_lag))
+    for key, own in cells.items():
+        if (part := own.between(start, stop)).counts.sum() >= LEAST_CASES:
+            guide = fits.get(above[key]) if key in above else None
+            with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # Absurd counts leave it without a fit.
+                fits[key] = fit_place(part, hazards, window - (stop - start), ahead, guide)
+    return fits
+
+
+def _first_day(counts: FloatArray, lags: int) -> int:
+    """That of the first onset, before which there were none rather than few.
+
+    In time it is that of the first report, since a list that was cut off there looks like one that started late.
+    """
+    onset, report = (int(counts.any(axis=axis).argmax()) for axis in (1, 0))
+    return report if len(counts) - report >= lags + SPARE_DAYS else onset

@@ -1,0 +1,105 @@
+"""How likely the listed cases are, given the onsets and the hazards of being reported.
+
+A case with onset on day t that is still unreported on day r is reported then with probability
+
+    h[t, r] = logistic(a[r − t] + e[r])
+
+so the list is expected to hold coverage[r] · exp(x[t]) · h[t, r] · Π_{s<r} (1 − h[t, s]) of them. A surge in the effort
+e therefore drains the cases that were waiting. Counts are negative binomial.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import FloatArray, compiled
+from nowcast.observation.listing import Cells
+
+NOISE, LATE_NOISE = 0.12, 0.002  # φ in variance = mean + φ mean² is the first, and the second times the delay squared.
+MISDATED = 0.003  # The share of a day's reports whose onset could be any, which would otherwise pass for a long tail.
+
+
+class Hazards(NamedTuple):
+    """a = usual + basis · (its coefficients), for the delays from `first` on."""
+
+    first: int
+    usual: FloatArray
+    basis: FloatArray
+
+
+class Likelihood(NamedTuple):
+    """The log likelihood, its gradient and its information at a point: x, e and the coefficients of a, in that order.
+
+    shares : (days, days) the part of each day's onsets that is reported on each day.
+    """
+
+    point: FloatArray
+    value: float
+    gradient: FloatArray
+    information: FloatArray
+    shares: FloatArray
+
+
+def likelihood(cells: Cells, hazards: Hazards, point: FloatArray) -> Likelihood:
+    days, basis = len(cells.counts), hazards.basis
+    by_delay, split = hazards.usual + basis @ point[2 * days :], 2 * days
+    misdated = MISDATED / len(by_delay) * cells.counts.sum(axis=0) + 1e-12
+    shares, gradient = np.zeros((days, days)), np.zeros(split + len(by_delay))
+    half = np.zeros((len(gradient), len(gradient)))
+    odds = np.exp(point[:days]), np.exp(point[days:split]), np.exp(by_delay)
+    value = _add_onsets(*cells, misdated, *odds, hazards.first, np.empty((3, len(by_delay))), shares, gradient, half)
+    kept, gradient = slice(len(point)), np.append(gradient[:split], gradient[split:] @ basis)
+    half[:, split : kept.stop] = half[:, split:] @ basis
+    half[split : kept.stop, kept] = basis.T @ half[split:, kept]
+    return Likelihood(point, value, gradient, half[kept, kept] + half[kept, kept].T, shares)
+
+
+@compiled
+def _add_onsets(
+    counts: FloatArray,
+    coverage: FloatArray,
+    misdated: FloatArray,
+    onsets: FloatArray,
+    effort: FloatArray,
+    odds: FloatArray,
+    first: int,
+    scratch: FloatArray,
+    shares: FloatArray,
+    gradient: FloatArray,
+    half: FloatArray,
+) -> float:
+    """Fills the last three, with a in place of its coefficients. The information is `half` plus its transpose.
+
+    A cell's log mean has slope 1 − h in its own day's log odds and −h in each earlier day's, so what a day's log
+    odds receive is a sum over the later cells.
+    """
+    days, value = len(onsets), 0.0
+    hazard, weight, score = scratch[0], scratch[1], scratch[2]
+    for day in range(days):
+        start, waiting = day + first, 1.0
+        seen = min(len(odds), days - start)
+        for k in range(seen):
+            report, noise = start + k, NOISE + LATE_NOISE * (first + k) ** 2
+            hazard[k] = 1 / (1 + 1 / (effort[report] * odds[k]))
+            shares[day, report] = waiting * hazard[k]
+            waiting *= 1 - hazard[k]
+            count, dated = counts[day, report], coverage[report] * onsets[day] * shares[day, report]
+            mean = dated + misdated[report]
+            spread = 1 + noise * mean
+            value += (count * np.log(mean) if count else 0.0) - (count + 1 / noise) * np.log(spread)
+            score[k] = dated / mean * (count - mean) / spread
+            weight[k] = (dated / spread) ** 2 / mean * (1 + noise * (count + mean) / 2)
+        later_score, later_weight = 0.0, 0.0
+        for k in range(seen - 1, -1, -1):
+            later_score, later_weight, own = later_score + score[k], later_weight + weight[k], weight[k]
+            weight[k] = own - hazard[k] * later_weight
+            for slot in (days + start + k, 2 * days + k):
+                gradient[slot] += score[k] - hazard[k] * later_score
+                half[day, slot] = weight[k]
+                for begin in (days + start, 2 * days):
+                    row = half[slot, begin:]
+                    row[k] += (own - hazard[k] * (own + weight[k])) / 2
+                    for after in range(k + 1, seen):
+                        row[np.uint64(after)] -= hazard[k] * weight[np.uint64(after)]
+        gradient[day], half[day, day] = later_score, later_weight / 2
+    return value

@@ -1,0 +1,91 @@
+"""The reports' curve of infections and the line list's, averaged on the log scale. Arrays run by age, newest first."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import FloatArray
+from nowcast.infections.gaussian import Gaussian, mixture
+from nowcast.infections.levels import Level, listed_level
+from nowcast.infections.onsets.fit import Onsets
+from nowcast.infections.onsets.posterior import Posterior
+from nowcast.infections.posterior import REPLAYED_AGES, FilterPosterior
+from nowcast.infections.quantiles import above_background, with_background
+from nowcast.observation.listing import REPLAYS
+
+FIRST_WEIGHTS = np.array([0.45, 0.95])  # The list's without hindsight, where reporting is calm and where it is in flux.
+FIRST_WORTH = 1.0  # What they count for against hindsight.
+UNKNOWN_WAITING = 1.0  # The deviation of the log of the cases still to come, while nothing is known of the delay.
+
+
+class Weighed(NamedTuple):
+    """One place. curve : of the log infections. weight : the line list's in it."""
+
+    curve: Gaussian
+    weight: float
+    level: Level
+
+
+def weigh(
+    onsets: Onsets, curves: Mapping[int, Gaussian], posteriors: Mapping[int, FilterPosterior], ages: int, unseen: float
+) -> dict[int, Weighed]:
+    """For the places whose line list is read. curves : the reports' own. unseen : as `unseen_delays` gives it."""
+    both = _Curves(onsets, {place: curves[place].over(onsets.window) for place in onsets.source if place in curves})
+    weights, weighed = _learn_weights(both, posteriors), {}
+    for place in both.reported:
+        (curve, weight), waiting = both.blend(place, weights), 1 - onsets.by_age(place).seen[: onsets.window]
+        level = listed_level(onsets, place, curve.mean, ages)
+        weighed[place] = Weighed(curve.widened(UNKNOWN_WAITING * unseen * weight * waiting), weight, level)
+    return weighed
+
+
+@dataclass(frozen=True)
+class _Curves:
+    onsets: Onsets
+    reported: Mapping[int, Gaussian]
+
+    def fitted(self, fit: Posterior) -> Gaussian:
+        mean, covariance = fit.curve
+        return Gaussian(with_background(np.exp(mean[::-1])), covariance[::-1, ::-1]).over(self.onsets.window)
+
+    def listed(self, place: int) -> Gaussian:
+        """A place without a fit of its own has the reports' curve, moved as far as that of its group is."""
+        key, own = self.onsets.source[place], self.reported[place]
+        members, fit, _ = self.onsets.groups[key]
+        mean, covariance = self.fitted(fit)
+        if key == place:
+            return Gaussian(mean, covariance)
+        parts = [above_background(self.reported[member].mean) for member in members if member in self.reported]
+        moved = np.exp(mean - with_background(np.sum(parts, axis=0))) if parts else 1
+        return Gaussian(with_background(moved * above_background(own.mean)), covariance + own.covariance)
+
+    def blend(self, place: int, weights: FloatArray) -> tuple[Gaussian, float]:
+        fit = self.onsets.groups[self.onsets.source[place]].fit
+        weight = float(self.onsets.listing.trust[place] * weights @ _regime(fit))
+        return mixture([self.reported[place], self.listed(place)], np.array([1 - weight, weight])), weight
+
+
+def _learn_weights(both: _Curves, posteriors: Mapping[int, FilterPosterior]) -> FloatArray:
+    """A ridge regression: how far from the reports' earlier estimates towards the list's the onsets proved to lie."""
+    moments, targets = FIRST_WORTH * np.eye(len(FIRST_WEIGHTS)), FIRST_WORTH * FIRST_WEIGHTS
+    for place, group in both.onsets.groups.items():
+        if place not in both.reported or not group.earlier:
+            continue
+        now = listed_level(both.onsets, place, both.blend(place, FIRST_WEIGHTS)[0].mean, max(REPLAYS) + REPLAYED_AGES)
+        for back, fit in group.earlier.items():
+            listed, (mean, variance) = (
+                both.fitted(fit).over(REPLAYED_AGES),
+                posteriors[place].earlier[REPLAYS.index(back)],
+            )
+            apart, then = listed.mean - mean, slice(back, back + REPLAYED_AGES)
+            missed = with_background(now.listed + now.to_come)[then] - mean
+            precision = now.begun[then] / (variance + listed.covariance.diagonal() + apart**2)
+            targets += _regime(fit) * np.nan_to_num(precision * apart * missed).mean()
+            moments += np.outer(_regime(fit), _regime(fit)) * np.nan_to_num(precision * apart**2).mean()
+    return np.linalg.solve(moments, targets).clip(0, FIRST_WEIGHTS.max())
+
+
+def _regime(fit: Posterior) -> FloatArray:
+    return np.array([1 - fit.in_flux, fit.in_flux])

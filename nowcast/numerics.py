@@ -1,0 +1,48 @@
+"""Small numerical tools that several stages share. Time runs along the last axis, oldest first."""
+
+import numpy as np
+
+from nowcast.arrays import FloatArray
+
+HUBER, HUBER_ROUNDS = 1.5, 3  # Rows that miss by more than so many times the mean miss count less.
+
+
+def ratio(top: FloatArray, bottom: FloatArray, otherwise: float) -> FloatArray:
+    """Return top / bottom, and `otherwise` where the bottom is not positive."""
+    return np.divide(top, bottom, out=np.full(top.shape, float(otherwise)), where=bottom > 0)
+
+
+def known_mean(values: FloatArray, axis: int = -1, otherwise: float = np.nan) -> FloatArray:
+    """Return the mean of the values that are not NaN, and `otherwise` where there is none."""
+    return ratio(np.nansum(values, axis=axis), (~np.isnan(values)).sum(axis=axis), otherwise)
+
+
+def half_life_weights(size: int, half_life: float) -> FloatArray:
+    """Return weights that are 1 for the last entry, and halve with each `half_life` entries before it."""
+    return 0.5 ** (np.arange(size)[::-1] / half_life)
+
+
+def last(values: FloatArray, size: int) -> FloatArray:
+    """Return the last `size` columns, with NaN for those before the first."""
+    return np.hstack([np.full((len(values), max(size - values.shape[1], 0)), np.nan), values[:, -size:]])
+
+
+def shifted(values: FloatArray, columns: int) -> FloatArray:
+    """Give each column the values of the one so many before it, or NaN where there is none."""
+    source = np.arange(values.shape[1]) - columns
+    inside = (source >= 0) & (source < values.shape[1])
+    return np.where(inside, values[:, source * inside], np.nan)
+
+
+def huber_ridge(rows: FloatArray, targets: FloatArray, penalty: FloatArray | float) -> FloatArray:
+    """Return the slopes of a ridge regression without intercept, under the loss of Huber (1964).
+
+    It is solved by iteratively reweighted least squares. The penalty is one for all columns, or one for each.
+    """
+    weight, ridge = np.ones(len(rows)), penalty * np.eye(rows.shape[1])
+    for _ in range(HUBER_ROUNDS):
+        weighted = rows.T * weight
+        slopes = np.linalg.solve(weighted @ rows + ridge, weighted @ targets).astype(np.float64)
+        misses = abs(targets - rows @ slopes) + 1e-12
+        weight = (HUBER * misses.sum() / max(len(misses), 1) / misses).clip(max=1)
+    return slopes

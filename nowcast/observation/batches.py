@@ -1,0 +1,172 @@
+"""On which days nobody reported, and how many days each report covers. Every function takes one place's days.
+
+A report's *wait* is the number of days since the one before; its *span* is how many of them it holds the cases of.
+"""
+
+import math
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled_if_busy, inner
+from nowcast.known import WEEK
+from nowcast.observation.resistant import HALF_CASE, LINE_REPORTS, NEARBY_DAYS, median, resistant_line
+
+LONGEST_WAIT = 35  # A longer run of zeros with no report after it is believed.
+TYPICAL_OF = 5  # The reports whose median is the typical one.
+SURE_REPORT = 5  # Where reports are typically this large, a week of zeros or less means that nobody reported.
+SURE_OF_LONG = 10  # A longer run must follow a report this large,
+SURE_OF_ANY = 30  # and one past LONGEST_WAIT must lie between two this large.
+TINY_REPORT, TINY_DAYS = 2, 21  # Where reports so small recur so near, a zero is just a smaller one.
+HABIT_REPEATS = 2  # A wait with this many others as long nearby is a habit.
+ALIKE = 0.85  # Of its length, since months differ.
+DAILY_SHARE = 0.25  # A place with a smaller share of one-day waits does not report daily.
+
+
+def omits_zeros(reports: FloatArray) -> bool:
+    """Whether days without cases have no row: none is zero, and the reports that follow absent rows are tiny."""
+    absent = np.isnan(reports)
+    after = reports[1:][absent[:-1] & ~absent[1:]]
+    return len(after) > HABIT_REPEATS and not (reports == 0).any() and bool(np.median(after) <= TINY_REPORT)
+
+
+def silent_days(reports: FloatArray) -> BoolArray:
+    """Days without a row, and zeros that stand for no report."""
+    silent = np.isnan(reports)
+    if not reports.all():
+        _mark_silent_zeros(reports, silent, np.empty(TYPICAL_OF))
+    return silent
+
+
+@compiled_if_busy
+def _mark_silent_zeros(reports: FloatArray, silent: BoolArray, scratch: FloatArray) -> None:
+    start = 0
+    for stop in range(len(reports) + 1):
+        if stop == len(reports) or abs(reports[stop]) > 0:
+            if stop > start and _zeros_are_silence(reports, start, stop, scratch):
+                for day in range(start, stop):
+                    silent[day] = True
+            start = stop + 1
+
+
+@inner
+def _zeros_are_silence(reports: FloatArray, start: int, stop: int, scratch: FloatArray) -> bool:
+    """Whether the days from `start` up to `stop` are too empty to be chance."""
+    before, earlier = _typical_report(reports, start - 1, -1, scratch)
+    after, later = _typical_report(reports, stop, 1, scratch)
+    tiny = 0
+    for day in range(max(start - TINY_DAYS, 0), min(stop + TINY_DAYS, len(reports))):
+        tiny += 0 < reports[day] <= TINY_REPORT
+    if earlier + later < 2 or (stop - start <= WEEK and tiny >= HABIT_REPEATS):
+        return False
+    typical, adjacent = (before, reports[start - 1]) if start else (after, reports[stop])
+    if stop - start <= LONGEST_WAIT:
+        return typical >= SURE_REPORT and (stop - start <= WEEK or abs(adjacent) >= SURE_OF_LONG)
+    return min(before, after) >= SURE_OF_ANY
+
+
+@inner
+def _typical_report(reports: FloatArray, start: int, step: int, found: FloatArray) -> tuple[float, int]:
+    """The median and number of the first few positive reports met on a walk from `start`."""
+    day, size = start, 0
+    while 0 <= day < len(reports) and abs(day - start) < LONGEST_WAIT and size < TYPICAL_OF:
+        found[size] = reports[day]
+        day, size = day + step, size + (reports[day] > 0)
+    return median(found, 0, size) if size else 0.0, size
+
+
+@inner
+def _nearby(days: FloatArray, at: int, reach: int) -> tuple[int, int]:
+    first, stop = at, at + 1
+    while first > 0 and days[at] - days[first - 1] <= reach:
+        first -= 1
+    while stop < len(days) and days[stop] - days[at] <= reach:
+        stop += 1
+    return first, stop
+
+
+@inner
+def _is_habit(days: FloatArray, waits: IntArray, at: int) -> bool:
+    first, stop = _nearby(days, at, max(NEARBY_DAYS, HABIT_REPEATS * waits[at] + waits[at] // 2))
+    repeats = -1
+    for i in range(first, stop):
+        repeats += waits[i] >= ALIKE * waits[at]
+    return repeats >= min(HABIT_REPEATS, stop - first - 1)
+
+
+@inner
+def _absent_rows_accumulate(days: FloatArray, logs: FloatArray, waits: IntArray, at: int) -> bool:
+    """Whether the cases of days without a row are in the next report, going by the reports nearby.
+
+    They are if the place does not report daily, or if that makes its series smoother.
+    """
+    first, stop = _nearby(days, at, NEARBY_DAYS)
+    daily, gain = 0, 0.0
+    for i in range(first, stop):
+        daily += waits[i] == 1
+        if i > first and max(waits[i], waits[i - 1]) <= WEEK:
+            step = logs[i] - logs[i - 1]
+            gain += abs(step) - abs(step - math.log(waits[i] / waits[i - 1]))
+    return daily < DAILY_SHARE * (stop - first) or gain >= 0
+
+
+@inner
+def _usual_span(days: FloatArray, spans: IntArray, at: int) -> int:
+    """The span of the report a whole number of weeks earlier, or else of the one before."""
+    for i in range(at - 1, max(at - NEARBY_DAYS, 0) - 1, -1):
+        if (days[at] - days[i]) % WEEK == 0:
+            return spans[i]
+    return spans[max(at - 1, 0)]
+
+
+def covered_days(reports: FloatArray, silent: BoolArray) -> tuple[IntArray, BoolArray]:
+    """The span of each day's report (0 if there is none, or it is negative), and the days of one-off silences."""
+    days, waits = _list_reports(reports, silent)
+    covered, one_off = np.zeros(len(reports), np.int64), np.zeros(len(reports), bool)
+    spans = waits.copy()
+    if len(days) and waits.max() > 1:
+        logs, absent = np.log(reports[days] + HALF_CASE), np.isnan(reports[np.maximum(days - 1, 0)])
+        scratch = np.empty((3, LINE_REPORTS))
+        _shorten_spans(days.astype(float), logs, waits, absent, spans, one_off, logs.copy(), scratch)
+    covered[days] = spans
+    if len(days) > HABIT_REPEATS + 1 and (spans[0] > 1 or days[0] > 0):  # Nothing shows where its span began.
+        covered[days[0]] = 0
+    return covered, one_off
+
+
+def _list_reports(reports: FloatArray, silent: BoolArray) -> tuple[IntArray, IntArray]:
+    """The day and wait of each report that is not negative. The first waits as long as the next ones."""
+    days = np.flatnonzero(~silent)
+    kept, waits = reports[days] >= 0, days.copy()
+    waits[1:] -= days[:-1]
+    days, waits = days[kept], waits[kept]
+    waits[:1] = min(waits[1:3], default=1)
+    return days, waits
+
+
+@compiled_if_busy
+def _shorten_spans(
+    days: FloatArray,
+    logs: FloatArray,
+    waits: IntArray,
+    absent: BoolArray,
+    spans: IntArray,
+    one_off: BoolArray,
+    rates: FloatArray,
+    scratch: FloatArray,
+) -> None:
+    """`spans` come in as the waits, and `rates` as the logs. absent : the day before the report has no row.
+
+    After a one-off silence, the size of the report tells whether it caught up.
+    """
+    for i in range(len(days)):
+        if waits[i] > 1 and absent[i] and not _absent_rows_accumulate(days, logs, waits, i):
+            spans[i] = 1
+        rates[i] -= math.log(spans[i])
+    for i in range(1, len(days)):
+        if waits[i] > 1 and not _is_habit(days, waits, i):
+            usual = min(_usual_span(days, spans, i), waits[i])
+            implied = logs[i] - resistant_line(days, rates, i, len(days) - 1, scratch)
+            spans[i] = waits[i] if 2 * implied > math.log(usual * waits[i]) else usual
+            rates[i] = logs[i] - math.log(spans[i])
+            for back in range(1, waits[i]):
+                one_off[int(days[i]) - back] = True

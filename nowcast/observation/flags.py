@@ -1,0 +1,151 @@
+"""What a reader should know about how the reports were read."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray
+from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, Signal
+from nowcast.observation.pattern import ReportingPattern
+from nowcast.observation.resistant import NEARBY_DAYS
+from nowcast.observation.revisions.fit import Completion
+from nowcast.observation.scatter import CATCH_UP, DIP, DUMP
+from nowcast.observation.units import holds_counts
+from nowcast.results import FLAGGED_DAYS, Flag, in_days, late_cases
+
+LOW_COUNT_DAYS = 14
+LONGEST_HOLIDAY = 4
+NOTABLE_PATTERN = 1.3  # The busiest weekday over the quietest.
+SHORT_HISTORY_DAYS = 21
+WHOLE_FROM = 100
+
+Note = tuple[str, str, int | None]
+
+
+def flag_cases(signal: Signal, patterns: list[ReportingPattern], sizes: FloatArray, min_cases: float) -> list[Flag]:
+    """sizes : what one case stands for in each place."""
+    flags, late, counted = list[Flag](), signal.days_late, holds_counts(signal)
+    for place, (pattern, size) in enumerate(zip(patterns, sizes, strict=True)):
+        if pattern.usable_span.any():
+            notes = (
+                *_amount(pattern, size if counted else None, min_cases, late),
+                *_routine(pattern),
+                *_silences(pattern),
+                *_ongoing_silence(pattern, late),
+                *_set_aside(pattern, size),
+            )
+            flags += [Flag(place, *note) for note in notes]
+    return flags
+
+
+def flag_indicator(name: str, completion: Completion, patterns: list[ReportingPattern]) -> list[Flag]:
+    """Return one flag for all that was done to the indicator's values, if anything was."""
+    outliers = sum(np.count_nonzero(pattern.odd[-FLAGGED_DAYS:]) for pattern in patterns)
+    done = ["its newest values are completed from its earlier issues"] * bool(completion.revised.any())
+    done += [f"recent values that are far from their neighbours are left out ({outliers:,})"] * bool(outliers)
+    return [Flag(NO_PLACE, "indicator_cleaned", f"In the indicator {name}, {', and '.join(done)}.")] if done else []
+
+
+def feed_flags(known: Known) -> Iterator[Flag]:
+    """Yield what was done to the tables before any method saw them."""
+    cases = known.cases
+    if late := cases.days_overdue:
+        yield Flag(NO_PLACE, "stale_cases", f"{late_cases(late)}, so the days since are extrapolated.")
+    if quiet := known.quiet_days:
+        detail = f"The line list has no report for the last {in_days(quiet)}. With so few before, that is read as none."
+        yield Flag(NO_PLACE, "no_new_cases", detail)
+    for place, lag in cases.misdated:
+        detail = "This row is not on the weekday of the others. It stands for the nearest week, unless that has a row."
+        yield Flag(place, "misdated", detail, lag)
+    for parent, filled in cases.sums.items():
+        if len(ages := np.flatnonzero(filled[::-1][:FLAGGED_DAYS])):
+            detail = f"Some of the places that it sums have no row on {in_days(len(ages))}, which were filled in."
+            yield Flag(parent, "filled_sum", detail, int(ages[0]) + 1)
+    for place, days in enumerate(() if cases.suppressed is None else cases.suppressed[:, -FLAGGED_DAYS:].sum(axis=1)):
+        if days:
+            detail = "are known only as ranges. Each is estimated within its own, and taken as exact."
+            yield Flag(place, "suppressed", f"{days} recent values {detail}")
+    if not (unsized := np.isnan(known.places.population)).all() and known.unit in COUNTED:
+        detail = "The geography gives no population, so there are counts but no rates."
+        yield from (Flag(int(place), "no_population", detail) for place in np.flatnonzero(unsized))
+
+
+def _amount(pattern: ReportingPattern, size: float | None, min_cases: float, late_everywhere: int) -> Iterator[Note]:
+    """size : None if the values are no counts. Cases are then what their scatter suggests."""
+    stop = len(pattern.daily) - late_everywhere * (pattern.period == WEEK)
+    cases = np.nansum(pattern.daily[:stop][-LOW_COUNT_DAYS:]) * (size or 1)
+    if cases < min_cases - 1e-9:
+        few = f"The last {LOW_COUNT_DAYS} days hold {cases:.3g} usable cases, under min_cases ({min_cases:g})."
+        small = "The last values are small against the scatter, so the trend is unsure."
+        yield "low_count", few if size else small, None
+    if (covered := int((~np.isnan(pattern.daily)).sum())) < SHORT_HISTORY_DAYS:
+        yield (
+            "short_history",
+            f"Reports cover only {in_days(covered)}, so the trend and the weekdays are guesses.",
+            None,
+        )
+
+
+def _routine(pattern: ReportingPattern) -> Iterator[Note]:
+    reported = np.flatnonzero(pattern.span)
+    recent = slice(max(reported[-1] + 1 - NEARBY_DAYS, reported[0]), reported[-1] + 1)
+    spans = pattern.span[recent][pattern.span[recent] > 0]
+    skipped = (pattern.silent & ~pattern.one_off)[recent]
+    if len(spans) > 1 and np.median(spans) == WEEK:
+        yield "weekly_totals", "Reports come every seventh day, and each is read as the whole week up to then.", None
+    elif skipped.any() and spans.max() > 1:
+        detail = f"Nobody reported on {skipped.sum()} recent days; their cases are taken to be in the next report."
+        yield "batched_reports", detail, None
+    elif skipped.any():
+        yield "missing_days", f"{skipped.sum()} recent days have no row, and are read as unknown, not zero.", None
+    if pattern.zeros_added:
+        yield "omitted_zeros", "Counts are tiny and never zero, so days without a row are read as zeros.", None
+    week = pattern.weekday[-WEEK:]
+    if week.max() > NOTABLE_PATTERN * week.min():
+        detail = f"Reports run from {week.min():.0%} to {week.max():.0%} of the mean by weekday, which is allowed for."
+        yield "weekday_pattern", detail, None
+
+
+def _silences(pattern: ReportingPattern) -> Iterator[Note]:
+    for start, stop in _runs(pattern.one_off):
+        if (lag := len(pattern.span) - stop + 1) <= FLAGGED_DAYS:
+            caught_up = pattern.span[stop] > stop - start
+            outcome = "the next report is read as their total" if caught_up else "their cases are unknown"
+            yield _silence_name(stop - start), f"No report for {in_days(stop - start)}; {outcome}.", lag
+
+
+def last_silence(pattern: ReportingPattern) -> tuple[int, int]:
+    """Return the days since the place's last report, and the length of its longest routine silence."""
+    length = int(np.argmin(pattern.silent[::-1]))
+    before = (pattern.silent & ~pattern.one_off)[: len(pattern.silent) - length][-2 * NEARBY_DAYS :]
+    return length, max((stop - start for start, stop in _runs(before)), default=0)
+
+
+def _ongoing_silence(pattern: ReportingPattern, late_everywhere: int) -> Iterator[Note]:
+    length, routine = last_silence(pattern)
+    if length > max(late_everywhere, routine):
+        yield _silence_name(length), f"No report for the last {in_days(length)}, which are extrapolated.", 1
+
+
+def _set_aside(pattern: ReportingPattern, unit: float) -> Iterator[Note]:
+    reports, odd = unit * pattern.reports[::-1][:FLAGGED_DAYS], pattern.odd[::-1][:FLAGGED_DAYS]
+    daily = pattern.period == 1
+    for name, days, reason in (
+        ("dump", odd == DUMP, "is far above its neighbours, like a backlog"),
+        ("holiday", (odd == DIP) & daily, "is far below its neighbours, as on a holiday"),
+        ("placeholder", (odd == DIP) & (not daily), "is far below the weeks before, like a placeholder"),
+        ("holiday", odd == CATCH_UP, "seems to make up for the low ones before it"),
+        ("negative_correction", reports < 0, "corrects days unknown"),
+    ):
+        for age in np.flatnonzero(days):
+            size = f"{reports[age]:,.0f}" if abs(reports[age]) >= WHOLE_FROM else f"{reports[age]:.3g}"
+            yield name, f"The report of {size} {reason}, and is left out.", int(age) + 1
+
+
+def _runs(days: BoolArray) -> list[list[int]]:
+    """The start and stop of each run of True."""
+    return np.flatnonzero(np.diff(days, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
+def _silence_name(length: int) -> str:
+    return "holiday" if length <= LONGEST_HOLIDAY else "gap"

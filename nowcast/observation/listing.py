@@ -1,0 +1,155 @@
+"""The line list beside the series: the onsets that it holds, and how much of each place's cases that is."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray, IntArray
+from nowcast.known import COUNTED, NO_PLACE, Known, LineList, Places
+from nowcast.numerics import half_life_weights, last, ratio
+from nowcast.observation.units import case_sizes
+from nowcast.settings import ModelSettings
+
+LEAST_SHARE, ENOUGH_SHARE = 0.2, 0.7  # Of the recent cases. The list is not read below one, and in full from the other.
+SHARE_HALF_LIFE = 3
+SURE_DEVIATIONS = 2
+LARGEST_EXCESS = 0.15  # A list with more of its cases beyond their day's report holds other cases than the series.
+LARGEST_EARLIER = 0.05  # One that begins after more of the series' cases was cut off, which is no outbreak's start.
+QUIET_DAYS = 14  # Without a case for so long, there is nothing to read.
+NEW_SHARE = 0.9
+LEAST_WINDOW, SPARE_DAYS = 60, 15  # The days that are fitted, and how far they go beyond the longest delay or lag.
+REPLAYS = (10, 18, 26, 34, 42)  # Days ago, when the estimates were made that teach how far to trust a line list.
+
+
+class Cells(NamedTuple):
+    """counts : (days, days) cases by day of onset and of report, oldest first.
+
+    coverage : (days,) the share of the series' cases on each day of report that the counts hold.
+    """
+
+    counts: FloatArray
+    coverage: FloatArray
+
+    def between(self, start: int, stop: int) -> "Cells":
+        return Cells(self.counts[start:stop, start:stop].copy(), self.coverage[start:stop].copy())
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The cases with a usable delay. Arrays are (places, days), with those of the places under each.
+
+    reports : the series', NaN on a day of which nothing is known.
+    trust : (places,) from 0, where the list says nothing about the series, to 1.
+    new : (places,) it is read, and nearly all its onsets lie in the window: a new outbreak.
+    begun : the days from its first onset on. window : how many of the last days are fitted.
+    """
+
+    linelist: LineList
+    places: Places
+    by_onset: FloatArray
+    by_report: FloatArray
+    reports: FloatArray
+    trust: FloatArray
+    new: BoolArray
+    begun: BoolArray
+    window: int
+
+    def coverage(self, members: IntArray) -> FloatArray:
+        """`Cells.coverage` of some places together. A day without cases has the usual share."""
+        listed, reports = self.by_report[members].sum(axis=0), self.reports[members]
+        known = ~np.isnan(reports).all(axis=0)
+        total = np.nansum(reports, axis=0)
+        return known * (listed + listed.sum() / total.sum()) / (total + 1)
+
+    def cells(self, members: IntArray) -> Cells:
+        """Of some places together, none of which lies under another."""
+        inside = np.isin(np.arange(len(self.places) + 1), members)
+        for parent, children in reversed(self.places.families_upwards()):
+            inside[:-1] |= children & inside[parent]
+        rows, days = self.linelist, self.by_onset.shape[1]
+        used = inside[rows.place] & (rows.onset_lag <= days)
+        onset = days - rows.onset_lag[used]
+        counts = np.bincount(onset * (days + 1) + rows.delay[used], rows.count[used], days**2)
+        return Cells(counts.reshape(days, days).clip(0.0), self.coverage(members))
+
+
+def listed_onsets(known: Known, lags: int) -> FloatArray:
+    """(places, lags) the cases with each day's onset, whatever their delay. NaN for a place the list is not about."""
+    rows = _placed(known)
+    if rows is None:
+        return np.full((len(known.places), lags), np.nan)
+    listed = _by_place(rows, rows.onset_lag, known.places, lags)[:, ::-1]
+    return np.where((rows.placed | (np.arange(len(listed)) == rows.place[0]))[:, None], listed, np.nan)
+
+
+def read_listing(known: Known, completed: FloatArray, settings: ModelSettings) -> Listing | None:
+    """Set the list beside the completed series. Return None if it says nothing about any place's."""
+    window = max(LEAST_WINDOW, max(settings.max_delay, settings.max_lag) + SPARE_DAYS)
+    days = window + max(REPLAYS)
+    rows = _placed(known)
+    if rows is None or known.unit not in COUNTED or known.cases.period != 1:
+        return None
+    rows = usable(rows, settings)
+    ever = _by_place(rows, rows.onset_lag.clip(max=days + 1), known.places, days + 1).clip(0)
+    by_report = _by_place(rows, rows.onset_lag - rows.delay, known.places, days).clip(0)
+    reports, begun = _reports(completed, by_report), ever.cumsum(axis=1)[:, 1:] > 0
+    recent = by_report[:, -window:], np.nan_to_num(reports[:, -window:])
+    trust = _trust(*recent, begun[:, -window:]) * (case_sizes(known.cases) == 1)
+    if not (rows.onset_lag <= rows.last_report_lag + max(settings.first_delay, 1)).any():
+        trust *= ~_falls_behind(*recent, rows.days_late)  # Its newest onsets are withheld, which would read as none.
+    new = (trust > 0) & (ever[:, -window:].sum(axis=1) >= NEW_SHARE * ever.sum(axis=1))
+    listing = Listing(rows, known.places, ever[:, 1:], by_report, reports, trust, new, begun, window)
+    return listing if trust.any() else None
+
+
+def usable(rows: LineList, settings: ModelSettings) -> LineList:
+    """The cases with a delay within the limits, and an onset within the history that every command reads."""
+    kept = (rows.delay >= settings.first_delay) & (rows.delay <= settings.max_delay)
+    kept &= rows.onset_lag - rows.last_report_lag < (settings.history_days or np.inf)
+    place, onset_lag, delay = rows.place[kept], rows.onset_lag[kept], rows.delay[kept]
+    return replace(rows, place=place, onset_lag=onset_lag, delay=delay, count=rows.count[kept])
+
+
+def _placed(known: Known) -> LineList | None:
+    """A list that names no place is about the whole, if there is one. None if no row is about a known place."""
+    rows = known.linelist
+    tops = np.flatnonzero((known.places.parent == NO_PLACE) & ~np.isnan(known.reports).all(axis=1))
+    if rows and not rows.placed and len(tops) == 1:
+        return replace(rows, place=np.full(len(rows.place), tops[0]))
+    return rows if rows and (rows.place != NO_PLACE).any() else None
+
+
+def _by_place(rows: LineList, lag: IntArray, places: Places, days: int) -> FloatArray:
+    table, used = np.zeros((len(places) + 1, days)), (lag >= 1) & (lag <= days)
+    np.add.at(table, (rows.place[used], -lag[used]), rows.count[used])
+    return places.add_upwards(table)[:-1]
+
+
+def _reports(completed: FloatArray, by_report: FloatArray) -> FloatArray:
+    """The series, or where it has no row, the list scaled up to it. Before either begins, nothing was reported."""
+    reports = last(completed, by_report.shape[1]).clip(0)
+    absent = ~np.isfinite(reports)
+    scale = ratio(np.where(absent, 0, reports).sum(axis=1), (by_report * ~absent).sum(axis=1), 1)
+    over = (~absent | by_report.any(axis=0))[:, ::-1].cumsum(axis=1)[:, ::-1] == 0
+    return np.where(over, np.nan, np.where(absent, scale[:, None] * by_report, reports))
+
+
+def _trust(listed: FloatArray, reports: FloatArray, begun: BoolArray) -> FloatArray:
+    same = (listed - reports).clip(0).sum(axis=1) <= LARGEST_EXCESS * listed.sum(axis=1)
+    whole = (reports * ~begun).sum(axis=1) <= LARGEST_EARLIER * reports.sum(axis=1)
+    active = reports[:, -QUIET_DAYS:].any(axis=1)
+    share = ratio(_fading_sum(listed, SHARE_HALF_LIFE), _fading_sum(reports, SHARE_HALF_LIFE), 0)
+    return same * whole * active * np.interp(share, [LEAST_SHARE, ENOUGH_SHARE], [0, 1])
+
+
+def _falls_behind(listed: FloatArray, reports: FloatArray, days_late: int) -> BoolArray:
+    """Whether the list holds less of the series in its own last days than it usually does, beyond chance."""
+    listed, reports = (part[:, : max(part.shape[1] - days_late, 0)] for part in (listed, reports))
+    usual = ratio(_fading_sum(listed, QUIET_DAYS), _fading_sum(reports, QUIET_DAYS), 0).clip(max=1)
+    due = usual * _fading_sum(reports, 1)
+    return due - _fading_sum(listed, 1) > SURE_DEVIATIONS * np.sqrt(due * (1 - usual) + 1)
+
+
+def _fading_sum(values: FloatArray, half_life: float) -> FloatArray:
+    return (values * half_life_weights(values.shape[1], half_life)).sum(axis=1)

@@ -1,0 +1,108 @@
+"""How each place reports: the days that each report covers, its weekday factors, its outliers and its noise."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from nowcast.arrays import BoolArray, FloatArray, IntArray
+from nowcast.known import WEEK
+from nowcast.observation.batches import covered_days, omits_zeros, silent_days
+from nowcast.observation.resistant import HALF_CASE
+from nowcast.observation.scatter import leaps_from_nothing, odd_reports, report_noise, spread_over_span
+from nowcast.observation.weekdays import week_means, weekday_factors
+from nowcast.observation.weekly_outliers import odd_weeks
+
+WEEKLY_NOISE = 0.2  # Of a week's scatter about its neighbours' trend. The rest is real change.
+ROUNDS = 2  # Odd reports are judged against weekday factors, which are taken from the other reports.
+
+
+class ReportingPattern(NamedTuple):
+    """How one place reports. Each array runs over days, up to the one before the nowcast date.
+
+    zeros_added : its absent rows were read as zeros, which `reports` holds.
+    silent : nobody reported. one_off : and that was not a habit.
+    span : the days that the report covers; 0 where there is none, or it is negative.
+    odd : DUMP, DIP, CATCH_UP or 0. leaps : the report starts an outbreak.
+    daily : the usable reports spread over their spans, NaN elsewhere.
+    noise : φ in variance = mean + φ mean². period : of the series.
+    """
+
+    reports: FloatArray
+    zeros_added: bool
+    silent: BoolArray
+    one_off: BoolArray
+    span: IntArray
+    odd: IntArray
+    leaps: BoolArray
+    weekday: FloatArray
+    daily: FloatArray
+    noise: FloatArray
+    period: int
+
+    @property
+    def usable_span(self) -> IntArray:
+        return self.span * (self.odd == 0)
+
+    def last(self, days: int) -> "ReportingPattern":
+        parts: list[Any] = [part[-days:] if isinstance(part, np.ndarray) else part for part in self]
+        return ReportingPattern(*parts)
+
+
+def read_patterns(
+    reports: FloatArray, period: int = 1, levels: bool = False, new: BoolArray | None = None
+) -> list[ReportingPattern]:
+    """Return a pattern for each row of the (places, days) reports.
+
+    period : the least that a report covers. levels : and the most, since a level never makes up for a missing one.
+    new : the places that are known to have a new outbreak, whose reports have no trend yet to be judged against.
+    """
+    reports, zeros_added = with_omitted_zeros(reports, period == 1 and not levels)
+    silent = np.array(list(map(silent_days if period == 1 else _silent_weeks, reports)))
+    span, one_off = map(np.array, zip(*map(covered_days, reports, silent), strict=True))
+    if period > 1 or levels:
+        # A place that ever reports two weeks running is not fortnightly. It may still make up for a one-off silence.
+        single = levels | ((span == period).any(axis=1, keepdims=True) & ~np.roll(one_off, 1, axis=1))
+        span = ((reports >= 0) & ~silent) * np.where(single, period, span.clip(period))
+    leaps = np.array(list(map(leaps_from_nothing, reports, span)))
+    if period == 1:
+        odd, weekday, daily = _outliers_and_weekdays(reports, span, leaps, new)
+    else:
+        odd, weekday = np.array(list(map(odd_weeks, reports, span))), np.ones(reports.shape)
+        daily = np.array(list(map(spread_over_span, reports, span * (odd == 0), weekday)))
+    noise = np.array(list(map(report_noise, reports, span * (odd == 0), weekday))) * (WEEKLY_NOISE if period > 1 else 1)
+    parts = reports, zeros_added.tolist(), silent, one_off, span, odd, leaps, weekday, daily, noise
+    return list(map(ReportingPattern, *parts, [period] * len(reports)))
+
+
+def _silent_weeks(reports: FloatArray) -> BoolArray:
+    """Return the days without a row, and those with a zero that stands for none."""
+    return np.isnan(reports) | ((reports == 0) & (odd_weeks(reports, WEEK * (reports >= 0)) != 0))
+
+
+def _outliers_and_weekdays(
+    reports: FloatArray, span: IntArray, leaps: BoolArray, new: BoolArray | None
+) -> tuple[IntArray, FloatArray, FloatArray]:
+    """Return `odd`, `weekday` and `daily` of a daily series."""
+    unsettled = maximum_filter1d(leaps, 2 * WEEK + 1)  # The days around a leap would pass for a weekday pattern.
+    weekday = weekday_factors(np.where(unsettled, np.nan, _daily(reports, span, np.ones(reports.shape))))
+    for _ in range(ROUNDS):
+        odd = np.array(list(map(odd_reports, reports, span, weekday)))
+        if new is not None:
+            odd[new] = 0
+        daily = _daily(reports, span * (odd == 0), weekday)
+        weekday = weekday_factors(np.where(unsettled, np.nan, daily))
+    return odd, weekday, daily
+
+
+def with_omitted_zeros(reports: FloatArray, possible: bool) -> tuple[FloatArray, BoolArray]:
+    """The places that omit zeros get them, from their first row to the newest row of any place. Also returns which."""
+    chosen, present = np.array([possible and omits_zeros(series) for series in reports]), ~np.isnan(reports)
+    begun, published = present.cumsum(axis=1) > 0, present.sum(axis=0)[::-1].cumsum()[::-1] > 0
+    return np.where(chosen[:, None] & begun & published & ~present, 0.0, reports), chosen
+
+
+def _daily(reports: FloatArray, span: IntArray, weekday: FloatArray) -> FloatArray:
+    """Spread twice, the second time along the trend, or growth within a total would pass for a weekday pattern."""
+    flat = np.array(list(map(spread_over_span, reports, span, weekday)))
+    return np.array(list(map(spread_over_span, reports, span, weekday * (week_means(flat) + HALF_CASE))))

@@ -1,0 +1,66 @@
+"""Whether a table is daily or weekly. Most of its recent rows decide, so that a few misdated ones do not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from nowcast.arrays import BoolArray
+from nowcast.known import WEEK, Signal
+from nowcast.settings import LEAST_HISTORY_DAYS
+
+LEAST_WEEKS = 3  # Fewer dates may share a weekday by chance.
+MOST_ROWS, MOST_DATES = 0.75, 0.5  # A weekly table has more than these shares on one weekday.
+
+
+def weekday_of_weeks(dates: pd.Series, least_weeks: int = LEAST_WEEKS) -> int | None:
+    """Return the weekday of a weekly table, from 0 for Monday, or None if the table is daily.
+
+    The dates count as well as the rows, so that one daily place among many weekly ones makes the table daily.
+    """
+    rows = dates.value_counts()
+    rows = rows[rows.index > rows.index.max() - pd.Timedelta(days=LEAST_HISTORY_DAYS)] if len(rows) else rows
+    if len(rows) < least_weeks:
+        return None
+    weekdays = rows.index.day_of_week
+    usual = weekdays == np.bincount(weekdays, rows).argmax()
+    weekly = usual.sum() >= least_weeks and usual.mean() > MOST_DATES and rows[usual].sum() >= MOST_ROWS * rows.sum()
+    return int(weekdays[usual][0]) if weekly else None
+
+
+def weekly_rows(rows: pd.DataFrame, least_weeks: int = LEAST_WEEKS) -> BoolArray:
+    """Return which rows belong to a weekly series, or to a weekly indicator."""
+    weekly = np.zeros(len(rows), bool)
+    for positions in rows.groupby("signal").indices.values() if "signal" in rows else [slice(None)]:
+        weekly[positions] = weekday_of_weeks(rows.time_value.iloc[positions], least_weeks) is not None
+    return weekly
+
+
+def by_week(signal: Signal, lag: int) -> Signal:
+    """Return the signal as a weekly one, one of whose weeks ends at that lag.
+
+    A misdated row moves to the nearest end of a week if that has no row, and is otherwise left out. A week with a row
+    on each of its days, from a time when the feed was daily, gets their total or mean.
+    """
+    width, versions = signal.history.shape[1], signal.versions
+    ends = np.arange((width - lag) % WEEK, width, WEEK)
+    days = np.pad(signal.history, ((0, 0), (WEEK, 0)), constant_values=np.nan)
+    history = np.full(signal.history.shape, np.nan)
+    held = np.stack([days[:, ends + WEEK - back] for back in range(WEEK)])
+    whole = held.mean(axis=0) if signal.is_level else held.sum(axis=0)
+    history[:, ends] = np.where(np.isnan(whole), held[0], whole)
+    stray, moves = ~np.isnan(signal.history), np.zeros(history.shape, np.int8)
+    for back in range(WEEK):
+        inside = ends >= back
+        stray[:, ends[inside] - back] &= np.isnan(whole[:, inside]) & (back > 0)
+    for place, day in np.argwhere(stray).tolist():
+        end = day + (width - lag - day + WEEK // 2) % WEEK - WEEK // 2
+        if 0 <= end < width and np.isnan(history[place, end]):
+            history[place, end], moves[place, day] = signal.history[place, day], end - day
+    if versions:
+        day = versions.day + moves[:, -signal.days :][versions.place, versions.day]
+        kept = ((signal.days - day - lag) % WEEK == 0) & (day >= 0)
+        columns = vars(replace(versions, day=day))
+        versions = replace(versions, **{name: column[kept] for name, column in columns.items()}) if kept.any() else None
+    misdated = tuple((place, signal.days - day) for place, day in np.argwhere(stray[:, -signal.days :]).tolist())
+    return replace(signal, history=history, period=WEEK, versions=versions, misdated=misdated)

@@ -1,0 +1,193 @@
+"""The stage: from the versions that are known to what each reported day will settle at."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray, IntArray
+from nowcast.known import WEEK, Signal, days_since_last
+from nowcast.numerics import ratio
+from nowcast.observation.pattern import with_omitted_zeros
+from nowcast.observation.revisions.errors import PRIOR, error_covariance
+from nowcast.observation.revisions.flags import falling_away, flag_completion
+from nowcast.observation.revisions.issues import LAGS, Issues, by_issue, by_lag, is_recent, read_issues
+from nowcast.observation.revisions.ladder import Ladder
+from nowcast.observation.revisions.sums import Sums
+from nowcast.observation.revisions.trend import Settled, settle
+from nowcast.observation.revisions.weeks import settle_weeks, snapshots
+from nowcast.observation.units import case_sizes, count_sizes, holds_counts
+from nowcast.results import Flag
+
+REPLAYED_DAYS, REPLAYED_ISSUES = 56, 16  # Earlier errors are taken from so many days, or issues if that is longer.
+ENOUGH_ISSUES = 7  # To believe that a series is not revised, against the setting or the look of its last days.
+SETTLED = 0.01  # A day whose changes to come are a smaller share of it is no longer being revised.
+CHURNING_DAYS = 28  # In older days, changes that cancel each other do not count.
+
+Shares = tuple[float, ...]  # The share of its settled value that a day holds at lags 1, 2 and so on.
+
+
+@dataclass(frozen=True)
+class Completion:
+    """What the reports will settle at. A place that is not revised keeps its reports, and has no open days.
+
+    reports, share : (places, days) the expected value, and the part of it that should be in.
+    newest_issue : its day. Along an axis of LAGS, entry l is the day l days before it.
+    open_lags : (places,) how many of the LAGS are still being revised.
+    deviation : (places, LAGS). The errors are this times a vector with the covariance `covariances[group[place]]`.
+    only_rises : no value has ever been revised downwards.
+    """
+
+    reports: FloatArray
+    share: FloatArray
+    newest_issue: int
+    open_lags: IntArray
+    deviation: FloatArray
+    group: IntArray
+    covariances: dict[int, FloatArray]
+    only_rises: bool
+    flags: list[Flag]
+
+    @property
+    def revised(self) -> BoolArray:
+        return self.open_lags > 0
+
+    def errors(self, place: int, days: int) -> FloatArray:
+        """(days, days) the covariance of a revised place's last reports, newest first."""
+        lags = self.newest_issue - self.reports.shape[1] + 1 + np.arange(days)
+        inside = lags.clip(0, LAGS[-1])
+        deviation = self.deviation[place, inside] * (lags == inside)
+        return self.covariances[self.group[place]][np.ix_(inside, inside)] * np.outer(deviation, deviation)
+
+
+def complete(signal: Signal, given: Shares | None) -> Completion:
+    """Return what the signal's recent values will settle at. given : the setting `completeness`."""
+    finite = np.where(np.isfinite(signal.values), signal.values, np.nan)
+    own = ~np.isin(np.arange(len(finite)), list(signal.sums)) & ~np.isnan(finite).all(axis=1)
+    if signal.period == WEEK and (completion := _complete_weeks(Sums(signal, own), finite, given)):
+        return completion
+    unit = count_sizes(finite.reshape(1, -1))[0] if holds_counts(signal) else np.median(case_sizes(signal)[own])
+    reports, omitted = with_omitted_zeros(finite / unit, signal.period == 1 and not signal.is_level)
+    issues = None
+    if signal.versions and signal.period == 1:
+        versions = signal.versions if unit == 1 else replace(signal.versions, value=signal.versions.value / unit)
+        issues = read_issues(versions, np.where(own[:, None], reports, np.nan), omitted)
+    unproven = issues is None or len(issues.days) < ENOUGH_ISSUES
+    chosen = own & ((issues is not None and issues.revised) | (unproven and given is not None))
+    if not chosen.any():
+        return _as_they_are(signal, falling_away(reports[own]) if unproven and signal.period == 1 else [])
+    sums, ladder = Sums(signal, chosen), Ladder(int(chosen.sum()), given)
+    completion = _complete(sums, reports, ladder, issues)
+    completed = np.where(completion.revised[:, None], unit * completion.reports, signal.values)
+    return replace(completion, reports=completed.clip(max=signal.largest), deviation=unit * completion.deviation)
+
+
+def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | None) -> Completion:
+    signal, chosen = sums.signal, sums.chosen
+    today = _newest_issue(signal)
+    earlier, rewritten = _learn(ladder, issues, chosen, today) if issues else ([], 0)
+    values, shares = (
+        by_lag(reports, today),
+        _shifted(ladder.shares(today), _stalled_days(signal, reports, today)[chosen]),
+    )
+    now = settle(values[chosen], shares, ladder.churn(), ladder.only_rises)
+    moving = abs(1 - shares) + ladder.churn() * (LAGS <= CHURNING_DAYS) > SETTLED
+    open_lags = np.logical_or.accumulate(sums.add(moving)[:, ::-1] > 0, axis=1).sum(axis=1)
+    added = sums.to_come((now.expected - values[chosen]) * (open_lags[chosen, None] > LAGS), values)
+    weight = np.nan_to_num(now.expected).clip(0) + 1e-9
+    missing = ratio(sums.add((1 - shares) * weight), sums.add(weight, values.clip(0)), 0)
+    hindsight = [(age, sums.settled(then)) for age, then in earlier]
+    settled = sums.settled(now._replace(expected=now.expected - rewritten))
+    group = 2 * signal.places.depth() + np.isin(np.arange(len(chosen)), list(signal.sums))
+    groups = {kind: (group == kind) & (open_lags > 0) for kind in set(group[open_lags > 0].tolist())}
+    return Completion(
+        reports=reports + _by_day(added, today, signal.days),
+        share=1 - _by_day(missing, today, signal.days),
+        newest_issue=today,
+        open_lags=open_lags,
+        deviation=np.nan_to_num(settled.deviation) * (open_lags[:, None] > LAGS),
+        group=group,
+        covariances={kind: error_covariance(hindsight, settled, places) for kind, places in groups.items()},
+        only_rises=ladder.only_rises,
+        flags=flag_completion(signal, issues, chosen, ladder.issues, shares, now.expected) if groups else [],
+    )
+
+
+def _complete_weeks(sums: Sums, reports: FloatArray, given: Shares | None) -> Completion | None:
+    """None if there are no versions to learn from, or too few to take over from the setting."""
+    signal, chosen, unit = sums.signal, sums.chosen, case_sizes(sums.signal)[:, None]
+    if signal.versions is None:
+        return None
+    today, newest = _newest_issue(signal), signal.days - 1 - signal.days_late
+    shown = snapshots(signal.versions, reports, newest, today) / unit
+    weeks = settle_weeks(shown[:, chosen])
+    if weeks.issues < (ENOUGH_ISSUES - 1 if given else 1):
+        return None
+    lags = today - newest + WEEK * np.arange(weeks.open_weeks)
+    if not len(lags := lags[lags <= LAGS[-1]]):
+        return _as_they_are(signal, [])
+    values, (to_come, deviation) = by_lag(reports, today), np.zeros((2, chosen.sum(), len(LAGS)))
+    to_come[:, lags] = np.nan_to_num((weeks.expected - shown[-1, chosen]) * unit[chosen])[:, : len(lags)]
+    deviation[:, lags] = np.nan_to_num(weeks.deviation * unit[chosen])[:, : len(lags)]
+    completed = (reports + _by_day(sums.to_come(to_come, values), today, signal.days)).clip(max=signal.largest)
+    share = ratio(reports, completed, 1).clip(0)
+    shares, expected = (by_lag(part, today)[chosen] for part in (share, completed))
+    return Completion(
+        reports=completed,
+        share=share,
+        newest_issue=today,
+        open_lags=(lags[-1] + 1) * ~np.isnan(reports).all(axis=1),
+        deviation=sums.deviation(deviation),
+        group=np.zeros(len(chosen), np.int64),
+        covariances={0: PRIOR},
+        only_rises=not (shown[1:, :, 1:] < shown[:-1, :, :-1]).any(),
+        flags=flag_completion(signal, None, chosen, weeks.issues, shares, expected),
+    )
+
+
+def _as_they_are(signal: Signal, flags: list[Flag]) -> Completion:
+    shape, none = signal.values.shape, np.zeros(len(signal.places), np.int64)
+    deviation = np.zeros((len(none), len(LAGS)))
+    return Completion(signal.values, np.ones(shape), signal.days, none, deviation, none, {}, True, flags)
+
+
+def _newest_issue(signal: Signal) -> int:
+    """Its day. Without versions, the reports are taken to be as the nowcast date's issue would show them."""
+    if signal.versions is None or signal.versions.day.max() < signal.days - 1 - signal.days_late:
+        return signal.days
+    return int(max(signal.versions.issue[-1], signal.versions.day.max()))
+
+
+def _learn(
+    ladder: Ladder, issues: Issues, chosen: BoolArray, today: int
+) -> tuple[list[tuple[int, Settled]], FloatArray | int]:
+    """Take the ladder through the issues. Returns what it expected at recent ones, and what rewriting has added.
+
+    That is taken off the earlier expectations too, so that it is not counted as their error.
+    """
+    earlier, first = [], min(today - REPLAYED_DAYS, issues.days[-REPLAYED_ISSUES:][0])
+    for before, issue in pairwise(issues.replay(chosen)):
+        ladder.learn(before, issue)
+        if first <= issue.day < today:
+            then = settle(issue.values, ladder.shares(issue.day), ladder.churn(), ladder.only_rises)
+            earlier.append((today - issue.day, then._replace(expected=then.expected - issue.rewritten)))
+    return earlier, np.pad(issue.rewritten, ((0, 0), (today - issue.day, 0)))[:, : len(LAGS)]
+
+
+def _stalled_days(signal: Signal, reports: FloatArray, today: int) -> IntArray:
+    """For each place, the days from the last issue that had a row for it to the newest issue."""
+    last = np.zeros(len(reports), np.int64)
+    if versions := signal.versions:
+        for day, rows in by_issue(versions):
+            last[versions.place[rows][is_recent(versions, rows)]] = max(day, 0)
+    return np.minimum(today - last, days_since_last(reports) - (signal.days - today)).clip(0) * (last > 0)
+
+
+def _shifted(shares: FloatArray, days: IntArray) -> FloatArray:
+    return np.take_along_axis(shares, (LAGS - days[:, None]).clip(0), axis=1)
+
+
+def _by_day(values: FloatArray, today: int, days: int) -> FloatArray:
+    """(places, days) from (places, LAGS), with zeros for the days before."""
+    lags = today - np.arange(days)
+    return np.where((lags >= 0) & (lags <= LAGS[-1]), np.nan_to_num(values)[:, lags.clip(0, LAGS[-1])], 0)

@@ -1,0 +1,147 @@
+"""The observed issues of a series: which places they revise, which of them rewrite history, and what each showed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray, IntArray
+from nowcast.known import WEEK, Versions
+from nowcast.numerics import ratio
+from nowcast.settings import LONGEST_REVISION
+
+LAGS = np.arange(LONGEST_REVISION + 1)
+LONGEST_GAP = 35  # Days between two issues. Across a longer one, nothing shows when the changes came.
+
+OLD_DAYS = 14
+RECENT_DAYS = 42
+REWRITE_TIMES_USUAL, REWRITE_SHARE, REWRITE_CASES = 8, 0.01, 10  # The old days' changes must pass all three.
+
+COUNTED_SHARE = 0.05  # Changes count up to this share of an issue's new cases, so that rare ones never add up.
+REVISED_SHARE = 0.02
+HALF_LIFE = 42
+LEVEL_DAYS = 28
+PRIOR_CASES, PRIOR_DAYS = 200, 3  # The weight of all places' share of changes in one place's.
+
+
+class Issue(NamedTuple):
+    """The series as one issue showed it.
+
+    values : (places, LAGS) by days before the issue, NaN where there was no row, or the issue left the place out.
+    rewrote : (places,) it changed that place's old days far more than issues do.
+    rewritten : (places, LAGS) what such issues have added to the values so far.
+    """
+
+    day: int
+    values: FloatArray
+    rewrote: BoolArray
+    rewritten: FloatArray
+
+
+@dataclass(frozen=True)
+class Issues:
+    """days : of the observed issues. rewrote : (issues, places). revised : (places,) routinely.
+
+    omitted : (places,) an absent row is a zero.
+    """
+
+    versions: Versions
+    days: IntArray
+    rewrote: BoolArray
+    revised: BoolArray
+    omitted: BoolArray
+
+    def replay(self, chosen: BoolArray) -> Iterator[Issue]:
+        """The chosen places, as of each issue in turn."""
+        versions = self.versions
+        series = np.full((len(chosen), max(versions.day.max(), self.days[-1]) + 1), np.nan)
+        rewritten = np.zeros(series.shape)
+        for day, rewrote, rows in zip(self.days.tolist(), self.rewrote, _rows(versions, self.days), strict=True):
+            before = series[rewrote]
+            series[versions.place[rows], versions.day[rows]] = versions.value[rows]
+            rewritten[rewrote] += np.nan_to_num(series[rewrote] - before) * (np.arange(series.shape[1]) < day - WEEK)
+            values = by_lag(series, day)
+            published = np.logical_or.accumulate(~np.isnan(values).all(axis=0)) & (day >= LAGS)
+            values[self.omitted[:, None] & published & np.isnan(values)] = 0
+            touched = np.bincount(versions.place[rows], is_recent(versions, rows), len(chosen))
+            values[~self.omitted & (touched == 0)] = np.nan
+            yield Issue(day, values[chosen], rewrote[chosen], np.nan_to_num(by_lag(rewritten, day)[chosen]))
+
+
+def by_issue(versions: Versions) -> list[tuple[int, slice]]:
+    """Each issue's day and rows, oldest first."""
+    stops = [*(np.flatnonzero(versions.issue[1:] != versions.issue[:-1]) + 1).tolist(), len(versions.issue)]
+    return [(int(versions.issue[start]), slice(start, stop)) for start, stop in pairwise([0, *stops])]
+
+
+def is_recent(versions: Versions, rows: slice) -> BoolArray:
+    """Whether rows are about days shortly before their issue. An issue without any such row has left the place out."""
+    return versions.issue[rows] - versions.day[rows] <= RECENT_DAYS
+
+
+def by_lag(series: FloatArray, day: int) -> FloatArray:
+    """(places, LAGS) from (places, days): the values on `day` and the days before."""
+    days = day - LAGS
+    return np.where((days >= 0) & (days < series.shape[1]), series[:, days.clip(0, series.shape[1] - 1)], np.nan)
+
+
+def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> Issues | None:
+    """None until two issues have been observed."""
+    days = np.array([max(day, 0) for day, rows in by_issue(versions) if not versions.assumed[rows].all()], np.int64)
+    gaps = np.diff(days, prepend=-LONGEST_GAP - 1)
+    if not (usable := (gaps > 0) & (gaps <= LONGEST_GAP)).any():
+        return None
+    recent, old = _changes(versions, days, reports.shape, omitted)
+    running = np.pad(np.nan_to_num(reports).clip(0).cumsum(axis=1), ((0, 0), (1, 0))).T
+
+    def cases(first: int, last: int) -> FloatArray:
+        return running[(days - first + 1).clip(0)] - running[(days - last).clip(0)]
+
+    volume = cases(OLD_DAYS + 1, LONGEST_REVISION)
+    arrived = cases(1, LEVEL_DAYS) * (gaps / days.clip(1, LEVEL_DAYS))[:, None]
+    exposure = (volume + 1) * gaps[:, None]
+    usual = np.median(old[usable] / exposure[usable], axis=0) * exposure
+    rewrote = (old > REWRITE_TIMES_USUAL * usual + REWRITE_CASES) & (old > REWRITE_SHARE * volume)
+    begun = days[:, None] > _first_issues(versions, len(reports))
+    weight = (usable * 0.5 ** ((days[-1] - days) / HALF_LIFE))[:, None] * (begun & ~rewrote)
+    return Issues(versions, days, rewrote, _revised(recent, arrived, weight, gaps), omitted)
+
+
+def _rows(versions: Versions, days: IntArray) -> Iterator[slice]:
+    """For each day, the rows that came since the one before."""
+    stops = np.searchsorted(versions.issue, days.astype(versions.issue.dtype), side="right").tolist()
+    return map(slice, [0, *stops], stops)
+
+
+def _first_issues(versions: Versions, places: int) -> FloatArray:
+    first = np.full(places, np.inf)
+    for day, rows in reversed(by_issue(versions)):
+        first[versions.place[rows]] = day
+    return first
+
+
+def _changes(versions: Versions, days: IntArray, shape: tuple[int, ...], omitted: BoolArray) -> FloatArray:
+    """(2, issues, places) the summed size of each issue's changes to recent days, and to old ones."""
+    series, changes = np.full(shape, np.nan), np.zeros((2, len(days), shape[0]))
+    newest = -1
+    for number, rows in enumerate(_rows(versions, days)):
+        place, day, value = versions.place[rows], versions.day[rows], versions.value[rows]
+        before = series[place, day]
+        before[np.isnan(before) & omitted[place] & (day <= newest)] = 0
+        size, lag = np.nan_to_num(abs(value - before)), days[max(number - 1, 0)] - day
+        for part, chosen in enumerate([lag < OLD_DAYS, (lag >= OLD_DAYS) & (lag < LONGEST_REVISION)]):
+            changes[part, number] = np.bincount(place, size * chosen, shape[0])
+        series[place, day], newest = value, day.max(initial=newest)
+    return changes
+
+
+def _revised(changed: FloatArray, arrived: FloatArray, weight: FloatArray, gaps: IntArray) -> BoolArray:
+    """Whether issues routinely change a place's recent days. A place with few cases goes with the rest."""
+    one_case = np.minimum(arrived.max(axis=0), 1)
+    moved = (weight * np.minimum(changed, np.maximum(COUNTED_SHARE * arrived, one_case))).sum(axis=0)
+    cases, days = (weight * arrived).sum(axis=0), (weight * gaps[:, None]).sum(axis=0)
+    prior = PRIOR_CASES + PRIOR_DAYS * ratio(cases, days, 0)
+    pooled = moved.sum() / max(cases.sum(), 1e-9)
+    return moved + prior * pooled > REVISED_SHARE * (cases + prior)

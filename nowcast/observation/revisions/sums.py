@@ -1,0 +1,45 @@
+"""Completing a parent that has no rows of its own, through its children."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray
+from nowcast.known import Signal
+from nowcast.numerics import ratio
+from nowcast.observation.revisions.issues import LAGS
+from nowcast.observation.revisions.trend import Settled
+
+CHILDREN_TOGETHER = 0.35  # The correlation of their errors, before hindsight corrects the sum's.
+
+
+@dataclass(frozen=True)
+class Sums:
+    """From the chosen places' (places, LAGS) arrays to every place's, parents that are sums included."""
+
+    signal: Signal
+    chosen: BoolArray
+
+    def add(self, values: FloatArray | BoolArray, others: FloatArray | float = 0) -> FloatArray:
+        """others : the values of the places that were not chosen."""
+        full = np.zeros((len(self.chosen), len(LAGS))) + others
+        full[self.chosen] = values
+        for parent, children in self._families:
+            full[parent] = np.nansum(full[children], axis=0)
+        return full
+
+    def to_come(self, own: FloatArray, values: FloatArray) -> FloatArray:
+        """A sum in which a child's gap was filled in gets more to come in the same proportion."""
+        return self.add(own) * ratio(values, self.add(values[self.chosen], values), 1).clip(0, 2)
+
+    def deviation(self, deviations: FloatArray) -> FloatArray:
+        together, apart = self.add(deviations) ** 2, self.add(deviations**2)
+        return np.sqrt(CHILDREN_TOGETHER * together + (1 - CHILDREN_TOGETHER) * apart)
+
+    def settled(self, own: Settled) -> Settled:
+        return Settled(self.add(own.expected), self.deviation(own.deviation))
+
+    @cached_property
+    def _families(self) -> list[tuple[int, BoolArray]]:
+        return [family for family in self.signal.places.families_upwards() if family[0] in self.signal.sums]

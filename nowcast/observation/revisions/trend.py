@@ -1,0 +1,135 @@
+"""What each day will settle at: its value over its share, drawn towards the trend as far as that is unsure.
+
+With μ the trend's count, s the share that is in, and m = |1 − s|,
+
+    relative variance of value / s = DISPERSION · (m + churn) / (s μ) + (σ m)² / √s
+
+The trend is a local line in the logarithm, through the earlier days. The total of all places goes first. What it shows
+about the newest shares holds for every place, and each place then follows the total, weekdays and holidays included.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import FloatArray, compiled, inner
+from nowcast.known import WEEK
+from nowcast.numerics import half_life_weights, ratio
+from nowcast.observation.resistant import HALF_CASE
+from nowcast.observation.weekdays import weekday_factors
+
+
+class TrendSettings(NamedTuple):
+    """share_error : σ. The steps are the daily deviations of the level and of growth; noise is φ in mean + φ mean²."""
+
+    share_error: float
+    level_step: float
+    growth_step: float
+    damping: float
+    noise: float
+
+
+TOTAL = TrendSettings(0.3, 0.0, 0.011, 0.98, 0.005)
+PLACE = TrendSettings(0.15, 0.02, 0.01, 0.8, 0.005)
+DISPERSION = 1.5
+FIRST_LEVEL_VARIANCE, FIRST_GROWTH_VARIANCE = 0.1, 0.05**2
+SURPRISE = 4.0  # Deviations. A wilder day moves the trend no further.
+LEAST_CHANGE = 0.1
+WEEKDAY_SHARE = 0.15  # Days with less in say nothing of the weekdays.
+
+
+class Settled(NamedTuple):
+    """(places, lags), newest first, NaN where there is no value.
+
+    deviation : of `expected`, in cases.
+    """
+
+    expected: FloatArray
+    deviation: FloatArray
+
+
+def settle(values: FloatArray, shares: FloatArray, churn: FloatArray, only_rises: bool) -> Settled:
+    """values, shares : (places, lags), newest first. churn : (lags,) as `Ladder.churn`."""
+    seen, shares, churn = np.where(values >= 0, values, np.nan)[:, ::-1], shares[:, ::-1], churn[::-1].copy()
+    scaled = seen / shares
+    total, present = np.nansum(scaled, axis=0), _present(scaled)
+    share = (np.nansum(seen, axis=0) + HALF_CASE * shares.mean(axis=0)) / (total + HALF_CASE)
+    whole = ratio(total, present * (share >= WEEKDAY_SHARE), np.nan)
+    exposure = weekday_factors(whole[None]) * present
+    fit = _follow(np.where(present > 0, total, np.nan)[None], share[None], churn, exposure, TOTAL)
+    if len(values) > 1:
+        guide = np.nan_to_num(fit[0]) + HALF_CASE
+        with np.errstate(all="ignore"):
+            chance, shared = _relative_variances(guide, share, churn, TOTAL.share_error)
+        common = (guide / (total + HALF_CASE)) ** (shared / (shared + chance))
+        exposure = np.repeat(ratio(guide, np.broadcast_to(present, guide.shape), 1), len(values), axis=0)
+        own = _follow(scaled * common, shares / common, churn, exposure, PLACE)
+        own[1] = np.hypot(own[1], own[0] * fit[1] / guide)
+        fit = own
+    expected, deviation = fit[..., ::-1]
+    return Settled(np.where(values < 0, values, np.maximum(expected, values * only_rises)), deviation)
+
+
+def _present(scaled: FloatArray) -> FloatArray:
+    """By day, the part of the total that the places with a value usually hold."""
+    seen, recent = ~np.isnan(scaled), half_life_weights(scaled.shape[1], WEEK)
+    size = ratio(np.nan_to_num(scaled) @ recent, seen @ recent, 0) + 1e-9
+    return size @ seen / size.sum()
+
+
+@inner
+def _relative_variances(mean: Any, share: Any, churn: Any, share_error: float) -> tuple[Any, Any]:
+    """The two terms of the relative variance, for numbers or arrays: chance in single cases, and error in the share."""
+    moving = np.abs(1 - share)
+    return DISPERSION * (moving + churn) / (share * mean), (share_error * moving) ** 2 / np.sqrt(share)
+
+
+@inner
+def _first_level(scaled: FloatArray, exposure: FloatArray) -> float:
+    cases, time, days = HALF_CASE, 0.0, 0
+    for day in range(len(scaled)):
+        if scaled[day] >= 0 and days < WEEK:
+            cases, time, days = cases + scaled[day], time + exposure[day], days + 1
+    return np.log(cases / time)
+
+
+def _follow(
+    scaled: FloatArray, shares: FloatArray, churn: FloatArray, exposure: FloatArray, walk: TrendSettings
+) -> FloatArray:
+    """The parts of `Settled`, stacked, from (places, days) arrays that run oldest first."""
+    fit = np.full((2, *scaled.shape), np.nan)
+    scaled, shares, exposure = map(np.ascontiguousarray, (scaled, shares, exposure))  # Or each layout is compiled.
+    _filter(scaled, shares, churn, exposure, walk, fit)
+    return fit
+
+
+@compiled
+def _filter(
+    scaled: FloatArray,
+    shares: FloatArray,
+    churn: FloatArray,
+    exposure: FloatArray,
+    walk: TrendSettings,
+    fit: FloatArray,
+) -> None:
+    """The state is the log level and its growth; a, b and c are the level's variance, the covariance, and growth's."""
+    for place in range(len(scaled)):
+        level, growth = _first_level(scaled[place], exposure[place]), 0.0
+        a, b, c = FIRST_LEVEL_VARIANCE, 0.0, FIRST_GROWTH_VARIANCE
+        for day in range(scaled.shape[1]):
+            growth, b, c = growth * walk.damping, b * walk.damping, c * walk.damping**2 + walk.growth_step**2
+            level, a, b = level + growth, a + 2 * b + c + walk.level_step**2, b + c
+            if not scaled[place, day] >= 0:
+                continue
+            mean, share = max(np.exp(level) * exposure[place, day], 1e-3), shares[place, day]
+            chance, shared = _relative_variances(mean, share, churn[day], walk.share_error)
+            missing_variance = chance + shared
+            spread, surprise = a + walk.noise + 1 / mean, scaled[place, day] / mean - 1
+            both = spread + missing_variance
+            expected = mean * (1 + spread / both * surprise)
+            fit[0, place, day] = expected
+            size = max(expected, np.sqrt(mean * expected), mean / 2)  # A day that is low so far is no surer for it.
+            fit[1, place, day] = size * np.sqrt(spread * missing_variance / both)
+            move = np.log(max(1 + a / both * min(surprise, SURPRISE * np.sqrt(both)), LEAST_CHANGE)) / a
+            level, growth = level + a * move, growth + b * move
+            a, b, c = a - a * a / both, b - a * b / both, c - b * b / both

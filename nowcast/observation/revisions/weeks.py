@@ -1,0 +1,118 @@
+"""Completing a weekly series: a chain ladder on logarithms, with the spread of its own earlier errors.
+
+The series is compared with itself on the same weekday of earlier weeks, since many feeds issue twice a week.
+Along an axis of ages, entry 0 is the newest week of a snapshot. Logarithms are of one case more.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import FloatArray
+from nowcast.known import WEEK, Versions
+from nowcast.numerics import half_life_weights, huber_ridge, known_mean, ratio
+
+SNAPSHOTS, REPLAYED, AGES = 40, 26, 11  # Weeks: of issues read, of those whose errors are taken, and of revisions.
+SETTLED = 0.005  # A week whose changes to come are a smaller share of it is no longer being revised.
+HALF_LIFE = 8  # Weeks, of what a step teaches.
+ENOUGH_CASES = 5
+CLIP_ROUNDS = 3
+PLACE_PRIOR = 3.0  # The weight, in weeks, of all places' steps in one place's,
+NO_STEP_PRIOR = 0.1  # and of no change in theirs.
+
+ERROR_HALF_LIFE = 6
+ERROR_CLIP = 3.0  # Times the mean error.
+ERROR_PRIOR = 5.0  # The weight of all places' errors in one place's.
+FIRST_ERROR = 0.02  # Before any has been seen.
+FEW_CASES = 30  # Errors are larger where there are fewer,
+SHIFT_ERROR = 0.2  # and by this share of what is still to come.
+SPREAD = 0.7  # From a mean error to the scale of Student's t.
+REAL_CHANGE = 0.1  # How far a place's weekly change truly strays from the others'.
+SURPRISE_RIDGE = 100
+
+
+class Weeks(NamedTuple):
+    """expected, deviation : (places, AGES) what the newest weeks will settle at, and the scale of its error.
+
+    open_weeks : how many are still being revised. issues : the snapshots that taught something.
+    """
+
+    expected: FloatArray
+    deviation: FloatArray
+    open_weeks: int
+    issues: int
+
+
+def snapshots(versions: Versions, reports: FloatArray, newest_day: int, newest_issue: int) -> FloatArray:
+    """(snapshots, places, AGES) oldest first, NaN where a week brought no issue. The last is the reports."""
+    series = np.full(reports.shape, np.nan)
+    shown = np.full((SNAPSHOTS + 1, len(reports), AGES), np.nan)
+    stops = np.searchsorted(versions.issue, newest_issue - WEEK * np.arange(SNAPSHOTS, -1, -1), side="right").tolist()
+    for back, start, stop in zip(range(SNAPSHOTS, -1, -1), [0, *stops], stops, strict=False):
+        series[versions.place[start:stop], versions.day[start:stop]] = versions.value[start:stop]
+        if stop > start or not back:
+            days = newest_day - WEEK * (back + np.arange(AGES))
+            shown[-1 - back] = np.where(days >= 0, (series if back else reports)[:, days.clip(0)], np.nan)
+    return shown.clip(0)
+
+
+def settle_weeks(shown: FloatArray) -> Weeks:
+    """shown : the snapshots."""
+    logs, later = np.log1p(shown), shown[1:, :, 1:]
+    steps = logs[1:, :, 1:] - logs[:-1, :, :-1]
+    weight, steps = np.where(np.isnan(steps), 0, later / (later + ENOUGH_CASES)), np.nan_to_num(steps)
+    shifts = np.array([_to_come(steps[:at], weight[:at]) for at in range(SNAPSHOTS - REPLAYED, SNAPSHOTS + 1)])
+    completed = logs[-len(shifts) :] + shifts
+    errors, cases = (_in_hindsight(completed) - completed)[:-1], np.exp(completed).clip(1)
+    spread = _error_scale(errors) * np.sqrt(1 + FEW_CASES / cases) + SHIFT_ERROR * abs(shifts)
+    completed[-1, :, 0] += _surprise(completed, errors[..., 0], spread[..., 0], cases[..., 0])
+    expected = np.expm1(completed[-1]).clip(0)
+    moved = ratio((weight * abs(steps)).sum(axis=(0, 1)), weight.sum(axis=(0, 1)), 0)
+    open_weeks = int((moved[::-1].cumsum() > SETTLED).sum())
+    return Weeks(expected, SPREAD * (expected + 1) * spread[-1], open_weeks, int(weight.any(axis=(1, 2)).sum()))
+
+
+def _fading(weeks: int, half_life: float) -> FloatArray:
+    return half_life_weights(weeks, half_life)[:, None, None]
+
+
+def _to_come(steps: FloatArray, weight: FloatArray) -> FloatArray:
+    """(places, AGES) the sum of the steps that each age has before it."""
+    weight = weight * _fading(len(steps), HALF_LIFE)
+    total, own = weight.sum(axis=(0, 1)) + NO_STEP_PRIOR, weight.sum(axis=0) + PLACE_PRIOR
+    mean = (weight * steps).sum(axis=(0, 1)) / total
+    for _ in range(CLIP_ROUNDS):
+        reach = (weight * abs(steps - mean)).sum(axis=(0, 1)) / total
+        sums = (weight * steps.clip(mean - reach, mean + reach)).sum(axis=0)
+        mean = (sums + PLACE_PRIOR * sums.sum(axis=0) / total) / own
+    return np.pad(mean[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+
+
+def _in_hindsight(completed: FloatArray) -> FloatArray:
+    """For each entry, the last word on its week."""
+    last = completed.copy()
+    for at in range(len(last) - 2, -1, -1):
+        later = last[at + 1, :, 1:]
+        last[at, :, :-1] = np.where(np.isnan(later), last[at, :, :-1], later)
+    return last
+
+
+def _error_scale(errors: FloatArray) -> FloatArray:
+    """(places, AGES) the mean size of recent errors: each place's, shrunk to that of all."""
+    weight, sizes = ~np.isnan(errors) * _fading(len(errors), ERROR_HALF_LIFE), np.nan_to_num(abs(errors))
+    scale = np.full(errors.shape[1:], np.inf)
+    for _ in range(CLIP_ROUNDS):
+        sums, count = (weight * np.minimum(sizes, ERROR_CLIP * scale)).sum(axis=0), weight.sum(axis=0)
+        pooled = (sums.sum(axis=0) + FIRST_ERROR) / (count.sum(axis=0) + 1)
+        scale = (sums + ERROR_PRIOR * pooled) / (count + ERROR_PRIOR)
+    return scale
+
+
+def _surprise(completed: FloatArray, errors: FloatArray, spread: FloatArray, cases: FloatArray) -> FloatArray:
+    """A correction for a newest week that is out of line with other places', which is often one that is short."""
+    change = completed[..., 0] - completed[..., 1]
+    common = known_mean(change, otherwise=0)[:, None]
+    apart = np.nan_to_num((change - common) * spread / np.sqrt(spread**2 + 1 / cases + REAL_CHANGE**2))
+    clues, usable = np.stack([apart.clip(max=0), apart.clip(0)], axis=-1), ~np.isnan(change[:-1] + errors)
+    penalty = SURPRISE_RIDGE * np.nanmean(spread) ** 2 if usable.any() else 1
+    return clues[-1] @ huber_ridge(clues[:-1][usable], errors[usable], penalty)

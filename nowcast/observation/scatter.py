@@ -1,0 +1,199 @@
+"""How far one place's reports stray from their neighbours: the odd ones, and the noise of the rest."""
+
+import math
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled, compiled_if_busy, inner
+from nowcast.observation.resistant import HALF_CASE, LINE_REPORTS, median, resistant_line
+
+DUMP, DIP, CATCH_UP = 1, -1, 2
+ODD_RATIO = 1.3  # To the expected report, either way.
+ODD_DEVIATIONS = 3.5  # Both of the place's own scatter and of Poisson chance.
+STILL_ODD = 2.5  # The same, for a report that follows an odd one.
+SCATTER_REPORTS = 21  # On each side.
+MEDIAN_TO_DEVIATION = 1.48
+LEAST_REPORTS = 5
+LONGEST_DUMP, LONGEST_DIP = 4, 7  # Days.
+CATCH_UP_REPORTS = 3
+CATCH_UP_RATIO = 1.05
+FEW_CASES, FEW_REPORTS = 10, 21  # After so few cases in so many reports, a leap is an outbreak's start,
+OPENING_REPORTS = 7  # and so are those in this many reports from there on.
+
+TYPICAL_NOISE = 0.05
+LEAST_NOISE = 1e-4
+NOISE_MEMORY = 0.5 ** (1 / 21)  # A half-life of three weeks.
+NOISE_CLIP = 3.0  # Deviations.
+NOISE_ROUNDS = 4
+
+
+def _list_spans(span: IntArray, weekday: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+    """For each report: its day, the sum of its days' weekday factors, and the middle of those days."""
+    (days,) = span.nonzero()
+    return days, _exposure(span, weekday)[days], days - (span[days] - 1) / 2
+
+
+def _exposure(span: IntArray, shape: FloatArray) -> FloatArray:
+    exposure = np.zeros(len(span))
+    _add_spans(span, shape, exposure)
+    return exposure
+
+
+@compiled_if_busy
+def _add_spans(span: IntArray, shape: FloatArray, exposure: FloatArray) -> None:
+    for day in range(len(span)):
+        for back in range(span[day]):
+            exposure[day] += shape[max(day - back, 0)]
+
+
+def spread_over_span(reports: FloatArray, span: IntArray, shape: FloatArray) -> FloatArray:
+    """Daily counts, each report shared among its days in proportion to `shape`. NaN where no report covers a day."""
+    daily = np.full(len(reports), np.nan)
+    _spread(reports, span, shape, _exposure(span, shape), daily)
+    return daily
+
+
+@compiled_if_busy
+def _spread(reports: FloatArray, span: IntArray, shape: FloatArray, exposure: FloatArray, daily: FloatArray) -> None:
+    for day in range(len(span)):
+        for covered in range(max(day - span[day] + 1, 0), day + 1):
+            daily[covered] = reports[day] * shape[covered] / exposure[day]
+
+
+@inner
+def _is_far(excess: float, count: float, plain: FloatArray, at: int, deviations: float, scratch: FloatArray) -> bool:
+    chance = 2 * abs(math.sqrt(count + 1) - math.sqrt((count + HALF_CASE) * math.exp(-excess) + 1))
+    if abs(excess) < math.log(ODD_RATIO) or chance < deviations:
+        return False
+    start, stop = max(at - SCATTER_REPORTS, 0), min(at + SCATTER_REPORTS + 1, len(plain))
+    for i in range(start, stop):
+        scratch[i] = abs(plain[i])
+    return abs(excess) > deviations * MEDIAN_TO_DEVIATION * median(scratch, start, stop)
+
+
+@inner
+def _is_real(logs: FloatArray, middle: FloatArray, start: int, last: int, side: int) -> bool:
+    """Whether a run of far reports has lasted too long to be an accident, or keeps rising like an outbreak."""
+    if side == DIP:
+        return middle[last] - middle[start] >= LONGEST_DIP
+    rising = last - start >= 2 and logs[last] - logs[last - 1] > 0 and logs[last] - logs[start] > math.log(ODD_RATIO)
+    return rising or middle[last] - middle[start] >= LONGEST_DUMP
+
+
+def _follows_few(counts: FloatArray) -> BoolArray:
+    """The reports before which there were some, but with few cases in the last FEW_REPORTS."""
+    follows = np.zeros(len(counts), bool)
+    if len(counts):
+        follows[1:] = np.convolve(counts, np.ones(FEW_REPORTS))[: len(counts) - 1] < FEW_CASES
+    return follows
+
+
+def leaps_from_nothing(reports: FloatArray, span: IntArray) -> BoolArray:
+    """The days whose report has more cases than all those of the weeks before, which had few."""
+    days, leaps = np.flatnonzero(span), np.zeros(len(span), bool)
+    leaps[days] = (reports[days] >= FEW_CASES) & _follows_few(reports[days])
+    return leaps
+
+
+@compiled
+def _judge(
+    logs: FloatArray,
+    middle: FloatArray,
+    counts: FloatArray,
+    follows_few: BoolArray,
+    verdicts: IntArray,
+    rows: FloatArray,
+    scratch: FloatArray,
+) -> None:
+    """Walk through the reports, putting the line's value in place of each odd one so that it misleads no later one.
+
+    A report is judged against the line through the earlier ones, and the first few by the later ones too.
+    """
+    plain, trusted, sorting, final = rows[0], rows[1], rows[2], len(logs) - 1
+    for i in range(len(logs)):
+        line = resistant_line(middle, logs, i, final if i < LEAST_REPORTS else i, scratch)
+        plain[i], trusted[i] = logs[i] - line, logs[i]
+    state, start, last_odd, opening_until = 0, 0, -len(logs) - LINE_REPORTS, 0
+    for i in range(len(logs)):
+        excess, opening_until = plain[i], i + OPENING_REPORTS if follows_few[i] else opening_until
+        if i - last_odd <= LINE_REPORTS:
+            excess = logs[i] - resistant_line(middle, trusted, i, final if i < LEAST_REPORTS else i, scratch)
+        side = DUMP if excess > 0 else DIP
+        leap = side * max(0.0, min(abs(excess), side * (logs[i] - trusted[i - 1]) if i else np.inf))
+        bar = STILL_ODD if state == side else ODD_DEVIATIONS
+        if excess > math.log(CATCH_UP_RATIO) and (state == DIP or (state == CATCH_UP and i - start < CATCH_UP_REPORTS)):
+            state, start = CATCH_UP, i if state == DIP else start
+        elif not _is_far(leap, counts[i], plain, i, bar, sorting) or (side == DUMP and i < opening_until):
+            state = 0
+        elif state != side:
+            state, start = side, i
+        elif _is_real(logs, middle, start, i, side):
+            for earlier in range(start, i):
+                verdicts[earlier], trusted[earlier] = 0, logs[earlier]
+            state = 0
+        if state:
+            verdicts[i], trusted[i], last_odd = state, logs[i] - excess, i
+
+
+def odd_reports(reports: FloatArray, span: IntArray, weekday: FloatArray) -> IntArray:
+    """DUMP or DIP on days whose report leaps off the trend, CATCH_UP on the high ones just after a dip, else 0.
+
+    Only a leap from the report before counts, since the delay smears any change in infections over several days.
+    """
+    days, exposure, middle = _list_spans(span, weekday)
+    odd, verdicts, counts = np.zeros(len(span), np.int64), np.zeros(len(days), np.int64), reports[days]
+    if len(days) >= LEAST_REPORTS:
+        logs = np.log((counts + HALF_CASE) / exposure)
+        _judge(
+            logs, middle, counts, _follows_few(counts), verdicts, np.empty((3, len(days))), np.empty((3, LINE_REPORTS))
+        )
+    odd[days] = verdicts
+    return odd
+
+
+def report_noise(reports: FloatArray, span: IntArray, weekday: FloatArray) -> FloatArray:
+    """By day, φ in variance = mean + φ mean²: a moving, precision-weighted and clipped moment estimate."""
+    days, exposure, middle = _list_spans(span, weekday)
+    errors, noise = np.zeros((2, len(span))), np.full(len(span), TYPICAL_NOISE)
+    _local_errors(days, span, reports[days], exposure, middle, errors)
+    for _ in range(NOISE_ROUNDS):
+        _refine_noise(noise, errors, np.zeros((2, len(span))))
+    return noise
+
+
+@compiled_if_busy
+def _local_errors(
+    days: IntArray, span: IntArray, counts: FloatArray, exposure: FloatArray, middle: FloatArray, errors: FloatArray
+) -> None:
+    """By day, a report's squared relative distance from its nearest neighbours' trend, and Poisson's part in that."""
+    for i in range(1, len(days) - 1):
+        day, batched = days[i], span[days[i]] > 1
+        reach = 1 if batched or i == 1 or i == len(days) - 2 else 2
+        rise = (counts[i + 1] + 1) / exposure[i + 1] * exposure[i - 1] / (counts[i - 1] + 1)
+        growth = batched * math.log(rise) / (middle[i + 1] - middle[i - 1])
+        cases, time = 0.0, 0.0
+        for j in range(i - reach, i + reach + 1):
+            cases += counts[j]
+            time += exposure[j] * math.exp(growth * (middle[j] - middle[i]))
+        if cases > 0:
+            share = exposure[i] / time
+            errors[0, day] = (counts[i] / (cases * share) - 1) ** 2 / (1 - share)
+            errors[1, day] = 1 / (cases * share)
+
+
+@compiled_if_busy
+def _refine_noise(noise: FloatArray, errors: FloatArray, sums: FloatArray) -> None:
+    """`sums` come in as zeros, and gather the weighted excess and the weight, fading forwards and then backwards."""
+    for backwards in range(2):
+        top, bottom = 0.0, 0.0
+        for step in range(len(noise)):
+            day = -1 - step if backwards else step
+            squared, chance = errors[0, day], errors[1, day]
+            variance = chance + noise[day]
+            weight = (chance > 0) / (variance + TYPICAL_NOISE) ** 2
+            top = NOISE_MEMORY * top + weight * (min(squared, NOISE_CLIP**2 * variance) - chance)
+            bottom = NOISE_MEMORY * bottom + weight
+            sums[0, day] += top
+            sums[1, day] += bottom
+            if backwards:
+                noise[day] = max((sums[0, day] + TYPICAL_NOISE) / (sums[1, day] + 1), LEAST_NOISE)

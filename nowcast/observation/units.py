@@ -1,0 +1,50 @@
+"""What one case stands for. The fits allow for the chance in counting cases, which the size of a rate does not tell."""
+
+import numpy as np
+
+from nowcast.arrays import FloatArray
+from nowcast.known import COUNTED, WEEK, Signal
+
+RESCALED_PEAK = 100.0
+LARGEST_COUNT = 1e9
+HIGH_QUANTILE = 0.9  # Unlike the peak, not set by one wild report.
+
+CHANCE_SHARE = 0.5  # Of the scatter of the lower values. The rest is left to the noise that grows with the mean.
+LEAST_PEAK, LARGEST_PEAK = 5.0, 1e4  # In cases.
+
+
+def case_sizes(signal: Signal) -> FloatArray:
+    """Return what one case stands for in each place, which is 1 for counts."""
+    reports = np.where(np.isfinite(signal.values), signal.values, np.nan)
+    return count_sizes(reports) if holds_counts(signal) else np.array(list(map(_scatter_unit, reports)))
+
+
+def holds_counts(signal: Signal) -> bool:
+    """Daily fractions are often averaged counts. Weekly ones are rates, of which a sample may have been counted."""
+    if signal.unit not in COUNTED or signal.period != WEEK:
+        return signal.unit in COUNTED
+    exact = np.isfinite(signal.values) & (signal.suppressed is None or ~signal.suppressed)
+    sizes = signal.values[exact & (signal.values > 0)]
+    return bool(2 * (sizes % 1 > 0).sum() <= len(sizes))
+
+
+def count_sizes(reports: FloatArray) -> FloatArray:
+    """A row that never reaches one case, or passes any population, is fitted on another scale."""
+    high, peak = np.quantile(np.nan_to_num(reports), [HIGH_QUANTILE, 1], axis=1)
+    return np.where((peak > 0) & (peak < 1), peak / RESCALED_PEAK, (high / LARGEST_COUNT).clip(1))
+
+
+def _scatter_unit(values: FloatArray) -> float:
+    """From the scatter of one place's values: the root of u times a Poisson count has a variance of u / 4.
+
+    Where there are zeros, the smallest other value is at most one case.
+    """
+    values = values[values >= 0]
+    if not (peak := values.max(initial=0)):
+        return 1.0
+    roots = np.sqrt(values)
+    bends, level = np.diff(roots, 2), roots[2:] + roots[1:-1] + roots[:-2]
+    lower = (level > 0) & (level <= np.median(level[level > 0])) if len(level) else []
+    unit = CHANCE_SHARE * 4 / 6 * np.mean(bends[lower] ** 2) if len(level) else peak / RESCALED_PEAK
+    smallest = values[values > 0].min() * (values == 0).any()
+    return float(np.clip(max(unit, smallest), peak / LARGEST_PEAK, peak / LEAST_PEAK))

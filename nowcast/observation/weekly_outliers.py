@@ -1,0 +1,38 @@
+"""The weeks that cannot be real. A true week can be twice or half its neighbours, so the bar is far above a day's."""
+
+import numpy as np
+
+from nowcast.arrays import FloatArray, IntArray
+from nowcast.known import WEEK
+from nowcast.observation.scatter import DIP, DUMP, FEW_CASES, MEDIAN_TO_DEVIATION, ODD_DEVIATIONS
+
+ODD_RATIO = 4
+ABSURD_RATIO = 100  # A season can start with a leap, and short of this only the next week tells it from an accident.
+LONGEST_DIP = 3  # Weeks. A longer one is believed.
+NEARBY_WEEKS = 10
+POISSON_STEP = 0.5**0.5  # The deviation of the step between the roots of two counts.
+
+
+def odd_weeks(reports: FloatArray, span: IntArray) -> IntArray:
+    """Return DUMP for a report far above both neighbours, DIP for a few far below the one before them, and else 0."""
+    days, odd = np.flatnonzero(span), np.zeros(len(span), np.int64)
+    weeks = WEEK * reports[days] / span[days]
+    neighbour = np.maximum(np.append(weeks[1:2], weeks[:-1]), np.append(weeks[1:], 0))
+    neighbour[-1:] = np.maximum(neighbour[-1:], FEW_CASES) * ABSURD_RATIO / ODD_RATIO
+    for at in np.flatnonzero(weeks > ODD_RATIO * neighbour).tolist() if len(days) > 2 else ():
+        odd[days[at]] = DUMP * _beyond_scatter(weeks, at, neighbour[at])
+    days, weeks = days[odd[days] == 0], weeks[odd[days] == 0]
+    for at in (np.flatnonzero(ODD_RATIO * weeks[1:] < weeks[:-1]) + 1).tolist():
+        length = np.logical_and.accumulate(ODD_RATIO * weeks[at : at + LONGEST_DIP + 1] < weeks[at - 1]).sum()
+        if length <= LONGEST_DIP and _beyond_scatter(weeks, at, weeks[at - 1]):
+            odd[days[at : at + length]] = DIP
+    return odd
+
+
+def _beyond_scatter(weeks: FloatArray, at: int, expected: float) -> bool:
+    """Judge the roots, whose steps Poisson's chance keeps of one size, by the steps between the weeks nearby."""
+    nearby = np.append(weeks[max(at - NEARBY_WEEKS, 0) : at], weeks[at + 1 : at + 1 + NEARBY_WEEKS])
+    if len(nearby) < 3:
+        return False
+    scatter = max(MEDIAN_TO_DEVIATION * np.median(abs(np.diff(np.sqrt(nearby)))), POISSON_STEP)
+    return bool(abs(np.sqrt(weeks[at]) - np.sqrt(expected)) > ODD_DEVIATIONS * scatter)

@@ -1,0 +1,117 @@
+"""The stage: every answer for every published place, from one draw of its paths."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import BoolArray, FloatArray, in_parallel
+from nowcast.delay.fit import duration_pmf
+from nowcast.forecast.paths import Paths
+from nowcast.forecast.sampler import Sampler
+from nowcast.infections.fit import Infections
+from nowcast.known import WEEK
+from nowcast.observation.clean import Cleaned
+from nowcast.results import Curves, Flag, Growth, HeadlineFit, Predictions, Summary, in_days
+from nowcast.settings import ModelSettings
+from nowcast.targets.infections import infection_curves
+from nowcast.targets.level import level_curves
+from nowcast.targets.predictions import forecasts, predictions
+from nowcast.targets.summary import summary
+
+
+class _Answers(NamedTuple):
+    """One place's share of `HeadlineFit`."""
+
+    quantiles: FloatArray
+    band: FloatArray
+    rate: FloatArray
+    probability: FloatArray
+    forecasts: FloatArray
+    summary: Summary
+    predictions: Predictions
+    flags: list[Flag]
+
+
+@dataclass(frozen=True)
+class Targets:
+    """What the answers are read from. factors : (places, ages) of ascertainment."""
+
+    cases: Cleaned
+    infections: Infections
+    sampler: Sampler
+    factors: FloatArray
+    settings: ModelSettings
+
+    def answer(self, wanted: BoolArray) -> HeadlineFit | None:
+        """Return the answers of the wanted places, or None if none of them has any."""
+        places, found = [place for place in self.sampler.places if wanted[place]], dict[int, _Answers]()
+        if not places:
+            return None
+        in_parallel(lambda part: found.update((place, self._answer(place)) for place in places[part]), len(places))
+        *arrays, summaries, predicted, flags = zip(*(found[place] for place in places), strict=True)
+
+        def stacked(parts: tuple[FloatArray, ...]) -> FloatArray:
+            whole = np.full((len(wanted), *parts[0].shape), np.nan)
+            whole[places] = parts
+            return whole
+
+        (quantiles, band, rate, probability, daily), lags = map(stacked, arrays), self.settings.max_lag
+        return HeadlineFit(
+            quantiles=quantiles,
+            growth_rate=rate[:, :lags],
+            probability_growing=probability[:, :lags],
+            curve=band,
+            rt_curve=reproduction_number(rate, duration_pmf(self.settings.generation_interval, 1)),
+            forecasts=daily,
+            predictions=Predictions(*map(np.concatenate, zip(*predicted, strict=True))),
+            summary=Summary(*map(stacked, zip(*summaries, strict=True))),
+            tuning=self.infections.tuning,
+            flags=[flag for own in flags for flag in own],
+        )
+
+    def _answer(self, place: int) -> _Answers:
+        paths, overdue = self.sampler.draw(place), self.cases.days_overdue(place)
+        quantiles, band, growth, trend = self._curves(place, paths)
+        some, on_time = band[:, 1] > 0, overdue <= self.settings.max_stale_days
+        row = summary(paths, _only(trend, on_time & some[: 2 * WEEK + paths.days_late].any()), on_time)
+        flags = list(_flags(place, bool(some[0]), None if on_time else overdue))
+        rate, probability = _only(growth, on_time & some)
+        return _Answers(quantiles, band, rate, probability, forecasts(paths), row, predictions(place, paths), flags)
+
+    def _curves(self, place: int, paths: Paths) -> Curves:
+        """Return them in the input's unit, after ascertainment, back to one mean delay before the first report."""
+        signal, estimate, factors = self.cases.signal, self.infections.estimates[place], self.factors[place]
+        lags = self.settings.max_lag
+        if len(estimate.delay_pmf) > 1:
+            curves = infection_curves(estimate, factors / factors[0], lags)
+            unit = factors[0] * paths.case_size * (signal.period if signal.is_level else 1)
+        else:
+            curves, unit = level_curves(paths, lags), factors[paths.days_late]
+        quantiles, band = ((unit * part).clip(max=signal.largest) for part in (curves.quantiles, curves.band))
+        first = int(np.isfinite(self.cases.patterns[place].reports).argmax())
+        band[max(signal.days - first + estimate.mean_delay, lags) :] = np.nan
+        return curves._replace(quantiles=quantiles, band=band)
+
+
+def reproduction_number(rate: FloatArray, generation_pmf: FloatArray) -> FloatArray:
+    """Return R = 1 / Σ_k generation_pmf[k − 1] exp(−rate · k) (Wallinga & Lipsitch 2007).
+
+    It rises with the rate and is 1 at 0, so the rate's quantiles and probability are R's too.
+    """
+    return 1 / np.polynomial.polynomial.polyval(np.exp(-rate), np.append(0, generation_pmf))
+
+
+def _only(growth: Growth, estimated: BoolArray | np.bool_) -> Growth:
+    blank = np.where(estimated, 0, np.nan)
+    return Growth(growth.rate + blank[..., None], growth.probability + blank)
+
+
+def _flags(place: int, has_cases: bool, overdue: int | None) -> Iterator[Flag]:
+    if overdue:
+        yield Flag(
+            place, "overdue", f"Its report is {in_days(overdue)} overdue, past max_stale_days, so it has no trend."
+        )
+    elif not has_cases:
+        yield Flag(place, "no_cases", "The estimate is zero, so there is no growth and no Rt.")

@@ -1,0 +1,27 @@
+"""Quantiles of what the feed will show: the relations `predictions` and `forecasts`."""
+
+import numpy as np
+
+from nowcast.arrays import FloatArray
+from nowcast.forecast.paths import Paths, quantiles_of
+from nowcast.known import WEEK
+from nowcast.results import HORIZONS, QUANTILES, Predictions
+
+LACKING_DAYS = 28  # Of a place that is late, only so many of the last days are predicted.
+
+
+def predictions(place: int, paths: Paths) -> Predictions:
+    """Predict each open period, the week that ends with it, and the weeks ahead."""
+    open_lags = paths.lags[paths.is_open]
+    open_lags = open_lags[(open_lags >= paths.newest_lag) | (open_lags <= paths.days_late + LACKING_DAYS)]
+    days, weeks = open_lags if paths.period == 1 else open_lags[:0], np.append(open_lags, paths.weeks_ahead)
+    quantiles = quantiles_of(np.vstack([paths.settled[paths.rows(days)], paths.weeks(weeks)]), QUANTILES).clip(0)
+    lengths = np.repeat([1, WEEK], [len(days), len(weeks)])
+    return Predictions(np.full(len(lengths), place), np.append(days, weeks), lengths, quantiles)
+
+
+def forecasts(paths: Paths) -> FloatArray:
+    """Return (HORIZONS, QUANTILES) for the days after the nowcast date. The days of a week share its total evenly."""
+    rows = -((-np.arange(1, HORIZONS + 1) - paths.lags[0]) // paths.period)
+    quantiles = quantiles_of(paths.settled[rows[0] : rows[-1] + 1], QUANTILES)[rows - rows[0]]
+    return quantiles if paths.is_level else quantiles / paths.period

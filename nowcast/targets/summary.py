@@ -1,0 +1,14 @@
+"""What every surface leads with: a place's newest reported week, the week after it, and the trend."""
+
+import numpy as np
+
+from nowcast.forecast.paths import Paths, quantiles_of
+from nowcast.known import WEEK
+from nowcast.results import GROWTH_QUANTILES, Growth, Summary
+
+
+def summary(paths: Paths, trend: Growth, on_time: bool) -> Summary:
+    """Return one place's row. A place that is long overdue gets no next week, since that is long past."""
+    expected, next_week = quantiles_of(paths.weeks(paths.newest_lag - np.array([0, WEEK])), GROWTH_QUANTILES)
+    lag, reported, change = np.array(paths.newest_lag, float), np.array(paths.reported), np.expm1(WEEK * trend.rate)
+    return Summary(lag, reported, expected, change, trend.probability, np.where(on_time, next_week, np.nan))
