@@ -50,11 +50,12 @@ def forecast_ensemble(history: History) -> Ensemble:
 def average_quantiles(forecasts: list[Forecast]) -> FloatArray:
     """Return the weighted mean of each quantile, over the members that forecast the place.
 
-    A member's own weight is divided by the square of its 70% intervals' width there (Bates & Granger 1969).
+    A member's weight at a horizon is divided by the square of its intervals' usual width (Bates & Granger 1969).
     """
     quantiles = np.array([own.quantiles for own in forecasts])
-    width = np.diff(quantiles[..., np.isin(LEVELS, (0.15, 0.85))]).mean(axis=-2, keepdims=True) + LEAST_WIDTH
-    weights = np.nan_to_num(np.array([own.weight for own in forecasts])[:, None, None, None] / width**2)
+    widths = np.diff(quantiles[..., np.isin(LEVELS, (0.15, 0.85))]) + LEAST_WIDTH
+    precision = np.exp(-2 * known_mean(np.log(widths), axis=1, otherwise=0))[:, None]
+    weights = np.array([own.weight for own in forecasts])[:, None, None, None] * precision * ~np.isnan(widths)
     return ratio((weights * np.nan_to_num(quantiles)).sum(axis=0), weights.sum(axis=0), np.nan)
 
 

@@ -27,6 +27,7 @@ class Paths:
 
     period: int
     is_level: bool
+    is_counted: bool
     days_late: int
     lags: IntArray
     settled: FloatArray

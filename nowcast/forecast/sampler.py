@@ -46,7 +46,8 @@ class Sampler:
         self._weeks = max(WEEKS_AHEAD, (self._late + HORIZONS) // WEEK + 1)
         daily = cases.case_size[:, None] * history.daily
         self._expected = daily.reshape(len(daily), -1, self._period).sum(axis=-1)
-        self._seen, self._completed = self._by_row(signal.values), self._by_row(cases.completion.reports)
+        zeros = np.array([0 * pattern.reports for pattern in cases.patterns])  # Some places omit theirs.
+        self._seen, self._completed = (self._by_row(np.where(np.isnan(part), zeros, part)) for part in (signal.values, cases.completion.reports))
         self._scale, self._usable = self._by_row(cases.scale), ~np.isnan(self._by_row(cases.daily))
         random = np.random.default_rng(self._seed)
         self._shared_ahead = _normals(random, self._weeks)
@@ -81,6 +82,7 @@ class Sampler:
         return Paths(
             period=period,
             is_level=signal.is_level,
+            is_counted=self._counted,
             days_late=self._late,
             lags=lags[-size] - period * np.arange(len(cleaned)),
             settled=settled.clip(max=signal.largest),
@@ -150,7 +152,6 @@ class Sampler:
             steps = (levels[-1] - levels[-2]).std() * scores[WEEKS_AHEAD:]
             levels = np.vstack([levels, levels[-1] + steps.cumsum(axis=0)])
         weeks = usual * inverse_box_cox(levels + CARRIED * (box_cox(newest_week / usual) - box_cox(expected / usual)))
-        weeks = size * (weeks / size).round() if self._counted else weeks
         return weeks if self._period == WEEK else self._split(place, weeks, expected)
 
     def _split(self, place: int, weeks: FloatArray, newest_week: float) -> FloatArray:

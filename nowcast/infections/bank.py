@@ -69,10 +69,11 @@ def mix_filters(pattern: ReportingPattern, delay_pmf: FloatArray, guide: Mixture
     apart = runs.mean - mean
     variance = _weighted(runs.variance + apart**2, weights)
     covariance = _weighted(runs.covariance, weights) + (weights * apart[:, -1].T) @ apart[:, -1]
-    if guide:
-        variance, covariance = variance + follow**2 * guide.variance, covariance + follow**2 * guide.covariance
     stale = len(mean) + np.arange(WEEKS_AHEAD * WEEK) >= observed.stale_from
     damping = np.minimum(weights @ filters.damping, np.where(stale, STALE_DAMPING, 1))
+    if guide:  # Growth that is borrowed lasts as long as the guide's does.
+        variance, covariance = variance + follow**2 * guide.variance, covariance + follow**2 * guide.covariance
+        damping += follow * (guide.damping - damping)
     return Mixture(mean, variance, covariance, weights @ runs.report_mean, follow, step, damping)
 
 

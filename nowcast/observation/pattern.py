@@ -7,6 +7,7 @@ from scipy.ndimage import maximum_filter1d
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import WEEK
+from nowcast.numerics import ratio, shifted
 from nowcast.observation.batches import covered_days, omits_zeros, silent_days
 from nowcast.observation.resistant import HALF_CASE
 from nowcast.observation.scatter import leaps_from_nothing, odd_reports, report_noise, spread_over_span
@@ -14,6 +15,7 @@ from nowcast.observation.weekdays import week_means, weekday_factors
 from nowcast.observation.weekly_outliers import odd_weeks
 
 WEEKLY_NOISE = 0.2  # Of a week's scatter about its neighbours' trend. The rest is real change.
+DOUBLED = 1.5
 ROUNDS = 2  # Odd reports are judged against weekday factors, which are taken from the other reports.
 
 
@@ -62,7 +64,7 @@ def read_patterns(
     span, one_off = map(np.array, zip(*map(covered_days, reports, silent), strict=True))
     if period > 1 or levels:
         # A place that ever reports two weeks running is not fortnightly. It may still make up for a one-off silence.
-        single = levels | ((span == period).any(axis=1, keepdims=True) & ~np.roll(one_off, 1, axis=1))
+        single = levels | ((span == period).any(axis=1, keepdims=True) & ~(np.roll(one_off, 1, axis=1) & _doubled(reports)))
         span = ((reports >= 0) & ~silent) * np.where(single, period, span.clip(period))
     leaps = np.array(list(map(leaps_from_nothing, reports, span)))
     if period == 1:
@@ -73,6 +75,12 @@ def read_patterns(
     noise = np.array(list(map(report_noise, reports, span * (odd == 0), weekday))) * (WEEKLY_NOISE if period > 1 else 1)
     parts = reports, zeros_added.tolist(), silent, one_off, span, odd, leaps, weekday, daily, noise
     return list(map(ReportingPattern, *parts, [period] * len(reports)))
+
+
+def _doubled(reports: FloatArray) -> BoolArray:
+    """Return the reports that are far above both the next week's, and the course of the two before the last."""
+    earlier, before, after = (shifted(reports, WEEK * weeks) for weeks in (3, 2, -1))
+    return ~(reports < DOUBLED * np.fmax(before * np.fmax(ratio(before, earlier, 1), 1) ** 2, after))
 
 
 def _silent_weeks(reports: FloatArray) -> BoolArray:

@@ -8,7 +8,7 @@ from nowcast.observation.scatter import DIP, DUMP, FEW_CASES, MEDIAN_TO_DEVIATIO
 
 ODD_RATIO = 4
 ABSURD_RATIO = 100  # A season can start with a leap, and short of this only the next week tells it from an accident.
-LONGEST_DIP = 3  # Weeks. A longer one is believed.
+LONGEST_DIP, LONGEST_ZEROS = 3, 5  # Weeks. A longer run is believed.
 NEARBY_WEEKS = 10
 POISSON_STEP = 0.5**0.5  # The deviation of the step between the roots of two counts.
 
@@ -23,8 +23,8 @@ def odd_weeks(reports: FloatArray, span: IntArray) -> IntArray:
         odd[days[at]] = DUMP * _beyond_scatter(weeks, at, neighbour[at])
     days, weeks = days[odd[days] == 0], weeks[odd[days] == 0]
     for at in (np.flatnonzero(ODD_RATIO * weeks[1:] < weeks[:-1]) + 1).tolist():
-        length = np.logical_and.accumulate(ODD_RATIO * weeks[at : at + LONGEST_DIP + 1] < weeks[at - 1]).sum()
-        if length <= LONGEST_DIP and _beyond_scatter(weeks, at, weeks[at - 1]):
+        length = np.logical_and.accumulate(ODD_RATIO * weeks[at : at + LONGEST_ZEROS + 1] < weeks[at - 1]).sum()
+        if length <= (LONGEST_DIP if weeks[at + length - 1] else LONGEST_ZEROS) and _beyond_scatter(weeks, at, weeks[at - 1]):
             odd[days[at : at + length]] = DIP
     return odd
 

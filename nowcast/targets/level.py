@@ -2,8 +2,8 @@
 
 With W(t) the week up to day t, the level of a day is W(t + 3) / 7, and its growth is log(W(t + 7) / W(t)) / 7. A
 weekly series has W only at the ends of its weeks. Its level is interpolated, and its growth is that at the nearest end.
-A reported week differs from the level behind it by chance, so that noise is added. Otherwise any past change, however
-small, would be certain.
+A reported week differs from the level behind it by chance, so that noise is added as far as the later week has been
+reported. Otherwise any past change, however small, would be certain.
 """
 
 from typing import NamedTuple
@@ -43,9 +43,9 @@ def level_curves(paths: Paths, max_lag: int) -> Curves:
 
 
 def _log_weeks(paths: Paths, lags: IntArray) -> FloatArray:
-    """Rounding lets two weeks with the same count tie."""
+    """Counts are rounded, so that a fraction of a case is neither a level nor a change."""
     totals = paths.weeks(lags, cleaned=True) * (paths.rows_a_week if paths.is_level else 1)
-    return np.log((totals / paths.case_size).round(6) + HALF_CASE)
+    return np.log((totals / paths.case_size).round(0 if paths.is_counted else 6) + HALF_CASE)
 
 
 def _weeks(paths: Paths) -> _Weeks:
@@ -70,12 +70,12 @@ def _level(weeks: _Weeks) -> FloatArray:
 
 def _growth(weeks: _Weeks, paths: Paths) -> Growth:
     rows, logs = paths.rows_a_week, np.append(weeks.exact, weeks.draws.mean(axis=1))
-    older, newer = np.split(np.sqrt(weeks.noise[:-rows] + weeks.noise[rows:])[:, None], [len(weeks.exact)])
+    older, newer = np.split(np.sqrt(2 * weeks.noise[rows:])[:, None], [len(weeks.exact)])
     change = (logs[rows:] - logs[:-rows])[: len(older), None]
     recent = _summarised(weeks.draws[rows:] - weeks.draws[:-rows] + newer * NOISE, WEEK)
     rate = np.vstack([(change + older * DEVIATES[BAND]) / WEEK, recent.rate])
     nearest = ((weeks.lags[0] - LAGS) / paths.period).round().astype(int).clip(0, len(rate) - 1)
-    return Growth(rate[nearest], np.append(ndtr(change / older), recent.probability)[nearest])
+    return Growth(rate[nearest], np.append(ndtr(change / older.clip(1e-9)), recent.probability)[nearest])
 
 
 def _summarised(changes: FloatArray, days: int) -> Growth:

@@ -50,7 +50,8 @@ def common_change(level: FloatArray, usual: FloatArray) -> FloatArray:
 
 def recent_features(level: FloatArray, common: FloatArray, indicators: list[Indicator]) -> Iterator[Feature]:
     """Yield the last changes, which count less at a high level, and those of the indicators."""
-    change, lasting = level - shifted(level, 1), 2 / (1 + inverse_box_cox(level))
+    years = (~np.isnan(level)).sum(axis=1, keepdims=True) / YEAR  # It takes one to know which levels are high.
+    change, lasting = level - shifted(level, 1), (2 / (1 + inverse_box_cox(level))) ** (2 * years - 1).clip(0, 1)
     for back in range(CHANGES):
         yield Feature(lasting * shifted(change, back))
         yield Feature(lasting * shifted(common, back), common=True)

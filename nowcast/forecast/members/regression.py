@@ -10,7 +10,7 @@ from nowcast.forecast.members.features import Feature, Seasons, common_change, r
 from nowcast.numerics import huber_ridge, ratio, shifted
 from nowcast.results import WEEKS_AHEAD
 
-RIDGE, COMMON_RIDGE = 0.05, 0.02  # The second is per place.
+RIDGE, COMMON_RIDGE = 0.02, 0.02  # The second is per place.
 MOST_ROWS = 40_000  # With more, only some of the places are learned from.
 LEAST_WEEKS = 4  # Of outcomes. With fewer, it forecasts nothing.
 FOLDS = 4
