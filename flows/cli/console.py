@@ -5,13 +5,12 @@ import logging
 import os
 import sys
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TextIO
 
-from flows.outputs.text import plain_table, printable
+from flows.outputs.text import Table, plain_table, printable
 from flows.runs.series import series_prefix
 
-if TYPE_CHECKING:
-    from flows.outputs.tables import Table
+PLACES_SHOWN = 15
 
 
 class _Stderr(logging.Handler):
@@ -45,12 +44,13 @@ def silence_prefect() -> None:
             os.environ.setdefault(f"PREFECT_LOGGING_HANDLERS_{handler}_LEVEL", "CRITICAL")
 
 
-def heading(series: str | None) -> None:
+def heading(series: str | None, stream: TextIO | None = None) -> None:
     """Above one series' part of the output."""
     if series:
-        print(f"\n══ {series} ══")
+        print(f"\n══ {series} ══", file=stream)
 
 
-def show(tables: Iterable["Table"]) -> None:
+def show(tables: Iterable[Table], stream: TextIO | None = None) -> None:
     for table in tables:
-        print(f"\n{printable(table.title)}\n{plain_table(table.columns, table.rows) if table.rows else table.empty}")
+        body = plain_table(table.columns, table.rows) if table.rows else table.empty
+        print(f"\n{printable(table.title)}\n{body}", file=stream)

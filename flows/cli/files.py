@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from flows.cli import options
+from flows.cli.console import PLACES_SHOWN, heading, show
 from flows.cli.series import for_each
 from flows.errors import ConfigError, NowcastError
 from flows.outputs.text import write_csv
@@ -103,11 +104,12 @@ def estimate(
     config: options.Config = None,
     overrides: options.Overrides = None,
 ) -> None:
-    """Print one nowcast as CSV, straight from files.
+    """Print one nowcast as CSV, straight from files, and its summary on stderr.
 
     An option on how to read can name its table, as in --date-order linelist:dmy.
     """
     from flows.cli.table_flags import chosen_series, named_files
+    from flows.outputs.summary import estimate_table
     from flows.runs import estimate as one_off
 
     if (delay_mean is None) != (delay_sd is None):
@@ -131,6 +133,10 @@ def estimate(
             log.info("Report: %s", page)
         rows = rows_of(estimated)
         write_csv(sys.stdout, header.pop() if header else None, ([name] * len(lead) + row for row in rows))
+        if not summary:
+            sys.stdout.flush()
+            heading(name if lead else None, sys.stderr)
+            show([estimate_table(estimated, PLACES_SHOWN)], sys.stderr)
 
     with _sharing(names):
         for_each(names, print_rows, headed=False)

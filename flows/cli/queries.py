@@ -79,7 +79,7 @@ def status(
                 healthy, message, run_id = health(db, settings.today(), max_age)
                 if run_id is not None:
                     parts = (tables.freshness, tables.validation, tables.revisions)
-                    details[name] = [tables.latest(db, run_id, 10), *(part(db, run_id) for part in parts)]
+                    details[name] = [tables.summary(db, run_id, 10), *(part(db, run_id) for part in parts)]
         except StoreError as error:
             if name is None:
                 raise

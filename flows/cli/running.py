@@ -9,10 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from flows.cli import options
-from flows.cli.console import heading, show, silence_prefect
+from flows.cli.console import PLACES_SHOWN, heading, show, silence_prefect
 from flows.runs.series import SeriesFailed, each_series
-
-PLACES_SHOWN = 15
 
 
 def run(
@@ -144,8 +142,6 @@ def _show_run(folder: Path, run_id: int) -> None:
     with Store(folder).read() as db:
         run, places = find_run(db, run_id), max(row[1] for row in tables.methods(db, run_id).rows)
         print(f"Published run {run_id} as of {run['as_of']}, for {places:,} place{'s' * (places > 1)}.")
-        show([tables.latest(db, run_id, PLACES_SHOWN)])
-    if places > PLACES_SHOWN:
-        print(f"… and {places - PLACES_SHOWN:,} more.")
+        show([tables.summary(db, run_id, PLACES_SHOWN)])
     if (report := folder / "report.html").exists() and not run["experiment"]:
         print(f"\nReport: {report}")

@@ -7,30 +7,31 @@ from duckdb import DuckDBPyConnection
 from prefect.artifacts import create_markdown_artifact
 
 from flows.outputs import tables
-from flows.outputs.tables import Table
-from flows.outputs.text import markdown, markdown_table
+from flows.outputs.summary import Row
+from flows.outputs.text import Table, markdown, markdown_table
 from flows.settings.series import plain_name
+from nowcast.known import COUNTED, WEEK
 from storage.runs import find_run
 from storage.sights import sight_of_run
 
 TABLE_PLACES = 100
 PLOT_PLACES = 6
-PLOT_DAYS = 56
+PLOT_DAYS = {1: 56, WEEK: 112}  # By the period of the series.
 
 
 def publish_artifacts(db: DuckDBPyConnection, run_id: int, series: str | None = None) -> None:
     run = find_run(db, run_id)
-    pages = {"data-freshness": _page(tables.freshness(db, run_id)), "validation": _page(tables.validation(db, run_id))}
+    pages = {}
     if run["status"] == "published":
-        latest = tables.latest(db, run_id, TABLE_PLACES)
+        pages["nowcast-table"] = _page(tables.summary(db, run_id, TABLE_PLACES))
+        if places := tables.summary_rows(db, run_id)[:PLOT_PLACES]:
+            pages["nowcast-plot"] = _plot(db, run, places)
         pages |= {
-            "nowcast-table": _page(latest),
             "predictions": _page(tables.predictions(db, run_id, TABLE_PLACES)),
             "revisions": _page(tables.revisions(db, run_id)),
             "lineage": f"## Lineage\n\n{_diagram(db, run)}\n\n{_page(tables.sources(db, run_id))}",
         }
-        if latest.rows:
-            pages["nowcast-plot"] = _plot(db, run, [row[0] for row in latest.rows[:PLOT_PLACES]])
+    pages |= {"data-freshness": _page(tables.freshness(db, run_id)), "validation": _page(tables.validation(db, run_id))}
     prefix = f"{plain_name(series)}-" if series else ""
     for key, page in pages.items():
         create_markdown_artifact(page, key=prefix + key, description=f"As of {run['as_of']}, run {run_id}")
@@ -63,38 +64,43 @@ def _bands(db: DuckDBPyConnection, run: dict, places: list[str], rows: str) -> d
     return {place: band for place, *band in found}
 
 
-def _plot(db: DuckDBPyConnection, run: dict, places: list[str]) -> str:
+def _plot(db: DuckDBPyConnection, run: dict, places: list[Row]) -> str:
+    """Draw a daily series with its nowcast, and a weekly one with its open and coming weeks."""
     import pandas as pd
-    from matplotlib.dates import DateFormatter, DayLocator
+    from matplotlib.dates import AutoDateLocator, DateFormatter
     from matplotlib.figure import Figure
 
     from flows.runs.history import read_reports
 
-    known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), PLOT_DAYS)
+    known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), max(PLOT_DAYS.values()))
+    period, codes = known.cases.period, [place["geo_value"] for place in places]
+    span = PLOT_DAYS[period]
     days = pd.date_range(end=run["as_of"], periods=known.days + 1)[:-1]
-    reports = known.reports / known.cases.summed_days
-    nowcasts = _bands(db, run, places, "quantiles WHERE")
-    settling = _bands(db, run, places, f"predictions WHERE days = 1 AND lag <= {PLOT_DAYS} AND")
+    nowcasts = {} if period == WEEK else _bands(db, run, codes, "quantiles WHERE")
+    settling = _bands(db, run, codes, f"predictions WHERE days = {period} AND lag <= {span} AND")
     label = "infections" if tables.has_delay(db, run["run_id"]) else "level"
     columns = min(3, len(places))
     rows = -(-len(places) // columns)
     figure = Figure((10, 2.7 * rows + 0.4), layout="constrained")
-    for number, place in enumerate(places, 1):
-        day, lower, median, upper = nowcasts[place]
+    for number, (place, row) in enumerate(zip(codes, places, strict=True), 1):
         axes = figure.add_subplot(rows, columns, number)
-        axes.plot(days, reports[known.places.geo_value.index(place)], ".", color="0.5", label="reported")
-        axes.plot(day, median, color="#0b5cad", label=label)
-        axes.fill_between(day, lower, upper, color="#0b5cad", alpha=0.2, linewidth=0, label="90% interval")
+        reports = known.reports[known.places.geo_value.index(place)]
+        axes.plot(days[-span:], reports[-span:], ".", color="0.5", label="reported")
+        if place in nowcasts:
+            day, lower, median, upper = nowcasts[place]
+            axes.plot(day, median, color="#0b5cad", label=label)
+            axes.fill_between(day, lower, upper, color="#0b5cad", alpha=0.2, linewidth=0, label="90% interval")
         if place in settling:
             day, lower, median, upper = settling[place]
             axes.vlines(day, lower, upper, color="#c2571a", linewidth=0.8)
             axes.plot(day, median, ".", color="#c2571a", label="will settle at")
-        axes.set_title(place, parse_math=False)
+        axes.set_title(f"{place}: {row['trend']}", parse_math=False)
         axes.set_ylim(bottom=0)
-        axes.xaxis.set(major_locator=DayLocator((1, 15)), major_formatter=DateFormatter("%d %b"))
+        axes.xaxis.set(major_locator=AutoDateLocator(minticks=3, maxticks=6), major_formatter=DateFormatter("%d %b"))
     legend = max((axes.get_legend_handles_labels() for axes in figure.axes), key=lambda parts: len(parts[0]))
     figure.legend(*legend, loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(image := io.BytesIO(), format="png", dpi=90)
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    heading = (tables.unit_label(db, run["run_id"]) or "cases per day").capitalize()
+    per = f"{'Cases' if known.unit in COUNTED else 'Rate'} per {'week' if period == WEEK else 'day'}"
+    heading = known.unit.capitalize() if known.cases.is_level else per
     return f"## {heading} in the places with most\n\n![Reports and nowcast by place]({source})"

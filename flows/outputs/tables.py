@@ -1,15 +1,16 @@
 """The tables that describe a run. Artifacts, `nowcast status` and the report all show these."""
 
-from typing import Any, NamedTuple
-
 from duckdb import DuckDBPyConnection
 
-from nowcast.known import COUNTED
-from storage.rows import scalar
+from flows.outputs.summary import NO_HEADLINE, Row, interval, summary_table, with_notes
+from flows.outputs.text import Table
+from nowcast.known import COUNTED, WEEK
+from storage.rows import records, scalar
 
 REVISION_SHARE = 0.25
 REVISION_CASES = 10  # Smaller changes are noise, whatever their share.
 MOST_REVISIONS = 20
+PERIOD_DAYS = 180  # So many days of reports show whether a series is weekly.
 
 # A run's own findings, those on the newest load it read from each source, and its flow run's failed sources.
 _FINDINGS = """
@@ -18,15 +19,14 @@ _FINDINGS = """
         OR load_id IN (
             SELECT max(load_id) FROM run_loads JOIN loads USING (load_id) WHERE run_id = $run GROUP BY source)
         OR name = 'available' AND flow_run_id = (SELECT flow_run_id FROM runs WHERE run_id = $run)"""
-
-
-class Table(NamedTuple):
-    """`empty` is what to say if there are no rows."""
-
-    title: str
-    columns: list[str]
-    rows: list[tuple[Any, ...]]
-    empty: str = "None."
+# What each run estimated, by day or by week. A settled newest week is in the summary alone.
+_DAYS = "SELECT *, coalesce(count, value) AS size, true AS is_past FROM nowcast_versions WHERE method = 'nowcast'"
+_WEEKS = """
+    SELECT run_id, geo_value, as_of - lag::INTEGER AS time_value, size::DOUBLE AS size, lag > stale_days AS is_past
+    FROM (
+        SELECT run_id, geo_value, lag, counts[12] AS size FROM internal.all_predictions WHERE days = 7
+        UNION ALL SELECT run_id, geo_value, lag, expected FROM internal.summaries
+    ) JOIN runs USING (run_id)"""
 
 
 def queried(db: DuckDBPyConnection, title: str, query: str, empty: str = "None.", **parameters: object) -> Table:
@@ -34,43 +34,31 @@ def queried(db: DuckDBPyConnection, title: str, query: str, empty: str = "None."
     return Table(title, [column[0] for column in result.description], result.fetchall(), empty)
 
 
-def unit_label(db: DuckDBPyConnection, run_id: int) -> str | None:
-    """What a run's estimates are, unless they are cases a day."""
-    unit = scalar(db, "SELECT unit FROM runs WHERE run_id = ?", run_id)
-    return None if unit in COUNTED else "rate per day" if unit == "rates" else unit
+def summary_rows(db: DuckDBPyConnection, run_id: int) -> list[Row]:
+    """Return each place's row of the summary, with its notes."""
+    flags = """
+        SELECT geo_value, as_of - lag, flag FROM internal.flags JOIN runs USING (run_id)
+        WHERE run_id = ? AND geo_value IS NOT NULL"""
+    rows = records(db, "FROM internal.leads WHERE run_id = ?", run_id)
+    return with_notes(rows, db.execute(flags, [run_id]).fetchall())
 
 
-def _in_words(label: str | None) -> tuple[str, str]:
-    """SQL for the median and the 90% interval, which are entries 12, 3 and 21 of the quantiles."""
-    if label is None:
-        median, lower, upper = map(_three_digits, ("round(counts[12])", "floor(counts[3])", "ceil(counts[21])"))
-        return f"format('{{:.0f}}', {median})", f"format('{{:.0f}} to {{:.0f}}', {lower}, {upper})"
-    lower, median, upper = (
-        f"if({value} < 100, format('{{:.3g}}', {value}), format('{{:.0f}}', {value}))"
-        for value in ("counts[3]", "counts[12]", "counts[21]")
-    )
-    return median, f"{lower} || ' to ' || {upper}"
+def summary(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
+    """Show the places whose newest week is highest."""
+    return summary_table(summary_rows(db, run_id), _unit(db, run_id), has_delay(db, run_id), places)
 
 
-def _three_digits(count: str) -> str:
-    """SQL for a count without the digits that no estimate can vouch for."""
-    return f"round({count}::DOUBLE, 2 - floor(log10(greatest({count}, 100)))::INTEGER)"
+def _unit(db: DuckDBPyConnection, run_id: int) -> str:
+    return scalar(db, "SELECT unit FROM runs WHERE run_id = ?", run_id)
 
 
-def latest(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
-    """The places with most infections."""
-    label = unit_label(db, run_id)
-    rate = "" if label else 'counts[12] * 1e5 / population AS "per 100,000",'
-    level = "counts[12]::DOUBLE" if label else _three_digits("round(counts[12])")
-    query = f"""
-        SELECT geo_value AS place, {level} AS "{label or "cases a day"}", {_in_words(label)[1]} AS "90% interval",
-            {rate} format('{{:.2f}}', rt) AS "Rt", format('{{:.0f}}%', 100 * probability_growing) AS "chance of growth"
-        FROM internal.all_quantiles JOIN internal.places USING (run_id, geo_value)
-            JOIN internal.all_growth USING (run_id, geo_value, lag)
-        WHERE run_id = $run AND lag = 1 ORDER BY counts[12] DESC, place LIMIT $places"""
-    day = scalar(db, "SELECT as_of - 1 FROM runs WHERE run_id = ?", run_id)
-    title = f"New infections on {day}" if has_delay(db, run_id) else f"The series' level on {day}"
-    return queried(db, title, query, "This run has no headline.", run=run_id, places=places)
+def _is_weekly(db: DuckDBPyConnection, run_id: int) -> bool:
+    """A run does not store its period, so the reports that it saw are read again."""
+    from flows.runs.history import read_reports
+    from storage.sights import sight_of_run
+
+    as_of = scalar(db, "SELECT as_of FROM runs WHERE run_id = ?", run_id)
+    return read_reports(db, as_of, sight_of_run(db, run_id), PERIOD_DAYS).cases.period == WEEK
 
 
 def has_delay(db: DuckDBPyConnection, run_id: int) -> bool:
@@ -79,26 +67,27 @@ def has_delay(db: DuckDBPyConnection, run_id: int) -> bool:
 
 def predictions(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
     """For the places with most cases to come: the newest week, if it is not settled, and the next four."""
-    weeks = ", ".join(
-        f'any_value(words) FILTER (ahead = {7 * week}) AS "{f"week +{week}" if week else "newest week"}"'
-        for week in range(5)
-    )
-    median, interval = _in_words(unit_label(db, run_id))
+    weeks = ", ".join(f"any_value(band) FILTER (ahead = {WEEK * week})" for week in range(5))
+    band = ", ".join(f"internal.as_value(counts[{entry}], unit, population)" for entry in (12, 3, 21))
     query = f"""
         WITH weeks AS (
-            SELECT geo_value, stale_days + 1 - lag AS ahead, counts[12] AS median,
-                format('{{}} ({{}})', {median}, {interval}) AS words
-            FROM internal.all_predictions JOIN runs USING (run_id) WHERE run_id = $run AND days = 7 AND ahead >= 0),
+            SELECT geo_value, stale_days + 1 - lag AS ahead, [{band}] AS band
+            FROM internal.all_predictions JOIN runs USING (run_id) JOIN internal.places USING (run_id, geo_value)
+            WHERE run_id = $run AND days = 7 AND ahead >= 0),
         shares AS (
             SELECT geo_value, format('{{:.0f}}%', 100 * arg_min(share, lag)) AS share
             FROM internal.completeness WHERE run_id = $run GROUP BY geo_value),
-        trends AS (SELECT geo_value, trend FROM growth WHERE run_id = $run AND lag = 1)
-        SELECT geo_value AS place, trend, share AS "newest day in", {weeks}
+        trends AS (SELECT geo_value, trend FROM internal.leads WHERE run_id = $run)
+        SELECT geo_value, trend, share, {weeks}
         FROM weeks LEFT JOIN shares USING (geo_value) LEFT JOIN trends USING (geo_value)
-        GROUP BY geo_value, trend, share ORDER BY max(median) FILTER (ahead = 7) DESC, place LIMIT $places"""
+        GROUP BY geo_value, trend, share ORDER BY max(band[1]) FILTER (ahead = 7) DESC, geo_value LIMIT $places"""
+    unit, found = _unit(db, run_id), db.execute(query, {"run": run_id, "places": places}).fetchall()
+    rows = [(*row[:3], *(own and interval(own[0], own[1], own[2], unit) for own in row[3:])) for row in found]
     newest = scalar(db, "SELECT as_of - 1 - stale_days FROM runs WHERE run_id = ?", run_id)
     title = f"What the week to {newest} and the next four will settle at, with 90% intervals"
-    return queried(db, title, query, "This run has no headline.", run=run_id, places=places)
+    share = f"newest {'week' if _is_weekly(db, run_id) else 'day'} in"
+    columns = ["place", "trend", share, "newest week", *(f"week +{week}" for week in range(1, 5))]
+    return Table(title, columns, rows, NO_HEADLINE)
 
 
 def freshness(db: DuckDBPyConnection, run_id: int) -> Table:
@@ -117,22 +106,23 @@ def validation(db: DuckDBPyConnection, run_id: int) -> Table:
 
 
 def revisions(db: DuckDBPyConnection, run_id: int) -> Table:
-    """Each place's largest change to a day that the previous nowcast had also estimated."""
-    label = unit_label(db, run_id)
-    sizes = "SELECT *, coalesce(count, value) AS size FROM nowcast_versions WHERE method = 'nowcast'"
+    """Each place's largest change to a day, or to a weekly series' reported week, that the previous run estimated."""
+    counted, weekly = _unit(db, run_id) in COUNTED, _is_weekly(db, run_id)
+    sizes = _WEEKS if weekly else _DAYS
     query = f"""
         WITH previous AS (
             SELECT arg_max(run_id, as_of) FROM internal.current_runs
             WHERE as_of < (SELECT as_of FROM runs WHERE run_id = $run))
-        SELECT geo_value, time_value, old.size AS previous, new.size AS now,
-            printf('%+.0f%%', 100 * (new.size - old.size) / greatest(old.size, {"new.size / 100" if label else 1}))
+        SELECT geo_value, time_value AS "{"week to" if weekly else "time_value"}",
+            old.size AS previous, new.size AS now,
+            printf('%+.0f%%', 100 * (new.size - old.size) / greatest(old.size, {1 if counted else "new.size / 100"}))
                 AS change
-        FROM ({sizes} AND run_id = $run) AS new JOIN ({sizes} AND run_id = (FROM previous)) AS old
-            USING (geo_value, time_value)
-        WHERE abs(new.size - old.size) > greatest({0 if label else REVISION_CASES}, {REVISION_SHARE} * old.size)
+        FROM (FROM ({sizes}) WHERE run_id = $run AND is_past) AS new
+            JOIN (FROM ({sizes}) WHERE run_id = (FROM previous)) AS old USING (geo_value, time_value)
+        WHERE abs(new.size - old.size) > greatest({REVISION_CASES if counted else 0}, {REVISION_SHARE} * old.size)
         QUALIFY row_number() OVER (PARTITION BY geo_value ORDER BY abs(new.size - old.size) DESC) = 1
         ORDER BY abs(new.size - old.size) DESC LIMIT {MOST_REVISIONS}"""
-    least = f"{REVISION_SHARE:.0%}" + ("" if label else f" and {REVISION_CASES} cases")
+    least = f"{REVISION_SHARE:.0%}" + f" and {REVISION_CASES} cases" * counted
     title = f"Largest revisions since the previous nowcast (over {least})"
     return queried(db, title, query, run=run_id)
 

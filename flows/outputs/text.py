@@ -5,12 +5,21 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import Any, NamedTuple, TextIO
 
 FORMULA_START = r"^[=+\-@\t\r]"
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _MARKUP = re.compile(r"[^\w ,%/']|_|:", re.ASCII)
+
+
+class Table(NamedTuple):
+    """`empty` is what to say if there are no rows."""
+
+    title: str
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
+    empty: str = "None."
 
 
 def printable(text: str) -> str:

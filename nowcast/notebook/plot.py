@@ -24,27 +24,27 @@ class _ShownFigure(Figure):
         return image.getvalue()
 
 
-def plot_place(known: Known, nowcast: Nowcast, place: int) -> Figure:
+def plot_place(known: Known, nowcast: Nowcast, place: int, trend: str) -> Figure:
     assert nowcast.headline is not None
     figure = _ShownFigure((9, 8), layout="constrained")
     reports, infections, rt = figure.subplots(3, sharex=True, height_ratios=(3, 3, 2))
     _draw_reports(reports, known, nowcast, place)
-    days, curve = _days(known, np.arange(1, CURVE_DAYS + 1)), nowcast.headline.curve[place] * known.cases.summed_days
-    if (
-        known.cases.period == 1
-        and known.unit in COUNTED
-        and (listed := (nowcast.listed[place] > 0) & ~np.isnan(curve[:, 1])).any()
-    ):
+    lags, curve = np.arange(1, CURVE_DAYS + 1), nowcast.headline.curve[place] * known.cases.summed_days
+    days, period, half = _days(known, lags), known.cases.period, known.cases.period // 2
+    # A week is drawn on its last day, with that day's Rt and the level of its middle day.
+    ends, middles = ((lags - 1 - known.cases.days_late) % period == back for back in (0, half))
+    if period == 1 and known.unit in COUNTED and (listed := (nowcast.listed[place] > 0) & ~np.isnan(curve[:, 1])).any():
         infections.bar(days[listed], nowcast.listed[place, listed], color=GREY, label="Onsets listed so far")
-    _draw_band(infections, days, curve, BLUE, "Level" if nowcast.delays.absent else "Infections")
+    name = "Level" if nowcast.delays.absent else "Infections"
+    _draw_band(infections, _days(known, lags[middles] - half), curve[middles], BLUE, name)
     infections.set(ylabel=_unit(known), ylim=(0, None))
-    _draw_band(rt, days, nowcast.headline.rt_curve[place], BLUE, "Rt")
+    _draw_band(rt, days[ends], nowcast.headline.rt_curve[place, ends], BLUE, "Rt")
     rt.axhline(1, color="black", linewidth=0.8, linestyle="--")
     rt.xaxis.set(major_locator=(ticks := AutoDateLocator()), major_formatter=ConciseDateFormatter(ticks))
     for axes in figure.axes:
         axes.legend(loc="upper left", frameon=False)
         axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle(f"{known.places.geo_value[place]} as of {known.as_of}, with 90% intervals", parse_math=False)
+    figure.suptitle(f"{known.places.geo_value[place]} as of {known.as_of}: {trend} (90% intervals)", parse_math=False)
     return figure
 
 

@@ -116,7 +116,8 @@ class Result:
         if code not in self._places:
             problem = "Name a place" if place is None else f"There is no nowcast for {code!r}"
             raise BadInput(f"{problem}. The places are {_listed(self._places)}.")
-        return plot_place(self._known, self._nowcast, self._known.places.geo_value.index(code))
+        trend = self.summary.trend[self.summary.geo_value == code].item()
+        return plot_place(self._known, self._nowcast, self._known.places.geo_value.index(code), trend)
 
     @cached_property
     def _places(self) -> list[str]:

@@ -9,10 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
+from flows.outputs.report.maps import NOT_ESTIMATED
 from flows.outputs.report.series import Series
+from flows.outputs.summary import Row
 from flows.runs.history import read_known
 from flows.runs.results import result_tables
-from nowcast.known import COUNTED, WEEK, Known
+from nowcast.known import COUNTED, PER, WEEK, Known
 from nowcast.model import fit_nowcast
 from nowcast.results import CURVE_DAYS
 from nowcast.settings import HEADLINE, ModelSettings
@@ -31,22 +33,10 @@ CURVES = ("lower", "count", "upper", "rt_lower", "rt", "rt_upper", "listed")
 
 log = logging.getLogger(__name__)
 
-_SUMMARIES = f"""
-    SELECT geo_value AS code, coalesce(trend, 'not estimated') AS trend, growing, growth, grew,
-        coalesce(before, 'not estimated') AS "trendBefore", coalesce(flags, []) AS flags, coalesce(low, false) AS low
-    FROM (FROM internal.places WHERE run_id = $1)
+_PLACES = f"""
+    SELECT geo_value AS code, population, coalesce(flags, []) AS flags FROM (FROM internal.places WHERE run_id = $1)
     LEFT JOIN (
-        SELECT geo_value, trend, round(probability_growing::DOUBLE, 3) AS growing, [
-            round(growth_rate_lower::DOUBLE, 4), round(growth_rate::DOUBLE, 4), round(growth_rate_upper::DOUBLE, 4)
-        ] AS growth FROM growth WHERE run_id = $1 AND lag = 1
-    ) USING (geo_value)
-    LEFT JOIN (
-        SELECT geo_value, trend AS before, round(probability_growing::DOUBLE, 3) AS grew
-        FROM growth WHERE run_id = $1 AND lag = 8
-    ) USING (geo_value)
-    LEFT JOIN (
-        SELECT geo_value, list([flag, lag::VARCHAR, detail] ORDER BY lag NULLS FIRST, flag)[:{MOST_FLAGS}] AS flags,
-            bool_or(flag = 'low_count') AS low
+        SELECT geo_value, list([flag, lag::VARCHAR, detail] ORDER BY lag NULLS FIRST, flag)[:{MOST_FLAGS}] AS flags
         FROM internal.flags WHERE run_id = $1 GROUP BY 1
     ) USING (geo_value)
     ORDER BY code"""
@@ -56,13 +46,13 @@ _LEVELS = "SELECT geo_value, lag, count FROM internal.all_estimates WHERE method
 
 
 def report_content(
-    db: DuckDBPyConnection, run: dict[str, Any], known: Known, geography: pd.DataFrame
+    db: DuckDBPyConnection, run: dict[str, Any], known: Known, geography: pd.DataFrame, summary: list[Row]
 ) -> dict[str, Any]:
     """A place's series is a list of rows, such as a band's three. `lags` says which days their entries are of.
 
     It holds arrays, and NaN for what is absent.
     """
-    places = records(db, _SUMMARIES, run["run_id"])
+    places = records(db, _PLACES, run["run_id"])
     series = Series(db, pd.Index([place["code"] for place in places]))
     drawn = min(known.days, CURVE_DAYS if known.cases.period == WEEK else SETTLING_DAYS + WEEK)
     newest, content = (
@@ -72,22 +62,52 @@ def report_content(
     row = pd.Index(known.places.geo_value).get_indexer(series.codes)
     reports = np.vstack([known.reports, np.full(known.days, np.nan)])[row, None, ::-1]
     series.add("reports", reports, np.arange(newest, max(drawn, newest) + 1, known.cases.period), digits=EXACT)
-    _add_curves(series, run)
+    _add_curves(series, run, newest if known.cases.period == WEEK else None)
     for name, days in (("days", 1), ("weeks", WEEK)):
         series.read(
             name, _BAND.format(f"predictions WHERE days = {days} AND lag <= {SETTLING_DAYS} AND"), run["run_id"]
         )
     earlier = _add_earlier(series, run)
     described = geography.set_index("geo_value").reindex(series.codes)
-    populations = np.append(known.places.population, np.nan)[row] if known.unit in COUNTED else row * np.nan
+    by_code = {own["geo_value"]: own for own in summary}
     for index, (place, name, parent) in enumerate(zip(places, described.name, described.parent, strict=True)):
-        place |= {"name": name, "parent": parent, "population": populations[index]}
+        population = place["population"] if known.unit in COUNTED else None
+        scale = population / PER if known.unit == "counted_rates" and population else 1
+        place |= {"name": name, "parent": parent, "population": population, "trend": NOT_ESTIMATED}
+        place |= _lead(by_code[place["code"]], scale) if place["code"] in by_code else {}
         place["series"] = {name: rows[index] for name, rows in series.values.items() if index in rows}
     return content | {"lags": series.lags, "earlier": earlier, "places": places, "delay": _delay(db, run["run_id"])}
 
 
-def _add_curves(series: Series, run: dict[str, Any]) -> None:
-    """The days that the run published are always its own, even if the rest is computed again."""
+def _lead(row: Row, scale: float) -> dict[str, Any]:
+    """Return a place's summary, with its amounts multiplied by `scale` into the unit of the charts."""
+
+    def rounded(name: str, factor: float) -> float | None:
+        return None if row[name] is None else float(f"{factor * row[name]:.{EXACT + 2}g}")
+
+    def band(name: str, factor: float) -> list[float | None] | None:
+        return None if row[name] is None else [rounded(name + end, factor) for end in ("_lower", "", "_upper")]
+
+    return {
+        "trend": row["trend"],
+        "growing": rounded("probability_growing", 1),
+        "change": band("change", 1),
+        "week": row["time_value"] and (row["as_of"] - row["time_value"]).days,
+        "reported": rounded("reported", scale),
+        "expected": band("expected", scale),
+        "next": band("next_week", scale),
+        "few": row["few"],
+        "odd": row["odd"],
+        "oddBefore": row["odd_before"],
+    }
+
+
+def _add_curves(series: Series, run: dict[str, Any], week_end: int | None) -> None:
+    """The days that the run published are always its own, even if the rest is computed again.
+
+    A weekly series, one of whose weeks ends at the lag `week_end`, keeps the level of each week's middle day and the
+    Rt of its last.
+    """
     stored = stored_results(series.db, "curves", run["run_id"])
     curves = stored if len(stored) else _recomputed_curves(series.db, run) or stored
     grid = np.full((len(series.codes) + 1, len(CURVES), CURVE_DAYS), np.nan)
@@ -100,8 +120,8 @@ def _add_curves(series: Series, run: dict[str, Any]) -> None:
         part[..., : published.shape[-1]] = published
     lags = 1 + np.flatnonzero(~np.isnan(infections).all(axis=(0, 1)))
     drawn = lags[(lags <= DAILY_LAGS) | (lags % THINNED_STEP == 0)] if is_packed(len(series.codes)) else lags
-    series.add("infections", infections, drawn)
-    series.add("rt", rt, drawn, digits=4)
+    for name, values, back, digits in (("infections", infections, WEEK // 2, 3), ("rt", rt, 0, 4)):
+        series.add(name, values, drawn if week_end is None else lags[(lags - week_end) % WEEK == back], digits=digits)
     series.add("listed", np.where(listed.any(axis=2, keepdims=True), listed, np.nan), lags, digits=EXACT)
 
 

@@ -1,6 +1,6 @@
 """The map of trends: a GeoJSON file's outlines, or without one, tiles for US states."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from flows.inputs.reading.account import listed
 from flows.inputs.reading.places import Gazetteer
 from flows.outputs.report.shapes import Feature, outlines, read_features
 from flows.outputs.report.tiles import state_tiles
+from flows.outputs.summary import Row
 
 TILE, GAP = 46, 4
 # The CDC's words, and the marks that tell them apart without colour.
@@ -19,13 +20,14 @@ NOT_ESTIMATED = "not estimated"
 
 
 class Area(NamedTuple):
-    """code : None if no place lies here. label : what a tile says, and where."""
+    """code : None if no place lies here. label : what a tile says, and where. few : it has few cases."""
 
     code: str | None
     name: str
     trend: str
     path: str
     label: tuple[str, int, int] | None = None
+    few: bool = False
 
 
 class TrendMap(NamedTuple):
@@ -34,28 +36,30 @@ class TrendMap(NamedTuple):
     areas: list[Area]
 
 
-def trend_map(file: Path | None, geography: pd.DataFrame, trends: Mapping[str, str]) -> TrendMap | None:
+def trend_map(file: Path | None, geography: pd.DataFrame, summary: Sequence[Row]) -> TrendMap | None:
     """geography : a row for each place, with its name. Raises InputError if the file shows none of them."""
+    trends = {row["geo_value"]: row["trend"] for row in summary}
+    few = {row["geo_value"] for row in summary if row["few"]}
+
+    def area(code: str | None, name: str, path: str, label: tuple[str, int, int] | None = None) -> Area:
+        return Area(code, name, trends.get(code, NOT_ESTIMATED), path, label, code in few)
+
     names = dict(zip(geography.geo_value, geography.name, strict=True))
     if file is None:
-        return _tiled(names, trends)
+        return _tiled(names, area)
     features = read_features(file)
     codes = _places_of(features, geography, file)
     width, height, paths = outlines(features, [code is not None for code in codes])
     areas = [(codes[index], path) for index, path in paths.items()]
-    return TrendMap(
-        width,
-        height,
-        [Area(code, names.get(code, "No place"), trends.get(code or "", NOT_ESTIMATED), path) for code, path in areas],
-    )
+    return TrendMap(width, height, [area(code, names.get(code, "No place"), path) for code, path in areas])
 
 
-def _tiled(names: Mapping[str, str], trends: Mapping[str, str]) -> TrendMap | None:
+def _tiled(names: Mapping[str, str], area: Callable[..., Area]) -> TrendMap | None:
     areas, side = [], TILE + GAP
     for label, name, column, row, code in (tiles := state_tiles(names)):
         path = f"M{column * side} {row * side}h{TILE}v{TILE}h-{TILE}z"
         middle = column * side + TILE // 2, row * side + TILE // 2
-        areas.append(Area(code, name, trends.get(code or "", NOT_ESTIMATED), path, (label, *middle)))
+        areas.append(area(code, name, path, (label, *middle)))
     if not tiles:
         return None
     return TrendMap(

@@ -15,13 +15,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from flows.outputs import tables
 from flows.outputs.report.content import report_content
 from flows.outputs.report.maps import MARKS, trend_map
+from flows.outputs.summary import comparison, newest_week
 from flows.outputs.text import replace_file, shown
 from flows.runs.estimate import Estimate
 from flows.runs.history import read_reports
 from flows.runs.results import result_tables
 from flows.runs.run import Run, record
 from flows.settings.installation import Settings
-from nowcast.known import Known
+from nowcast.known import WEEK, Known
 from nowcast.results import CURVE_DAYS
 from storage.rows import scalar
 from storage.runs import find_run, later_failure
@@ -85,7 +86,8 @@ def _values(
     db: DuckDBPyConnection, run: dict[str, Any], known: Known, given: pd.DataFrame | None, map_file: Path | None
 ) -> dict[str, object]:
     run_id, geography = run["run_id"], described(db, run["run_id"], given)
-    content = report_content(db, run, known, geography)
+    summary = tables.summary_rows(db, run_id)
+    content = report_content(db, run, known, geography, summary)
     content["delayed"] = tables.has_delay(db, run_id)
     common = "SELECT list(detail ORDER BY flag) FROM flags WHERE run_id = ? AND geo_value IS NULL"
     return {
@@ -94,7 +96,10 @@ def _values(
         "several": len(geography) > 1,
         "delayed": content["delayed"],
         "simulated": geography.name.str.contains("(simulated)", regex=False).any(),
-        "map": trend_map(map_file, geography, {place["code"]: place["trend"] for place in content["places"]}),
+        "map": trend_map(map_file, geography, summary),
+        "comparison": comparison(summary, content["delayed"]) if summary else "",
+        "summarised": newest_week(summary) is not None,
+        "weekly": known.cases.period == WEEK,
         "notices": scalar(db, common, run_id) or [],
         "quality": [tables.freshness(db, run_id), tables.validation(db, run_id)],
         # With no "<" left in it, no name can end the script element.

@@ -26,7 +26,7 @@ def drawn(tmp_path):
             features if isinstance(features, str) else json.dumps({"type": "FeatureCollection", "features": features})
         )
         (tmp_path / "my.geojson").write_text(text, encoding)
-        return trend_map(tmp_path / "my.geojson", geography, {})
+        return trend_map(tmp_path / "my.geojson", geography, [])
 
     return drawn
 
@@ -45,7 +45,8 @@ def starts(shown):
     ],
 )
 def test_states_are_known_by_any_code_or_name(geography):
-    tiles = trend_map(None, geography, dict.fromkeys(geography.geo_value, "growing")).areas
+    summary = [{"geo_value": code, "trend": "growing", "few": False} for code in geography.geo_value]
+    tiles = trend_map(None, geography, summary).areas
     spots = {area.label[0]: area.label[1:] for area in tiles if area.trend == "growing"}
     assert (len(tiles), len({area.path for area in tiles})) == (51, 51)
     assert spots["CA"][0] < spots["TX"][0] < spots["NY"][0]
@@ -62,7 +63,7 @@ def test_states_are_known_by_any_code_or_name(geography):
     ],
 )
 def test_other_places_get_no_tiles(geography):
-    assert trend_map(None, geography, {}) is None
+    assert trend_map(None, geography, []) is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

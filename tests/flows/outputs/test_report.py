@@ -1,6 +1,7 @@
 """The report in a real browser, and users' text in every output."""
 
 import json
+import lzma
 import re
 import shutil
 from datetime import timedelta
@@ -12,6 +13,8 @@ import pytest
 
 import nowcast
 from flows.demo.simulation import outlines
+from storage.store import Store
+from tests.flows.outputs.test_summary import write_backlog, write_odd_weeks
 from tests.helpers import AS_OF, copy_store, query
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -46,9 +49,13 @@ def browse():
     assert problems == []
 
 
-def rising_places(store, as_of, lag):
-    rows = "growth WHERE (as_of, lag) = (?::DATE, ?) AND geo_value <> 'sim' AND trend LIKE '%growing'"
-    return query(store, f"SELECT count(*) FROM {rows}", as_of, lag)[0][0]
+def rounded(count):
+    return f"{float(f'{count:.3g}'):,.0f}"
+
+
+def rising_places(store, as_of):
+    rows = "summary WHERE as_of = ?::DATE AND geo_value <> 'sim' AND trend LIKE '%growing'"
+    return query(store, f"SELECT count(*) FROM {rows}", as_of)[0][0]
 
 
 @needs_browser
@@ -58,11 +65,12 @@ def test_the_overview_shows_each_series_trend_and_leads_to_that_place(browse, pu
         copy_store(published, tmp_path / "both" / name)
     assert cli("report", "--store", "both").code == 0
     page = browse(tmp_path / "both/report.html", width=390)
-    [(trend,)] = query(published, "SELECT trend FROM growth WHERE (as_of, geo_value, lag) = (?, 'south', 1)", AS_OF)
+    own = "SELECT trend, next_week FROM summary WHERE (as_of, geo_value) = (?, 'south')"
+    [(trend, next_week)] = query(published, own, AS_OF)
     links = page.locator("tr", has_text="South").locator("a")
     assert [text[2:] for text in links.all_inner_texts()] == [trend] * 2
-    now, before = (rising_places(published, AS_OF, lag) for lag in (1, 8))
-    assert f"Growing, or likely: {now} (a week earlier, {before})" in page.inner_text(".card")
+    assert f"then {rounded(next_week)} (" in page.locator("tr", has_text="South").inner_text()
+    assert f"Growing, or likely: {rising_places(published, AS_OF)}" in page.inner_text(".card")
     assert "Of 5 places" in page.inner_text(".card")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     links.last.click()
@@ -80,7 +88,7 @@ def mapped(page):
     """Each place's trend, as its colour and as its title give it."""
     read = "area => [area.dataset.place, area.classList[0].replace('-', ' '), area.firstChild.textContent]"
     areas = page.evaluate(f"[...document.querySelectorAll('#map [data-place]')].map({read})")
-    assert all(title.endswith(f": {trend}") for _, trend, title in areas)
+    assert all(title.removesuffix(", few cases").endswith(f": {trend}") for _, trend, title in areas)
     return {code: trend for code, trend, _ in areas}
 
 
@@ -89,12 +97,15 @@ def mapped(page):
 def test_the_demos_map_and_charts_show_the_stores_numbers(browse, demo):
     store, as_of = demo / "store", "2025-03-14"
     page, own = browse(store / "report.html"), f"geo_value = 'south' AND as_of = '{as_of}'"
-    for choice, lag in (("trend", 1), ("trendBefore", 8)):
-        page.check(f"#map [value={choice}]")
-        trends = "SELECT geo_value, trend FROM growth WHERE (as_of, lag) = (?::DATE, ?) AND geo_value <> 'sim'"
-        assert mapped(page) == dict(query(store, trends, as_of, lag))
-    assert f"growing in {rising_places(store, as_of, 1)} of 5 places" in page.inner_text("#verdict")
-    assert f"it was rising in {rising_places(store, as_of, 8)} and" in page.inner_text("#verdict")
+    summary = query(store, "SELECT geo_value, name, trend, reported, next_week FROM summary WHERE as_of = ?", as_of)
+    assert mapped(page) == {code: trend for code, _, trend, _, _ in summary if code != "sim"}
+    for _, name, trend, reported, next_week in summary:
+        cells = page.locator("#table tr", has_text=name).locator("td").all_inner_texts()
+        assert (cells[2].split("\n")[0][2:], cells[6].split("\n")[0]) == (trend, rounded(next_week))
+        assert f"{reported:,.0f}" in cells[4]
+    assert "few cases" in page.text_content("#map [data-place=isles] title")
+    assert "few cases" in page.locator("#table tr", has_text="Isles").inner_text()
+    assert f"growing in {rising_places(store, as_of)} of 5 places" in page.inner_text("#verdict")
     assert ("North" in page.inner_text("#rising"), "South" in page.inner_text("#rising")) == (True, False)
     page.click("#map [data-place=south]")
     assert page.inner_text("#place-name").startswith("South")
@@ -118,8 +129,10 @@ def test_the_demos_map_and_charts_show_the_stores_numbers(browse, demo):
     page.click("#table th >> text=Place")
     assert page.inner_text("#table tbody tr:first-child a") == "East (simulated)"
     page.fill("#search", "SOUT")
-    [(rate,)] = query(store, f"SELECT rate FROM nowcasts WHERE method = 'nowcast' AND lag = 1 AND {own}")
-    assert float(page.inner_text("#table tbody td:nth-child(5)")) == pytest.approx(rate, abs=0.6)
+    [(rate,)] = query(
+        store, f"SELECT 1e5 * expected / population FROM summary JOIN geography USING (geo_value) WHERE {own}"
+    )
+    assert float(page.inner_text("#table tbody td:nth-child(6)")) == pytest.approx(rate, abs=0.6)
     assert browse(store / "report.html", 360).evaluate("document.documentElement.scrollWidth") <= 360
 
 
@@ -137,14 +150,55 @@ def test_without_a_store_weekly_states_are_drawn_on_tiles_and_in_weeks(browse, c
     outcome = cli("estimate", "--cases", "weekly.csv", "--values", values, "--report", "page.html")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["page.html", "weekly.csv"], outcome.err
     page, result = browse(tmp_path / "page.html"), nowcast.estimate(cases, values=values)
-    assert mapped(page) == result.growth.query("lag == 1").set_index("geo_value").trend.to_dict()
+    assert mapped(page) == result.summary.set_index("geo_value").trend.to_dict()
     page.click("#map [data-place=ca]")
     assert drawn(page, "reports", "Reported so far") == dict(zip(weeks.strftime("%F"), cases.value[:20], strict=True))
     assert list(drawn(page, "reports", "Next four weeks")) == ["2024-10-19", "2024-10-26", "2024-11-02", "2024-11-09"]
-    level = days * result.curves.query("geo_value == 'ca'").value
-    assert list(drawn(page, "curve", "Level").values()) == pytest.approx(level.tolist(), rel=0.005)
+    curve = result.curves.query("geo_value == 'ca'").set_index("time_value")
+    level, rt = drawn(page, "curve", "Level"), drawn(page, "rt", "Rt")
+    assert list(level)[-19:] == list(rt)[-19:] == weeks[1:].strftime("%F").tolist()
+    middles = curve.value[pd.to_datetime(list(level)) - pd.Timedelta(days=3)]
+    assert list(level.values()) == pytest.approx((days * middles).tolist(), rel=0.005)
+    assert list(rt.values()) == pytest.approx(curve.rt[pd.to_datetime(list(rt))].tolist(), rel=0.005)
+    assert level["2024-10-12"] == pytest.approx(cases.value.iloc[19], rel=0.02)
+    assert "a day" not in page.inner_text("main")
     assert page.text_content("#reports .ytitle") == title
     assert page.text_content("#reports .ytick").endswith("%") == (values == "percent")
+
+
+@needs_browser
+@pytest.mark.slow
+def test_a_backlog_a_placeholder_and_a_silent_place_are_explained(browse, cli, tmp_path):
+    write_odd_weeks("weekly.csv")
+    assert cli("estimate", "--cases", "weekly.csv", "--report", "page.html").code == 0
+    page = browse(tmp_path / "page.html")
+    for place, words in [
+        ("zero", "has 0 cases so far, and should settle at 7"),
+        ("silent", "not estimated. The flags say why. The week to 21 Sept, the last reported, had"),
+    ]:
+        page.click(f"#table a >> text={place}")
+        assert words in page.inner_text("#place-summary")
+    assert max(drawn(page, "curve", "Level")) == "2024-09-21"
+    assert page.evaluate("document.getElementById('reports').data.map(trace => trace.name)") == ["Reported so far"]
+    write_backlog("daily.csv")
+    assert cli("estimate", "--cases", "daily.csv", "--report", "daily.html").code == 0
+    told = browse(tmp_path / "daily.html").inner_text("#place-summary")
+    assert "had 3,700 cases, after 700 the week before. It includes a backlog, which the trend" in told
+
+
+@needs_browser
+@pytest.mark.slow
+def test_a_run_from_before_the_summary_shows_the_trend_of_its_newest_day(browse, cli, tmp_path):
+    (store := tmp_path / "store").mkdir()
+    packed = Path(__file__).parents[2] / "promises/format-8.duckdb.xz"
+    (store / "nowcast.duckdb").write_bytes(lzma.decompress(packed.read_bytes()))
+    assert cli("report").code == 0
+    page = browse(store / "report.html")
+    newest = "SELECT trend FROM growth WHERE (geo_value, lag) = ('sim', 1) ORDER BY as_of DESC"
+    with Store(store).read() as db:
+        assert db.execute(newest).fetchone()[0] in page.inner_text("#verdict p:last-child")
+    assert "an older release stored this run" in page.inner_text("main")
+    assert not re.search("NaN|undefined|null", page.inner_text("#places") + page.inner_text("#place"))
 
 
 def test_an_earlier_dates_report_gets_its_curve_back(cli, store):

@@ -69,7 +69,7 @@ def test_a_flat_series_has_no_trend_and_no_rate_without_a_population(estimate):
     assert (rows.time_value.iloc[-1], rows.lag.tolist()) == ("2021-03-01", list(range(10, 0, -1)))
     np.testing.assert_allclose(rows[["count", "rt"]], [[100, 1]] * 10, rtol=0.03)
     assert rows.rate.isna().all()
-    assert outcome.err == ""
+    assert "warning" not in outcome.err
 
 
 def test_a_flat_cumulative_count_does_not_drift_upwards(estimate):
@@ -115,7 +115,7 @@ def advice(outcome):
 def test_issues_after_the_date_asked_are_not_seen(cli):
     outcome = cli(*write_revised("2021-03-05"), "--as-of", "2021-03-02")
     np.testing.assert_allclose(table(outcome)["count"], 100, rtol=0.03)
-    assert outcome.err == ""
+    assert "warning" not in outcome.err
 
 
 def test_by_default_the_newest_issue_is_used(cli):

@@ -139,6 +139,7 @@ def test_a_plot_shows_the_tables_numbers(whole):
     curve = whole.curves.query("geo_value == 'south'")[::-1]
     for label, column in (("Infections", "count"), ("Rt", "rt")):
         np.testing.assert_array_equal(drawn[label][: len(curve)], curve[column])
+    assert f": {whole.summary.set_index('geo_value').trend['south']} (" in figure.get_suptitle()
     assert figure._repr_png_().startswith(b"\x89PNG")
     for place, message in ((None, "Name a place"), ("nort", "no nowcast for 'nort'. The places are east, isles")):
         with pytest.raises(ValueError, match=message):

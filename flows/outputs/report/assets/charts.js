@@ -8,8 +8,9 @@ const DASHES = ["dot", "dash", "dashdot", "longdash", "longdashdot"];
 const SYMBOLS = ["circle", "diamond", "square", "triangle-up"];
 const narrow = innerWidth < 720;
 
-function draw(id, traces, yaxis, shapes = []) {
+function draw(id, traces, yaxis, marks = {}) {
   const title = { text: yaxis.title, standoff: 8 };
+  const shown = traces.filter((trace) => trace.x.length);
   const layout = {
     margin: { l: 8, r: 8, t: 8, b: 8 },
     font: { family: "system-ui, sans-serif", color: "#1c2430" },
@@ -18,11 +19,11 @@ function draw(id, traces, yaxis, shapes = []) {
     barmode: "overlay",
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    xaxis: { type: "date", tickformat: "%e %b", hoverformat: "%a %e %b %Y", showgrid: false, automargin: true, nticks: 8 },
+    xaxis: { type: "date", tickformat: "%e %b", hoverformat: "%a %e %b %Y", showgrid: false, automargin: true, nticks: 8, visible: shown.length > 0 },
     yaxis: { rangemode: "tozero", automargin: true, ...yaxis, title },
-    shapes,
+    ...marks,
   };
-  Plotly.react(id, traces.filter((trace) => trace.x.length), layout, { responsive: true, displayModeBar: false });
+  Plotly.react(id, shown, layout, { responsive: true, displayModeBar: false });
 }
 
 const amounts = (span, top) => ({ title: unitOver(span), ticksuffix: suffix, ...(top && { range: [0, top] }) });
@@ -78,8 +79,21 @@ function perPeriod(list) {
 
 const asPoints = (totals) => [...totals].map(([lag, total]) => ({ lag, values: [total] }));
 
+// Shades the two weeks that the place's sentence is about. A weekly series' bars stand on their weeks' last days.
+function shadedWeeks(place) {
+  const edge = place.week - content.step / 2;
+  const at = (lag) => new Date(Date.parse(content.asOf) - lag * 864e5).toISOString().slice(0, 16).replace("T", " ");
+  const shown = [[place.expected, "Newest week", edge + 7, BLUE, "right"], [place.next, "Next", edge - 7, ORANGE, "left"]].filter(([band]) => band);
+  const rectangle = { type: "rect", yref: "paper", y0: 0, y1: 1, x0: at(edge), line: { width: 0 }, layer: "below" };
+  const label = { yref: "paper", y: 1, yanchor: "top", yshift: -10, x: at(edge), showarrow: false };
+  return {
+    shapes: shown.map(([, , end, colour]) => ({ ...rectangle, x1: at(end), fillcolor: `rgba(${colour}, 0.08)` })),
+    annotations: shown.map(([, text, , colour, xanchor]) => ({ ...label, text, xanchor, font: { size: 11, color: `rgb(${colour})` } })),
+  };
+}
+
 function drawReports(place) {
-  const span = (content.step === 7 ? 180 : 84) / (narrow ? 2 : 1);
+  const span = Math.max((content.step === 7 ? 180 : 84) / (narrow ? 2 : 1), (place.week ?? 0) + 28);
   const reports = within(points(place, "reports"), span);
   const [open, coming] = [within(settling(place), span), perPeriod(ahead(place))];
   const means = content.step === 7 ? [] : within(perPeriod(asPoints(weeks(place))), span);
@@ -94,15 +108,16 @@ function drawReports(place) {
     spread,
     { ...middle, mode: "lines+markers" },
   ];
-  draw("reports", traces, amounts(period, top));
+  draw("reports", traces, amounts(period, top), reports.length && place.expected ? shadedWeeks(place) : {});
   byId("reports-note").textContent = [
     content.step === 7 ? "Each week is drawn on its last day." : "Each coming week is drawn as its daily mean, on its middle day.",
+    content.step === 1 && !isShare && place.next ? `The next week's ${total(place.next[MEDIAN])} are ${amount(place.next[MEDIAN] / 7)} a day.` : "",
     open.length ? `The last ${period}s are still coming in: blue is what they should settle at, so a dip in grey alone is no fall.` : "",
   ].join(" ");
 }
 
 function drawCurve(place) {
-  const curve = points(place, "infections", perRow);
+  const curve = levels(place);
   const listed = content.step === 1 && isCount ? within(points(place, "listed"), curve[0]?.lag) : [];
   const traces = [bars("Onsets listed so far", listed, 0, BARS, 1), ...fan(content.delayed ? "Infections" : "Level", curve, BLUE)];
   draw("curve", traces, amounts(period, heightOf(ys(listed), curve)));
@@ -112,7 +127,7 @@ function drawRt(place) {
   const rt = points(place, "rt");
   const one = { type: "line", xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1, line: { dash: "dash", width: 1 } };
   const top = Math.min(Math.max(1.2, ...ys(rt, HIGH)), 1.5 * Math.max(1, ...ys(rt, MEDIAN)));
-  draw("rt", fan("Rt", rt, BLUE), { title: "Rt", range: [Math.min(0.8, ...ys(rt, LOW)) - 0.05, top + 0.05] }, [one]);
+  draw("rt", fan("Rt", rt, BLUE), { title: "Rt", range: [Math.min(0.8, ...ys(rt, LOW)) - 0.05, top + 0.05] }, { shapes: [one] });
 }
 
 function drawFared(place) {
@@ -133,9 +148,10 @@ function drawFared(place) {
 }
 
 function drawRevisions(place) {
-  const earlier = content.earlier.nowcast.map((age) => [age, points(place, `nowcast ${age}`, perRow)]).filter(([, list]) => list.length);
+  const earlier = content.earlier.nowcast.map((age) => [age, levels(place, `nowcast ${age}`)]).filter(([, list]) => list.length);
   const traces = earlier.map(([age, list], index) => line(shortDate(day(age)), xs(list), ys(list), GREY, { width: 1.5, dash: DASHES[index] }));
-  const now = within(points(place, "infections", perRow), Math.max(14, ...earlier.map(([, list]) => list[0].lag)));
+  if (content.step === 7) for (const trace of traces) trace.mode = "lines+markers";
+  const now = within(levels(place), Math.max(14, recent, ...earlier.map(([, list]) => list[0].lag)));
   draw("revisions", [...traces, line("Now", xs(now), ys(now, MEDIAN), BLUE)], amounts(period));
   byId("revisions-note").textContent = earlier.length
     ? "Each grey line is the nowcast as it was published on that date."

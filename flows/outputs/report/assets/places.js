@@ -2,7 +2,6 @@
 
 const PAGE_ROWS = 12;
 const CARDS = 4;
-const state = { search: "", column: 3, descending: true, page: 0, chosen: null };
 
 function link(place) {
   const anchor = element("a", { href: "#place" }, place.name);
@@ -11,31 +10,42 @@ function link(place) {
 }
 
 function sparkline(place) {
-  const [reported, estimated] = [within(perPeriod(asPoints(weeks(place))), 56), within(points(place, "infections", perRow), 10)];
-  const top = Math.max(1e-9, ...ys(reported), ...ys(estimated, MEDIAN));
+  const [past, estimated] = [within(perPeriod(asPoints(weeks(place))), 56), within(levels(place), content.step === 7 ? newest + 7 : 10)];
+  const top = Math.max(1e-9, ...ys(past), ...ys(estimated, MEDIAN));
   const path = (list, entry, name) => {
     const spots = list.map(({ lag, values }) => `${112 - 2 * lag},${(28 - (26 * Math.max(0, values[entry])) / top).toFixed(1)}`);
     return element("path", { class: name, d: spots.length ? `M${spots.join("L")}` : "" });
   };
   const frame = { class: "spark", viewBox: "0 0 112 30", preserveAspectRatio: "none", role: "img", "aria-label": place.trend };
-  return element("svg", frame, path(reported, 0, "reported"), path(estimated, MEDIAN, "nowcast"));
+  return element("svg", frame, path(past, 0, "reported"), path(estimated, MEDIAN, "nowcast"));
 }
 
 const small = (text) => element("small", {}, text);
 const verdict = (place) => element("span", { class: TONES[place.trend] ?? "" }, `${MARKS[place.trend] ?? ""} ${place.trend}`.trim());
-const ifJudged = (value) => (place) => (place.judged ? value(place) : null);
+const detail = (text) => element("small", { class: "wide-only" }, text);
+const banded = (band, written) => (band ? [written(band[MEDIAN]), detail(range(band, written))] : ["–"]);
+
+function newestWeek(place) {
+  if (!place.expected) return ["–"];
+  const soFar = place.reported == null || expected(place) === reported(place) ? "" : `${reported(place)} so far`;
+  return [expected(place), small(soFar), small(place.week === newest ? "" : `to ${shortDate(day(place.week))}`)];
+}
 
 // Each column: its title, its cell's class, what it sorts by, and what it shows.
 const COLUMNS = [
   ["Place", "", (p) => p.name, (p) => [link(p), small([p.code === p.name ? "" : p.code, p.within].filter(Boolean).join(" · "))]],
   ["Last 8 weeks", "wide-only", null, (p) => [sparkline(p)]],
-  ["Trend", "", (p) => p.growing, (p) => [verdict(p), small(p.judged ? `growth: ${chance(p.growing)}` : p.low ? "few cases" : "")]],
-  [unitOver(period), "number", (p) => p.level?.[MEDIAN], (p) => [amount(p.level?.[MEDIAN]), small(p.level ? range(p) : "")]],
+  ["Trend", "", (p) => p.growing, (p) => [verdict(p), detail(p.change ? `growth: ${chance(p.growing)}` : ""), small(notes(p).join(", "))]],
+  ["Change a week", "number", (p) => p.change?.[MEDIAN], (p) => banded(p.change, signed)],
+  [`Week to ${shortDate(day(newest))}`, "number", (p) => p.expected?.[MEDIAN], newestWeek],
   ["Per 100,000", "number wide-only", (p) => p.rate, (p) => [perCapita(p.rate)]],
-  ["Change a week", "number", ifJudged((p) => p.growth[MEDIAN]), (p) => [p.judged ? weekly(p.growth[MEDIAN]) : "–"]],
-  ["Rt", "number wide-only", ifJudged((p) => p.rt), (p) => [p.judged ? p.rt.toFixed(2) : "–"]],
+  ["Next week", "number", (p) => p.next?.[MEDIAN], (p) => banded(p.next, total)],
   ["Flags", "number wide-only", (p) => p.flags.length, (p) => [p.flags.length ? `⚑ ${p.flags.length}` : ""]],
-].filter(([title]) => title !== "Per 100,000" || places.some((place) => place.rate != null));
+].filter(([, , key], column) => column < 3 || places.some((place) => key(place) != null));
+
+// Places are sorted by their newest week, or in a run that has none, by their trend.
+const firstColumn = Math.max(2, COLUMNS.findIndex(([, , , cell]) => cell === newestWeek));
+const state = { search: "", column: firstColumn, descending: true, page: 0, chosen: null };
 
 function matching() {
   const words = searchable(state.search).split(/\s+/);
@@ -85,27 +95,27 @@ function setUpTable() {
 }
 
 function card(place) {
-  const [low, middle, high] = place.growth.map(weekly);
+  const amounts = place.next ? `${expected(place)}${noun} in the week to ${shortDate(day(place.week))}${weekBefore(place)}; next ${withRange(place.next)}` : "";
   return element(
     "div",
     { class: "card" },
     element("span", {}, link(place), place.within ? " " : "", small(place.within)),
-    element("strong", { class: "up" }, `${MARKS[place.trend]} ${middle} a week`),
-    small(`${low} to ${high}; ${pace(place.growth[MEDIAN])}`),
+    element("strong", { class: "up" }, `${MARKS[place.trend]} ${signed(place.change[MEDIAN])} a week`),
+    small(`${range(place.change, signed)}; ${pace(place.change[MEDIAN])}`),
     element("span", {}, `${place.trend}: ${chance(place.growing)} chance`),
-    small(`${level(place)}${place.rate == null ? "" : `, ${perCapita(place.rate)} per 100,000`}`),
+    small(amounts),
+    small(notes(place).join(", ")),
   );
 }
 
 function tally(leaves) {
-  const count = (test, when = "trend") => whole(leaves.filter((place) => test(place[when])).length).replace(/^0$/, "none");
+  const count = (test) => whole(leaves.filter((place) => test(place.trend)).length).replace(/^0$/, "none");
   const [up, down] = ["up", "down"].map((tone) => (trend) => TONES[trend] === tone);
   const [level, unknown] = ["not changing", "not estimated"].map((words) => (trend) => trend === words);
   const rest = [[down, "Declining or likely declining"], [level, "Not changing"], [unknown, "Not estimated"]];
   const opening = `Growing or likely growing in ${count(up)} of ${whole(leaves.length)} places.`;
   const others = rest.map(([test, words]) => (count(test) === "none" ? "" : ` ${words} in ${count(test)}.`));
-  const before = `A week earlier, which is surer, it was rising in ${count(up, "trendBefore")} and falling in ${count(down, "trendBefore")}.`;
-  return [element("b", {}, opening), ...others, leaves.some((place) => place.grew != null) ? ` ${before}` : ""];
+  return [element("b", {}, opening), ...others];
 }
 
 // Totals are described apart, so that no case is counted twice. Cards go to the places that add most cases.
@@ -113,9 +123,9 @@ function showSummary() {
   const leaves = places.filter((place) => !parents.has(place.code));
   const tops = places.filter((place) => !byCode.has(place.parent) && (parents.has(place.code) || places.length === 1));
   if (places.length > 1) byId("verdict").append(element("p", {}, ...tally(leaves)));
-  if (tops.length === 1) byId("verdict").append(element("p", {}, link(tops[0]), ": ", verdict(tops[0]), `. ${describe(tops[0])}`));
-  const added = (place) => place.level[MEDIAN] * place.growth[MEDIAN];
-  const rising = leaves.filter((place) => place.judged && TONES[place.trend] === "up").sort((a, b) => added(b) - added(a));
+  if (tops.length === 1) byId("verdict").append(element("p", {}, link(tops[0]), ": ", verdict(tops[0]), describe(tops[0])));
+  const added = (place) => (place.next?.[MEDIAN] ?? 1) * Math.log1p(place.change[MEDIAN]);
+  const rising = leaves.filter((place) => TONES[place.trend] === "up").sort((a, b) => added(b) - added(a));
   if (places.length > 1) byId("rising").append(...rising.slice(0, CARDS).map(card));
   return rising[0] ?? matching()[0];
 }
@@ -125,8 +135,8 @@ function showNumbers(place) {
   const bounds = (values) => [MEDIAN, LOW, HIGH].map((entry) => amount(values[entry]));
   const rt = new Map(points(place, "rt").map(({ lag, values }) => [lag, values[MEDIAN].toFixed(2)]));
   byId("numbers").replaceChildren(
-    row("th", ["Day", unitOver(period), "From", "To", "Rt"]),
-    ...within(points(place, "infections", perRow), 10).map(({ lag, values }) => row("td", [day(lag), ...bounds(values), rt.get(lag) ?? "–"])),
+    row("th", [content.step === 7 ? "Week to" : "Day", unitOver(period), "From", "To", "Rt"]),
+    ...within(levels(place), recent).map(({ lag, values }) => row("td", [day(lag), ...bounds(values), rt.get(lag) ?? "–"])),
     row("th", ["Week to", "Will settle at", "From", "To", ""]),
     ...within(points(place, "weeks"), newest).map(({ lag, values }) => row("td", [day(lag), ...bounds(values), ""])),
   );
@@ -135,7 +145,7 @@ function showNumbers(place) {
 function choose(place) {
   state.chosen = place;
   byId("place-name").textContent = [place.name, place.within].filter(Boolean).join(", ");
-  byId("place-summary").replaceChildren(verdict(place), `. ${describe(place)}`);
+  byId("place-summary").replaceChildren(verdict(place), describe(place));
   const flags = place.flags.map(([flag, lag, detail]) =>
     element("li", {}, element("b", {}, flag.replaceAll("_", " ")), `${lag ? `, ${shortDate(day(lag))}` : ""}: ${detail}`),
   );
@@ -150,16 +160,6 @@ byId("map")?.addEventListener("click", (event) => {
   if (!place) return;
   choose(place);
   byId("place").scrollIntoView();
-});
-
-byId("map")?.addEventListener("change", (event) => {
-  for (const area of document.querySelectorAll("#map [data-place]")) {
-    const place = byCode.get(area.dataset.place);
-    const trend = place[event.target.value];
-    area.classList.replace(area.classList[0], trend.replace(" ", "-"));
-    area.querySelector("title").textContent = `${place.name}: ${trend}`;
-    area.querySelector("text + text")?.replaceChildren(MARKS[trend] ?? "");
-  }
 });
 
 setUpTable();

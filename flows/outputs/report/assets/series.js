@@ -8,7 +8,15 @@ function points(place, name, factor = 1) {
   const rows = place.series[name] ?? [[]];
   const scaled = (value) => (value == null ? null : Number((value * factor).toPrecision(7)));
   const all = rows[0].map((_, index) => ({ lag: content.lags[name][index], values: rows.map((row) => scaled(row[index])) }));
-  return all.filter((point) => point.values[0] != null);
+  // A place that is too long overdue to have a next week is not drawn beyond its last report.
+  return all.filter((point) => point.values[0] != null && (place.next || !place.expected || point.lag >= place.week));
+}
+
+// Infections or the level. A weekly series has one point a week: that of its middle day, drawn on its last.
+function levels(place, name = "infections") {
+  const all = points(place, name, perRow);
+  if (content.step === 1) return all;
+  return all.map(({ lag, values }) => ({ lag: lag - 3, values })).filter(({ lag }) => (lag - newest) % 7 === 0);
 }
 
 const xs = (list) => list.map((point) => day(point.lag));
@@ -34,6 +42,7 @@ function weeks(place) {
   return totals;
 }
 
+const recent = content.step === 7 ? newest + 21 : 10; // The days that the table of numbers goes back.
 const places = content.places;
 const byCode = new Map(places.map((place) => [place.code, place]));
 const parents = new Set(places.map((place) => place.parent));
@@ -41,9 +50,6 @@ const severalParents = places.filter((place) => parents.has(place.code)).length 
 for (const place of places) {
   const parent = byCode.get(place.parent);
   place.within = parent && severalParents ? parent.name : "";
-  place.level = place.series.infections?.map((row) => perRow * last(row));
-  place.rate = place.level && place.population ? (1e5 * place.level[MEDIAN]) / place.population : null;
-  place.rt = place.series.rt ? last(place.series.rt[MEDIAN]) : null;
-  place.judged = Boolean(place.level) && !place.low && place.growing != null;
+  place.rate = place.expected && place.population ? (1e5 * place.expected[MEDIAN]) / place.population : null;
   place.text = searchable(`${place.name} ${place.code} ${place.within}`);
 }

@@ -27,38 +27,71 @@ const shortDate = (iso) => new Date(iso).toLocaleDateString("en-GB", { day: "num
 function amount(value) {
   if (value == null) return "–";
   const digits = isCount && value < 100 ? { maximumFractionDigits: value < 10 ? 1 : 0 } : { maximumSignificantDigits: 3 };
-  return value.toLocaleString("en", digits) + suffix;
+  return value.toLocaleString("en", { ...digits, roundingMode: "halfEven" }) + suffix;
 }
 
 const perCapita = (rate) => rate?.toLocaleString("en", { maximumSignificantDigits: rate < 100 ? 2 : 3 }) ?? "–";
 const whole = (count) => count.toLocaleString("en");
 
-function weekly(growthRate) {
-  const percent = Math.round(100 * Math.expm1(7 * growthRate));
-  return `${percent > 0 ? "+" : percent < 0 ? "−" : ""}${Math.abs(percent).toLocaleString("en")}%`;
+function signed(change) {
+  const percent = Math.round(100 * change);
+  return `${percent > 0 ? "+" : percent < 0 ? "−" : ""}${whole(Math.abs(percent))}%`;
 }
 
 const chance = (share) => (share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : `${Math.round(100 * share)}%`);
 
-function pace(growthRate) {
+function pace(change) {
+  const growthRate = Math.log1p(change) / 7;
   const span = Math.round(Math.LN2 / Math.abs(growthRate));
   return span > 90 ? "changing slowly" : `${growthRate > 0 ? "doubling" : "halving"} in ${span} day${span === 1 ? "" : "s"}`;
 }
 
 const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-const range = (place) => `${amount(place.level[LOW])} to ${amount(place.level[HIGH])}`;
+const range = (band, written = total) => `${written(band[LOW])} to ${written(band[HIGH])}`;
+const withRange = (band) => `${total(band[MEDIAN])} (${range(band)})`;
+const noun = isShare ? "" : isCount ? " cases" : " per 100,000";
+const total = (value) => amount(isCount && value < 100 ? Math.round(value) : value);
+const reported = (place) => (isCount ? whole(Math.round(place.reported)) : amount(place.reported));
+// An expected value that rounds as the reported one does is written with that one's digits.
+const asReported = (place, value) => place.reported != null && total(value) === total(place.reported);
+const expected = (place) => (asReported(place, place.expected[MEDIAN]) ? reported(place) : total(place.expected[MEDIAN]));
+const isSettled = (place) => place.expected.every((value) => asReported(place, value));
+const notes = (place) => [...(place.few ? ["few cases"] : []), ...(place.odd ?? [])];
 
-function level(place) {
-  const number = amount(place.level[MEDIAN]);
-  return isShare ? number : `${number} ${isCount ? "cases" : "per 100,000"} a ${period}`;
+const ODDITIES = {
+  backlog: "includes a backlog, which the trend and the next week leave out",
+  correction: "includes a negative correction, which the trend and the next week leave out",
+  placeholder: "has a report that looks like a placeholder, which the trend and the next week leave out",
+  gap: "has days without a report, which the trend allows for",
+  holiday: "has days with unusual reports or none, as on a holiday, which the trend allows for",
+};
+
+function describeTrend(place) {
+  if (!place.change) return "The flags say why.";
+  const change = `${signed(place.change[MEDIAN])} a week (${range(place.change, signed)})`;
+  return `${content.delayed ? "Infections change by" : "The change is"} ${change}; the chance of growth is ${chance(place.growing)}.`;
 }
 
-function describe(place) {
-  if (!place.level) return "There is no nowcast for this place. The flags say why.";
+// Without a delay the trend starts from the week before the newest, so a rise can come with a lower next week.
+function weekBefore(place) {
+  const value = content.delayed || !place.change ? null : weeks(place).get(place.week + 7);
+  return value == null ? "" : `, after ${total(value)} the week before`;
+}
+
+function describeWeeks(place) {
+  if (!place.expected) return [];
   const rate = place.rate == null ? "" : `, or ${perCapita(place.rate)} per 100,000`;
-  const about = `About ${level(place)} on ${shortDate(day(1))} (${range(place)})${rate}.`;
-  if (!place.judged) return `${about} There are too few cases to tell the pace.`;
-  const [low, middle, high] = place.growth.map(weekly);
-  const now = `The change is ${middle} a week (${low} to ${high}); the chance of growth is ${chance(place.growing)}.`;
-  return place.grew == null ? `${about} ${now}` : `${about} ${now} For a week earlier, of which more is known, it is ${chance(place.grew)}.`;
+  const week = `The week to ${shortDate(day(place.week))}`;
+  const soFar = place.reported == null ? "has no report" : `has ${reported(place)}${noun} so far`;
+  return [
+    isSettled(place)
+      ? `${week}${place.next ? "" : ", the last reported,"} had ${reported(place)}${noun}${rate}${weekBefore(place)}.`
+      : `${week} ${soFar}, and should settle at ${expected(place)} (${range(place.expected)})${rate}${weekBefore(place)}.`,
+    ...place.odd.map((word) => `It ${ODDITIES[word]}.`),
+    ...place.oddBefore.map((word) => `The week before ${ODDITIES[word]}.`),
+    ...(place.next ? [`For the week to ${shortDate(day(place.week - 7))}, expect ${withRange(place.next)}.`] : []),
+  ];
 }
+
+// What follows the trend's word in a place's sentence.
+const describe = (place) => [`${place.few ? ", few cases" : ""}.`, describeTrend(place), ...describeWeeks(place)].join(" ");
