@@ -16,23 +16,23 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from nowcast.headline import ensemble, fit_headline
-from tests.nowcast.headline import simulated
-from threadpoolctl import threadpool_limits
 
 from benchmarks.figures import Figure, show
 from nowcast.arrays import FloatArray
-from nowcast.delay.fit import Delays, duration_pmf, estimate_delays
+from nowcast.delay.fit import Delays, duration_pmf
+from nowcast.infections.bank import BANK
 from nowcast.known import Known
+from nowcast.model import fit_nowcast
 from nowcast.results import BAND, CURVE_DAYS, MEDIAN, QUANTILES, HeadlineFit
-from nowcast.settings import Duration, ModelSettings
+from nowcast.settings import HEADLINE, Duration, ModelSettings
+from tests.nowcast.infections import simulated
 from tests.real_data import DATA, real_known, table
 
 TARGETS = {"us-states": 0.78, "us-counties": 0.87, "germany": 0.63, "sao-paulo": 0.75}
 CPU_TARGETS = {"us-states": 0.45, "us-counties": 20}
 COVER_50, COVER_90 = (0.42, 0.60), (0.84, 0.96)
 ABLATED_SETS = ("us-states", "germany", "sao-paulo")
-SETTINGS = ModelSettings()
+SETTINGS = ModelSettings(methods=(HEADLINE,))
 LAGS = np.arange(2, 11)
 WEEK = 7
 PER = 100_000
@@ -63,9 +63,7 @@ def answers(name: str) -> pd.DataFrame:
 def replay(name: str, dates: Iterable[pd.Timestamp], edit: Callable[[Known], Known] | None = None) -> Iterator[Run]:
     for as_of in dates:
         known = edit(real_known(name, as_of)) if edit else real_known(name, as_of)
-        delays, start = estimate_delays(known, SETTINGS), time.process_time()
-        with threadpool_limits(1, "blas"):
-            fit = fit_headline(known, delays, SETTINGS)
+        start, fit = time.process_time(), fit_nowcast(known, SETTINGS).headline
         yield Run(known, fit, time.process_time() - start)
 
 
@@ -196,20 +194,20 @@ def _swap(target: str, replacement: object) -> AbstractContextManager[Any]:
 
 def ablations() -> Iterator[tuple[str, AbstractContextManager[Any], Callable[[Known], Known] | None]]:
     """Each part's name, and a patch to the model or an edit of its input that takes the part away."""
-    alone = tuple(member for member in ensemble.BANK if not member.follow)
-    middle = tuple(member for member in ensemble.BANK if (member.step, member.damping) == ensemble.WALKS[1])
+    alone = tuple(settings for settings in BANK if not settings.follow)
+    walks = tuple(settings for settings in BANK if settings.step == BANK[0].step)
     pooled = patch.object(Delays, "of_place", lambda own, place, days=slice(None): own.pmf[own.group[place], days])
     yield "nothing", nullcontext(), None
-    yield "weekday factors", _swap("habits.fit.weekday_factors", np.ones_like), None
-    yield "zeros read as silence", _swap("habits.fit.silent_days", np.isnan), None
-    yield "dumps and dips set aside", _swap("habits.fit.odd_reports", lambda _, span, __: 0 * span), None
-    yield "all walks but the middle one", _swap("headline.ensemble.BANK", middle), None
-    yield "following the parent", _swap("headline.ensemble.BANK", alone), None
-    yield "the rate against other places'", _swap("headline.hindsight.RATE_CLUE", 0), None
-    yield "indicators", nullcontext(), lambda known: replace(known, indicators={})
+    yield "weekday factors", _swap("observation.pattern.weekday_factors", np.ones_like), None
+    yield "zeros read as silence", _swap("observation.pattern.silent_days", np.isnan), None
+    yield "dumps and dips set aside", _swap("observation.pattern.odd_reports", lambda _, span, __: 0 * span), None
+    yield "the exponential and the outbreak", _swap("infections.bank.BANK", walks), None
+    yield "following the parent", _swap("infections.bank.BANK", alone), None
+    yield "the rate against other places'", _swap("infections.hindsight.RATE_SCALE", 0), None
+    yield "indicators", nullcontext(), lambda known: replace(known, signals={})
     yield "each place's own delay", pooled, None
-    yield "the line list's onsets", _swap("headline.fit.fit_onsets", lambda *_: None), None
-    yield "hindsight on their weight", _swap("headline.weighing.FIRST_WORTH", 1e9), None
+    yield "the line list's onsets", _swap("infections.fit.fit_onsets", lambda *_: None), None
+    yield "hindsight on their weight", _swap("infections.weighing.FIRST_WORTH", 1e9), None
 
 
 def show_ablations() -> None:

@@ -53,7 +53,7 @@ def real_score(name: str, edit: Callable[[Known], Known] | None = None) -> Score
 
 
 def _with_and_without(work: Callable[[], Score]) -> tuple[Score, Score]:
-    with patch("nowcast.headline.fit.fit_onsets", return_value=None):
+    with patch("nowcast.infections.fit.fit_onsets", return_value=None):
         without = work()
     return work(), without
 

@@ -47,7 +47,9 @@ class Sampler:
         daily = cases.case_size[:, None] * history.daily
         self._expected = daily.reshape(len(daily), -1, self._period).sum(axis=-1)
         zeros = np.array([0 * pattern.reports for pattern in cases.patterns])  # Some places omit theirs.
-        self._seen, self._completed = (self._by_row(np.where(np.isnan(part), zeros, part)) for part in (signal.values, cases.completion.reports))
+        self._seen, self._completed = (
+            self._by_row(np.where(np.isnan(part), zeros, part)) for part in (signal.values, cases.completion.reports)
+        )
         self._scale, self._usable = self._by_row(cases.scale), ~np.isnan(self._by_row(cases.daily))
         random = np.random.default_rng(self._seed)
         self._shared_ahead = _normals(random, self._weeks)

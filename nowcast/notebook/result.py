@@ -41,7 +41,7 @@ class Result:
 
         columns = {"reported": in_unit(reported), **_band("expected", in_unit(expected)), **_band("change", change)}
         table = self._table(place, lag, columns | _trend(chance) | _band("next_week", in_unit(next_week)))
-        table.insert(2, "name", table.geo_value.map(places.names).fillna(table.geo_value).astype("str"))
+        table.insert(2, "name", table.geo_value.map(lambda code: places.names.get(code, code)).astype("str"))
         return table.assign(level=pd.Series(index=table.index, dtype="str"))
 
     @cached_property

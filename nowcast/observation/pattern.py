@@ -64,7 +64,9 @@ def read_patterns(
     span, one_off = map(np.array, zip(*map(covered_days, reports, silent), strict=True))
     if period > 1 or levels:
         # A place that ever reports two weeks running is not fortnightly. It may still make up for a one-off silence.
-        single = levels | ((span == period).any(axis=1, keepdims=True) & ~(np.roll(one_off, 1, axis=1) & _doubled(reports)))
+        single = levels | (
+            (span == period).any(axis=1, keepdims=True) & ~(np.roll(one_off, 1, axis=1) & _doubled(reports))
+        )
         span = ((reports >= 0) & ~silent) * np.where(single, period, span.clip(period))
     leaps = np.array(list(map(leaps_from_nothing, reports, span)))
     if period == 1:

@@ -27,12 +27,12 @@ def test_compiling_is_announced_once_and_loading_from_the_cache_is_not(tmp_path)
 
 
 @pytest.mark.parametrize("absent", [0.0, np.nan])
-def test_habits_are_the_same_to_the_last_bit_whether_compiled_or_not(monkeypatch, absent):
+def test_patterns_are_the_same_to_the_last_bit_whether_compiled_or_not(monkeypatch, absent):
     random = np.random.default_rng(0)
     reports = random.poisson([[0.5], [8], [400]], (3, 120)).astype(float)
     reports[:, 5::7] = reports[:, 60:64] = reports[random.random(reports.shape) < 0.1] = absent
     fits = []
     for days in (0, np.inf):
         monkeypatch.setattr("nowcast.arrays.UNCOMPILED_DAYS", days)
-        fits.append([vars(habits) for habits in read_patterns(reports)])
+        fits.append([pattern._asdict() for pattern in read_patterns(reports)])
     np.testing.assert_equal(*fits)

@@ -21,7 +21,7 @@ def ago(days):
 
 def trusted(linelist, cases=CASES, **more):
     inputs = known(AS_OF, cases=cases, linelist=linelist, geography=GEOGRAPHY, **more)
-    listing = read_listing(inputs, ModelSettings(), 60, 60)
+    listing = read_listing(inputs, inputs.reports, ModelSettings())
     trust = zip(inputs.places.geo_value, listing.trust, strict=True) if listing else ()
     return {place: own for place, own in trust if own}
 

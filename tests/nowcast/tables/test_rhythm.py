@@ -13,7 +13,7 @@ WEEKS = weekly(np.full((1, 24), 100.0), (1,))
 
 
 def overdue(cases, days):
-    return known_as_of(TODAY + timedelta(days), Tables(cases=cases), ModelSettings()).days_overdue
+    return known_as_of(TODAY + timedelta(days), Tables(cases=cases), ModelSettings()).cases.days_overdue
 
 
 def test_a_weekly_feed_is_late_from_the_day_after_its_issue_was_due():

@@ -17,7 +17,7 @@ FLAT = np.full(DAYS, 100.0)
 def summed(*children):
     reports = np.vstack([*children, np.full(DAYS, NAN)])
     parent = np.array([len(children)] * len(children) + [-1])
-    sum_children(reports, Places(tuple(map(str, range(len(parent)))), np.ones(len(parent)), parent))
+    sum_children(reports, Places(tuple(map(str, range(len(parent)))), np.ones(len(parent)), parent), 1)
     return reports[-1]
 
 

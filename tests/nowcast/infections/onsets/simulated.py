@@ -1,14 +1,13 @@
 """The headline on simulated line lists."""
 
+from dataclasses import replace
 from datetime import timedelta
 from functools import cache
 
 import numpy as np
 import pandas as pd
-from nowcast.headline import fit_headline
-from threadpoolctl import threadpool_limits
 
-from nowcast.delay.fit import estimate_delays
+from nowcast.model import fit_nowcast
 from nowcast.settings import ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
 from tests.nowcast.infections.onsets.outbreaks import simulate_outbreak
@@ -41,9 +40,9 @@ def known(as_of, settings=None, **tables):
 
 
 def fit(as_of, settings=None, **tables):
-    model, inputs = ModelSettings(**settings or {}), known(as_of, settings, **tables)
-    with threadpool_limits(1, "blas"):
-        return fit_headline(inputs, estimate_delays(inputs, model), model)
+    model = ModelSettings(**{"methods": ("nowcast",), **(settings or {})})
+    nowcast = fit_nowcast(known(as_of, settings, **tables), model)
+    return replace(nowcast.headline, flags=nowcast.flags)
 
 
 def weights(result):
