@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
+Arrays = tuple[FloatArray, ...]
 
 CHUNKS_PER_CORE, LARGEST_CHUNK = 4, 32  # While the last chunk is worked on, the other cores are idle.
 CACHE_LINE = 8  # Numbers.

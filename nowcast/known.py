@@ -6,6 +6,7 @@ Arrays by day run oldest first and end on the day before `as_of`, so column −k
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -143,7 +144,7 @@ class Signal:
     def values(self) -> FloatArray:
         return self.history[:, -self.days :]
 
-    @property
+    @cached_property
     def days_late(self) -> int:
         return days_late(self.values)
 

@@ -38,6 +38,7 @@ class Nowcast:
 
     as_of: date
     places: Places
+    unit: Unit
     wanted: BoolArray
     estimates: Mapping[str, FloatArray]
     delays: Delays
@@ -47,7 +48,6 @@ class Nowcast:
     completion: Completion | None
     paths: Sampler | None
     listed: FloatArray
-    unit: Unit
 
     @property
     def max_lag(self) -> int:
@@ -63,60 +63,32 @@ class Nowcast:
 
 def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
     """Raises NotEnoughData if no place can be nowcast; a single place that cannot is only flagged."""
-    wanted = _wanted(known.places, settings)
-    delays = estimate_delays(known, settings)
+    wanted, delays = _wanted(known.places, settings), estimate_delays(known, settings)
+    headline, completion, paths, flags = None, None, None, list(feed_flags(known))
     # The stages use the cores themselves, and with one thread BLAS sums in one order.
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
         fitting = _start_paper(beside, known, delays, settings)  # Much of the headline leaves a core idle.
-        completion, paths, headline, notes = _fit_headline(known, delays, settings, wanted)
+        if HEADLINE in settings.methods:
+            by_report = factors(known, known.cases.history) if delays.absent else None
+            observed = observe(known, settings, None if known.ascertainment is None else by_report)
+            infections = estimate_infections(observed, delays, settings)
+            history, reach = read_history(observed, infections), delays.absent * (settings.max_lag + 2 * WEEK)
+            paths = Sampler(known.as_of, observed.cases, history, forecast_ensemble(history), reach)
+            by_age = factors_by_lag(known, infections.counts) if by_report is None else by_report[:, ::-1]
+            headline = Targets(observed.cases, infections, paths, by_age, settings).answer(wanted)
+            completion, flags = observed.cases.completion, flags + observed.flags + infections.flags
         paper = fitting.result() if fitting else None
-    reported = paper.estimates if paper else {}
     estimates = {
         method: (counts.clip(0) * factors_by_lag(known, counts)).clip(max=known.cases.largest)
-        for method, counts in reported.items()
-    }
-    if headline:
-        estimates[HEADLINE] = headline.quantiles[..., MEDIAN]
-    flags = [
-        *feed_flags(known),
-        *notes,
-        *(flag for stage in (delays, headline, paper) if stage for flag in stage.flags),
-    ]
+        for method, counts in (paper.estimates if paper else {}).items()
+    } | ({HEADLINE: headline.quantiles[..., MEDIAN]} if headline else {})
+    flags += [flag for stage in (delays, headline, paper) if stage for flag in stage.flags]
     flags = [flag for flag in dict.fromkeys(flags) if flag.place == NO_PLACE or wanted[flag.place]]
     if all(np.isnan(values[wanted]).all() for values in estimates.values()):
         reasons = dict.fromkeys(flag.detail for flag in flags if flag.flag != "no_population")
         raise NotEnoughData(f"No place can be nowcast as of {known.as_of}. {' '.join(list(reasons)[:3])}")
-    return Nowcast(
-        known.as_of,
-        known.places,
-        wanted,
-        estimates,
-        delays,
-        headline,
-        paper,
-        flags,
-        completion,
-        paths,
-        listed_onsets(known, CURVE_DAYS),
-        known.unit,
-    )
-
-
-def _fit_headline(
-    known: Known, delays: Delays, settings: ModelSettings, wanted: BoolArray
-) -> tuple[Completion | None, Sampler | None, HeadlineFit | None, list[Flag]]:
-    """Clean each signal, estimate the infections, forecast, draw the paths, and read the answers from them."""
-    if HEADLINE not in settings.methods:
-        return None, None, None, []
-    by_report = factors(known, known.cases.history) if delays.absent and known.ascertainment is not None else None
-    observed = observe(known, settings, by_report)
-    infections = estimate_infections(observed, delays, settings)
-    history = read_history(observed, infections)
-    reach = settings.max_lag + 2 * WEEK if delays.absent else 0
-    paths = Sampler(known.as_of, observed.cases, history, forecast_ensemble(history), reach)
-    by_age = factors_by_lag(known, infections.counts) if by_report is None else by_report[:, ::-1]
-    headline = Targets(observed.cases, infections, paths, by_age, settings).answer(wanted)
-    return observed.cases.completion, paths, headline, observed.flags + infections.flags
+    inputs, listed = (known.as_of, known.places, known.unit, wanted), listed_onsets(known, CURVE_DAYS)
+    return Nowcast(*inputs, estimates, delays, headline, paper, flags, completion, paths, listed)
 
 
 def _start_paper(pool: Executor, known: Known, delays: Delays, settings: ModelSettings) -> Future[PaperFit] | None:

@@ -22,6 +22,20 @@ def half_life_weights(size: int, half_life: float) -> FloatArray:
     return 0.5 ** (np.arange(size)[::-1] / half_life)
 
 
+def fading_sums(values: FloatArray, half_life: float, both_ways: bool = False) -> FloatArray:
+    """Return, for each entry, the sum of it and those before it, or of all, with weights that halve with distance."""
+    sums, keep = np.array(values.T, float, order="C"), 0.5 ** (1 / half_life)
+    for at in range(1, len(sums)):
+        sums[at] += keep * sums[at - 1]
+    return sums.T + fading_sums(values[..., ::-1], half_life)[..., ::-1] - values if both_ways else sums.T
+
+
+def fading_mean(values: FloatArray, half_life: float) -> FloatArray:
+    """Return the mean of the known values up to each entry, with the same weights."""
+    top, bottom = fading_sums(np.array([np.nan_to_num(values), ~np.isnan(values)]), half_life)
+    return ratio(top, bottom, np.nan)
+
+
 def last(values: FloatArray, size: int) -> FloatArray:
     """Return the last `size` columns, with NaN for those before the first."""
     return np.hstack([np.full((len(values), max(size - values.shape[1], 0)), np.nan), values[:, -size:]])

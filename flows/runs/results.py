@@ -149,7 +149,7 @@ def _delays(codes: pa.Array, nowcast: Nowcast) -> pa.Table:
     delays = nowcast.delays
     days = min(DELAY_DAYS, delays.pmf.shape[1])
     rows = [(NO_PLACE, lag, pmf[-lag]) for pmf in delays.pmf[delays.owner == NO_PLACE] for lag in range(1, days + 1)]
-    rows += [(place, 1, delays.newest(place)[delays.first_delay :]) for place in delays.places_with_their_own()]
+    rows += [(place, 1, delays.of_place(place, slice(-1, None))[0]) for place in delays.places_with_their_own()]
     place, lag, pmf = map(np.array, zip(*rows, strict=True))
     first = np.full(len(rows), delays.first_delay)
     return pa.table(

@@ -20,20 +20,15 @@ def check_freshness(known: Known, max_stale_days: int) -> list[Finding]:
         late, usual = signal.days_late, INDICATOR_DAYS + signal.period - 1
         findings.append(Finding(name, "stale_feed", "warning", late <= usual, 0, _describe("values", late)))
     if known.linelist and not known.quiet_days:
-        late = known.linelist.days_late
-        findings.append(
-            Finding("linelist", "stale_feed", "warning", late <= LINELIST_DAYS, 0, _describe("reports", late))
-        )
+        message = _describe("reports", late := known.linelist.days_late)
+        findings.append(Finding("linelist", "stale_feed", "warning", late <= LINELIST_DAYS, 0, message))
     return findings
 
 
 def incomplete_days(flags: list[Flag]) -> list[Finding]:
     """The one flag that says that the input misleads the model."""
-    return [
-        Finding("cases", flag.flag, "warning", False, 0, flag.detail)
-        for flag in flags
-        if flag.flag == "incomplete_days"
-    ]
+    details = [flag.detail for flag in flags if flag.flag == "incomplete_days"]
+    return [Finding("cases", "incomplete_days", "warning", False, 0, detail) for detail in details]
 
 
 def _describe(things: str, late: int) -> str:

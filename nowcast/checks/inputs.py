@@ -1,6 +1,7 @@
 """A suite for each kind of input."""
 
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,16 +29,11 @@ KEYS = {
 NEVER_NULL = KEYS | {"linelist": ["report_date"], "delay": ["delay", "probability"]}
 
 Runner = Callable[[str, pd.DataFrame, Sequence[Check], Sequence[str]], list[Finding]]
+Geography: TypeAlias = pd.DataFrame | None
 
 
 def check_table(
-    source: str,
-    kind: str,
-    frame: pd.DataFrame,
-    unit: Unit,
-    geography: pd.DataFrame | None,
-    model: ModelSettings,
-    run: Runner,
+    source: str, kind: str, frame: pd.DataFrame, unit: Unit, geography: Geography, model: ModelSettings, run: Runner
 ) -> list[Finding]:
     """Whether it has rows, and then the verdicts of the kind's suite. unit : of the cases."""
     frame, shown, checks = frame.reset_index(drop=True), list(frame.columns), []

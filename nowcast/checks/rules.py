@@ -32,9 +32,8 @@ class Check(NamedTuple):
 
 
 def has_rows(source: str, success: bool) -> Finding:
-    return Finding(
-        source, "not_empty", "error", success, 0, "The table has rows." if success else "The table is empty."
-    )
+    message = "The table has rows." if success else "The table is empty."
+    return Finding(source, "not_empty", "error", success, 0, message)
 
 
 def run_plainly(source: str, frame: pd.DataFrame, checks: Sequence[Check], shown: Sequence[str]) -> list[Finding]:
@@ -42,9 +41,8 @@ def run_plainly(source: str, frame: pd.DataFrame, checks: Sequence[Check], shown
     findings = [has_rows(source, len(frame) > 0)]
     for check in checks:
         values = frame[check.column]
-        broken = frame[
-            values.clip(check.low, check.high).ne(values) & values.notna() if check.bounded else values.isna()
-        ]
+        outside = values.clip(check.low, check.high).ne(values) & values.notna()
+        broken = frame[outside if check.bounded else values.isna()]
         findings.append(check.finding(source, len(broken), broken[list(shown)].iloc[0] if len(broken) else None))
     return findings
 

@@ -72,9 +72,9 @@ class Delays:
             return self.local.pmf(place, days)
         return self.pmf[self.group[place], days]
 
-    def newest(self, place: int) -> FloatArray:
-        """The last day's row of `of_place`, from a delay of 0."""
-        return np.concatenate([np.zeros(self.first_delay), self.of_place(place, slice(-1, None))[0]])
+    def from_zero(self, place: int, days: slice = slice(None)) -> FloatArray:
+        """Return the same, from a delay of 0."""
+        return np.hstack([np.zeros((len(pmf := self.of_place(place, days)), self.first_delay)), pmf])
 
     def places_with_their_own(self) -> list[int]:
         """Those for which a distribution was supplied, or estimated from their cases."""
@@ -203,9 +203,8 @@ def estimate_delays(known: Known, settings: ModelSettings) -> Delays:
     if linelist:
         shrunk = _moments(shrunk_delays(linelist, known.places, settings), first)
         factors = np.where(owner[group] == NO_PLACE, shrunk[:, :-1] / shrunk[:, -1:], np.nan)
-        local = _LocalDelays(
-            _moments(linelist_delay(linelist, known.days, settings, STEADYING_SHARE), first), factors, settings
-        )
+        pooled = _moments(linelist_delay(linelist, known.days, settings, STEADYING_SHARE), first)
+        local = _LocalDelays(pooled, factors, settings)
     pmf = add_incubation(np.stack(list(pmfs.values())), settings.incubation)
     return Delays(pmf, group, owner, first, linelist is not None, flags, local)
 

@@ -85,14 +85,8 @@ def _loadings(errors: FloatArray, weights: FloatArray) -> FloatArray:
     known, errors = ~np.isnan(errors), np.nan_to_num(errors)
     others = known.sum(axis=0) - known
     weight = known * (others > 0) * weights[:, None] / WEEKS_AHEAD
-    together, own, theirs = (
-        (weight * part).sum(axis=(1, 2))
-        for part in (
-            errors * ratio(errors.sum(axis=0) - errors, others, 0),
-            errors**2,
-            ratio((errors**2).sum(axis=0) - errors**2, others, 0),
-        )
-    )
+    their_mean, their_square = (ratio(part.sum(axis=0) - part, others, 0) for part in (errors, errors**2))
+    together, own, theirs = (weight * [errors * their_mean, errors**2, their_square]).sum(axis=(2, 3))
     weeks = weight.sum(axis=(1, 2))
     correlation = ratio(together, np.sqrt(own * theirs), 0)
     pooled = (weeks @ correlation / len(weeks) + PRIOR_WEEKS * PRIOR_SHARED) / (weeks.mean() + PRIOR_WEEKS)

@@ -51,10 +51,6 @@ class History:
     indicators: list[Indicator]
     projections: dict[int, Projection]
 
-    def to_level(self, totals: FloatArray) -> FloatArray:
-        """Put (places, weeks, levels) totals on the scale of `level`."""
-        return box_cox(totals / self.scale[:, None, None])
-
     @property
     def scale(self) -> FloatArray:
         return np.where(self.usual > 0, self.usual, 1)
@@ -104,9 +100,8 @@ def read_history(observed: Observations, infections: Infections) -> History:
     relative = ratio(totals, usual[:, None], np.nan)
     indicators = [_indicator(values, late, relative) for values in observed.indicators.values()]
     noise = np.array([pattern.noise[-1] for pattern in cases.patterns]) * cases.signal.period / WEEK
-    return History(
-        cases.signal.places, cases.case_size, daily, box_cox(relative), seen, usual, noise, indicators, projections
-    )
+    places, level = cases.signal.places, box_cox(relative)
+    return History(places, cases.case_size, daily, level, seen, usual, noise, indicators, projections)
 
 
 def _by_week(days: FloatArray) -> FloatArray:

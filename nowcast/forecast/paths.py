@@ -26,9 +26,11 @@ class Paths:
     """
 
     period: int
+    days_late: int
     is_level: bool
     is_counted: bool
-    days_late: int
+    case_size: float
+    noise: float
     lags: IntArray
     settled: FloatArray
     cleaned: FloatArray
@@ -36,8 +38,6 @@ class Paths:
     is_open: BoolArray
     newest_lag: int
     reported: float
-    case_size: float
-    noise: float
 
     @property
     def rows_a_week(self) -> int:

@@ -20,7 +20,6 @@ from nowcast.numerics import last
 from nowcast.observation.clean import Cleaned
 from nowcast.observation.revisions.draws import TAIL_DEGREES, draw_settled
 from nowcast.observation.revisions.sums import CHILDREN_TOGETHER
-from nowcast.observation.schedule import chance_of_silence
 from nowcast.observation.units import holds_counts
 from nowcast.results import HORIZONS, WEEKS_AHEAD
 
@@ -47,14 +46,13 @@ class Sampler:
         daily = cases.case_size[:, None] * history.daily
         self._expected = daily.reshape(len(daily), -1, self._period).sum(axis=-1)
         zeros = np.array([0 * pattern.reports for pattern in cases.patterns])  # Some places omit theirs.
-        self._seen, self._completed = (
-            self._by_row(np.where(np.isnan(part), zeros, part)) for part in (signal.values, cases.completion.reports)
-        )
+        parts = (np.where(np.isnan(part), zeros, part) for part in (signal.values, cases.completion.reports))
+        self._seen, self._completed = map(self._by_row, parts)
         self._scale, self._usable = self._by_row(cases.scale), ~np.isnan(self._by_row(cases.daily))
         random = np.random.default_rng(self._seed)
         self._shared_ahead = _normals(random, self._weeks)
         days = self._weeks * WEEK, DRAWS  # Only each day's own distribution is published, so places can share these.
-        self._day_noise = (DAY_SCALE * random.standard_t(DAY_DEGREES, days)).clip(-DAY_LIMIT, DAY_LIMIT)
+        self._day_noise = (DAY_SCALE * random.standard_t(DAY_DEGREES, days)).clip(-DAY_LIMIT, DAY_LIMIT).astype("f4")
         self._day_chance = random.random(days)
         self._shared_revisions = _normals(random, self._expected.shape[1])
 
@@ -74,47 +72,33 @@ class Sampler:
         is_open = has_row & (lags <= open_lag) & cases.completion.revised[place]
         days = max(self._least_days, max(newest + WEEK, lags[is_open].max(initial=0)) + WEEK - 1 - self._late)
         size = min(-(-days // WEEK) * WEEK // period, len(lags))
-        settled, cleaned, lacking = self._recent(place, size, is_open[-size:], random)
+        settled, cleaned, lacking = self._recent(place, is_open[-size:], random)
         coming = self._coming(place, cleaned[-WEEK // period :].sum(axis=0), scores)
         cleaned = np.vstack([cleaned, coming]).clip(max=signal.largest)
         settled = np.vstack([settled, cleaned[size:]])
         if period == 1 and not signal.is_level:
             self._batch(place, settled, cleaned, np.append(lacking, np.ones(len(coming), bool)))
         week = self._seen[place, has_row & (lags >= newest) & (lags < newest + WEEK)]
-        return Paths(
-            period=period,
-            is_level=signal.is_level,
-            is_counted=self._counted,
-            days_late=self._late,
-            lags=lags[-size] - period * np.arange(len(cleaned)),
-            settled=settled.clip(max=signal.largest),
-            cleaned=cleaned,
-            earlier=self._expected[place, :-size],
-            is_open=np.append(is_open[-size:] | lacking, np.zeros(len(coming), bool)),
-            newest_lag=newest,
-            reported=week.mean() if signal.is_level else week.sum(),
-            case_size=cases.case_size[place],
-            noise=self._history.noise[place],
-        )
+        reported, is_open = week.mean() if signal.is_level else week.sum(), is_open[-size:] | lacking
+        unit = signal.is_level, self._counted, cases.case_size[place], self._history.noise[place]
+        lags, is_open = lags[-size] - period * np.arange(len(cleaned)), np.pad(is_open, (0, len(coming)))
+        draws = settled.clip(max=signal.largest), cleaned, self._expected[place, :-size]
+        return Paths(period, self._late, *unit, lags, *draws, is_open, newest, reported)
 
     def _by_row(self, by_day: FloatArray) -> FloatArray:
         days = last(by_day[:, : by_day.shape[1] - self._late], self._history.daily.shape[1])
         return days[:, self._period - 1 :: self._period]
 
-    def _recent(
-        self, place: int, size: int, is_open: BoolArray, random: Generator
-    ) -> tuple[FloatArray, FloatArray, BoolArray]:
+    def _recent(self, place: int, is_open: BoolArray, random: Generator) -> tuple[FloatArray, FloatArray, BoolArray]:
         """Return the settled and the cleaned draws of the last rows, and which of them the place has yet to report."""
-        parts = self._seen, self._completed, self._expected, self._scale
+        parts, size = (self._seen, self._completed, self._expected, self._scale), len(is_open)
         seen, completed, expected, scale = (part[place, -size:] for part in parts)
         has_row, usable = np.isfinite(seen), self._usable[place, -size:]
         settled = np.repeat(np.where(has_row, completed, 0)[:, None], DRAWS, axis=1)
         cleaned = np.repeat(expected[:, None], DRAWS, axis=1)
         if len(rows := np.flatnonzero(is_open)[::-1]):
             days, shared = self._end - 1 - self._period * (size - 1 - rows), self._shared_revisions[size - 1 - rows]
-            deviates = np.sqrt(CHILDREN_TOGETHER) * shared + np.sqrt(1 - CHILDREN_TOGETHER) * _normals(
-                random, len(rows)
-            )
+            deviates = CHILDREN_TOGETHER**0.5 * shared + (1 - CHILDREN_TOGETHER) ** 0.5 * _normals(random, len(rows))
             settled[rows] = draw_settled(self._cases.completion, place, days, seen[rows], T_SCALES * deviates)
             cleaned[rows] += scale[rows, None] * (settled[rows] - completed[rows, None])
         if len(rows := np.flatnonzero(~usable)):
@@ -132,10 +116,8 @@ class Sampler:
         deviation = self._history.projections[place].deviation[self._period // 2 :: self._period][rows]
         cases = self._expected[place, rows] / self._cases.case_size[place]
         noise = np.log1p(self._cases.patterns[place].noise[-1] + 1 / (cases + 0.5))[:, None]
-        normals = _normals(random, len(rows) + 1)
-        return np.exp(
-            deviation.clip(max=LARGEST_DEVIATION)[:, None] * normals[0] + np.sqrt(noise) * normals[1:] - noise / 2
-        )
+        normals, deviation = _normals(random, len(rows) + 1), deviation.clip(max=LARGEST_DEVIATION)[:, None]
+        return np.exp(deviation * normals[0] + np.sqrt(noise) * normals[1:] - noise / 2)
 
     def _scores_ahead(self, place: int, random: Generator) -> FloatArray:
         """Return (weeks, DRAWS) standard normal numbers, which go together as the ensemble's errors do."""
@@ -163,12 +145,13 @@ class Sampler:
         means = np.exp(np.interp(days, WEEK * np.arange(-1, len(weeks)) + WEEK // 2, logs)) / WEEK
         means *= np.resize(np.roll(np.resize(pattern.weekday[-WEEK:], WEEK), self._late), len(days))
         noise = np.log1p(pattern.noise[-1] + 1 / means)[:, None]
-        weights = (means[:, None] * np.exp(np.sqrt(noise) * self._day_noise - noise / 2)).reshape(-1, WEEK, DRAWS)
+        weights = np.exp(np.sqrt(noise, dtype="f4") * self._day_noise) * (means[:, None] * np.exp(-noise / 2))
+        weights = weights.reshape(-1, WEEK, DRAWS)
         return (weights * (weeks / weights.sum(axis=1))[:, None]).reshape(-1, DRAWS)
 
     def _batch(self, place: int, settled: FloatArray, cleaned: FloatArray, unreported: BoolArray) -> None:
         """Move the cases of the days on which the place will not report into its next report, in `settled`."""
-        start, chance = chance_of_silence(self._cases.patterns[place])
+        start, chance = self._cases.patterns[place].chance_of_silence()
         if not chance.any():
             return
         rows = min(self._end - start + self._weeks * WEEK, len(settled))

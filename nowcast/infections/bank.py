@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import FloatArray
+from nowcast.infections.gaussian import BACKGROUND, Gaussian, mixture
 from nowcast.infections.kalman import STALE_DAMPING, Filtered, Filters, Observed, report_shares, run_filters
 from nowcast.known import WEEK
 from nowcast.numerics import half_life_weights
@@ -35,20 +36,18 @@ BANK = (FilterSettings(0), FilterSettings(0.5), FilterSettings(1), EXPONENTIAL, 
 
 EVIDENCE_HALF_LIFE = 30
 NOISY_WORTH = 0.22  # The power on the likelihood of a noisy report, per day that it covers.
-BACKGROUND = 0.1  # Infections a day that are added before fitting and taken off after, so that none has a logarithm.
 STALE_DAYS = 16  # Growth is carried so far past the last report, or half as far as there have been cases.
 
 
 class Mixture(NamedTuple):
     """The moments of the weighted filters, with the guide's uncertainty, and their mean settings.
 
-    mean, variance, covariance, report_mean : as in `Filtered`. damping : of growth, on each day after today.
+    mean, variance, covariance : as in `Filtered`. damping : of growth, on each day after today.
     """
 
     mean: FloatArray
     variance: FloatArray
     covariance: FloatArray
-    report_mean: FloatArray
     follow: float
     step: float
     damping: FloatArray
@@ -65,20 +64,15 @@ def mix_filters(pattern: ReportingPattern, delay_pmf: FloatArray, guide: Mixture
     runs = run_filters(observed, filters)
     weights = _likelihoods(runs, pattern) * [settings.prior for settings in bank]
     weights /= weights.sum()
-    mean, follow, step = _weighted(runs.mean, weights), float(weights @ filters.follow), float(weights @ filters.step)
-    apart = runs.mean - mean
-    variance = _weighted(runs.variance + apart**2, weights)
-    covariance = _weighted(runs.covariance, weights) + (weights * apart[:, -1].T) @ apart[:, -1]
+    mean, follow = np.tensordot(weights, runs.mean, 1), float(weights @ filters.follow)
+    variance = np.tensordot(weights, runs.variance + (runs.mean - mean) ** 2, 1)
+    covariance = mixture(list(map(Gaussian, runs.mean[:, -1], runs.covariance)), weights).covariance
     stale = len(mean) + np.arange(WEEKS_AHEAD * WEEK) >= observed.stale_from
     damping = np.minimum(weights @ filters.damping, np.where(stale, STALE_DAMPING, 1))
     if guide:  # Growth that is borrowed lasts as long as the guide's does.
         variance, covariance = variance + follow**2 * guide.variance, covariance + follow**2 * guide.covariance
         damping += follow * (guide.damping - damping)
-    return Mixture(mean, variance, covariance, weights @ runs.report_mean, follow, step, damping)
-
-
-def _weighted(parts: FloatArray, weights: FloatArray) -> FloatArray:
-    return (weights @ parts.reshape(len(weights), -1)).reshape(parts.shape[1:])
+    return Mixture(mean, variance, covariance, follow, float(weights @ filters.step), damping)
 
 
 def _observed(pattern: ReportingPattern, delay_pmf: FloatArray, guide: Mixture | None, width: int) -> Observed:

@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import toeplitz
 
 from nowcast.arrays import FloatArray
 from nowcast.delay.fit import Delays
 from nowcast.infections.coherence import add_up
-from nowcast.infections.gaussian import Gaussian
+from nowcast.infections.gaussian import Gaussian, above_background, with_background
 from nowcast.infections.hindsight import BiasAndScale, learn_from_revisions
 from nowcast.infections.levels import level_quantiles
 from nowcast.infections.onsets.delay_error import flag_delay, unseen_delays
 from nowcast.infections.onsets.fit import fit_onsets
 from nowcast.infections.posterior import REPLAY_AGE, FilterPosterior, fit_posteriors
-from nowcast.infections.quantiles import above_background, with_background
 from nowcast.infections.weighing import Weighed, weigh
+from nowcast.numerics import last
 from nowcast.observation.clean import Cleaned, Observations
-from nowcast.observation.pattern import ReportingPattern
 from nowcast.results import Flag
 from nowcast.settings import HEADLINE, ModelSettings
 
@@ -25,6 +25,7 @@ OVER_DAYS, OVER_LEVEL = 14, 0.5  # Without a case for so long, an estimate of fe
 UNKNOWN_DELAY = 0.4  # The deviation of the mean delay, as a share of it, while nothing is known of it.
 JOIN_DAYS = 14
 TUNED = ("growth_step", "follow_parent", "correction", "interval_scale", "linelist_weight")
+TUNING = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
 
 
 class Estimate(NamedTuple):
@@ -67,25 +68,31 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
     counts = _from_reports(cases, posteriors, learned, settings.max_lag)
     linelist = observed.linelist if onsets or delays.from_linelist else None
     unseen, curves = unseen_delays(linelist, settings) if linelist else 0, {}
-    pmfs = {place: delays.newest(place) for place in posteriors}
+    pmfs = {place: delays.from_zero(place, slice(-1, None))[0] for place in posteriors}
     for place, posterior in posteriors.items():
         covariance = learned[place].scale ** 2 * posterior.covariance
         if cases.completion.revised[place]:
-            errors = cases.completion.errors(place, len(covariance)) / cases.case_size[place] ** 2
-            covariance += _carried_errors(posterior, cases.patterns[place], pmfs[place], errors)
+            covariance += _carried_errors(cases, place, posterior.covariance, pmfs[place])
         curve = Gaussian(with_background(counts[place] / cases.case_size[place]), covariance)
         curves[place] = _shifted_in_time(curve, UNKNOWN_DELAY * unseen, pmfs[place]) if delays.from_linelist else curve
     weighed = weigh(onsets, curves, posteriors, min(onsets.window, counts.shape[1]), unseen) if onsets else {}
     counts = _medians(cases, counts, curves, weighed) if weighed else counts
-    medians = counts / cases.case_size[:, None]
-    estimates = {
-        place: _estimate(posterior, learned[place], curves[place], weighed.get(place), medians[place], pmfs[place])
-        for place, posterior in posteriors.items()
-    }
+    estimates, tuning = {}, []
+    for place, posterior in posteriors.items():
+        curve, medians, listed = curves[place], counts[place] / cases.case_size[place], None
+        tuned = [posterior.step, posterior.follow, *learned[place]]
+        if own := weighed.get(place):
+            curve, tuned = Gaussian(joined(own.curve.mean, curve.mean), own.curve.covariance), [*tuned, own.weight]
+            listed = level_quantiles(own.level, curve.covariance, medians[: len(own.level.listed)])
+        # A day older than the covariance keeps the variance that it had when it left the filters.
+        older = learned[place].scale ** 2 * posterior.variance[len(curve.covariance) :]
+        deviation = np.sqrt(np.append(curve.covariance.diagonal(), older))[: len(medians)]
+        estimates[place] = Estimate(curve, deviation, medians, listed, pmfs[place], posterior.step, posterior.damping)
+        tuning += [(place, HEADLINE, None, name, value) for name, value in zip(TUNED, tuned, strict=False)]
     flags = list(flag_delay(linelist, onsets, settings)) if linelist else []
     detail = "No headline: this place has no usable report, or no delay."
     flags += [Flag(place, "no_answer", detail) for place in range(len(counts)) if place not in estimates]
-    return Infections(estimates, counts, _tuning(posteriors, learned, weighed), flags)
+    return Infections(estimates, counts, pd.DataFrame(tuning, columns=list(TUNING)).astype(TUNING), flags)
 
 
 def joined(recent: FloatArray, whole: FloatArray) -> FloatArray:
@@ -93,23 +100,6 @@ def joined(recent: FloatArray, whole: FloatArray) -> FloatArray:
     days = min(len(recent), len(whole))
     weight = ((len(recent) - np.arange(days)) / JOIN_DAYS).clip(max=1)
     return np.concatenate([(weight * recent[:days].T + (1 - weight) * whole[:days].T).T, whole[days:]])
-
-
-def _estimate(
-    posterior: FilterPosterior,
-    learned: BiasAndScale,
-    curve: Gaussian,
-    weighed: Weighed | None,
-    counts: FloatArray,
-    delay_pmf: FloatArray,
-) -> Estimate:
-    """A day older than the covariance keeps the variance that it had when it left the filters."""
-    variance, listed = learned.scale**2 * posterior.variance, None
-    if weighed:
-        curve = Gaussian(joined(weighed.curve.mean, curve.mean), weighed.curve.covariance)
-        listed = level_quantiles(weighed.level, curve.covariance, counts[: len(weighed.level.listed)])
-    variance[: len(curve.covariance)] = curve.covariance.diagonal()[: len(variance)]
-    return Estimate(curve, np.sqrt(variance), counts, listed, delay_pmf, posterior.step, posterior.damping)
 
 
 def _from_reports(
@@ -131,22 +121,17 @@ def _from_reports(
     return add_up(counts, variances, cases)
 
 
-def _carried_errors(
-    posterior: FilterPosterior, pattern: ReportingPattern, delay_pmf: FloatArray, errors: FloatArray
-) -> FloatArray:
-    """Return the covariance that errors in the newest reports add to the log infections. All run by age.
+def _carried_errors(cases: Cleaned, place: int, covariance: FloatArray, delay_pmf: FloatArray) -> FloatArray:
+    """Return the covariance that the completion's errors add to the log infections. All run by age.
 
     With P the curve's covariance, H the delay and R the reports' noise, the curve moves by P Hᵀ R⁻¹ times the errors.
     """
-    width = len(errors)
-    ages = np.arange(min(width, len(pattern.span)))
-    later = np.arange(width) - ages[:, None]
-    shares = np.pad(delay_pmf, (0, width))[later] * (later >= 0)
-    mean = np.exp(posterior.report_mean[::-1][ages])
-    precision = (pattern.usable_span[::-1][ages] > 0) / (pattern.noise[-1] + 1 / mean)
-    response = posterior.covariance @ shares.T * precision
-    response /= response.sum(axis=1, keepdims=True).clip(1) * mean  # The drift in effort takes up any excess.
-    return response @ errors[: len(ages), : len(ages)] @ response.T
+    pattern, width = cases.patterns[place], len(covariance)
+    usable, mean = np.nan_to_num(last(np.array([pattern.usable_span > 0, pattern.reports]), width))[:, ::-1]
+    delay = toeplitz(np.pad(delay_pmf, (0, width))[:width], np.zeros(width))
+    response = covariance @ delay * usable / (pattern.noise[-1] + 1 / mean.clip(1))
+    response /= response.sum(axis=1, keepdims=True).clip(1) * mean.clip(1)  # Effort takes up any excess.
+    return response @ cases.completion.errors(place, width) @ response.T / cases.case_size[place] ** 2
 
 
 def _shifted_in_time(curve: Gaussian, error: float, delay_pmf: FloatArray) -> Gaussian:
@@ -165,14 +150,3 @@ def _medians(
     for place, own in weighed.items():
         counts[place], least[place] = own.level.median, own.level.least
     return joined(add_up(counts, variances, cases, least).T, reported.T).T
-
-
-def _tuning(
-    posteriors: dict[int, FilterPosterior], learned: dict[int, BiasAndScale], weighed: dict[int, Weighed]
-) -> pd.DataFrame:
-    rows = []
-    for place, own in posteriors.items():
-        values = own.step, own.follow, *learned[place], *([weighed[place].weight] if place in weighed else [])
-        rows += [(place, HEADLINE, None, name, value) for name, value in zip(TUNED, values, strict=False)]
-    types = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
-    return pd.DataFrame(rows, columns=list(types)).astype(types)

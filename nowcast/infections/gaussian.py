@@ -1,10 +1,20 @@
-"""A curve together with its uncertainty."""
+"""A curve of log infections with its uncertainty, and the counts and quantiles that it stands for."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from nowcast.arrays import FloatArray
+from nowcast.results import QUANTILES
+
+BACKGROUND = 0.1  # Infections a day that are added before fitting and taken off after, so that none has a logarithm.
+TAIL_DEGREES = 10
+LARGEST_DEVIATION = 2.0  # Of a logarithm.
+ROUNDING = 1e-12
+
+T_SCALE = ndtri(0.75) / stdtrit(TAIL_DEGREES, 0.75)  # It gives Student's t the quartiles of the standard normal.
+DEVIATES = T_SCALE * stdtrit(TAIL_DEGREES, QUANTILES).round(12)  # Rounding makes the median's exactly 0.
 
 
 class Gaussian(NamedTuple):
@@ -27,3 +37,18 @@ def mixture(parts: list[Gaussian], weights: FloatArray) -> Gaussian:
     apart = means - weights @ means
     within = np.tensordot(weights, [part.covariance for part in parts], 1)
     return Gaussian(weights @ means, within + (weights * apart.T) @ apart)
+
+
+def above_background(curve: FloatArray) -> FloatArray:
+    counts = np.exp(curve) - BACKGROUND
+    return np.where(counts < ROUNDING, 0, counts)
+
+
+def with_background(counts: FloatArray) -> FloatArray:
+    return np.log(counts + BACKGROUND)
+
+
+def count_quantiles(counts: FloatArray, deviation: FloatArray, deviates: FloatArray = DEVIATES) -> FloatArray:
+    """Return quantiles along a further axis, from medians and the deviations of their logarithms."""
+    spread = deviation.clip(max=LARGEST_DEVIATION)[..., None] * deviates
+    return above_background(with_background(counts)[..., None] + spread)

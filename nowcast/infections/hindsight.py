@@ -8,13 +8,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.ndimage import convolve1d
+from numpy.lib.stride_tricks import sliding_window_view
 
-from nowcast.arrays import FloatArray, IntArray
+from nowcast.arrays import FloatArray
 from nowcast.infections.posterior import FilterPosterior
 from nowcast.known import WEEK
-from nowcast.numerics import ratio
+from nowcast.numerics import fading_mean, known_mean, last, ratio, shifted
 from nowcast.observation.clean import Observations
 
 WARM_UP_DAYS = 28
@@ -24,10 +23,7 @@ ENOUGH_CASES = 10  # A day with this many infections has half the weight of one 
 LARGEST_REVISION = 0.7
 RIDGE = 1.0
 GAP_HALF_LIFE = 14
-RATE_SCALE, GAP_SCALE = (
-    0.3,
-    0.5,
-)  # Bring these features to about the size of a week's growth, for one ridge to suit all.
+RATE_SCALE, GAP_SCALE = 0.3, 0.5  # They give these features the size of a week's growth, so one ridge suits all.
 LEAST_SCALE, LARGEST_SCALE = 0.7, 3.0
 PRIOR_DAYS = 60  # The weight of a scale of 1 in the group's,
 PLACE_PRIOR_DAYS = 100  # and of the group's in a place's.
@@ -41,84 +37,52 @@ class BiasAndScale(NamedTuple):
 
 
 def learn_from_revisions(posteriors: dict[int, FilterPosterior], observed: Observations) -> dict[int, BiasAndScale]:
-    learned: dict[int, BiasAndScale] = {}
-    depth = observed.cases.signal.places.depth()
+    depth, learned = observed.cases.signal.places.depth(), dict[int, BiasAndScale]()
     for level in range(depth.max() + 1):
         if group := [place for place in posteriors if depth[place] == level]:
-            shift, scale = _learn([posteriors[place] for place in group], np.array(group), observed)
-            learned.update(zip(group, map(BiasAndScale, shift, scale), strict=True))
+            replays = np.stack([posteriors[place].replay for place in group], axis=1)
+            learned.update(zip(group, map(BiasAndScale, *_learn(replays, group, observed)), strict=True))
     return learned
 
 
-def _learn(
-    posteriors: list[FilterPosterior], places: IntArray, observed: Observations
-) -> tuple[FloatArray, FloatArray]:
-    first, revision = (
-        np.array([posterior.first for posterior in posteriors]),
-        np.array([posterior.revision for posterior in posteriors]),
-    )
+def _learn(replays: FloatArray, places: list[int], observed: Observations) -> tuple[FloatArray, FloatArray]:
+    first, revision, expected, level = replays
     size = 1 / (1 + ENOUGH_CASES * np.exp(-first))
     age = np.arange(first.shape[1])[::-1]
     started = observed.cases.usable[places, -len(age) :].cumsum(axis=1) > 0
     weight = size * 0.5 ** (age / HALF_LIFE) * (age >= SETTLE_DAYS) * (started.cumsum(axis=1) > WARM_UP_DAYS)
-    features = [
-        np.nan_to_num(feature).clip(-1, 1).astype(np.float32)
-        for feature in _features(posteriors, places, size, observed)
-    ]
+    features = np.array([np.nan_to_num(own).clip(-1, 1) for own in _features(level, places, size, observed)])
     fitted = size * _regress(features, revision.clip(-LARGEST_REVISION, LARGEST_REVISION), weight)
-    expected = np.array([posterior.revision_variance for posterior in posteriors])
     return fitted[:, -1], _scale(revision - fitted, expected, weight)
 
 
-def _features(
-    posteriors: list[FilterPosterior], places: IntArray, size: FloatArray, observed: Observations
-) -> Iterator[FloatArray]:
+def _features(level: FloatArray, places: list[int], size: FloatArray, observed: Observations) -> Iterator[FloatArray]:
     """(places, days) signs that an estimate was off, each from that day or earlier. NaN where there is none.
 
     They are the place's rate against the others', and for each indicator, its growth over a week and how far it
     has lately pulled away from the estimate.
     """
-    level = np.array([posterior.week_level for posterior in posteriors])
     rate = level - np.log(observed.cases.signal.places.population[places, None])
     counted = size * ~np.isnan(rate)
     yield RATE_SCALE * (rate - ratio((counted * np.nan_to_num(rate)).sum(axis=0), counted.sum(axis=0), 0))
     for signal in observed.indicators.values():
-        smooth = _trailing_mean(signal[places, -level.shape[1] :], np.ones(WEEK))
+        smooth = known_mean(sliding_window_view(last(signal[places], level.shape[1] + WEEK - 1), WEEK, axis=1))
         logs = np.log(np.where(smooth > 0, smooth, np.nan))
-        yield logs - np.pad(logs, ((0, 0), (WEEK, 0)), constant_values=np.nan)[:, :-WEEK]
-        gap = logs - level
-        yield GAP_SCALE * (gap - _trailing_mean(gap, 0.5 ** (np.arange(4 * GAP_HALF_LIFE) / GAP_HALF_LIFE)))
+        yield logs - shifted(logs, WEEK)
+        yield GAP_SCALE * (logs - level - fading_mean(logs - level, GAP_HALF_LIFE))
 
 
-def _trailing_mean(values: FloatArray, weights: FloatArray) -> FloatArray:
-    """Skips NaN. Entry 0 of the weights is for the day itself."""
-    means, rows = np.full(values.shape, np.nan), ~np.isnan(values).all(axis=1)
-    top, bottom = (
-        convolve1d(part, weights, mode="constant", origin=-(len(weights) // 2))
-        for part in (np.nan_to_num(values[rows]), 1.0 - np.isnan(values[rows]))
-    )
-    means[rows] = ratio(top, bottom, np.nan)
-    return means
-
-
-def _regress(features: list[NDArray[np.float32]], revision: FloatArray, weight: FloatArray) -> FloatArray:
+def _regress(features: FloatArray, revision: FloatArray, weight: FloatArray) -> FloatArray:
     """Fitted values of a ridge regression that compares places within a day.
 
     What all places share on a day is mostly taken out, since a few months hold too few turning points to learn from.
     """
     total = weight.sum(axis=0) + weight.max(axis=0)  # As if of one more place, so that a lone one can learn too.
-
-    def within_day(values: NDArray[np.floating]) -> FloatArray:
-        return values - ratio((weight * values).sum(axis=0), total, 0)
-
-    # A row at a time, since all features together are large. Columns need no centring once the rows have it twice.
-    columns: list[NDArray[np.floating]] = [*features, revision]
-    rows = (within_day(within_day(feature)) * weight for feature in features)
-    moments = np.array([[(row * column).sum() for column in columns] for row in rows])
-    slopes = np.linalg.solve(moments[:, :-1] + RIDGE * np.eye(len(features)), moments[:, -1])
-    return sum(
-        (slope * feature for slope, feature in zip(slopes.tolist(), features, strict=True)), np.zeros(revision.shape)
-    )
+    centred = features - ratio((weight * features).sum(axis=1), total, 0)[:, None]
+    rows = (weight * centred).reshape(len(features), -1)
+    moments = rows @ centred.reshape(len(features), -1).T + RIDGE * np.eye(len(features))
+    targets = rows @ (revision - ratio((weight * revision).sum(axis=0), total, 0)).ravel()
+    return np.tensordot(np.linalg.solve(moments, targets), features, 1)
 
 
 def _scale(revision: FloatArray, expected: FloatArray, weight: FloatArray) -> FloatArray:

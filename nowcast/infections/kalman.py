@@ -2,23 +2,20 @@
 
 With x the log infections, u the guide's, and z = x − follow · u the place's own part:
 
-    z[t] = z[t − 1] + g[t]                 g[t] = damping · g[t − 1] + N(0, step²)
+    z[t] − z[t − 1] = damping · (z[t − 1] − z[t − 2]) + N(0, step²)
     mean report[t] = exp(e[t]) Σ_k shares[t, k] exp(x[t − k])
     e[t] = EFFORT_MEMORY · e[t − 1] + noise         (the effort put into testing and reporting)
 
-The state holds z for the last `width` days, day t in slot t mod width, and then g and e.
+The state holds e, and then z for the last `width` days, newest first.
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled, inner, padded
+from nowcast.arrays import Arrays, BoolArray, FloatArray, IntArray, compiled, inner
 
-GROWTH, EFFORT = -2, -1  # Slots.
-VECTOR = 8  # Numbers that the processor handles in one go.
 EFFORT_MEMORY = 0.75
 FIRST_LEVEL_VARIANCE = 4.0
 FIRST_GROWTH_VARIANCE = 0.05**2
@@ -73,14 +70,9 @@ class Filtered(NamedTuple):
 
     mean: FloatArray
     variance: FloatArray
-    covariance: FloatArray
     report_mean: FloatArray
     evidence: FloatArray
-
-
-def state_width(least: int) -> int:
-    """At least so many days, and so that the whole state fills vector registers."""
-    return least + -(least + 2) % VECTOR
+    covariance: FloatArray
 
 
 def report_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, width: int) -> FloatArray:
@@ -100,12 +92,6 @@ def _add_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, shar
 
 
 @inner
-def _slot(newest: int, age: int, width: int) -> np.uint64:
-    """Unsigned, which spares each use the test for a negative index."""
-    return np.uint64(newest - age + (width if age > newest else 0))
-
-
-@inner
 def _exp(value: float) -> float:
     """exp to five digits within ±5, as (exp(value / 64))⁶⁴, which unlike the library's runs on vector registers."""
     x = max(-30.0, min(30.0, value)) / 64
@@ -115,58 +101,44 @@ def _exp(value: float) -> float:
     return power
 
 
-@cache
-def _first_covariance(width: int) -> FloatArray:
-    """Of a line of unknown level and slope."""
-    level, growth = np.r_[np.ones(width), 0, 0], np.r_[1 - width : 1, 1, 0]
-    return FIRST_LEVEL_VARIANCE * np.outer(level, level) + FIRST_GROWTH_VARIANCE * np.outer(growth, growth)
+@inner
+def _advance(entries: FloatArray, damping: float) -> None:
+    """Fill in the new day's e and z. The entries of the day before have moved on by one."""
+    entries[0], entries[1] = EFFORT_MEMORY * entries[1], entries[2] + damping * (entries[2] - entries[3])
 
 
 @inner
-def _add_day(state: FloatArray, cov: FloatArray, newest: int, damping: float, step: float, effort: float) -> None:
-    """Move the state, then the rows of its covariance and then the columns, and add the day's noise."""
-    width = len(state) + GROWTH
-    new, old, g, e = np.uint64(newest), _slot(newest, 1, width), np.uint64(width), np.uint64(width + 1)
-    state[g], state[e] = damping * state[g], EFFORT_MEMORY * state[e]
-    state[new] = state[old] + state[g]
+def _predict(state: FloatArray, cov: FloatArray, damping: float, step: float, effort: float) -> None:
+    _advance(state, damping)
+    for i in range(1, len(state)):
+        _advance(cov[i], damping)
     for i in range(len(state)):
-        growth = damping * cov[g, i]
-        cov[g, i], cov[e, i], cov[new, i] = growth, EFFORT_MEMORY * cov[e, i], cov[old, i] + growth
-    for i in range(len(state)):
-        growth = damping * cov[i, g]
-        cov[i, g], cov[i, e], cov[i, new] = growth, EFFORT_MEMORY * cov[i, e], cov[i, old] + growth
-    for moved in (g, new):
-        cov[moved, g] += step * step
-        cov[moved, new] += step * step
-    cov[e, e] += effort * (1 - EFFORT_MEMORY**2)
+        _advance(cov[:, i], damping)
+    cov[0, 0] += effort * (1 - EFFORT_MEMORY**2)
+    cov[1, 1] += step * step
 
 
 @inner
-def _linearise(state: FloatArray, slope: FloatArray, offset: FloatArray, newest: int) -> float:
-    """The log of the expected report. `slope` comes in as the shares by slot, and leaves as the gradient."""
-    level, total = state[newest] + offset[newest], 0.0
-    for i in range(len(state) + GROWTH):
-        slope[i] *= _exp(state[i] + offset[i] - level)
-        total += slope[i]
-    for i in range(len(state) + GROWTH):
-        slope[i] /= total
-    slope[EFFORT] = 1.0
-    return math.log(total) + level + state[EFFORT]
+def _linearise(state: FloatArray, shares: FloatArray, guide: FloatArray, follow: float, slope: FloatArray) -> float:
+    """Return the log of the expected report, and put its gradient into `slope`."""
+    level, total, slope[0] = state[1] + follow * guide[0], 0.0, 1.0
+    for age in range(len(shares)):
+        slope[age + 1] = shares[age] * _exp(state[age + 1] + follow * guide[age] - level)
+        total += slope[age + 1]
+    for age in range(len(shares)):
+        slope[age + 1] /= total
+    return math.log(total) + level + state[0]
 
 
 @inner
 def _project(cov: FloatArray, slope: FloatArray, gain: FloatArray) -> float:
-    """The variance of the log of the expected report; `gain` receives its covariance with the state."""
-    for j in range(len(slope)):
-        gain[j] = 0
-    for block in range(len(slope) // 4):  # Four rows a pass, since storing costs more than multiplying.
-        i = 4 * block
-        s0, s1, s2, s3 = slope[i], slope[i + 1], slope[i + 2], slope[i + 3]
-        for j in range(len(slope)):
-            gain[j] += s0 * cov[i, j] + s1 * cov[i + 1, j] + s2 * cov[i + 2, j] + s3 * cov[i + 3, j]
+    """Return the variance of the log of the expected report, and put its covariance with the state into `gain`."""
     variance = 0.0
-    for j in range(len(slope)):
-        variance += gain[j] * slope[j]
+    for i in range(len(slope)):
+        total = 0.0
+        for j in range(len(slope)):
+            total += cov[i, j] * slope[j]
+        gain[i], variance = total, variance + total * slope[i]
     return variance
 
 
@@ -195,63 +167,42 @@ def _update(state: FloatArray, cov: FloatArray, gain: FloatArray, move: float, p
             cov[i, j] -= scaled * gain[j]
 
 
-@inner
-def _leap(state: FloatArray, cov: FloatArray, rise: float) -> None:
-    for i in range(len(state) + GROWTH):
-        state[i] += rise
-        for j in range(len(state) + GROWTH):
-            cov[i, j] += LEAP_VARIANCE
-
-
-@inner
-def _copy_by_age(cov: FloatArray, by_age: FloatArray, newest: int) -> None:
-    width = len(by_age)
-    for i in range(width):
-        for j in range(width):
-            by_age[i, j] = cov[_slot(newest, i, width), _slot(newest, j, width)]
-
-
 def run_filters(observed: Observed, filters: Filters) -> Filtered:
-    """Each part has a first axis for the filters. The width must come from `state_width`.
+    """Each part has a first axis for the filters. They run in one call, since threads lose time over the GIL.
 
-    They run in one call, since threads lose time whenever they take the GIL back.
+    The state and its covariance are windows that slide back through longer arrays, so ageing them copies nothing.
     """
-    (days, width), size = observed.shares.shape, len(filters.follow)
-    states, covs = padded(size, width + 2), padded(size * (width + 2), width + 2).reshape(size, width + 2, -1)
-    states[:, :width] = observed.first_level - filters.follow[:, None] * observed.guide[0, 0]
-    covs[:] = _first_covariance(width)
-    covs[:, EFFORT, EFFORT] = filters.effort[:, 0]
-    by_age = np.empty((size, days, width)), np.empty((size, days, width)), np.empty((size, width, width))
-    filtered = Filtered(*by_age, *np.zeros((2, size, days)))
-    _filter(observed, filters, states, covs, padded(3, width + 2), filtered)
+    (days, width), count = observed.shares.shape, len(filters.follow)
+    size, days_only, ages = width + 1, np.append(0.0, np.ones(width)), np.append(0, np.arange(width))
+    states, covs = np.zeros((count, days + size)), np.zeros((count, days * (size + 1) + size**2))
+    states[:, -width:] = observed.first_level - filters.follow[:, None] * observed.guide[0, 0]
+    line = FIRST_LEVEL_VARIANCE * np.outer(days_only, days_only) + FIRST_GROWTH_VARIANCE * np.outer(ages, ages)
+    covs[:, -(size**2) :], covs[:, -(size**2)] = line.ravel(), filters.effort[:, 0]
+    today = covs[:, : size**2].reshape(count, size, size)[:, 1:, 1:]
+    (mean, variance), (report_mean, evidence) = np.empty((2, count, days, width)), np.zeros((2, count, days))
+    filtered = Filtered(mean, variance, report_mean, evidence, today)
+    _filter(observed, filters, states, covs, (days_only, *np.empty((2, size))), filtered)
     return filtered
 
 
 @compiled
-def _filter(
-    observed: Observed, filters: Filters, states: FloatArray, covs: FloatArray, scratch: FloatArray, filtered: Filtered
-) -> None:
-    shares, counts, noise, guide, _, stale_from, leaps = observed
-    mean, variance, covariance, report_mean, evidence = filtered
-    (days, width), slope, gain, offset = shares.shape, scratch[0], scratch[1], scratch[2]
+def _filter(seen: Observed, filters: Filters, states: FloatArray, covs: FloatArray, room: Arrays, to: Filtered) -> None:
+    (days, width), (days_only, slope, gain), size = seen.shares.shape, room, len(room[0])
     for i in range(len(states)):
-        state, cov, follow, step = states[i], covs[i], filters.follow[i], filters.step[i]
         for day in range(days):
-            newest, damping = day % width, min(filters.damping[i], np.inf if day < stale_from else STALE_DAMPING)
-            _add_day(state, cov, newest, damping, step, filters.effort[i, day])
-            for age in range(width):
-                slot = _slot(newest, age, width)
-                slope[slot], offset[slot] = shares[day, age], follow * guide[day, age]
-            if counts[day] > 0:
-                report_mean[i, day] = _linearise(state, slope, offset, newest)
-                if leaps[day] and filters.leaps[i]:
-                    _leap(state, cov, math.log(counts[day]) - report_mean[i, day])
-                    evidence[i, day] = -LEAP_COST
+            start, follow, count = days - 1 - day, filters.follow[i], seen.counts[day]
+            state, cov = states[i, start : start + size], covs[i, start * (size + 1) :][: size**2].reshape(size, size)
+            damping = min(filters.damping[i], np.inf if day < seen.stale_from else STALE_DAMPING)
+            _predict(state, cov, damping, filters.step[i], filters.effort[i, day])
+            if count > 0:
+                to.report_mean[i, day] = log_mean = _linearise(state, seen.shares[day], seen.guide[day], follow, slope)
+                if seen.leaps[day] and filters.leaps[i]:
+                    _update(state, cov, days_only, math.log(count) - log_mean, -LEAP_VARIANCE)
+                    to.evidence[i, day] = -LEAP_COST
                 else:
-                    expected, spread = math.exp(report_mean[i, day]), _project(cov, slope, gain)
-                    move, precision, evidence[i, day] = _weigh_report(counts[day], expected, spread, noise[day])
+                    mean, variance = math.exp(log_mean), _project(cov, slope, gain)
+                    move, precision, to.evidence[i, day] = _weigh_report(count, mean, variance, seen.noise[day])
                     _update(state, cov, gain, move, precision)
             for age in range(width):
-                slot = _slot(newest, age, width)
-                mean[i, day, age], variance[i, day, age] = state[slot] + offset[slot], cov[slot, slot]
-        _copy_by_age(cov, covariance[i], (days - 1) % width)
+                to.mean[i, day, age] = state[age + 1] + follow * seen.guide[day, age]
+                to.variance[i, day, age] = cov[age + 1, age + 1]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
+from nowcast.infections.gaussian import above_background, count_quantiles, with_background
 from nowcast.infections.onsets.fit import Onsets
-from nowcast.infections.quantiles import above_background, count_quantiles, with_background
 from nowcast.known import WEEK
 from nowcast.numerics import ratio
 from nowcast.results import MEDIAN

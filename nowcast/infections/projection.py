@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import FloatArray
-from nowcast.infections.bank import BACKGROUND
 from nowcast.infections.fit import Estimate
-from nowcast.infections.quantiles import above_background
+from nowcast.infections.gaussian import BACKGROUND, above_background
 from nowcast.known import WEEK
 from nowcast.results import WEEKS_AHEAD
 

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import FloatArray
-from nowcast.infections.gaussian import Gaussian, mixture
+from nowcast.infections.gaussian import Gaussian, above_background, mixture, with_background
 from nowcast.infections.levels import Level, listed_level
 from nowcast.infections.onsets.fit import Onsets
 from nowcast.infections.onsets.posterior import Posterior
 from nowcast.infections.posterior import REPLAYED_AGES, FilterPosterior
-from nowcast.infections.quantiles import above_background, with_background
 from nowcast.observation.listing import REPLAYS
 
 FIRST_WEIGHTS = np.array([0.45, 0.95])  # The list's without hindsight, where reporting is calm and where it is in flux.
@@ -75,10 +74,8 @@ def _learn_weights(both: _Curves, posteriors: Mapping[int, FilterPosterior]) -> 
             continue
         now = listed_level(both.onsets, place, both.blend(place, FIRST_WEIGHTS)[0].mean, max(REPLAYS) + REPLAYED_AGES)
         for back, fit in group.earlier.items():
-            listed, (mean, variance) = (
-                both.fitted(fit).over(REPLAYED_AGES),
-                posteriors[place].earlier[REPLAYS.index(back)],
-            )
+            listed = both.fitted(fit).over(REPLAYED_AGES)
+            mean, variance = posteriors[place].earlier[REPLAYS.index(back)]
             apart, then = listed.mean - mean, slice(back, back + REPLAYED_AGES)
             missed = with_background(now.listed + now.to_come)[then] - mean
             precision = now.begun[then] / (variance + listed.covariance.diagonal() + apart**2)

@@ -20,11 +20,7 @@ Advice = Callable[[date, int | None], str]  # How the user would give an as_of, 
 
 
 def estimate_once(
-    frames: Mapping[str, pd.DataFrame],
-    unit: Unit,
-    as_of: date | None,
-    model: ModelSettings,
-    advice: Advice,
+    frames: Mapping[str, pd.DataFrame], unit: Unit, as_of: date | None, model: ModelSettings, advice: Advice
 ) -> tuple[Known, Nowcast, list[Finding]]:
     findings, max_stale_days = list[Finding](), model.max_stale_days
     if as_of is None:

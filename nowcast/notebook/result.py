@@ -50,10 +50,8 @@ class Result:
         parts = [(np.full(len(lags), place), lags, draws) for place, lags, draws in self._nowcast.weekly_paths()]
         places, lags, draws = map(np.concatenate, zip(*parts, strict=True))
         places, lags = places.repeat(DRAWS), lags.repeat(DRAWS)
-        columns = {
-            "draw": np.resize(np.arange(DRAWS), len(lags)),
-            "value": self._amounts(places, draws.ravel())["value"],
-        }
+        value = self._amounts(places, draws.ravel())["value"]
+        columns = {"draw": np.resize(np.arange(DRAWS), len(lags)), "value": value}
         return self._table(places, lags, columns).drop(columns="as_of")
 
     @cached_property
@@ -97,9 +95,8 @@ class Result:
         lower, median, upper = self._fit.curve[present].T
         amounts = self._amounts(place, median)
         columns = {"count": amounts["count"], "lower": lower, "upper": upper} | _band("rt", self._fit.rt_curve[present])
-        return self._table(
-            place, age + 1, columns | {"value": amounts["value"], "listed": self._nowcast.listed[present]}
-        )
+        columns |= {"value": amounts["value"], "listed": self._nowcast.listed[present]}
+        return self._table(place, age + 1, columns)
 
     @cached_property
     def flags(self) -> pd.DataFrame:

@@ -120,44 +120,26 @@ def _usual_span(days: FloatArray, spans: IntArray, at: int) -> int:
 
 def covered_days(reports: FloatArray, silent: BoolArray) -> tuple[IntArray, BoolArray]:
     """The span of each day's report (0 if there is none, or it is negative), and the days of one-off silences."""
-    days, waits = _list_reports(reports, silent)
-    covered, one_off = np.zeros(len(reports), np.int64), np.zeros(len(reports), bool)
-    spans = waits.copy()
+    days = np.flatnonzero(~silent)
+    days, waits = days[reports[days] >= 0], np.diff(days, prepend=0)[reports[days] >= 0]
+    waits[:1] = min(waits[1:3], default=1)  # The first waits as long as the next ones.
+    covered, one_off, spans = np.zeros(len(reports), np.int64), np.zeros(len(reports), bool), waits.copy()
     if len(days) and waits.max() > 1:
         logs, absent = np.log(reports[days] + HALF_CASE), np.isnan(reports[np.maximum(days - 1, 0)])
-        scratch = np.empty((3, LINE_REPORTS))
-        _shorten_spans(days.astype(float), logs, waits, absent, spans, one_off, logs.copy(), scratch)
+        _shorten(waits, np.array([days, logs, logs, absent]), spans, one_off, np.empty((3, LINE_REPORTS)))
     covered[days] = spans
     if len(days) > HABIT_REPEATS + 1 and (spans[0] > 1 or days[0] > 0):  # Nothing shows where its span began.
         covered[days[0]] = 0
     return covered, one_off
 
 
-def _list_reports(reports: FloatArray, silent: BoolArray) -> tuple[IntArray, IntArray]:
-    """The day and wait of each report that is not negative. The first waits as long as the next ones."""
-    days = np.flatnonzero(~silent)
-    kept, waits = reports[days] >= 0, days.copy()
-    waits[1:] -= days[:-1]
-    days, waits = days[kept], waits[kept]
-    waits[:1] = min(waits[1:3], default=1)
-    return days, waits
-
-
 @compiled_if_busy
-def _shorten_spans(
-    days: FloatArray,
-    logs: FloatArray,
-    waits: IntArray,
-    absent: BoolArray,
-    spans: IntArray,
-    one_off: BoolArray,
-    rates: FloatArray,
-    scratch: FloatArray,
-) -> None:
-    """`spans` come in as the waits, and `rates` as the logs. absent : the day before the report has no row.
+def _shorten(waits: IntArray, rows: FloatArray, spans: IntArray, one_off: BoolArray, scratch: FloatArray) -> None:
+    """Shorten the spans, which come in as the waits. After a one-off silence, a report's size tells if it caught up.
 
-    After a one-off silence, the size of the report tells whether it caught up.
+    rows : each report's day, its logarithm, the same to become that of its rate, and whether the day before has no row.
     """
+    days, logs, rates, absent = rows[0], rows[1], rows[2], rows[3]
     for i in range(len(days)):
         if waits[i] > 1 and absent[i] and not _absent_rows_accumulate(days, logs, waits, i):
             spans[i] = 1

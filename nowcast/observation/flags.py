@@ -27,14 +27,8 @@ def flag_cases(signal: Signal, patterns: list[ReportingPattern], sizes: FloatArr
     flags, late, counted = list[Flag](), signal.days_late, holds_counts(signal)
     for place, (pattern, size) in enumerate(zip(patterns, sizes, strict=True)):
         if pattern.usable_span.any():
-            notes = (
-                *_amount(pattern, size if counted else None, min_cases, late),
-                *_routine(pattern),
-                *_silences(pattern),
-                *_ongoing_silence(pattern, late),
-                *_set_aside(pattern, size),
-            )
-            flags += [Flag(place, *note) for note in notes]
+            notes = *_amount(pattern, size if counted else None, min_cases, late), *_routine(pattern)
+            flags += [Flag(place, *note) for note in (*notes, *_silences(pattern, late), *_set_aside(pattern, size))]
     return flags
 
 
@@ -79,11 +73,8 @@ def _amount(pattern: ReportingPattern, size: float | None, min_cases: float, lat
         small = "The last values are small against the scatter, so the trend is unsure."
         yield "low_count", few if size else small, None
     if (covered := int((~np.isnan(pattern.daily)).sum())) < SHORT_HISTORY_DAYS:
-        yield (
-            "short_history",
-            f"Reports cover only {in_days(covered)}, so the trend and the weekdays are guesses.",
-            None,
-        )
+        detail = f"Reports cover only {in_days(covered)}, so the trend and the weekdays are guesses."
+        yield "short_history", detail, None
 
 
 def _routine(pattern: ReportingPattern) -> Iterator[Note]:
@@ -106,12 +97,15 @@ def _routine(pattern: ReportingPattern) -> Iterator[Note]:
         yield "weekday_pattern", detail, None
 
 
-def _silences(pattern: ReportingPattern) -> Iterator[Note]:
+def _silences(pattern: ReportingPattern, late_everywhere: int) -> Iterator[Note]:
     for start, stop in _runs(pattern.one_off):
         if (lag := len(pattern.span) - stop + 1) <= FLAGGED_DAYS:
             caught_up = pattern.span[stop] > stop - start
             outcome = "the next report is read as their total" if caught_up else "their cases are unknown"
             yield _silence_name(stop - start), f"No report for {in_days(stop - start)}; {outcome}.", lag
+    length, routine = last_silence(pattern)
+    if length > max(late_everywhere, routine):
+        yield _silence_name(length), f"No report for the last {in_days(length)}, which are extrapolated.", 1
 
 
 def last_silence(pattern: ReportingPattern) -> tuple[int, int]:
@@ -119,12 +113,6 @@ def last_silence(pattern: ReportingPattern) -> tuple[int, int]:
     length = int(np.argmin(pattern.silent[::-1]))
     before = (pattern.silent & ~pattern.one_off)[: len(pattern.silent) - length][-2 * NEARBY_DAYS :]
     return length, max((stop - start for start, stop in _runs(before)), default=0)
-
-
-def _ongoing_silence(pattern: ReportingPattern, late_everywhere: int) -> Iterator[Note]:
-    length, routine = last_silence(pattern)
-    if length > max(late_everywhere, routine):
-        yield _silence_name(length), f"No report for the last {in_days(length)}, which are extrapolated.", 1
 
 
 def _set_aside(pattern: ReportingPattern, unit: float) -> Iterator[Note]:

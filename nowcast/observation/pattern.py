@@ -16,6 +16,7 @@ from nowcast.observation.weekly_outliers import odd_weeks
 
 WEEKLY_NOISE = 0.2  # Of a week's scatter about its neighbours' trend. The rest is real change.
 DOUBLED = 1.5
+SCHEDULE_WEEKS = 4  # A place is expected to report on a weekday as often as it did in these.
 ROUNDS = 2  # Odd reports are judged against weekday factors, which are taken from the other reports.
 
 
@@ -46,6 +47,17 @@ class ReportingPattern(NamedTuple):
     def usable_span(self) -> IntArray:
         return self.span * (self.odd == 0)
 
+    def chance_of_silence(self) -> tuple[int, FloatArray]:
+        """Return the day after the last report, and for the week from it, the chance that a day's cases wait.
+
+        Days whose cases were simply lost do not count, and neither do one-off silences.
+        """
+        start = len(self.span) - int((self.span[::-1] > 0).argmax())
+        days = start + np.arange(-SCHEDULE_WEEKS * WEEK, 0).reshape(SCHEDULE_WEEKS, WEEK)
+        routine = (days >= 0) & ~self.one_off[days.clip(0)]
+        skipped = routine & (self.silent & ~np.isnan(self.daily))[days.clip(0)]
+        return start, skipped.sum(axis=0) / routine.sum(axis=0).clip(1)
+
     def last(self, days: int) -> "ReportingPattern":
         parts: list[Any] = [part[-days:] if isinstance(part, np.ndarray) else part for part in self]
         return ReportingPattern(*parts)
@@ -64,17 +76,16 @@ def read_patterns(
     span, one_off = map(np.array, zip(*map(covered_days, reports, silent), strict=True))
     if period > 1 or levels:
         # A place that ever reports two weeks running is not fortnightly. It may still make up for a one-off silence.
-        single = levels | (
-            (span == period).any(axis=1, keepdims=True) & ~(np.roll(one_off, 1, axis=1) & _doubled(reports))
-        )
+        makes_up = np.roll(one_off, 1, axis=1) & _doubled(reports)
+        single = levels | ((span == period).any(axis=1, keepdims=True) & ~makes_up)
         span = ((reports >= 0) & ~silent) * np.where(single, period, span.clip(period))
     leaps = np.array(list(map(leaps_from_nothing, reports, span)))
     if period == 1:
         odd, weekday, daily = _outliers_and_weekdays(reports, span, leaps, new)
     else:
         odd, weekday = np.array(list(map(odd_weeks, reports, span))), np.ones(reports.shape)
-        daily = np.array(list(map(spread_over_span, reports, span * (odd == 0), weekday)))
-    noise = np.array(list(map(report_noise, reports, span * (odd == 0), weekday))) * (WEEKLY_NOISE if period > 1 else 1)
+        daily = np.array(list(map(spread_over_span, reports, span * (odd == 0), weekday)))[:, 0]
+    noise = report_noise(reports, span * (odd == 0), weekday) * (WEEKLY_NOISE if period > 1 else 1)
     parts = reports, zeros_added.tolist(), silent, one_off, span, odd, leaps, weekday, daily, noise
     return list(map(ReportingPattern, *parts, [period] * len(reports)))
 
@@ -114,5 +125,5 @@ def with_omitted_zeros(reports: FloatArray, possible: bool) -> tuple[FloatArray,
 
 def _daily(reports: FloatArray, span: IntArray, weekday: FloatArray) -> FloatArray:
     """Spread twice, the second time along the trend, or growth within a total would pass for a weekday pattern."""
-    flat = np.array(list(map(spread_over_span, reports, span, weekday)))
-    return np.array(list(map(spread_over_span, reports, span, weekday * (week_means(flat) + HALF_CASE))))
+    flat = np.array(list(map(spread_over_span, reports, span, weekday)))[:, 0]
+    return np.array(list(map(spread_over_span, reports, span, weekday * (week_means(flat) + HALF_CASE))))[:, 0]

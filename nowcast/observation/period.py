@@ -1,4 +1,4 @@
-"""Whether a table is daily or weekly. Most of its recent rows decide, so that a few misdated ones do not."""
+"""A feed's rhythm: whether it is daily or weekly, which most of its recent rows decide, and how late it usually is."""
 
 from dataclasses import replace
 
@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from nowcast.arrays import BoolArray
-from nowcast.known import WEEK, Signal
+from nowcast.known import WEEK, Signal, Versions
 from nowcast.settings import LEAST_HISTORY_DAYS
 
 LEAST_WEEKS = 3  # Fewer dates may share a weekday by chance.
 MOST_ROWS, MOST_DATES = 0.75, 0.5  # A weekly table has more than these shares on one weekday.
+ARRIVALS, LEAST_ARRIVALS = 10, 3
+WEEKLY_WAIT = 13  # Until its issues show better, a week is expected within a week of its end.
+LONGEST_WAIT = 21
 
 
 def weekday_of_weeks(dates: pd.Series, least_weeks: int = LEAST_WEEKS) -> int | None:
@@ -24,8 +27,8 @@ def weekday_of_weeks(dates: pd.Series, least_weeks: int = LEAST_WEEKS) -> int | 
         return None
     weekdays = rows.index.day_of_week
     usual = weekdays == np.bincount(weekdays, rows).argmax()
-    weekly = usual.sum() >= least_weeks and usual.mean() > MOST_DATES and rows[usual].sum() >= MOST_ROWS * rows.sum()
-    return int(weekdays[usual][0]) if weekly else None
+    most = usual.sum() >= LEAST_WEEKS and usual.mean() > MOST_DATES and rows[usual].sum() >= MOST_ROWS * rows.sum()
+    return int(weekdays[usual][0]) if most or usual.all() else None
 
 
 def weekly_rows(rows: pd.DataFrame, least_weeks: int = LEAST_WEEKS) -> BoolArray:
@@ -64,3 +67,18 @@ def by_week(signal: Signal, lag: int) -> Signal:
         versions = replace(versions, **{name: column[kept] for name, column in columns.items()}) if kept.any() else None
     misdated = tuple((place, signal.days - day) for place, day in np.argwhere(stray[:, -signal.days :]).tolist())
     return replace(signal, history=history, period=WEEK, versions=versions, misdated=misdated)
+
+
+def usual_wait(versions: Versions | None, period: int) -> int:
+    """The days without a row, before the nowcast date, that are no sign of a late feed.
+
+    It is the second longest of the last waits, so that one outage is no habit. A weekly issue is not late on its day.
+    """
+    waits = np.zeros(0, int)
+    if versions:
+        last = np.flatnonzero(np.append(versions.issue[1:] != versions.issue[:-1], True))
+        issues, newest = versions.issue[last], np.maximum.accumulate(versions.day)[last]
+        waits = (issues[1:] - newest[:-1] - 2)[np.diff(newest) > 0][-ARRIVALS:]
+    if len(waits) < LEAST_ARRIVALS:
+        return WEEKLY_WAIT if period == WEEK else 0
+    return int(np.clip(np.sort(waits)[-2] + (period == WEEK), period - 1, LONGEST_WAIT))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled, compiled_if_busy, inner
+from nowcast.numerics import fading_sums
 from nowcast.observation.resistant import HALF_CASE, LINE_REPORTS, median, resistant_line
 
 DUMP, DIP, CATCH_UP = 1, -1, 2
@@ -22,42 +23,34 @@ OPENING_REPORTS = 7  # and so are those in this many reports from there on.
 
 TYPICAL_NOISE = 0.05
 LEAST_NOISE = 1e-4
-NOISE_MEMORY = 0.5 ** (1 / 21)  # A half-life of three weeks.
+NOISE_HALF_LIFE = 21
 NOISE_CLIP = 3.0  # Deviations.
 NOISE_ROUNDS = 4
 
 
-def _list_spans(span: IntArray, weekday: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
-    """For each report: its day, the sum of its days' weekday factors, and the middle of those days."""
-    (days,) = span.nonzero()
-    return days, _exposure(span, weekday)[days], days - (span[days] - 1) / 2
+def spread_over_span(reports: FloatArray, span: IntArray, shape: FloatArray) -> FloatArray:
+    """Share each report among its days in proportion to `shape`.
 
-
-def _exposure(span: IntArray, shape: FloatArray) -> FloatArray:
-    exposure = np.zeros(len(span))
-    _add_spans(span, shape, exposure)
-    return exposure
+    Return (2, days): the daily counts, NaN where no report covers a day, and the sum of `shape` over each span.
+    """
+    spread = np.array([np.full(len(span), np.nan), np.zeros(len(span))])
+    _spread(reports, span, shape, *spread)
+    return spread
 
 
 @compiled_if_busy
-def _add_spans(span: IntArray, shape: FloatArray, exposure: FloatArray) -> None:
+def _spread(reports: FloatArray, span: IntArray, shape: FloatArray, daily: FloatArray, exposure: FloatArray) -> None:
     for day in range(len(span)):
         for back in range(span[day]):
             exposure[day] += shape[max(day - back, 0)]
-
-
-def spread_over_span(reports: FloatArray, span: IntArray, shape: FloatArray) -> FloatArray:
-    """Daily counts, each report shared among its days in proportion to `shape`. NaN where no report covers a day."""
-    daily = np.full(len(reports), np.nan)
-    _spread(reports, span, shape, _exposure(span, shape), daily)
-    return daily
-
-
-@compiled_if_busy
-def _spread(reports: FloatArray, span: IntArray, shape: FloatArray, exposure: FloatArray, daily: FloatArray) -> None:
-    for day in range(len(span)):
         for covered in range(max(day - span[day] + 1, 0), day + 1):
             daily[covered] = reports[day] * shape[covered] / exposure[day]
+
+
+def _list_reports(reports: FloatArray, span: IntArray, weekday: FloatArray) -> tuple[IntArray, FloatArray]:
+    """Return each report's day, and (3, reports): its count, its days' weekday factors summed, and their middle."""
+    days, exposure = np.flatnonzero(span), spread_over_span(reports, span, weekday)[1]
+    return days, np.array([reports[days], exposure[days], days - (span[days] - 1) / 2])
 
 
 @inner
@@ -96,20 +89,14 @@ def leaps_from_nothing(reports: FloatArray, span: IntArray) -> BoolArray:
 
 
 @compiled
-def _judge(
-    logs: FloatArray,
-    middle: FloatArray,
-    counts: FloatArray,
-    follows_few: BoolArray,
-    verdicts: IntArray,
-    rows: FloatArray,
-    scratch: FloatArray,
-) -> None:
+def _judge(rows: FloatArray, follows_few: BoolArray, verdicts: IntArray, scratch: FloatArray) -> None:
     """Walk through the reports, putting the line's value in place of each odd one so that it misleads no later one.
 
     A report is judged against the line through the earlier ones, and the first few by the later ones too.
+    rows : the reports' log rates, middles and counts, and three rows to work in.
     """
-    plain, trusted, sorting, final = rows[0], rows[1], rows[2], len(logs) - 1
+    logs, middle, counts, plain, trusted, sorting = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
+    final = len(logs) - 1
     for i in range(len(logs)):
         line = resistant_line(middle, logs, i, final if i < LEAST_REPORTS else i, scratch)
         plain[i], trusted[i] = logs[i] - line, logs[i]
@@ -140,32 +127,32 @@ def odd_reports(reports: FloatArray, span: IntArray, weekday: FloatArray) -> Int
 
     Only a leap from the report before counts, since the delay smears any change in infections over several days.
     """
-    days, exposure, middle = _list_spans(span, weekday)
-    odd, verdicts, counts = np.zeros(len(span), np.int64), np.zeros(len(days), np.int64), reports[days]
+    days, (counts, exposure, middle) = _list_reports(reports, span, weekday)
+    odd, verdicts = np.zeros(len(span), np.int64), np.zeros(len(days), np.int64)
     if len(days) >= LEAST_REPORTS:
-        logs = np.log((counts + HALF_CASE) / exposure)
-        _judge(
-            logs, middle, counts, _follows_few(counts), verdicts, np.empty((3, len(days))), np.empty((3, LINE_REPORTS))
-        )
+        rows = np.array([np.log((counts + HALF_CASE) / exposure), middle, counts, *np.empty((3, len(days)))])
+        _judge(rows, _follows_few(counts), verdicts, np.empty((3, LINE_REPORTS)))
     odd[days] = verdicts
     return odd
 
 
 def report_noise(reports: FloatArray, span: IntArray, weekday: FloatArray) -> FloatArray:
-    """By day, φ in variance = mean + φ mean²: a moving, precision-weighted and clipped moment estimate."""
-    days, exposure, middle = _list_spans(span, weekday)
-    errors, noise = np.zeros((2, len(span))), np.full(len(span), TYPICAL_NOISE)
-    _local_errors(days, span, reports[days], exposure, middle, errors)
+    """Return (places, days) φ in variance = mean + φ mean²: a moving, precision-weighted, clipped moment estimate."""
+    (squared, chance), noise = np.zeros((2, *span.shape)), np.full(span.shape, TYPICAL_NOISE)
+    for place, own in enumerate(span):
+        _local_errors(*_list_reports(reports[place], own, weekday[place]), own, squared[place], chance[place])
     for _ in range(NOISE_ROUNDS):
-        _refine_noise(noise, errors, np.zeros((2, len(span))))
+        weight = (chance > 0) / (chance + noise + TYPICAL_NOISE) ** 2
+        terms = np.array([weight * (np.minimum(squared, NOISE_CLIP**2 * (chance + noise)) - chance), weight])
+        excess, total = fading_sums(terms, NOISE_HALF_LIFE, both_ways=True) + terms
+        noise = ((excess + TYPICAL_NOISE) / (total + 1)).clip(LEAST_NOISE)
     return noise
 
 
 @compiled_if_busy
-def _local_errors(
-    days: IntArray, span: IntArray, counts: FloatArray, exposure: FloatArray, middle: FloatArray, errors: FloatArray
-) -> None:
+def _local_errors(days: IntArray, listed: FloatArray, span: IntArray, squared: FloatArray, chance: FloatArray) -> None:
     """By day, a report's squared relative distance from its nearest neighbours' trend, and Poisson's part in that."""
+    counts, exposure, middle = listed[0], listed[1], listed[2]
     for i in range(1, len(days) - 1):
         day, batched = days[i], span[days[i]] > 1
         reach = 1 if batched or i == 1 or i == len(days) - 2 else 2
@@ -177,23 +164,5 @@ def _local_errors(
             time += exposure[j] * math.exp(growth * (middle[j] - middle[i]))
         if cases > 0:
             share = exposure[i] / time
-            errors[0, day] = (counts[i] / (cases * share) - 1) ** 2 / (1 - share)
-            errors[1, day] = 1 / (cases * share)
-
-
-@compiled_if_busy
-def _refine_noise(noise: FloatArray, errors: FloatArray, sums: FloatArray) -> None:
-    """`sums` come in as zeros, and gather the weighted excess and the weight, fading forwards and then backwards."""
-    for backwards in range(2):
-        top, bottom = 0.0, 0.0
-        for step in range(len(noise)):
-            day = -1 - step if backwards else step
-            squared, chance = errors[0, day], errors[1, day]
-            variance = chance + noise[day]
-            weight = (chance > 0) / (variance + TYPICAL_NOISE) ** 2
-            top = NOISE_MEMORY * top + weight * (min(squared, NOISE_CLIP**2 * variance) - chance)
-            bottom = NOISE_MEMORY * bottom + weight
-            sums[0, day] += top
-            sums[1, day] += bottom
-            if backwards:
-                noise[day] = max((sums[0, day] + TYPICAL_NOISE) / (sums[1, day] + 1), LEAST_NOISE)
+            squared[day] = (counts[i] / (cases * share) - 1) ** 2 / (1 - share)
+            chance[day] = 1 / (cases * share)

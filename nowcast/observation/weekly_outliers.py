@@ -24,9 +24,8 @@ def odd_weeks(reports: FloatArray, span: IntArray) -> IntArray:
     days, weeks = days[odd[days] == 0], weeks[odd[days] == 0]
     for at in (np.flatnonzero(ODD_RATIO * weeks[1:] < weeks[:-1]) + 1).tolist():
         length = np.logical_and.accumulate(ODD_RATIO * weeks[at : at + LONGEST_ZEROS + 1] < weeks[at - 1]).sum()
-        if length <= (LONGEST_DIP if weeks[at + length - 1] else LONGEST_ZEROS) and _beyond_scatter(
-            weeks, at, weeks[at - 1]
-        ):
+        longest = LONGEST_DIP if weeks[at + length - 1] else LONGEST_ZEROS
+        if length <= longest and _beyond_scatter(weeks, at, weeks[at - 1]):
             odd[days[at : at + length]] = DIP
     return odd
 

@@ -9,10 +9,9 @@ import pandas as pd
 
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, LineList, NotEnoughData, Places, Signal, Unit, Versions
-from nowcast.observation.period import by_week, weekday_of_weeks
+from nowcast.observation.period import by_week, usual_wait, weekday_of_weeks
 from nowcast.settings import SEASON_DAYS, ModelSettings, SignalSettings
 from nowcast.tables.as_of import VERSIONED, issued_by, rows_as_of
-from nowcast.tables.rhythm import usual_wait
 from nowcast.tables.sums import sum_children
 from nowcast.tables.suppressed import BOUNDS, expected_counts
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.known import WEEK, Places, days_since_last
-from nowcast.numerics import ratio
+from nowcast.numerics import fading_sums, ratio
 
 RECENT_DAYS = 28
 MOST_LATE_SHARE = 0.1  # A sum waits for late children that hold more of its recent cases than this.
@@ -44,15 +44,8 @@ def _present_share(counts: FloatArray, known: BoolArray, usable: BoolArray) -> F
     """By day, the share of the total that the children who are known hold on the days around it."""
     total, weight = np.ones(counts.shape[1]), known * usable
     for _ in range(ROUNDS):  # Shares are taken against the total, which is itself estimated where there are gaps.
-        shares = ratio(_nearby(counts * weight), _nearby(total * weight), 0)
+        own, whole = fading_sums(np.array([counts * weight, total * weight]), SHARE_HALF_LIFE, both_ways=True)
+        shares = ratio(own, whole, 0)
         present = 1 - ratio((shares * ~known).sum(axis=0), shares.sum(axis=0), 0)
         total, weight = ratio(counts.sum(axis=0), present, 0), known * usable * (present > 0)
     return present
-
-
-def _nearby(values: FloatArray) -> FloatArray:
-    """Sums along the days, with weights that fade but never end, so that they reach across any gap."""
-    from scipy.signal import lfilter
-
-    fading = [1, -(0.5 ** (1 / SHARE_HALF_LIFE))]
-    return lfilter([1], fading, values) + lfilter([1], fading, values[:, ::-1])[:, ::-1] - values

@@ -1,8 +1,6 @@
 """The stage: every answer for every published place, from one draw of its paths."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,19 +19,6 @@ from nowcast.targets.predictions import forecasts, predictions
 from nowcast.targets.summary import summary
 
 
-class _Answers(NamedTuple):
-    """One place's share of `HeadlineFit`."""
-
-    quantiles: FloatArray
-    band: FloatArray
-    rate: FloatArray
-    probability: FloatArray
-    forecasts: FloatArray
-    summary: Summary
-    predictions: Predictions
-    flags: list[Flag]
-
-
 @dataclass(frozen=True)
 class Targets:
     """What the answers are read from. factors : (places, ages) of ascertainment."""
@@ -46,39 +31,36 @@ class Targets:
 
     def answer(self, wanted: BoolArray) -> HeadlineFit | None:
         """Return the answers of the wanted places, or None if none of them has any."""
-        places, found = [place for place in self.sampler.places if wanted[place]], dict[int, _Answers]()
+        places, found = [place for place in self.sampler.places if wanted[place]], dict[int, HeadlineFit]()
         if not places:
             return None
         in_parallel(lambda part: found.update((place, self._answer(place)) for place in places[part]), len(places))
-        *arrays, summaries, predicted, flags = zip(*(found[place] for place in places), strict=True)
+        *arrays, predicted, summaries, _, flags = zip(*(vars(found[place]).values() for place in places), strict=True)
 
         def stacked(parts: tuple[FloatArray, ...]) -> FloatArray:
             whole = np.full((len(wanted), *parts[0].shape), np.nan)
             whole[places] = parts
             return whole
 
-        (quantiles, band, rate, probability, daily), lags = map(stacked, arrays), self.settings.max_lag
-        return HeadlineFit(
-            quantiles=quantiles,
-            growth_rate=rate[:, :lags],
-            probability_growing=probability[:, :lags],
-            curve=band,
-            rt_curve=reproduction_number(rate, duration_pmf(self.settings.generation_interval, 1)),
-            forecasts=daily,
-            predictions=Predictions(*map(np.concatenate, zip(*predicted, strict=True))),
-            summary=Summary(*map(stacked, zip(*summaries, strict=True))),
-            tuning=self.infections.tuning,
-            flags=[flag for own in flags for flag in own],
-        )
+        rows = Predictions(*map(np.concatenate, zip(*predicted, strict=True)))
+        leads, notes = Summary(*map(stacked, zip(*summaries, strict=True))), [flag for own in flags for flag in own]
+        quantiles, rate, probability, band, rt, daily = map(stacked, arrays)
+        return HeadlineFit(quantiles, rate, probability, band, rt, daily, rows, leads, self.infections.tuning, notes)
 
-    def _answer(self, place: int) -> _Answers:
-        paths, overdue = self.sampler.draw(place), self.cases.days_overdue(place)
+    def _answer(self, place: int) -> HeadlineFit:
+        """Return one place's answers, in arrays that have no axis of places."""
+        paths, overdue, lags = self.sampler.draw(place), self.cases.days_overdue(place), self.settings.max_lag
         quantiles, band, growth, trend = self._curves(place, paths)
-        some, on_time = band[:, 1] > 0, overdue <= self.settings.max_stale_days
-        row = summary(paths, _only(trend, on_time & some[: 2 * WEEK + paths.days_late].any()), on_time)
-        flags = list(_flags(place, bool(some[0]), None if on_time else overdue))
+        some, on_time, flags = band[:, 1] > 0, overdue <= self.settings.max_stale_days, []
+        if not on_time:
+            flags = [Flag(place, "overdue", f"Its report is {in_days(overdue)} overdue, so it has no trend.")]
+        elif not some[0]:
+            flags = [Flag(place, "no_cases", "The estimate is zero, so there is no growth and no Rt.")]
+        lead = summary(paths, _only(trend, on_time & some[: 2 * WEEK + paths.days_late].any()), on_time)
         rate, probability = _only(growth, on_time & some)
-        return _Answers(quantiles, band, rate, probability, forecasts(paths), row, predictions(place, paths), flags)
+        rt = reproduction_number(rate, duration_pmf(self.settings.generation_interval, 1))
+        arrays = quantiles, rate[:lags], probability[:lags], band, rt, forecasts(paths)
+        return HeadlineFit(*arrays, predictions(place, paths), lead, self.infections.tuning, flags)
 
     def _curves(self, place: int, paths: Paths) -> Curves:
         """Return them in the input's unit, after ascertainment, back to one mean delay before the first report."""
@@ -106,12 +88,3 @@ def reproduction_number(rate: FloatArray, generation_pmf: FloatArray) -> FloatAr
 def _only(growth: Growth, estimated: BoolArray | np.bool_) -> Growth:
     blank = np.where(estimated, 0, np.nan)
     return Growth(growth.rate + blank[..., None], growth.probability + blank)
-
-
-def _flags(place: int, has_cases: bool, overdue: int | None) -> Iterator[Flag]:
-    if overdue:
-        yield Flag(
-            place, "overdue", f"Its report is {in_days(overdue)} overdue, past max_stale_days, so it has no trend."
-        )
-    elif not has_cases:
-        yield Flag(place, "no_cases", "The estimate is zero, so there is no growth and no Rt.")

@@ -1,14 +1,16 @@
 """With a delay: the infections, their growth and their trend, from the Gaussian curve of their logarithms."""
 
 import numpy as np
+from scipy.special import stdtr
 
 from nowcast.arrays import FloatArray
 from nowcast.infections.fit import Estimate, joined
-from nowcast.infections.quantiles import (
+from nowcast.infections.gaussian import (
     DEVIATES,
+    T_SCALE,
+    TAIL_DEGREES,
     above_background,
     count_quantiles,
-    probability_positive,
     with_background,
 )
 from nowcast.known import WEEK
@@ -51,4 +53,4 @@ def _trend(counts: FloatArray, covariance: FloatArray) -> Growth:
 def _summarised(change: FloatArray, variance: FloatArray, days: int) -> Growth:
     deviation = np.sqrt(variance.clip(1e-12))
     quantiles = change[..., None] + deviation[..., None] * DEVIATES[BAND]
-    return Growth(quantiles / days, probability_positive(change, deviation))
+    return Growth(quantiles / days, stdtr(TAIL_DEGREES, change / deviation / T_SCALE))

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from nowcast.arrays import FloatArray
 from nowcast.forecast.history import Indicator, inverse_box_cox
-from nowcast.numerics import known_mean, ratio, shifted
+from nowcast.numerics import fading_mean, known_mean, ratio, shifted
 
 YEAR = 365.25 / 7
 CHANGES = 2  # The last ones, of the series and of each indicator.
@@ -32,13 +32,6 @@ class Feature(NamedTuple):
 def over_places(values: FloatArray) -> FloatArray:
     """Return (1, weeks): the mean over the places that are known, or 0."""
     return known_mean(values, 0, otherwise=0)[None]
-
-
-def fading_mean(values: FloatArray, half_life: float) -> FloatArray:
-    """Return the weighted mean of the known values up to each week."""
-    weeks = np.arange(values.shape[1])
-    fading = np.triu(0.5 ** (abs(weeks - weeks[:, None]) / half_life))  # scipy.signal takes half a second to load.
-    return ratio(np.nan_to_num(values) @ fading, ~np.isnan(values) @ fading, np.nan)
 
 
 def common_change(level: FloatArray, usual: FloatArray) -> FloatArray:
@@ -78,7 +71,7 @@ class Seasons:
         """now : the observed level with its gaps filled in."""
         level = observed
         stand_ins = [shifted(indicator.level, -indicator.late) for indicator in indicators]
-        for stand_in in sorted(stand_ins, key=lambda other: _distance(other, observed)):
+        for stand_in in sorted(stand_ins, key=lambda own: known_mean(abs(own - observed).ravel(), 0, np.inf).item()):
             level = np.where(np.isnan(level), stand_in, level)
         self.level, self.blurred = level, _blurred(level, SEASON_BLUR)
         self.anomaly = _earlier_years(_blurred(level, ANOMALY_BLUR), ANOMALY_YEARS, now)
@@ -91,14 +84,8 @@ class Seasons:
         yield Feature(self.anomaly)
 
 
-def _distance(one: FloatArray, other: FloatArray) -> float:
-    return float(known_mean(abs(one - other).ravel(), otherwise=np.inf))
-
-
 def _blurred(level: FloatArray, weeks: float) -> FloatArray:
-    top, bottom = (
-        gaussian_filter1d(part, weeks, mode="constant") for part in (np.nan_to_num(level), 1.0 - np.isnan(level))
-    )
+    top, bottom = gaussian_filter1d(np.array([np.nan_to_num(level), ~np.isnan(level)]), weeks, mode="constant")
     return ratio(top, bottom * ~np.isnan(level), np.nan)
 
 

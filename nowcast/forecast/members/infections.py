@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from nowcast.forecast.history import LEVELS, Forecast, History
+from nowcast.forecast.history import LEVELS, Forecast, History, box_cox
 from nowcast.results import WEEKS_AHEAD
 
 TAIL_DEGREES, TAIL_SCALE = 8, 0.9  # Of Student's t.
@@ -17,4 +17,4 @@ def projected_infections(history: History) -> Forecast:
         mean[place, :, 0], variance[place, :, 0] = projection.weeks, projection.variance + history.noise[place]
     variance = variance.clip(max=LARGEST_VARIANCE)
     roots = np.arcsinh(np.sqrt(variance * mean)) + np.sqrt(variance) / 2 * TAIL_SCALE * stdtrit(TAIL_DEGREES, LEVELS)
-    return Forecast(history.to_level(np.sinh(roots.clip(0)) ** 2 / variance), weight=1)
+    return Forecast(box_cox(np.sinh(roots.clip(0)) ** 2 / variance / history.scale[:, None, None]), weight=1)

@@ -21,7 +21,7 @@ TAIL_DEGREES = 10  # The errors follow Student's t, whose scale is their mean si
 def regression(history: History) -> Forecast:
     """Fit one robust ridge regression for each horizon, and a second for the size of its errors."""
     level, observed = history.level, np.where(history.observed, history.level, np.nan)
-    common = common_change(observed, history.usual)
+    common = common_change(np.where(history.observed.any(axis=0), observed, level), history.usual)
     recent = list(recent_features(level, common, history.indicators))
     seasons, signs = Seasons(observed, level, history.indicators), scale_features(level, common)
     taught = np.arange(len(level)) % (history.observed.sum() // MOST_ROWS + 1) == 0
@@ -37,7 +37,8 @@ def regression(history: History) -> Forecast:
 
     if usable[..., -1].any(axis=0).sum() >= LEAST_WEEKS:
         in_parallel(fit_horizons, WEEKS_AHEAD, 1 if level.size > MOST_ROWS else WEEKS_AHEAD)
-    quantiles = fitted[:, -1, :, None] + scale[:, -1, :, None] * stdtrit(TAIL_DEGREES, LEVELS)
+    widening = np.maximum.accumulate(scale[:, -1], axis=1)
+    quantiles = fitted[:, -1, :, None] + widening[..., None] * stdtrit(TAIL_DEGREES, LEVELS)
     weight = min((usable.any(axis=(0, 2)).sum() / EVEN_WEEKS) ** 2, LARGEST_WEIGHT)
     return Forecast(quantiles, weight, ratio(outcomes - fitted, scale, np.nan))
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nowcast.arrays import FloatArray, compiled
+from nowcast.arrays import Arrays, FloatArray, compiled
 from nowcast.observation.listing import Cells
 
 NOISE, LATE_NOISE = 0.12, 0.002  # φ in variance = mean + φ mean² is the first, and the second times the delay squared.
@@ -47,7 +47,8 @@ def likelihood(cells: Cells, hazards: Hazards, point: FloatArray) -> Likelihood:
     shares, gradient = np.zeros((days, days)), np.zeros(split + len(by_delay))
     half = np.zeros((len(gradient), len(gradient)))
     odds = np.exp(point[:days]), np.exp(point[days:split]), np.exp(by_delay)
-    value = _add_onsets(*cells, misdated, *odds, hazards.first, np.empty((3, len(by_delay))), shares, gradient, half)
+    room = np.empty((3, len(by_delay))), shares, gradient, half
+    value = _add_onsets(cells, misdated, odds, hazards.first, room)
     kept, gradient = slice(len(point)), np.append(gradient[:split], gradient[split:] @ basis)
     half[:, split : kept.stop] = half[:, split:] @ basis
     half[split : kept.stop, kept] = basis.T @ half[split:, kept]
@@ -55,24 +56,13 @@ def likelihood(cells: Cells, hazards: Hazards, point: FloatArray) -> Likelihood:
 
 
 @compiled
-def _add_onsets(
-    counts: FloatArray,
-    coverage: FloatArray,
-    misdated: FloatArray,
-    onsets: FloatArray,
-    effort: FloatArray,
-    odds: FloatArray,
-    first: int,
-    scratch: FloatArray,
-    shares: FloatArray,
-    gradient: FloatArray,
-    half: FloatArray,
-) -> float:
-    """Fills the last three, with a in place of its coefficients. The information is `half` plus its transpose.
+def _add_onsets(cells: Cells, misdated: FloatArray, parts: Arrays, first: int, room: Arrays) -> float:
+    """Fill in the shares, the gradient and half the information, with a in place of its coefficients.
 
     A cell's log mean has slope 1 − h in its own day's log odds and −h in each earlier day's, so what a day's log
     odds receive is a sum over the later cells.
     """
+    (counts, coverage), (onsets, effort, odds), (scratch, shares, gradient, half) = cells, parts, room
     days, value = len(onsets), 0.0
     hazard, weight, score = scratch[0], scratch[1], scratch[2]
     for day in range(days):

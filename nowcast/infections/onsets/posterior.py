@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.ndimage import uniform_filter1d
 from scipy.special import softmax
@@ -64,7 +65,7 @@ def fit_place(cells: Cells, hazards: Hazards, before: int, ahead: int, guide: Po
     level = np.log(listed[-3 * WEEK :].sum() / share / min(days, 2 * WEEK) + 0.1)
     walks = priors.LED_WALKS if guide else priors.WALKS
     curves = [priors.curve_prior(walk, seen.stop + ahead, level, guide.curve if guide else None) for walk in walks]
-    onsets = [_prior(mean[seen], covariance[seen, seen] + priors.onset_scatter(days)) for mean, covariance in curves]
+    onsets = [_prior(mean[seen], covariance[seen, seen] + priors.daily_scatter(days)) for mean, covariance in curves]
     rough = np.log(uniform_filter1d(listed, 5) / share + 0.1)[np.arange(days).clip(max=max(days - WEEK, days // 2))]
     rows = _search(cells, hazards, onsets, rough, guide)
     weights = softmax([[EVIDENCE_WORTH * mode.evidence - row.penalty for mode in row.modes] for row in rows])
@@ -87,7 +88,9 @@ def _search(
     def row(kind: priors.Reporting, reporting: Gaussian, start: Likelihood, penalty: float = 0) -> _Row:
         own, modes = _prior(*reporting), list[_Mode]()
         for onset in onsets:
-            modes.append(_climb(cells, hazards, _joined(onset, own), modes[-1].near if modes else start))
+            precision = block_diag(onset.precision, own.precision)
+            both = _Prior(np.append(onset.mean, own.mean), precision, onset.log_scale + own.log_scale)
+            modes.append(_climb(cells, hazards, both, modes[-1].near if modes else start))
         return _Row(modes, penalty, kind in (priors.DRIFTING, priors.CALM))
 
     days, delays, rows = len(rough), len(hazards.usual), list[_Row]()
@@ -116,13 +119,6 @@ def _inverse(factor: FloatArray) -> FloatArray:
 def _prior(mean: FloatArray, covariance: FloatArray) -> _Prior:
     factor = _factor(covariance)
     return _Prior(mean, _inverse(factor), np.log(factor.diagonal()).sum())
-
-
-def _joined(first: _Prior, second: _Prior) -> _Prior:
-    mean, split = np.append(first.mean, second.mean), len(first.mean)
-    precision = np.zeros((len(mean), len(mean)))
-    precision[:split, :split], precision[split:, split:] = first.precision, second.precision
-    return _Prior(mean, precision, first.log_scale + second.log_scale)
 
 
 def _climb(cells: Cells, hazards: Hazards, prior: _Prior, here: Likelihood) -> _Mode:

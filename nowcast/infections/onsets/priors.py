@@ -19,7 +19,7 @@ USUAL_HAZARD = 0.22  # A day, once the first days have passed.
 SLOW_START = 1.0  # Taken off the log odds at a delay of one day, half of it at two, and so on.
 KNOTS = 8  # Of the log odds by delay, evenly spread over the delay's logarithm.
 KNOT_MEMORY, KNOT_NOISE = 0.9, 0.1
-DAILY_ONSET_NOISE = WEEKDAY_ONSET_NOISE = 0.1
+ONSET_NOISE = 0.1
 LEVEL_VARIANCE = 9.0
 WEEKDAY_EFFORT = 0.5
 OWN_EFFORT = 0.5  # A place strays from its guide's effort so much less than the guide's own moves.
@@ -94,13 +94,9 @@ def _walk_covariance(walk: Walk, days: int) -> FloatArray:
     return LEVEL_VARIANCE + since_level @ growth @ since_level.T
 
 
-def onset_scatter(days: int) -> FloatArray:
-    """The covariance of the days' log onsets about the smooth ones."""
-    return _scatter(days, DAILY_ONSET_NOISE, WEEKDAY_ONSET_NOISE)
-
-
 @lru_cache
-def _scatter(days: int, daily: float, weekday: float) -> FloatArray:
+def daily_scatter(days: int, daily: float = ONSET_NOISE, weekday: float = ONSET_NOISE) -> FloatArray:
+    """Return the covariance of the days' values about the smooth ones, from each day's noise and each weekday's."""
     day = np.arange(days)
     return daily**2 * np.eye(days) + weekday**2 * (((day[:, None] - day) % WEEK == 0) - 1 / WEEK)
 
@@ -124,7 +120,7 @@ def late_start_prior(effort: FloatArray, delays: int) -> Gaussian:
 @lru_cache
 def _reporting_covariance(reporting: Reporting, days: int, delays: int, scale: float) -> FloatArray:
     lag, knots = np.arange(days, 0, -1), _knots(delays)
-    effort = reporting.step**2 * np.minimum(lag[:, None], lag) + _scatter(days, reporting.noise, WEEKDAY_EFFORT)
+    effort = reporting.step**2 * np.minimum(lag[:, None], lag) + daily_scatter(days, reporting.noise, WEEKDAY_EFFORT)
     size = reporting.shape * np.where(knots == 1, 1.8, 1)  # The first day is the least like the others.
     shape = np.outer(size, size) * np.exp(-0.5 * (np.log(knots[:, None] / knots) / KNOT_MEMORY) ** 2)
     taper = 1 / (1 + reporting.taper * knots)

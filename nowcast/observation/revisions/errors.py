@@ -29,9 +29,8 @@ def error_covariance(earlier: list[tuple[int, Settled]], now: Settled, group: Bo
         kept = max(len(LAGS) - age, 0)
         deviation = then.deviation[group, :kept]
         revealed = (1 - ratio(now.deviation[group, age:], deviation, 1) ** REVEAL).clip(0)
-        moved = ratio(
-            now.expected[group, age:] - then.expected[group, :kept], deviation * revealed ** (1 / REVEAL), np.nan
-        )
+        moved = now.expected[group, age:] - then.expected[group, :kept]
+        moved = ratio(moved, deviation * revealed ** (1 / REVEAL), np.nan)
         usable = (revealed > LEAST_REVEALED) & ~np.isnan(moved)
         miss[:, :kept], weight[:, :kept] = np.where(usable, [moved, revealed * 0.5 ** (age / HALF_LIFE)], 0)
     misses, weights = misses.reshape(-1, len(LAGS)), weights.reshape(-1, len(LAGS))

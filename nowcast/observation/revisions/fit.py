@@ -25,6 +25,7 @@ SETTLED = 0.01  # A day whose changes to come are a smaller share of it is no lo
 CHURNING_DAYS = 28  # In older days, changes that cancel each other do not count.
 
 Shares = tuple[float, ...]  # The share of its settled value that a day holds at lags 1, 2 and so on.
+Replayed = tuple[int, Settled]  # The age of an issue, and what was expected then.
 
 
 @dataclass(frozen=True)
@@ -86,10 +87,8 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
     signal, chosen = sums.signal, sums.chosen
     today = _newest_issue(signal)
     earlier, rewritten = _learn(ladder, issues, chosen, today) if issues else ([], 0)
-    values, shares = (
-        by_lag(reports, today),
-        _shifted(ladder.shares(today), _stalled_days(signal, reports, today)[chosen]),
-    )
+    values, stalled = by_lag(reports, today), _stalled_days(signal, reports, today)[chosen, None]
+    shares = np.take_along_axis(ladder.shares(today), (LAGS - stalled).clip(0), axis=1)
     now = settle(values[chosen], shares, ladder.churn(), ladder.only_rises)
     moving = abs(1 - shares) + ladder.churn() * (LAGS <= CHURNING_DAYS) > SETTLED
     open_lags = np.logical_or.accumulate(sums.add(moving)[:, ::-1] > 0, axis=1).sum(axis=1)
@@ -100,17 +99,11 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
     settled = sums.settled(now._replace(expected=now.expected - rewritten))
     group = 2 * signal.places.depth() + np.isin(np.arange(len(chosen)), list(signal.sums))
     groups = {kind: (group == kind) & (open_lags > 0) for kind in set(group[open_lags > 0].tolist())}
-    return Completion(
-        reports=reports + _by_day(added, today, signal.days),
-        share=1 - _by_day(missing, today, signal.days),
-        newest_issue=today,
-        open_lags=open_lags,
-        deviation=np.nan_to_num(settled.deviation) * (open_lags[:, None] > LAGS),
-        group=group,
-        covariances={kind: error_covariance(hindsight, settled, places) for kind, places in groups.items()},
-        only_rises=ladder.only_rises,
-        flags=flag_completion(signal, issues, chosen, ladder.issues, shares, now.expected) if groups else [],
-    )
+    completed, share = reports + _by_day(added, today, signal.days), 1 - _by_day(missing, today, signal.days)
+    deviation = np.nan_to_num(settled.deviation) * (open_lags[:, None] > LAGS)
+    covariances = {kind: error_covariance(hindsight, settled, places) for kind, places in groups.items()}
+    flags = flag_completion(signal, issues, chosen, ladder.issues, shares, now.expected) if groups else []
+    return Completion(completed, share, today, open_lags, deviation, group, covariances, ladder.only_rises, flags)
 
 
 def _complete_weeks(sums: Sums, reports: FloatArray, given: Shares | None) -> Completion | None:
@@ -126,23 +119,16 @@ def _complete_weeks(sums: Sums, reports: FloatArray, given: Shares | None) -> Co
     lags = today - newest + WEEK * np.arange(weeks.open_weeks)
     if not len(lags := lags[lags <= LAGS[-1]]):
         return _as_they_are(signal, [])
-    values, (to_come, deviation) = by_lag(reports, today), np.zeros((2, chosen.sum(), len(LAGS)))
+    values, (to_come, scale) = by_lag(reports, today), np.zeros((2, chosen.sum(), len(LAGS)))
     to_come[:, lags] = np.nan_to_num((weeks.expected - shown[-1, chosen]) * unit[chosen])[:, : len(lags)]
-    deviation[:, lags] = np.nan_to_num(weeks.deviation * unit[chosen])[:, : len(lags)]
+    scale[:, lags] = np.nan_to_num(weeks.deviation * unit[chosen])[:, : len(lags)]
     completed = (reports + _by_day(sums.to_come(to_come, values), today, signal.days)).clip(max=signal.largest)
     share = ratio(reports, completed, 1).clip(0)
     shares, expected = (by_lag(part, today)[chosen] for part in (share, completed))
-    return Completion(
-        reports=completed,
-        share=share,
-        newest_issue=today,
-        open_lags=(lags[-1] + 1) * ~np.isnan(reports).all(axis=1),
-        deviation=sums.deviation(deviation),
-        group=np.zeros(len(chosen), np.int64),
-        covariances={0: PRIOR},
-        only_rises=not (shown[1:, :, 1:] < shown[:-1, :, :-1]).any(),
-        flags=flag_completion(signal, None, chosen, weeks.issues, shares, expected),
-    )
+    open_lags, group = (lags[-1] + 1) * ~np.isnan(reports).all(axis=1), np.zeros(len(chosen), np.int64)
+    only_rises = not (shown[1:, :, 1:] < shown[:-1, :, :-1]).any()
+    flags = flag_completion(signal, None, chosen, weeks.issues, shares, expected)
+    return Completion(completed, share, today, open_lags, sums.deviation(scale), group, {0: PRIOR}, only_rises, flags)
 
 
 def _as_they_are(signal: Signal, flags: list[Flag]) -> Completion:
@@ -158,9 +144,7 @@ def _newest_issue(signal: Signal) -> int:
     return int(max(signal.versions.issue[-1], signal.versions.day.max()))
 
 
-def _learn(
-    ladder: Ladder, issues: Issues, chosen: BoolArray, today: int
-) -> tuple[list[tuple[int, Settled]], FloatArray | int]:
+def _learn(ladder: Ladder, issues: Issues, chosen: BoolArray, today: int) -> tuple[list[Replayed], FloatArray | int]:
     """Take the ladder through the issues. Returns what it expected at recent ones, and what rewriting has added.
 
     That is taken off the earlier expectations too, so that it is not counted as their error.
@@ -181,10 +165,6 @@ def _stalled_days(signal: Signal, reports: FloatArray, today: int) -> IntArray:
         for day, rows in by_issue(versions):
             last[versions.place[rows][is_recent(versions, rows)]] = max(day, 0)
     return np.minimum(today - last, days_since_last(reports) - (signal.days - today)).clip(0) * (last > 0)
-
-
-def _shifted(shares: FloatArray, days: IntArray) -> FloatArray:
-    return np.take_along_axis(shares, (LAGS - days[:, None]).clip(0), axis=1)
 
 
 def _by_day(values: FloatArray, today: int, days: int) -> FloatArray:

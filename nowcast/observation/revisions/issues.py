@@ -93,7 +93,7 @@ def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> 
     gaps = np.diff(days, prepend=-LONGEST_GAP - 1)
     if not (usable := (gaps > 0) & (gaps <= LONGEST_GAP)).any():
         return None
-    recent, old = _changes(versions, days, reports.shape, omitted)
+    recent, old, rows = _changes(versions, days, reports.shape, omitted)
     running = np.pad(np.nan_to_num(reports).clip(0).cumsum(axis=1), ((0, 0), (1, 0))).T
 
     def cases(first: int, last: int) -> FloatArray:
@@ -104,7 +104,7 @@ def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> 
     exposure = (volume + 1) * gaps[:, None]
     usual = np.median(old[usable] / exposure[usable], axis=0) * exposure
     rewrote = (old > REWRITE_TIMES_USUAL * usual + REWRITE_CASES) & (old > REWRITE_SHARE * volume)
-    begun = days[:, None] > _first_issues(versions, len(reports))
+    begun = rows.cumsum(axis=0) > rows
     weight = (usable * 0.5 ** ((days[-1] - days) / HALF_LIFE))[:, None] * (begun & ~rewrote)
     return Issues(versions, days, rewrote, _revised(recent, arrived, weight, gaps), omitted)
 
@@ -115,24 +115,16 @@ def _rows(versions: Versions, days: IntArray) -> Iterator[slice]:
     return map(slice, [0, *stops], stops)
 
 
-def _first_issues(versions: Versions, places: int) -> FloatArray:
-    first = np.full(places, np.inf)
-    for day, rows in reversed(by_issue(versions)):
-        first[versions.place[rows]] = day
-    return first
-
-
 def _changes(versions: Versions, days: IntArray, shape: tuple[int, ...], omitted: BoolArray) -> FloatArray:
-    """(2, issues, places) the summed size of each issue's changes to recent days, and to old ones."""
-    series, changes = np.full(shape, np.nan), np.zeros((2, len(days), shape[0]))
-    newest = -1
+    """Return (3, issues, places): the summed size of each issue's changes to recent days and old ones, and its rows."""
+    series, changes, newest = np.full(shape, np.nan), np.zeros((3, len(days), shape[0])), -1
     for number, rows in enumerate(_rows(versions, days)):
         place, day, value = versions.place[rows], versions.day[rows], versions.value[rows]
         before = series[place, day]
         before[np.isnan(before) & omitted[place] & (day <= newest)] = 0
         size, lag = np.nan_to_num(abs(value - before)), days[max(number - 1, 0)] - day
-        for part, chosen in enumerate([lag < OLD_DAYS, (lag >= OLD_DAYS) & (lag < LONGEST_REVISION)]):
-            changes[part, number] = np.bincount(place, size * chosen, shape[0])
+        old = (lag >= OLD_DAYS) & (lag < LONGEST_REVISION)
+        changes[:, number] = [np.bincount(place, own, shape[0]) for own in (size * (lag < OLD_DAYS), size * old, None)]
         series[place, day], newest = value, day.max(initial=newest)
     return changes
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from nowcast.arrays import FloatArray
 from nowcast.known import WEEK
-from nowcast.numerics import ratio
+from nowcast.numerics import ratio, shifted
 from nowcast.observation.resistant import HALF_CASE
 from nowcast.observation.revisions.issues import LAGS, LONGEST_GAP, OLD_DAYS, Issue
 
@@ -51,9 +51,8 @@ class _Term:
         (miss, expected), (miss2, both, expected2, chance) = self.sums, self.squares
         rate, half = ratio(miss, expected, 0), HALF_CASE * chance.clip(1e-12, 1)
         noise = np.maximum(miss2 - 2 * rate * both + rate**2 * expected2, chance)
-        self.value = ratio(miss**2, miss**2 + self.critical * noise, 0) * np.log(
-            ((expected + miss).clip(0) + half) / (expected + half)
-        )
+        shrinkage = ratio(miss**2, miss**2 + self.critical * noise, 0)
+        self.value = shrinkage * np.log(((expected + miss).clip(0) + half) / (expected + half))
 
 
 class Ladder:
@@ -72,7 +71,7 @@ class Ladder:
         """The changes between issues that are days apart are shared among those days as changes usually come."""
         if (gap := later.day - earlier.day) > LONGEST_GAP:
             return
-        after = _moved(later.values, -gap, np.nan)
+        after = shifted(later.values, -gap)
         seen = (earlier.values >= 0) & (after >= 0) & ~later.rewrote[:, None]
         leaps = abs(np.log((after.clip(0) + LEAP_CASES) / (earlier.values.clip(0) + LEAP_CASES))) > LEAP * np.sqrt(gap)
         seen &= ~(leaps & (LAGS >= OLD_DAYS))
@@ -80,7 +79,7 @@ class Ladder:
             return
         values, change = np.where(seen, earlier.values, 0), np.where(seen, after - earlier.values, 0)
         for passed, part in enumerate(self._parts(gap)):
-            before, step = (_moved(array, passed, 0) for array in (values, change * part))
+            before, step = (np.nan_to_num(shifted(array, passed)) for array in (values, change * part))
             self._learn_day(earlier.day + passed + 1, before, step)
             values = values + change * part
         self.issues += 1
@@ -116,8 +115,6 @@ class Ladder:
 
     def _parts(self, gap: int) -> FloatArray:
         """(gap, LAGS) each day's part of the change over a gap."""
-        if gap == 1:
-            return np.ones((1, len(LAGS)))
         sizes = abs(np.diff(np.exp(-self.usual.value @ self._spread() @ _fading(1)), append=1)) + 1e-6
         parts = sizes[(LAGS + np.arange(gap)[:, None]).clip(max=LAGS[-1])]
         return parts / parts.sum(axis=0)
@@ -145,10 +142,3 @@ class Ladder:
 def _fading(daily: float) -> FloatArray:
     """(LAGS, LAGS): from each lag's step to the sum of the steps to come at each lag, fading as they lie ahead."""
     return (DAYS_UNTIL >= 0) * daily ** DAYS_UNTIL.clip(0)
-
-
-def _moved(values: FloatArray, days: int, fill: float) -> FloatArray:
-    """The same values, so many days older."""
-    moved = np.roll(values, days, axis=1)
-    moved[:, slice(days) if days >= 0 else slice(days, None)] = fill
-    return moved

@@ -19,7 +19,7 @@ from nowcast.observation.resistant import HALF_CASE
 from nowcast.observation.weekdays import weekday_factors
 
 
-class TrendSettings(NamedTuple):
+class Walk(NamedTuple):
     """share_error : σ. The steps are the daily deviations of the level and of growth; noise is φ in mean + φ mean²."""
 
     share_error: float
@@ -29,8 +29,8 @@ class TrendSettings(NamedTuple):
     noise: float
 
 
-TOTAL = TrendSettings(0.3, 0.0, 0.011, 0.98, 0.005)
-PLACE = TrendSettings(0.15, 0.02, 0.01, 0.8, 0.005)
+TOTAL = Walk(0.3, 0.0, 0.011, 0.98, 0.005)
+PLACE = Walk(0.15, 0.02, 0.01, 0.8, 0.005)
 DISPERSION = 1.5
 FIRST_LEVEL_VARIANCE, FIRST_GROWTH_VARIANCE = 0.1, 0.05**2
 SURPRISE = 4.0  # Deviations. A wilder day moves the trend no further.
@@ -56,14 +56,14 @@ def settle(values: FloatArray, shares: FloatArray, churn: FloatArray, only_rises
     share = (np.nansum(seen, axis=0) + HALF_CASE * shares.mean(axis=0)) / (total + HALF_CASE)
     whole = ratio(total, present * (share >= WEEKDAY_SHARE), np.nan)
     exposure = weekday_factors(whole[None]) * present
-    fit = _follow(np.where(present > 0, total, np.nan)[None], share[None], churn, exposure, TOTAL)
+    fit = _follow(np.where(present > 0, total, np.nan)[None], share[None], exposure, churn, TOTAL)
     if len(values) > 1:
         guide = np.nan_to_num(fit[0]) + HALF_CASE
         with np.errstate(all="ignore"):
             chance, shared = _relative_variances(guide, share, churn, TOTAL.share_error)
         common = (guide / (total + HALF_CASE)) ** (shared / (shared + chance))
         exposure = np.repeat(ratio(guide, np.broadcast_to(present, guide.shape), 1), len(values), axis=0)
-        own = _follow(scaled * common, shares / common, churn, exposure, PLACE)
+        own = _follow(scaled * common, shares / common, exposure, churn, PLACE)
         own[1] = np.hypot(own[1], own[0] * fit[1] / guide)
         fit = own
     expected, deviation = fit[..., ::-1]
@@ -84,38 +84,20 @@ def _relative_variances(mean: Any, share: Any, churn: Any, share_error: float) -
     return DISPERSION * (moving + churn) / (share * mean), (share_error * moving) ** 2 / np.sqrt(share)
 
 
-@inner
-def _first_level(scaled: FloatArray, exposure: FloatArray) -> float:
-    cases, time, days = HALF_CASE, 0.0, 0
-    for day in range(len(scaled)):
-        if scaled[day] >= 0 and days < WEEK:
-            cases, time, days = cases + scaled[day], time + exposure[day], days + 1
-    return np.log(cases / time)
-
-
-def _follow(
-    scaled: FloatArray, shares: FloatArray, churn: FloatArray, exposure: FloatArray, walk: TrendSettings
-) -> FloatArray:
-    """The parts of `Settled`, stacked, from (places, days) arrays that run oldest first."""
-    fit = np.full((2, *scaled.shape), np.nan)
-    scaled, shares, exposure = map(np.ascontiguousarray, (scaled, shares, exposure))  # Or each layout is compiled.
-    _filter(scaled, shares, churn, exposure, walk, fit)
+def _follow(scaled: FloatArray, shares: FloatArray, exposure: FloatArray, churn: FloatArray, walk: Walk) -> FloatArray:
+    """Return the parts of `Settled`, stacked, from (places, days) arrays that run oldest first."""
+    fit, first = np.full((2, *scaled.shape), np.nan), (scaled >= 0) & ((scaled >= 0).cumsum(axis=1) <= WEEK)
+    levels = np.log(ratio(np.nansum(scaled * first, axis=1) + HALF_CASE, (exposure * first).sum(axis=1), 1))
+    _filter(np.array([scaled, shares, exposure], order="C"), churn, levels, walk, fit)
     return fit
 
 
 @compiled
-def _filter(
-    scaled: FloatArray,
-    shares: FloatArray,
-    churn: FloatArray,
-    exposure: FloatArray,
-    walk: TrendSettings,
-    fit: FloatArray,
-) -> None:
+def _filter(days: FloatArray, churn: FloatArray, levels: FloatArray, walk: Walk, fit: FloatArray) -> None:
     """The state is the log level and its growth; a, b and c are the level's variance, the covariance, and growth's."""
+    scaled, shares, exposure = days[0], days[1], days[2]
     for place in range(len(scaled)):
-        level, growth = _first_level(scaled[place], exposure[place]), 0.0
-        a, b, c = FIRST_LEVEL_VARIANCE, 0.0, FIRST_GROWTH_VARIANCE
+        level, growth, a, b, c = levels[place], 0.0, FIRST_LEVEL_VARIANCE, 0.0, FIRST_GROWTH_VARIANCE
         for day in range(scaled.shape[1]):
             growth, b, c = growth * walk.damping, b * walk.damping, c * walk.damping**2 + walk.growth_step**2
             level, a, b = level + growth, a + 2 * b + c + walk.level_step**2, b + c
@@ -123,13 +105,12 @@ def _filter(
                 continue
             mean, share = max(np.exp(level) * exposure[place, day], 1e-3), shares[place, day]
             chance, shared = _relative_variances(mean, share, churn[day], walk.share_error)
-            missing_variance = chance + shared
             spread, surprise = a + walk.noise + 1 / mean, scaled[place, day] / mean - 1
-            both = spread + missing_variance
+            both = spread + chance + shared
             expected = mean * (1 + spread / both * surprise)
             fit[0, place, day] = expected
             size = max(expected, np.sqrt(mean * expected), mean / 2)  # A day that is low so far is no surer for it.
-            fit[1, place, day] = size * np.sqrt(spread * missing_variance / both)
+            fit[1, place, day] = size * np.sqrt(spread * (chance + shared) / both)
             move = np.log(max(1 + a / both * min(surprise, SURPRISE * np.sqrt(both)), LEAST_CHANGE)) / a
             level, growth = level + a * move, growth + b * move
             a, b, c = a - a * a / both, b - a * b / both, c - b * b / both

@@ -72,13 +72,9 @@ def settle_weeks(shown: FloatArray) -> Weeks:
     return Weeks(expected, SPREAD * (expected + 1) * spread[-1], open_weeks, int(weight.any(axis=(1, 2)).sum()))
 
 
-def _fading(weeks: int, half_life: float) -> FloatArray:
-    return half_life_weights(weeks, half_life)[:, None, None]
-
-
 def _to_come(steps: FloatArray, weight: FloatArray) -> FloatArray:
     """(places, AGES) the sum of the steps that each age has before it."""
-    weight = weight * _fading(len(steps), HALF_LIFE)
+    weight = weight * half_life_weights(len(steps), HALF_LIFE)[:, None, None]
     total, own = weight.sum(axis=(0, 1)) + NO_STEP_PRIOR, weight.sum(axis=0) + PLACE_PRIOR
     mean = (weight * steps).sum(axis=(0, 1)) / total
     for _ in range(CLIP_ROUNDS):
@@ -99,8 +95,8 @@ def _in_hindsight(completed: FloatArray) -> FloatArray:
 
 def _error_scale(errors: FloatArray) -> FloatArray:
     """(places, AGES) the mean size of recent errors: each place's, shrunk to that of all."""
-    weight, sizes = ~np.isnan(errors) * _fading(len(errors), ERROR_HALF_LIFE), np.nan_to_num(abs(errors))
-    scale = np.full(errors.shape[1:], np.inf)
+    weight = ~np.isnan(errors) * half_life_weights(len(errors), ERROR_HALF_LIFE)[:, None, None]
+    sizes, scale = np.nan_to_num(abs(errors)), np.full(errors.shape[1:], np.inf)
     for _ in range(CLIP_ROUNDS):
         sums, count = (weight * np.minimum(sizes, ERROR_CLIP * scale)).sum(axis=0), weight.sum(axis=0)
         pooled = (sums.sum(axis=0) + FIRST_ERROR) / (count.sum(axis=0) + 1)
