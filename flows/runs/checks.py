@@ -8,8 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.inputs.validation.suite import run_suite
-from nowcast.checks.findings import Finding
-from nowcast.checks.rules import Check
+from nowcast.checks.findings import Check, Finding
 from nowcast.results import CURVE_DAYS, QUANTILES
 
 SOURCE = "nowcast"

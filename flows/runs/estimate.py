@@ -9,8 +9,7 @@ import pandas as pd
 from flows.inputs.files import Input, read_files
 from flows.inputs.validation.inputs import check_input
 from flows.settings.installation import Settings
-from nowcast.checks.findings import Finding, refuse_errors
-from nowcast.checks.rules import run_plainly
+from nowcast.checks.findings import Finding, refuse_errors, run_plainly
 from nowcast.known import Known, Unit
 from nowcast.model import Nowcast
 from nowcast.notebook.once import estimate_once

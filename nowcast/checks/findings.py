@@ -1,8 +1,10 @@
-"""The outcome of a check: one row of `validations`."""
+"""A check as plain data, which needs no Great Expectations to be applied, and its outcome: a row of `validations`."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
+
+import pandas as pd
 
 from nowcast.known import BadInput
 
@@ -38,3 +40,48 @@ def refuse_errors(findings: Iterable[Finding]) -> None:
 def warn(findings: Iterable[Finding], log: logging.Logger) -> None:
     for finding in failed(findings, "warning"):
         log.warning("%s", finding)
+
+
+class Check(NamedTuple):
+    """A rule in words, and in terms of a column: its values lie within the bounds, or, without any, are not null."""
+
+    name: str
+    severity: Severity
+    rule: str
+    column: str
+    low: float | None = None
+    high: float | None = None
+
+    @property
+    def bounded(self) -> bool:
+        return self.low is not None or self.high is not None
+
+    def finding(self, source: str, rows: int, first: pd.Series | None) -> Finding:
+        """The outcome if that many rows break the rule, given the first of them."""
+        if first is None:
+            return Finding(source, self.name, self.severity, rows == 0, rows, f"{self.rule}.")
+        example = ", ".join(f"{name} {_cell(value)}" for name, value in first.dropna().items())
+        broken = "1 row breaks this:" if rows == 1 else f"{rows:,} rows break this, first"
+        return Finding(source, self.name, self.severity, False, rows, f"{self.rule}; {broken} {example}.")
+
+
+def has_rows(source: str, success: bool) -> Finding:
+    message = "The table has rows." if success else "The table is empty."
+    return Finding(source, "not_empty", "error", success, 0, message)
+
+
+def run_plainly(source: str, frame: pd.DataFrame, checks: Sequence[Check], shown: Sequence[str]) -> list[Finding]:
+    """The same findings as `suite.run_suite`."""
+    findings = [has_rows(source, len(frame) > 0)]
+    for check in checks:
+        values = frame[check.column]
+        outside = values.clip(check.low, check.high).ne(values) & values.notna()
+        broken = frame[outside if check.bounded else values.isna()]
+        findings.append(check.finding(source, len(broken), broken[list(shown)].iloc[0] if len(broken) else None))
+    return findings
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    return f"{value:.8g}" if isinstance(value, float) else str(value)

@@ -6,8 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from nowcast.checks.findings import Finding
-from nowcast.checks.rules import Check
+from nowcast.checks.findings import Check, Finding
 from nowcast.known import COUNTED, Unit
 from nowcast.observation.period import weekly_rows
 from nowcast.settings import BASELINE, METHODS, REMAINDER_SENSOR, ModelSettings

@@ -18,7 +18,7 @@ from nowcast.forecast.paths import DRAWS, Paths
 from nowcast.known import WEEK
 from nowcast.numerics import last
 from nowcast.observation.clean import Cleaned
-from nowcast.observation.revisions.draws import TAIL_DEGREES, draw_settled
+from nowcast.observation.revisions.fit import TAIL_DEGREES
 from nowcast.observation.revisions.sums import CHILDREN_TOGETHER
 from nowcast.observation.units import holds_counts
 from nowcast.results import HORIZONS, WEEKS_AHEAD
@@ -43,7 +43,7 @@ class Sampler:
         self._end, self._seed = signal.days - self._late, as_of.toordinal() - self._late
         self._least_days = max(least_days - self._late, REPORTED_WEEKS * WEEK)
         self._weeks = max(WEEKS_AHEAD, (self._late + HORIZONS) // WEEK + 1)
-        daily = cases.case_size[:, None] * history.daily
+        self.places, daily = list(history.projections), cases.case_size[:, None] * history.daily
         self._expected = daily.reshape(len(daily), -1, self._period).sum(axis=-1)
         zeros = np.array([0 * pattern.reports for pattern in cases.patterns])  # Some places omit theirs.
         parts = (np.where(np.isnan(part), zeros, part) for part in (signal.values, cases.completion.reports))
@@ -55,11 +55,6 @@ class Sampler:
         self._day_noise = (DAY_SCALE * random.standard_t(DAY_DEGREES, days)).clip(-DAY_LIMIT, DAY_LIMIT).astype("f4")
         self._day_chance = random.random(days)
         self._shared_revisions = _normals(random, self._expected.shape[1])
-
-    @property
-    def places(self) -> list[int]:
-        """The places that have paths."""
-        return list(self._history.projections)
 
     def draw(self, place: int) -> Paths:
         cases, signal, period = self._cases, self._cases.signal, self._period
@@ -99,7 +94,7 @@ class Sampler:
         if len(rows := np.flatnonzero(is_open)[::-1]):
             days, shared = self._end - 1 - self._period * (size - 1 - rows), self._shared_revisions[size - 1 - rows]
             deviates = CHILDREN_TOGETHER**0.5 * shared + (1 - CHILDREN_TOGETHER) ** 0.5 * _normals(random, len(rows))
-            settled[rows] = draw_settled(self._cases.completion, place, days, seen[rows], T_SCALES * deviates)
+            settled[rows] = self._cases.completion.draw(place, days, seen[rows], T_SCALES * deviates)
             cleaned[rows] += scale[rows, None] * (settled[rows] - completed[rows, None])
         if len(rows := np.flatnonzero(~usable)):
             cleaned[rows] = expected[rows, None] * self._gap_errors(place, rows - size, random)

@@ -6,29 +6,12 @@ import numpy as np
 
 from nowcast.arrays import FloatArray
 from nowcast.infections.gaussian import BACKGROUND, Gaussian, mixture
-from nowcast.infections.kalman import STALE_DAMPING, Filtered, Filters, Observed, report_shares, run_filters
+from nowcast.infections.kalman import STALE_DAMPING, Filtered, FilterSettings, Observed, report_shares, run_filters
 from nowcast.known import WEEK
 from nowcast.numerics import half_life_weights
 from nowcast.observation.pattern import ReportingPattern
 from nowcast.observation.scatter import FEW_CASES
 from nowcast.results import WEEKS_AHEAD
-
-
-class FilterSettings(NamedTuple):
-    """A filter's settings, which kalman.py explains, and its weight before any evidence.
-
-    The variance of its reporting effort is effort_deviation² + effort_share · φ, with φ the place's own noise.
-    leaps : it starts afresh at a report that leaps from nearly nothing, which the others take for an accident.
-    """
-
-    follow: float
-    step: float = 0.012
-    damping: float = 0.92
-    prior: float = 1.0
-    effort_deviation: float = 0.04
-    effort_share: float = 0.3
-    leaps: bool = False
-
 
 EXPONENTIAL = FilterSettings(0, 0.001, 1, prior=0.03, effort_deviation=0, effort_share=0.1)
 OUTBREAK = FilterSettings(0, 0.11, 0.8, prior=0.1, leaps=True)
@@ -60,19 +43,20 @@ def mix_filters(pattern: ReportingPattern, delay_pmf: FloatArray, guide: Mixture
     """
     observed = _observed(pattern, delay_pmf, guide, width)
     bank = [settings for settings in BANK if guide or not settings.follow]
-    filters = _filters(bank, observed.noise, delayed=delay_pmf.shape[1] > 1)
-    runs = run_filters(observed, filters)
+    if delay_pmf.shape[1] == 1:  # Without a delay, nothing tells reporting effort from the series itself.
+        bank = [settings._replace(effort_deviation=0, effort_share=0) for settings in bank]
+    runs = run_filters(observed, bank)
     weights = _likelihoods(runs, pattern) * [settings.prior for settings in bank]
     weights /= weights.sum()
-    mean, follow = np.tensordot(weights, runs.mean, 1), float(weights @ filters.follow)
+    mean, (follow, step, damping, *_) = np.tensordot(weights, runs.mean, 1), weights @ bank
     variance = np.tensordot(weights, runs.variance + (runs.mean - mean) ** 2, 1)
     covariance = mixture(list(map(Gaussian, runs.mean[:, -1], runs.covariance)), weights).covariance
     stale = len(mean) + np.arange(WEEKS_AHEAD * WEEK) >= observed.stale_from
-    damping = np.minimum(weights @ filters.damping, np.where(stale, STALE_DAMPING, 1))
+    damping = np.minimum(damping, np.where(stale, STALE_DAMPING, 1))
     if guide:  # Growth that is borrowed lasts as long as the guide's does.
         variance, covariance = variance + follow**2 * guide.variance, covariance + follow**2 * guide.covariance
         damping += follow * (guide.damping - damping)
-    return Mixture(mean, variance, covariance, follow, float(weights @ filters.step), damping)
+    return Mixture(mean, variance, covariance, follow, step, damping)
 
 
 def _observed(pattern: ReportingPattern, delay_pmf: FloatArray, guide: Mixture | None, width: int) -> Observed:
@@ -87,12 +71,6 @@ def _observed(pattern: ReportingPattern, delay_pmf: FloatArray, guide: Mixture |
     rests_on = int(seen[-1] - seen[np.argmax(pattern.reports[seen].cumsum() >= FEW_CASES)])
     stale_from = int(seen[-1]) + min(STALE_DAYS, 1 + rests_on // 2)
     return Observed(shares, counts, pattern.noise, led_by, first_level, stale_from, pattern.leaps)
-
-
-def _filters(bank: list[FilterSettings], noise: FloatArray, delayed: bool) -> Filters:
-    """Without a delay nothing tells reporting effort from the series itself, which is then what is estimated."""
-    follow, step, damping, _, deviation, share, leaps = np.array(list(zip(*bank, strict=True)), float)
-    return Filters(follow, step, damping, delayed * (deviation[:, None] ** 2 + share[:, None] * noise), leaps > 0)
 
 
 def _likelihoods(runs: Filtered, pattern: ReportingPattern) -> FloatArray:

@@ -15,11 +15,10 @@ from nowcast.observation.clean import Cleaned
 
 RECENT_DAYS = 28
 SAME = 0.005  # A parent's own reports that lie this close to its children's are their sum.
-ROUNDS = 4
 
 
-def add_up(counts: FloatArray, variances: FloatArray, cases: Cleaned, least: FloatArray | None = None) -> FloatArray:
-    """From (places, ages) estimates, NaN for a place without any, and the variances of their logarithms.
+def add_up(counts: FloatArray, cases: Cleaned, least: FloatArray | None = None) -> FloatArray:
+    """Return the (places, ages) estimates made to add up. They are NaN for a place without any.
 
     least : for places whose onsets are read, else NaN. No child is scaled below it; its parent grows instead.
     """
@@ -39,7 +38,7 @@ def add_up(counts: FloatArray, variances: FloatArray, cases: Cleaned, least: Flo
     read = ~np.isnan(least[:, 0])
     for parent, children in reversed(families):
         if not alone[parent] or (read[parent] and not read[children].any()):
-            counts[children] = _scaled(counts[children], variances[children], counts[parent])
+            counts[children] *= ratio(counts[parent], counts[children].sum(axis=0), 1)
     counts[read] = np.maximum(counts[read], least[read])
     for parent, children in families:
         counts[parent] = counts[children].sum(axis=0)
@@ -50,12 +49,3 @@ def _is_sum(cases: Cleaned, parent: int, children: BoolArray) -> bool:
     recent = cases.completion.reports[:, -RECENT_DAYS:]
     own, theirs = recent[parent], np.nansum(recent[children], axis=0)
     return bool(np.nansum(abs(own - theirs)) < SAME * np.nansum(own))
-
-
-def _scaled(counts: FloatArray, variances: FloatArray, total: FloatArray) -> FloatArray:
-    """The least certain move most. Newton's method finds how far."""
-    for _ in range(ROUNDS):
-        reached = counts.sum(axis=0)
-        short = reached * np.log(ratio(total, reached, 1).clip(1e-3))
-        counts = counts * np.exp((variances * ratio(short, (variances * counts).sum(axis=0), 0)).clip(-1, 1))
-    return counts

@@ -75,8 +75,8 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
             covariance += _carried_errors(cases, place, posterior.covariance, pmfs[place])
         curve = Gaussian(with_background(counts[place] / cases.case_size[place]), covariance)
         curves[place] = _shifted_in_time(curve, UNKNOWN_DELAY * unseen, pmfs[place]) if delays.from_linelist else curve
-    weighed = weigh(onsets, curves, posteriors, min(onsets.window, counts.shape[1]), unseen) if onsets else {}
-    counts = _medians(cases, counts, curves, weighed) if weighed else counts
+    weighed = weigh(onsets, curves, posteriors, counts.shape[1], unseen) if onsets else {}
+    counts = _with_onsets(cases, counts, weighed) if weighed else counts
     estimates, tuning = {}, []
     for place, posterior in posteriors.items():
         curve, medians, listed = curves[place], counts[place] / cases.case_size[place], None
@@ -110,15 +110,14 @@ def _from_reports(
     Each day takes the learned shift as far as its error goes with that at REPLAY_AGE.
     """
     ages, size = max((len(own.curve) for own in posteriors.values()), default=lags), cases.case_size
-    counts, variances = np.full((2, len(size), ages), np.nan)
+    counts = np.full((len(size), ages), np.nan)
     for place, own in posteriors.items():
         curve, together = own.curve.copy(), own.covariance[REPLAY_AGE]
         curve[: len(together)] += learned[place].shift * together / together[REPLAY_AGE]
         counts[place] = size[place] * above_background(curve)
-        variances[place] = np.diag(own.covariance).take(np.arange(ages), mode="clip")
     newest = cases.completion.reports[:, : cases.signal.days - cases.signal.days_late][:, -OVER_DAYS:]
     counts[~(newest > 0).any(axis=1) & (counts[:, :lags].max(axis=1) < OVER_LEVEL * size), :lags] = 0
-    return add_up(counts, variances, cases)
+    return add_up(counts, cases)
 
 
 def _carried_errors(cases: Cleaned, place: int, covariance: FloatArray, delay_pmf: FloatArray) -> FloatArray:
@@ -140,13 +139,10 @@ def _shifted_in_time(curve: Gaussian, error: float, delay_pmf: FloatArray) -> Ga
     return curve.widened(error * (delay_pmf @ np.arange(len(delay_pmf))) * growth)
 
 
-def _medians(
-    cases: Cleaned, reported: FloatArray, curves: dict[int, Gaussian], weighed: dict[int, Weighed]
-) -> FloatArray:
-    ages = len(next(iter(weighed.values())).level.listed)
-    counts, (least, variances) = reported[:, :ages].copy(), np.full((2, len(reported), ages), np.nan)
-    for place, curve in (curves | {place: own.curve for place, own in weighed.items()}).items():
-        variances[place] = curve.covariance.diagonal().take(np.arange(ages), mode="clip")
+def _with_onsets(cases: Cleaned, reported: FloatArray, weighed: dict[int, Weighed]) -> FloatArray:
+    """Return the medians, with the line list's level in the newest days of the places whose onsets are read."""
+    counts = reported[:, : len(next(iter(weighed.values())).level.listed)].copy()
+    least = np.full(counts.shape, np.nan)
     for place, own in weighed.items():
         counts[place], least[place] = own.level.median, own.level.least
-    return joined(add_up(counts, variances, cases, least).T, reported.T).T
+    return joined(add_up(counts, cases, least).T, reported.T).T

@@ -46,17 +46,19 @@ class Observed(NamedTuple):
     leaps: BoolArray
 
 
-class Filters(NamedTuple):
-    """Each filter's settings, (filters,) each.
+class FilterSettings(NamedTuple):
+    """The variance of e is effort_deviation² + effort_share · φ. prior : the filter's weight before any evidence.
 
-    effort : (filters, days) the variance of e. leaps : whether it heeds `Observed.leaps`.
+    leaps : it starts afresh at a report that leaps from nearly nothing, which the others take for an accident.
     """
 
-    follow: FloatArray
-    step: FloatArray
-    damping: FloatArray
-    effort: FloatArray
-    leaps: BoolArray
+    follow: float
+    step: float = 0.012
+    damping: float = 0.92
+    prior: float = 1.0
+    effort_deviation: float = 0.04
+    effort_share: float = 0.3
+    leaps: bool = False
 
 
 class Filtered(NamedTuple):
@@ -167,17 +169,17 @@ def _update(state: FloatArray, cov: FloatArray, gain: FloatArray, move: float, p
             cov[i, j] -= scaled * gain[j]
 
 
-def run_filters(observed: Observed, filters: Filters) -> Filtered:
+def run_filters(observed: Observed, bank: list[FilterSettings]) -> Filtered:
     """Each part has a first axis for the filters. They run in one call, since threads lose time over the GIL.
 
     The state and its covariance are windows that slide back through longer arrays, so ageing them copies nothing.
     """
-    (days, width), count = observed.shares.shape, len(filters.follow)
+    (days, width), count, filters = observed.shares.shape, len(bank), np.array(bank, float)
     size, days_only, ages = width + 1, np.append(0.0, np.ones(width)), np.append(0, np.arange(width))
     states, covs = np.zeros((count, days + size)), np.zeros((count, days * (size + 1) + size**2))
-    states[:, -width:] = observed.first_level - filters.follow[:, None] * observed.guide[0, 0]
+    states[:, -width:] = observed.first_level - filters[:, :1] * observed.guide[0, 0]
     line = FIRST_LEVEL_VARIANCE * np.outer(days_only, days_only) + FIRST_GROWTH_VARIANCE * np.outer(ages, ages)
-    covs[:, -(size**2) :], covs[:, -(size**2)] = line.ravel(), filters.effort[:, 0]
+    covs[:, -(size**2) :] = line.ravel()
     today = covs[:, : size**2].reshape(count, size, size)[:, 1:, 1:]
     (mean, variance), (report_mean, evidence) = np.empty((2, count, days, width)), np.zeros((2, count, days))
     filtered = Filtered(mean, variance, report_mean, evidence, today)
@@ -186,17 +188,18 @@ def run_filters(observed: Observed, filters: Filters) -> Filtered:
 
 
 @compiled
-def _filter(seen: Observed, filters: Filters, states: FloatArray, covs: FloatArray, room: Arrays, to: Filtered) -> None:
+def _filter(seen: Observed, bank: FloatArray, states: FloatArray, covs: FloatArray, room: Arrays, to: Filtered) -> None:
     (days, width), (days_only, slope, gain), size = seen.shares.shape, room, len(room[0])
     for i in range(len(states)):
+        follow, step, damping, _, deviation, share, leaps = bank[i]
+        covs[i, -(size**2)] = deviation**2 + share * seen.noise[0]
         for day in range(days):
-            start, follow, count = days - 1 - day, filters.follow[i], seen.counts[day]
+            start, count, effort = days - 1 - day, seen.counts[day], deviation**2 + share * seen.noise[day]
             state, cov = states[i, start : start + size], covs[i, start * (size + 1) :][: size**2].reshape(size, size)
-            damping = min(filters.damping[i], np.inf if day < seen.stale_from else STALE_DAMPING)
-            _predict(state, cov, damping, filters.step[i], filters.effort[i, day])
+            _predict(state, cov, damping if day < seen.stale_from else min(damping, STALE_DAMPING), step, effort)
             if count > 0:
                 to.report_mean[i, day] = log_mean = _linearise(state, seen.shares[day], seen.guide[day], follow, slope)
-                if seen.leaps[day] and filters.leaps[i]:
+                if seen.leaps[day] and leaps:
                     _update(state, cov, days_only, math.log(count) - log_mean, -LEAP_VARIANCE)
                     to.evidence[i, day] = -LEAP_COST
                 else:

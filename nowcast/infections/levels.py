@@ -45,11 +45,9 @@ def listed_level(onsets: Onsets, place: int, curve: FloatArray, ages: int) -> Le
     carried = curve[0] + (curve[0] - curve[1]) * np.arange(HALF_WEEK, 0, -1)
     expected = above_background(np.append(carried, curve.take(np.arange(ages + HALF_WEEK), mode="clip")))
     own = slice(HALF_WEEK, -HALF_WEEK)
-    days = np.where(begun[own], _week_sums(begun), WEEK)
-    untrusted = (1 - onsets.listing.trust[place]) * (listed - seen * expected)
-    weekly, to_come = (
-        _week_sums(part).clip(0) / days for part in (listed, begun * ((1 - seen) * expected - untrusted))
-    )
+    coming = begun * ((1 - seen) * expected - (1 - onsets.listing.trust[place]) * (listed - seen * expected))
+    weekly, to_come, days = (np.convolve(part, np.ones(WEEK), "valid").clip(0) for part in (listed, coming, begun))
+    weekly, to_come = np.array([weekly, to_come]) / np.where(begun[own], days, WEEK)
     daily = listed[own] * (onsets.listing.new[place] and not onsets.incubation)
     return Level(weekly, to_come, np.maximum(weekly * begun[own], daily), begun[own] > 0)
 
@@ -64,7 +62,3 @@ def level_quantiles(level: Level, covariance: FloatArray, median: FloatArray) ->
     lower, upper = (level.listed[:, None] + count_quantiles(to_come, side * np.sqrt(variance)) for side in sides)
     lower, upper = lower[:, :MEDIAN], upper[:, MEDIAN + 1 :] + (median - upper[:, MEDIAN]).clip(0)[:, None]
     return np.column_stack([lower.clip(max=median[:, None]), median, upper])
-
-
-def _week_sums(days: FloatArray) -> FloatArray:
-    return np.convolve(days, np.ones(WEEK), "valid")

@@ -31,11 +31,12 @@ def weigh(
     onsets: Onsets, curves: Mapping[int, Gaussian], posteriors: Mapping[int, FilterPosterior], ages: int, unseen: float
 ) -> dict[int, Weighed]:
     """For the places whose line list is read. curves : the reports' own. unseen : as `unseen_delays` gives it."""
-    both = _Curves(onsets, {place: curves[place].over(onsets.window) for place in onsets.source if place in curves})
-    weights, weighed = _learn_weights(both, posteriors), {}
+    window, weighed = onsets.listing.window, {}
+    both = _Curves(onsets, {place: curves[place].over(window) for place in onsets.source if place in curves})
+    weights = _learn_weights(both, posteriors)
     for place in both.reported:
-        (curve, weight), waiting = both.blend(place, weights), 1 - onsets.by_age(place).seen[: onsets.window]
-        level = listed_level(onsets, place, curve.mean, ages)
+        (curve, weight), waiting = both.blend(place, weights), 1 - onsets.by_age(place).seen[:window]
+        level = listed_level(onsets, place, curve.mean, min(window, ages))
         weighed[place] = Weighed(curve.widened(UNKNOWN_WAITING * unseen * weight * waiting), weight, level)
     return weighed
 
@@ -47,7 +48,7 @@ class _Curves:
 
     def fitted(self, fit: Posterior) -> Gaussian:
         mean, covariance = fit.curve
-        return Gaussian(with_background(np.exp(mean[::-1])), covariance[::-1, ::-1]).over(self.onsets.window)
+        return Gaussian(with_background(np.exp(mean[::-1])), covariance[::-1, ::-1]).over(self.onsets.listing.window)
 
     def listed(self, place: int) -> Gaussian:
         """A place without a fit of its own has the reports' curve, moved as far as that of its group is."""

@@ -7,9 +7,8 @@ from typing import Any, cast, get_args
 
 import pandas as pd
 
-from nowcast.checks.findings import Finding, refuse_errors, warn
+from nowcast.checks.findings import Finding, refuse_errors, run_plainly, warn
 from nowcast.checks.inputs import check_table
-from nowcast.checks.rules import run_plainly
 from nowcast.known import BadInput, Unit
 from nowcast.notebook.arguments import from_arguments
 from nowcast.notebook.frames import in_unit, typed

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
-from nowcast.known import WEEK, Signal, days_since_last
+from nowcast.known import WEEK, days_since_last
 from nowcast.observation.batches import covered_days, omits_zeros, silent_days
 
 ENDED_DAYS = 28  # A series that has had no row for longer has ended, and is no longer waited for.
@@ -38,13 +38,3 @@ def read_gaps(reports: FloatArray) -> tuple[FloatArray, BoolArray]:
         if series[first[place]] < LARGE_START or takes_over:
             unknown[place, : first[place]] = False
     return counts, unknown
-
-
-def daily_values(signal: Signal) -> tuple[FloatArray, BoolArray]:
-    """The reports by day, and the days on which they are unknown. A week's days share its total, or have its share."""
-    if signal.period == 1 and not signal.is_level:
-        return read_gaps(signal.values)
-    days = np.arange(signal.days)
-    ends = days + (signal.days - 1 - signal.days_late - days) % signal.period
-    values = np.pad(signal.values, ((0, 0), (0, signal.period)), constant_values=np.nan)[:, ends]
-    return np.nan_to_num(values) / signal.summed_days, np.isnan(values)

@@ -75,10 +75,7 @@ def _is_real(logs: FloatArray, middle: FloatArray, start: int, last: int, side: 
 
 def _follows_few(counts: FloatArray) -> BoolArray:
     """The reports before which there were some, but with few cases in the last FEW_REPORTS."""
-    follows = np.zeros(len(counts), bool)
-    if len(counts):
-        follows[1:] = np.convolve(counts, np.ones(FEW_REPORTS))[: len(counts) - 1] < FEW_CASES
-    return follows
+    return np.append(False, np.convolve(np.append(counts, 0), np.ones(FEW_REPORTS)) < FEW_CASES)[: len(counts)]
 
 
 def leaps_from_nothing(reports: FloatArray, span: IntArray) -> BoolArray:

@@ -10,8 +10,7 @@ import pandas as pd
 from great_expectations import expectations as gxe
 from great_expectations.execution_engine import pandas_execution_engine
 
-from nowcast.checks.findings import Finding
-from nowcast.checks.rules import Check, has_rows
+from nowcast.checks.findings import Check, Finding, has_rows
 
 BATCH_ROWS = 1_000_000
 FIRST_FAILURE: Any = {"result_format": "SUMMARY", "partial_unexpected_count": 1}

@@ -11,6 +11,7 @@ from duckdb import DuckDBPyConnection
 
 from flows.errors import NowcastError
 from flows.outputs.evaluation.comparisons import compare
+from flows.outputs.evaluation.daily import daily_values
 from flows.outputs.evaluation.predictions import unsettled_days
 from flows.outputs.evaluation.truth import Hindsight, read_hindsight, truth_rows
 from flows.progress import progress_bar
@@ -18,7 +19,6 @@ from flows.runs.history import read_reports
 from flows.runs.versions import code_version
 from nowcast.ascertainment import factors
 from nowcast.known import COUNTED
-from nowcast.observation.gaps import daily_values
 from nowcast.settings import ModelSettings
 from storage.rows import append, insert, next_id, records, registered, scalar, utc_now
 from storage.runs import find_run

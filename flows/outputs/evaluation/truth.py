@@ -12,11 +12,11 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from flows.errors import NowcastError
+from flows.outputs.evaluation.daily import daily_values
 from nowcast.arrays import FloatArray
 from nowcast.ascertainment import factors
 from nowcast.delay.fit import Delays, estimate_delays
 from nowcast.known import COUNTED, NO_PLACE, Known
-from nowcast.observation.gaps import daily_values
 from nowcast.paper.retrospective import finalize
 from nowcast.settings import ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of

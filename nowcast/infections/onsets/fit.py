@@ -44,14 +44,13 @@ class Listed(NamedTuple):
 
 @dataclass(frozen=True)
 class Onsets:
-    """Curves cover the `window` days up to the day before the nowcast date, and `incubation` days more.
+    """Curves cover the listing's window of days up to the day before the nowcast date, and `incubation` days more.
 
     That is the mean from infection to onset, so a curve's last day has the onsets of the infections at lag 1.
     source : for each place that is read, the group whose fit it takes.
     """
 
     listing: Listing
-    window: int
     incubation: int
     groups: dict[int, Group]
     source: dict[int, int]
@@ -59,9 +58,9 @@ class Onsets:
     def by_age(self, place: int) -> Listed:
         """From the curves' last day back."""
         listing, shares = self.listing, self.groups[self.source[place]].fit.shares
-        seen, coming = np.ones(self.window), np.zeros(self.incubation)
+        seen, coming = np.ones(listing.window), np.zeros(self.incubation)
         seen[-len(shares) :] = (shares @ listing.coverage(np.array([place]))[-len(shares) :]).clip(max=1)
-        onsets, begun = (part[place, ::-1][: self.window] for part in (listing.by_onset, listing.begun))
+        onsets, begun = (part[place, ::-1][: listing.window] for part in (listing.by_onset, listing.begun))
         return Listed(np.append(coming, onsets), np.append(coming, seen[::-1]), np.append(coming + 1, begun))
 
 
@@ -81,7 +80,7 @@ def fit_onsets(listing: Listing, settings: ModelSettings) -> Onsets | None:
     for place, guide in above.items():
         source[place] = place if place in groups else source.get(guide, NO_PLACE)
     source = {place: key for place, key in source.items() if key in groups}
-    return Onsets(listing, window, ahead, groups, source) if source else None
+    return Onsets(listing, ahead, groups, source) if source else None
 
 
 def _guides(listing: Listing) -> dict[int, int]:

@@ -50,14 +50,6 @@ class _Mode(NamedTuple):
     near: Likelihood
 
 
-class _Row(NamedTuple):
-    """One prior of the reporting. modes : with each of the onsets. penalty : off their log weights."""
-
-    modes: list[_Mode]
-    penalty: float
-    calm: bool
-
-
 def fit_place(cells: Cells, hazards: Hazards, before: int, ahead: int, guide: Posterior | None) -> Posterior:
     """The curve also covers so many days before and after those of the cells."""
     days, listed = len(cells.counts), cells.counts.sum(axis=1)
@@ -67,40 +59,43 @@ def fit_place(cells: Cells, hazards: Hazards, before: int, ahead: int, guide: Po
     curves = [priors.curve_prior(walk, seen.stop + ahead, level, guide.curve if guide else None) for walk in walks]
     onsets = [_prior(mean[seen], covariance[seen, seen] + priors.daily_scatter(days)) for mean, covariance in curves]
     rough = np.log(uniform_filter1d(listed, 5) / share + 0.1)[np.arange(days).clip(max=max(days - WEEK, days // 2))]
-    rows = _search(cells, hazards, onsets, rough, guide)
-    weights = softmax([[EVIDENCE_WORTH * mode.evidence - row.penalty for mode in row.modes] for row in rows])
+    kinds, rows = zip(*_search(cells, hazards, onsets, rough, guide).items(), strict=True)
+    penalties = priors.LEAP_PENALTY * np.array([[kind == priors.LATE_START] for kind in kinds])
+    weights = softmax(EVIDENCE_WORTH * np.array([[mode.evidence for mode in row] for row in rows]) - penalties)
     kept = weights > NEGLIGIBLE
     fits, smooth = [], []
     for row, walk in np.argwhere(kept):
-        fits.append(Gaussian(rows[row].modes[walk].point, _inverse(rows[row].modes[walk].factor)))
+        fits.append(Gaussian(rows[row][walk].point, _inverse(rows[row][walk].factor)))
         smooth.append(_smooth(fits[-1], curves[walk], onsets[walk], seen))
     point, covariance = mixture(fits, weights[kept])
     reporting, shares = Gaussian(point[days:], covariance[days:, days:]), likelihood(cells, hazards, point).shares
-    calm = weights[[row.calm for row in rows]].sum() * (1 - guide.in_flux if guide else 1)
+    calm = weights[[kind in (priors.DRIFTING, priors.CALM) for kind in kinds]].sum() * (
+        1 - guide.in_flux if guide else 1
+    )
     return Posterior(mixture(smooth, weights[kept]), reporting, shares, 1 - float(calm))
 
 
 def _search(
     cells: Cells, hazards: Hazards, onsets: list[_Prior], rough: FloatArray, guide: Posterior | None
-) -> list[_Row]:
-    """rough : log onsets to start from."""
+) -> dict[priors.Reporting, list[_Mode]]:
+    """Return the mode under each pair of priors. rough : log onsets to start from."""
 
-    def row(kind: priors.Reporting, reporting: Gaussian, start: Likelihood, penalty: float = 0) -> _Row:
+    def row(reporting: Gaussian, start: Likelihood) -> list[_Mode]:
         own, modes = _prior(*reporting), list[_Mode]()
         for onset in onsets:
             precision = block_diag(onset.precision, own.precision)
             both = _Prior(np.append(onset.mean, own.mean), precision, onset.log_scale + own.log_scale)
             modes.append(_climb(cells, hazards, both, modes[-1].near if modes else start))
-        return _Row(modes, penalty, kind in (priors.DRIFTING, priors.CALM))
+        return modes
 
-    days, delays, rows = len(rough), len(hazards.usual), list[_Row]()
+    days, delays, rows, start = len(rough), len(hazards.usual), {}, None
     for kind in priors.LED_REPORTINGS if guide else priors.REPORTINGS:
         prior = priors.reporting_prior(kind, days, delays, guide.reporting if guide else None)
-        start = rows[-1].modes[0].near if rows else likelihood(cells, hazards, np.append(rough, prior.mean))
-        rows.append(row(kind, prior, start))
+        rows[kind] = row(prior, start or likelihood(cells, hazards, np.append(rough, prior.mean)))
+        start = rows[kind][0].near
     if not guide:
-        prior = priors.late_start_prior(rows[0].modes[0].point[days : 2 * days], delays)
-        rows.append(row(priors.LATE_START, prior, rows[0].modes[0].near, priors.LEAP_PENALTY))
+        first = rows[priors.IN_FLUX][0]
+        rows[priors.LATE_START] = row(priors.late_start_prior(first.point[days : 2 * days], delays), first.near)
     return rows
 
 

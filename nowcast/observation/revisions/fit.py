@@ -23,6 +23,9 @@ REPLAYED_DAYS, REPLAYED_ISSUES = 56, 16  # Earlier errors are taken from so many
 ENOUGH_ISSUES = 7  # To believe that a series is not revised, against the setting or the look of its last days.
 SETTLED = 0.01  # A day whose changes to come are a smaller share of it is no longer being revised.
 CHURNING_DAYS = 28  # In older days, changes that cancel each other do not count.
+TAIL_DEGREES, TAIL_SCALE = 3, 0.95  # Of the errors, which follow Student's t.
+SKEW = 0.5  # What is still to come can be far more than expected, but not far less.
+LARGEST_LIFT = 1.05  # Of the mean, by that skew and the floor, which would otherwise inflate small counts.
 
 Shares = tuple[float, ...]  # The share of its settled value that a day holds at lags 1, 2 and so on.
 Replayed = tuple[int, Settled]  # The age of an issue, and what was expected then.
@@ -60,6 +63,20 @@ class Completion:
         deviation = self.deviation[place, inside] * (lags == inside)
         return self.covariances[self.group[place]][np.ix_(inside, inside)] * np.outer(deviation, deviation)
 
+    def draw(self, place: int, days: IntArray, seen: FloatArray, deviates: FloatArray) -> FloatArray:
+        """Return (days, draws) for open days that have a row.
+
+        seen : their values so far. deviates : (days, draws) uncorrelated, of Student's t with TAIL_DEGREES.
+        """
+        lags, seen = self.newest_issue - days, seen[:, None]
+        errors = TAIL_SCALE * np.linalg.cholesky(self.covariances[self.group[place]][np.ix_(lags, lags)]) @ deviates
+        expected, deviation = self.reports[place, days, None], self.deviation[place, lags, None]
+        skew = SKEW * (expected - seen) / (abs(expected - seen) + deviation + 1e-12)
+        draws = expected + deviation * (errors + skew * (np.sqrt(1 + errors**2) - 1))
+        floor = seen if self.only_rises else seen.clip(max=0)
+        above = (draws - floor).clip(0)
+        return floor + above * ratio(LARGEST_LIFT * (expected - floor), above.mean(axis=1, keepdims=True), 1).clip(0, 1)
+
 
 def complete(signal: Signal, given: Shares | None) -> Completion:
     """Return what the signal's recent values will settle at. given : the setting `completeness`."""
@@ -96,7 +113,7 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
     weight = np.nan_to_num(now.expected).clip(0) + 1e-9
     missing = ratio(sums.add((1 - shares) * weight), sums.add(weight, values.clip(0)), 0)
     hindsight = [(age, sums.settled(then)) for age, then in earlier]
-    settled = sums.settled(now._replace(expected=now.expected - rewritten))
+    settled = sums.settled(Settled(now.expected - rewritten, now.deviation))
     group = 2 * signal.places.depth() + np.isin(np.arange(len(chosen)), list(signal.sums))
     groups = {kind: (group == kind) & (open_lags > 0) for kind in set(group[open_lags > 0].tolist())}
     completed, share = reports + _by_day(added, today, signal.days), 1 - _by_day(missing, today, signal.days)

@@ -1,7 +1,6 @@
 """Completing a parent that has no rows of its own, through its children."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -25,8 +24,8 @@ class Sums:
         """others : the values of the places that were not chosen."""
         full = np.zeros((len(self.chosen), len(LAGS))) + others
         full[self.chosen] = values
-        for parent, children in self._families:
-            full[parent] = np.nansum(full[children], axis=0)
+        for parent, children in self.signal.places.families_upwards():
+            full[parent] = np.nansum(full[children], axis=0) if parent in self.signal.sums else full[parent]
         return full
 
     def to_come(self, own: FloatArray, values: FloatArray) -> FloatArray:
@@ -39,7 +38,3 @@ class Sums:
 
     def settled(self, own: Settled) -> Settled:
         return Settled(self.add(own.expected), self.deviation(own.deviation))
-
-    @cached_property
-    def _families(self) -> list[tuple[int, BoolArray]]:
-        return [family for family in self.signal.places.families_upwards() if family[0] in self.signal.sums]

@@ -5,7 +5,7 @@ import pytest
 from flows.inputs.reading.result import Reading
 from flows.inputs.validation.inputs import check_input
 from flows.inputs.validation.suite import run_suite
-from nowcast.checks.rules import run_plainly
+from nowcast.checks.findings import run_plainly
 from nowcast.settings import ModelSettings
 
 DAYS = pd.date_range("2021-01-01", periods=30)

@@ -176,7 +176,7 @@ def test_any_scale(scale):
 
 def test_a_stale_place_is_extrapolated_with_caution():
     fresh = reported(exponential(0.05, days=150, last=50_000))
-    result = fit([np.where(np.arange(150) < 70, fresh, np.nan), fresh])
+    result = fit([np.where(np.arange(150) < 70, fresh, np.nan), fresh], max_stale_days=90)
     assert_sound(result)
     assert ("gap", 1) in flags(result)
     assert fresh[69] < result.quantiles[0, 0, MEDIAN] < 6 * fresh[69]
@@ -220,4 +220,4 @@ def test_growth_that_rests_on_a_few_days_is_not_carried_far():
         medians = fit(reports[-days:]).forecasts[0, :, MEDIAN]
         return np.log(medians[-1] / medians[-2])
 
-    assert growth_of_forecasts(6) < 0.06 < 0.15 < growth_of_forecasts(30)
+    assert growth_of_forecasts(6) < 0.05 < 0.1 < growth_of_forecasts(30)

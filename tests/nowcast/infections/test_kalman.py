@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nowcast.infections import kalman
-from nowcast.infections.kalman import Filters, Observed, report_shares, run_filters
+from nowcast.infections.kalman import FilterSettings, Observed, report_shares, run_filters
 
 WIDTH, DAYS = 6, 40
 
@@ -40,7 +40,7 @@ def test_the_filter_agrees_with_the_matrix_form():
     observed = Observed(shares, counts, np.full(DAYS, 0.03), guide, np.log(100), DAYS, np.zeros(DAYS, bool))
     effort = np.full(DAYS, 0.01)
     settings = np.array([[0.5, 0.02, 0.9], [0.0, 0.01, 1.0]])
-    filtered = run_filters(observed, Filters(*settings.T.copy(), np.array([effort, 2 * effort]), np.zeros(2, bool)))
+    filtered = run_filters(observed, [FilterSettings(*own, 1, 0, (i + 1) / 3) for i, own in enumerate(settings)])
     for i, own in enumerate(settings):
         mean, covariance = matrix_filter(observed, *own, (i + 1) * effort)
         assert filtered.mean[i, -1] == pytest.approx(mean, rel=1e-6)

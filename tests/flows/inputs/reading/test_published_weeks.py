@@ -11,7 +11,7 @@ from flows.cli.table_flags import named_files
 from flows.errors import InputError
 from flows.inputs.files import read_files
 from flows.inputs.validation.inputs import check_input
-from nowcast.checks.rules import run_plainly
+from nowcast.checks.findings import run_plainly
 from nowcast.settings import ModelSettings
 from tests.real_data import DATA, needs_data
 

@@ -9,7 +9,7 @@ from flows.inputs.reading import delimited, gathering
 from flows.inputs.reading.table import read_frame, read_table
 from flows.inputs.validation.inputs import check_input
 from flows.settings.tables import TableOptions
-from nowcast.checks.rules import run_plainly
+from nowcast.checks.findings import run_plainly
 from nowcast.settings import ModelSettings
 from tests.flows.inputs.reading.tables import CASE_ROWS, CASES, HEADER, notes, rows, warnings
 

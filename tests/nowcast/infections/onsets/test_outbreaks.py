@@ -33,7 +33,7 @@ def steady(daily, start=DAY, hazard=0.25, opens=0, place="town"):
 
 
 def from_reports_alone(*arguments, **tables):
-    with patch("nowcast.headline.fit.fit_onsets", return_value=None):
+    with patch("nowcast.infections.fit.fit_onsets", return_value=None):
         return fit(*arguments, **tables)
 
 
@@ -98,7 +98,7 @@ def test_a_delay_that_is_barely_known_is_flagged_and_widens_the_intervals(share)
     listed, as_of = steady(20 * np.exp(0.2 * np.arange(13))), DAY + timedelta(13)
     tables = {"cases": cases_of(listed), "linelist": sample(listed, share)}
     result = fit(as_of, **tables)
-    with patch("nowcast.headline.infections.delay_doubt", return_value=0):
+    with patch("nowcast.infections.fit.unseen_delays", return_value=0):
         sure = fit(as_of, **tables)
     assert "uncertain_delay" in names(result)
     assert np.ptp(result.quantiles[0, 1]) > 1.02 * np.ptp(sure.quantiles[0, 1])
