@@ -33,12 +33,13 @@ class Nowcast:
     estimates : method or signal -> (places, max_lag), within the unit's range, NaN where there is no answer.
     paths : draws any place's, from which the headline's answers were read.
     listed : (places, CURVE_DAYS) the onsets that the line list holds, NaN without one.
-    unit : of the series. Counts and rates are estimated per day, and counted rates as counts.
+    unit, period : of the series. Counts and rates are estimated per day, and counted rates as counts.
     """
 
     as_of: date
     places: Places
     unit: Unit
+    period: int
     wanted: BoolArray
     estimates: Mapping[str, FloatArray]
     delays: Delays
@@ -87,8 +88,8 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
     if all(np.isnan(values[wanted]).all() for values in estimates.values()):
         reasons = dict.fromkeys(flag.detail for flag in flags if flag.flag != "no_population")
         raise NotEnoughData(f"No place can be nowcast as of {known.as_of}. {' '.join(list(reasons)[:3])}")
-    inputs, listed = (known.as_of, known.places, known.unit, wanted), listed_onsets(known, CURVE_DAYS)
-    return Nowcast(*inputs, estimates, delays, headline, paper, flags, completion, paths, listed)
+    inputs, listed = (known.as_of, known.places, known.unit, known.cases.period), listed_onsets(known, CURVE_DAYS)
+    return Nowcast(*inputs, wanted, estimates, delays, headline, paper, flags, completion, paths, listed)
 
 
 def _start_paper(pool: Executor, known: Known, delays: Delays, settings: ModelSettings) -> Future[PaperFit] | None:

@@ -10,7 +10,6 @@ from storage.rows import records, scalar
 REVISION_SHARE = 0.25
 REVISION_CASES = 10  # Smaller changes are noise, whatever their share.
 MOST_REVISIONS = 20
-PERIOD_DAYS = 180  # So many days of reports show whether a series is weekly.
 
 # A run's own findings, those on the newest load it read from each source, and its flow run's failed sources.
 _FINDINGS = """
@@ -53,12 +52,7 @@ def _unit(db: DuckDBPyConnection, run_id: int) -> str:
 
 
 def _is_weekly(db: DuckDBPyConnection, run_id: int) -> bool:
-    """A run does not store its period, so the reports that it saw are read again."""
-    from flows.runs.history import read_reports
-    from storage.sights import sight_of_run
-
-    as_of = scalar(db, "SELECT as_of FROM runs WHERE run_id = ?", run_id)
-    return read_reports(db, as_of, sight_of_run(db, run_id), PERIOD_DAYS).cases.period == WEEK
+    return scalar(db, "SELECT EXISTS (FROM internal.summaries WHERE run_id = ? AND period = ?)", run_id, WEEK)
 
 
 def has_delay(db: DuckDBPyConnection, run_id: int) -> bool:

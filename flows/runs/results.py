@@ -121,6 +121,7 @@ def _summaries(codes: pa.Array, nowcast: Nowcast, summary: Summary) -> pa.Table:
     table = {
         "geo_value": codes,
         "name": pa.array([nowcast.places.names.get(code) for code in codes.to_pylist()], pa.string()),
+        "period": pa.array(np.full(len(codes), nowcast.period, np.int32)),
         "lag": pa.array(lag, from_pandas=True).cast(pa.int32()),
         "reported": pa.array(reported, from_pandas=True),
     }

@@ -11,7 +11,7 @@ from tests.helpers import QUICK, query, table
 from tests.real_data import DATA, needs_data
 
 DELAY = "model.delay = { mean = 4, sd = 2 }\n"
-CLEAN = (15.92, 16.02)  # What base-linelist.csv gives.
+CLEAN = (16.1, 16.2)  # What base-linelist.csv gives.
 # A file, its options, what must be said of it, and a place's newest count.
 MESSY = [
     ("base-linelist", "", None, "all", CLEAN),

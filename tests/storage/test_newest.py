@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from storage.inputs import case_versions, inputs_as_of
+from storage.inputs import inputs_as_of, versions_as_of
 from storage.newest import versions_in
 from storage.sights import Sight, newest_sight
 from tests.storage.conftest import as_of, cases, day, load
@@ -43,9 +43,9 @@ def test_what_a_load_found_newest_is_used_again_only_where_it_holds_nothing_late
 
 
 def test_versions_come_in_the_order_of_their_loads_and_from_none_later(revised):
-    assert case_versions(revised, day(4), Sight(1, 3), None).value.tolist() == [5, 6, 7]
-    assert case_versions(revised, day(3), Sight(1, 3), None).value.tolist() == [5, 6]
-    assert case_versions(revised, day(4), Sight(1, 1), None).value.tolist() == [5]
+    assert versions_as_of(revised, "cases", day(4), Sight(1, 3), None).value.tolist() == [5, 6, 7]
+    assert versions_as_of(revised, "cases", day(3), Sight(1, 3), None).value.tolist() == [5, 6]
+    assert versions_as_of(revised, "cases", day(4), Sight(1, 1), None).value.tolist() == [5]
 
 
 def test_a_range_does_not_outlast_its_version(db):

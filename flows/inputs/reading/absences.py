@@ -20,9 +20,10 @@ def with_zeros(rows: pd.DataFrame, extent: pd.DataFrame, account: Account) -> pd
 
     extent : the time_value, and any issue, of every row of the file, chosen or not.
     """
-    keys, step = series_keys(rows), "7D" if weekly_rows(extent, 1).all() else "D"
+    keys, step = series_keys(rows), "7D" if extent.time_value.dt.day_of_week.nunique() == 1 else "D"
     if step == "D" and weekly_rows(rows).any():
-        raise account.error("it mixes days and weeks, so which rows are absent is unclear. Remove the absent setting.")
+        fix = "Correct any week that is dated on another weekday than the rest, or remove the absent setting."
+        raise account.error(f"it mixes days and weeks, so which rows are absent is unclear. {fix}")
     periods = pd.DataFrame({"time_value": pd.date_range(*extent.time_value.agg(["min", "max"]), freq=step, unit="s")})
     if "issue" in rows:
         reach = extent.groupby("issue").time_value.agg(["min", "max"])

@@ -141,7 +141,7 @@ def test_what_does_not_fit_is_named_and_nothing_is_written(submit, tmp_path, fla
 
 
 def test_a_run_that_todays_model_would_not_give_is_not_submitted(submit, monkeypatch):
-    monkeypatch.setattr("nowcast.forecast.predictions.FORECAST_DEGREES", 2)
+    monkeypatch.setattr("nowcast.forecast.members.regression.TAIL_DEGREES", 2)
     assert "Publish it again" in submit().err
 
 

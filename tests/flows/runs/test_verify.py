@@ -65,7 +65,7 @@ def test_an_edit_anywhere_between_inputs_and_results_makes_another_model(tmp_pat
         shutil.copytree(source, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
     script = """
 from flows.runs.versions import code_version
-for name in ("flows/cli/console.py", "nowcast/headline/kalman.py", "flows/runs/results.py", "storage/relations.sql"):
+for name in ("flows/cli/console.py", "nowcast/infections/kalman.py", "flows/runs/results.py", "storage/relations.sql"):
     before = code_version.__wrapped__()
     with open(name, "a") as file:
         file.write(" ")

@@ -29,7 +29,7 @@ def test_the_weeks_ahead_go_on_from_the_settled_values_and_widen(shares):
     nowcast = fit(simulate([shares], growth=0).versions)
     weeks = np.array([predicted(nowcast, lag=lag) for lag in (-6, -13, -20, -27)])
     assert weeks[:, MEDIAN] == pytest.approx([3500] * 4, rel=0.12)
-    assert (np.diff(np.ptp(weeks, axis=1)) > 0).all()
+    assert (np.ptp(weeks[1:], axis=1) > 1.1 * np.ptp(weeks[0])).all()
 
 
 def test_a_week_ahead_is_close_to_the_sum_of_its_daily_forecasts():

@@ -16,7 +16,7 @@ from tests.helpers import AS_OF, table
 TABLES = {kind: rows for kind, rows in simulate(AS_OF).items() if kind != "truth"}
 CASES = TABLES["cases"].query("geo_value == 'north'").reset_index(drop=True)
 DELAY = {"mean": 5, "sd": 3}
-RELATIONS = {name: name for name in ("nowcasts", "growth", "predictions", "curves", "flags")}
+RELATIONS = {name: name for name in ("summary", "nowcasts", "growth", "predictions", "curves", "flags")}
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +33,7 @@ def north():
 def test_each_table_is_its_relation_without_the_run_id(whole, published, name, relation):
     with duckdb.connect(published / "nowcast.duckdb", read_only=True) as db:
         stored = db.sql(f"SELECT * EXCLUDE (run_id) FROM {relation} WHERE as_of = '{AS_OF}'").df()
+    stored = stored.astype({"level": "str"} if "level" in stored else {})
     ours = getattr(whole, name)
     keys = [key for key in ours if ours[key].dtype.kind != "f" or key == "quantile"]
     ours, stored = (rows.sort_values(keys, ignore_index=True) for rows in (ours, stored))
