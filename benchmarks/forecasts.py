@@ -17,8 +17,9 @@ import pandas as pd
 from scipy.stats import gmean
 
 from benchmarks.figures import shared_tool
-from nowcast.forecast import clues, fit
-from nowcast.known import WEEK, Known
+from nowcast.forecast import ensemble
+from nowcast.forecast.members import features, regression
+from nowcast.known import WEEK, Known, Signal
 from nowcast.model import fit_nowcast
 from nowcast.results import QUANTILES
 from nowcast.settings import HEADLINE, ModelSettings
@@ -41,26 +42,27 @@ def weeks(known: Known) -> pd.DataFrame:
 
 
 def last_twelve_weeks(known: Known) -> Known:
-    old = np.arange(known.days) < known.days - known.days_late - 12 * WEEK
-    indicators = {signal: np.where(old, np.nan, values) for signal, values in known.indicators.items()}
-    return replace(known, reports=np.where(old, np.nan, known.reports), indicators=indicators, earlier=None)
+    def cut(signal: Signal) -> Signal:
+        old = np.arange(signal.history.shape[1])[::-1] >= known.cases.days_late + 12 * WEEK
+        return replace(signal, history=np.where(old, np.nan, signal.history))
+
+    return replace(known, cases=cut(known.cases), signals={name: cut(own) for name, own in known.signals.items()})
 
 
 def ablations() -> Iterator[tuple[str, AbstractContextManager[Any], Edit | None]]:
     """Each part's name, and a patch to the model or an edit of its input that takes the part away."""
-    seasons, recent = clues.Seasons.clues, fit.recent_clues
-    own = patch.object(fit, "recent_clues", lambda level, common, signals: recent(level, 0 * common, signals))
+    seasons, (infections, _) = features.Seasons.features, ensemble.MEMBERS
+    own = patch.object(regression, "common_change", lambda level, _: np.zeros((1, level.shape[1])))
     yield "nothing", nullcontext(), None
-    yield "the regression", patch.object(fit, "_weight", return_value=0), None
-    yield "the filters", patch.object(fit, "_weight", return_value=1), None
-    yield "other years' changes", patch.object(clues.Seasons, "clues", lambda *given: [*seasons(*given)][2:]), None
-    yield "other years' level", patch.object(clues.Seasons, "clues", lambda *given: [*seasons(*given)][:2]), None
+    yield "the regression", patch.object(ensemble, "MEMBERS", (infections,)), None
+    yield "the infections", patch.multiple(regression, EVEN_WEEKS=1e-3, LARGEST_WEIGHT=1e9), None
+    yield "other years' changes", patch.object(features.Seasons, "features", lambda *own: [*seasons(*own)][2:]), None
+    yield "other years' level", patch.object(features.Seasons, "features", lambda *own: [*seasons(*own)][:2]), None
     yield "all places' changes", own, None
-    yield "indicators", nullcontext(), lambda known: replace(known, indicators={})
-    yield "completion", nullcontext(), lambda known: replace(known, versions=None)
+    yield "indicators", nullcontext(), lambda known: replace(known, signals={})
+    yield "completion", nullcontext(), lambda known: replace(known, cases=replace(known.cases, versions=None))
     yield "the correction for surprise", patch("nowcast.observation.revisions.weeks._surprise", return_value=0), None
     yield "all but 12 weeks", nullcontext(), last_twelve_weeks
-    yield "the same, and the filters", patch.object(fit, "_weight", return_value=1), last_twelve_weeks
 
 
 def show_ablations() -> None:

@@ -61,7 +61,7 @@ def average_quantiles(forecasts: list[Forecast]) -> FloatArray:
 
 def _reconciled(quantiles: FloatArray, history: History) -> FloatArray:
     """Move each parent's forecast half way to the change that is forecast for the total of its children."""
-    size, median = (history.case_size * history.scale)[:, None], LEVELS == 0.5
+    size, median = (history.case_size * history.usual)[:, None], LEVELS == 0.5
     weeks = size * inverse_box_cox(np.hstack([history.level[:, -1:], quantiles[..., median][..., 0]]))
     for parent, children in history.places.families_upwards():
         newest, *ahead = np.nansum(weeks[children & ~np.isnan(weeks).any(axis=1)], axis=0)

@@ -36,7 +36,7 @@ class History:
     case_size : (places,) what one case stands for in the input's unit.
     daily : (places, days) its last days. One without a usable report has what the infections imply.
     level : the weeks' totals over `usual`, after `box_cox`. It is NaN before a place's first report, and in old gaps.
-    observed : whether usable reports cover most of the week. usual : (places,) the mean total, or 0.
+    observed : whether usable reports cover most of the week. usual : (places,) the mean total, or 1 for none.
     noise : (places,) φ of a week's total, in variance = mean + φ mean².
     projections : by place, the reports that its infections imply.
     """
@@ -50,10 +50,6 @@ class History:
     noise: FloatArray
     indicators: list[Indicator]
     projections: dict[int, Projection]
-
-    @property
-    def scale(self) -> FloatArray:
-        return np.where(self.usual > 0, self.usual, 1)
 
 
 class Forecast(NamedTuple):
@@ -78,7 +74,8 @@ def box_cox(relative: FloatArray) -> FloatArray:
 
 
 def inverse_box_cox(level: FloatArray) -> FloatArray:
-    return ((4 * POWER * level + 1).clip(0) ** (1 / POWER) - OFFSET).clip(0)
+    square = (4 * POWER * level + 1).clip(0) ** 2
+    return (square * square * square - OFFSET).clip(0)
 
 
 def read_history(observed: Observations, infections: Infections) -> History:
@@ -97,7 +94,7 @@ def read_history(observed: Observations, infections: Infections) -> History:
     totals[present.cumsum(axis=1) == 0] = np.nan
     seen = present * cases.signal.period > WEEK // 2
     usual = known_mean(np.where(seen, totals, np.nan)[:, -USUAL_WEEKS:], otherwise=0)
-    relative = ratio(totals, usual[:, None], np.nan)
+    relative, usual = ratio(totals, usual[:, None], np.nan), np.where(usual > 0, usual, 1)
     indicators = [_indicator(values, late, relative) for values in observed.indicators.values()]
     noise = np.array([pattern.noise[-1] for pattern in cases.patterns]) * cases.signal.period / WEEK
     places, level = cases.signal.places, box_cox(relative)

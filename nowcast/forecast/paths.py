@@ -58,7 +58,7 @@ class Paths:
         within = ((since >= 0) & (since < WEEK))[:, begun] * 1.0
         if self.is_level:
             within /= within.sum(axis=1, keepdims=True).clip(1)
-        return (within @ draws[begun.argmax() :]).clip(0)
+        return np.maximum(within @ draws[begun.argmax() :], 0)
 
     def whole_weeks(self) -> IntArray:
         """Return the lags of the weeks that follow each other, from the oldest that is held to the last predicted."""
@@ -68,4 +68,4 @@ class Paths:
 
 def quantiles_of(draws: FloatArray, levels: Sequence[float]) -> FloatArray:
     """Return the quantiles in the place of the last axis. Each is one of the draws."""
-    return np.sort(draws)[..., np.round(np.array(levels) * (draws.shape[-1] - 1)).astype(int)]
+    return np.sort(draws)[..., [round(level * (draws.shape[-1] - 1)) for level in levels]]

@@ -23,7 +23,7 @@ from nowcast.observation.revisions.sums import CHILDREN_TOGETHER
 from nowcast.observation.units import holds_counts
 from nowcast.results import HORIZONS, WEEKS_AHEAD
 
-REPORTED_WEEKS = 6  # At least.
+REPORTED_WEEKS = 4  # At least.
 CARRIED = 0.5  # The part of an error in the newest week that lasts. Members take some of any week for noise.
 DAY_DEGREES, DAY_SCALE, DAY_LIMIT = 4, 1.2, 6  # A coming day's noise follows Student's t, up to a limit.
 LARGEST_DEVIATION = 1.2  # Of the logarithm of a day without a usable report.
@@ -50,7 +50,7 @@ class Sampler:
         self._seen, self._completed = map(self._by_row, parts)
         self._scale, self._usable = self._by_row(cases.scale), ~np.isnan(self._by_row(cases.daily))
         random = np.random.default_rng(self._seed)
-        self._shared_ahead = _normals(random, self._weeks)
+        self._shared_ahead, self._cholesky = _normals(random, self._weeks), np.linalg.cholesky(ensemble.between_weeks)
         days = self._weeks * WEEK, DRAWS  # Only each day's own distribution is published, so places can share these.
         self._day_noise = (DAY_SCALE * random.standard_t(DAY_DEGREES, days)).clip(-DAY_LIMIT, DAY_LIMIT).astype("f4")
         self._day_chance = random.random(days)
@@ -59,8 +59,7 @@ class Sampler:
     def draw(self, place: int) -> Paths:
         cases, signal, period = self._cases, self._cases.signal, self._period
         random = np.random.default_rng((self._seed, zlib.crc32(signal.places.geo_value[place].encode())))
-        scores = self._scores_ahead(place, random)
-        has_row = np.isfinite(self._seen[place])
+        has_row, ahead = np.isfinite(self._seen[place]), _normals(random, self._weeks)
         lags = self._late + 1 + period * np.arange(len(has_row))[::-1]
         newest = int(lags[has_row][-1])
         open_lag = signal.days - cases.completion.newest_issue + cases.completion.open_lags[place] - 1
@@ -68,16 +67,17 @@ class Sampler:
         days = max(self._least_days, max(newest + WEEK, lags[is_open].max(initial=0)) + WEEK - 1 - self._late)
         size = min(-(-days // WEEK) * WEEK // period, len(lags))
         settled, cleaned, lacking = self._recent(place, is_open[-size:], random)
-        coming = self._coming(place, cleaned[-WEEK // period :].sum(axis=0), scores)
-        cleaned = np.vstack([cleaned, coming]).clip(max=signal.largest)
-        settled = np.vstack([settled, cleaned[size:]])
-        if period == 1 and not signal.is_level:
+        coming = self._coming(place, cleaned[-WEEK // period :].sum(axis=0), ahead)
+        settled, cleaned = np.vstack([settled, coming]), np.vstack([cleaned, coming])
+        if signal.is_level:
+            settled, cleaned = settled.clip(max=signal.largest), cleaned.clip(max=signal.largest)
+        elif period == 1:
             self._batch(place, settled, cleaned, np.append(lacking, np.ones(len(coming), bool)))
         week = self._seen[place, has_row & (lags >= newest) & (lags < newest + WEEK)]
         reported, is_open = week.mean() if signal.is_level else week.sum(), is_open[-size:] | lacking
         unit = signal.is_level, self._counted, cases.case_size[place], self._history.noise[place]
-        lags, is_open = lags[-size] - period * np.arange(len(cleaned)), np.pad(is_open, (0, len(coming)))
-        draws = settled.clip(max=signal.largest), cleaned, self._expected[place, :-size]
+        lags, is_open = lags[-size] - period * np.arange(len(cleaned)), np.append(is_open, [False] * len(coming))
+        draws = settled, cleaned, self._expected[place, :-size]
         return Paths(period, self._late, *unit, lags, *draws, is_open, newest, reported)
 
     def _by_row(self, by_day: FloatArray) -> FloatArray:
@@ -114,22 +114,20 @@ class Sampler:
         normals, deviation = _normals(random, len(rows) + 1), deviation.clip(max=LARGEST_DEVIATION)[:, None]
         return np.exp(deviation * normals[0] + np.sqrt(noise) * normals[1:] - noise / 2)
 
-    def _scores_ahead(self, place: int, random: Generator) -> FloatArray:
-        """Return (weeks, DRAWS) standard normal numbers, which go together as the ensemble's errors do."""
-        loading = self._ensemble.loading[place]
-        scores = loading * self._shared_ahead + np.sqrt(1 - loading**2) * _normals(random, self._weeks)
-        scores[:WEEKS_AHEAD] = np.linalg.cholesky(self._ensemble.between_weeks) @ scores[:WEEKS_AHEAD]
-        np.put_along_axis(scores, scores.argsort(axis=1), SCORES, axis=1)  # Evenly spread, so quantiles do not jitter.
-        return scores
+    def _coming(self, place: int, newest_week: FloatArray, normals: FloatArray) -> FloatArray:
+        """Return the rows ahead. Each draw keeps its error in the newest week. Past the ensemble it walks at random.
 
-    def _coming(self, place: int, newest_week: FloatArray, scores: FloatArray) -> FloatArray:
-        """Return the rows ahead. Each draw keeps its error in the newest week. Past the ensemble it walks at random."""
-        size, quantiles = self._cases.case_size[place], self._ensemble.quantiles[place]
-        usual, expected = size * self._history.scale[place], self._expected[place, -WEEK // self._period :].sum()
-        levels = np.array([np.interp(row, LEVEL_SCORES, own) for row, own in zip(scores, quantiles, strict=False)])
+        The values are evenly spread, so that quantiles do not jitter. The copula only puts them in order.
+        """
+        loading, size = self._ensemble.loading[place], self._cases.case_size[place]
+        scores = loading * self._shared_ahead + np.sqrt(1 - loading**2) * normals
+        order = (self._cholesky @ scores[:WEEKS_AHEAD]).argsort(axis=1)
+        levels = np.empty(order.shape)
+        for week, quantiles in enumerate(self._ensemble.quantiles[place]):
+            levels[week, order[week]] = np.interp(SCORES, LEVEL_SCORES, quantiles)
         if self._weeks > WEEKS_AHEAD:
-            steps = (levels[-1] - levels[-2]).std() * scores[WEEKS_AHEAD:]
-            levels = np.vstack([levels, levels[-1] + steps.cumsum(axis=0)])
+            levels = np.vstack([levels, levels[-1] + (levels[-1] - levels[-2]).std() * scores[WEEKS_AHEAD:].cumsum(0)])
+        usual, expected = size * self._history.usual[place], self._expected[place, -WEEK // self._period :].sum()
         weeks = usual * inverse_box_cox(levels + CARRIED * (box_cox(newest_week / usual) - box_cox(expected / usual)))
         return weeks if self._period == WEEK else self._split(place, weeks, expected)
 
@@ -138,11 +136,11 @@ class Sampler:
         pattern, days = self._cases.patterns[place], np.arange(len(weeks) * WEEK)
         logs = np.log(np.append(newest_week, weeks.mean(axis=1)) / self._cases.case_size[place] + 0.01)
         means = np.exp(np.interp(days, WEEK * np.arange(-1, len(weeks)) + WEEK // 2, logs)) / WEEK
-        means *= np.resize(np.roll(np.resize(pattern.weekday[-WEEK:], WEEK), self._late), len(days))
+        means *= pattern.weekday[-WEEK:].take((days - self._late) % WEEK, mode="wrap")
         noise = np.log1p(pattern.noise[-1] + 1 / means)[:, None]
-        weights = np.exp(np.sqrt(noise, dtype="f4") * self._day_noise) * (means[:, None] * np.exp(-noise / 2))
-        weights = weights.reshape(-1, WEEK, DRAWS)
-        return (weights * (weeks / weights.sum(axis=1))[:, None]).reshape(-1, DRAWS)
+        middle = (np.log(means)[:, None] - noise / 2).astype("f4")  # Single precision is twice as quick, and enough.
+        weights = np.exp(np.sqrt(noise, dtype="f4") * self._day_noise + middle).reshape(-1, WEEK, DRAWS)
+        return (weights * (weeks / weights.sum(axis=1, dtype=float))[:, None]).reshape(-1, DRAWS)
 
     def _batch(self, place: int, settled: FloatArray, cleaned: FloatArray, unreported: BoolArray) -> None:
         """Move the cases of the days on which the place will not report into its next report, in `settled`."""

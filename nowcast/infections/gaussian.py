@@ -35,7 +35,7 @@ def mixture(parts: list[Gaussian], weights: FloatArray) -> Gaussian:
     """The mean and covariance of a draw from one of the parts: their disagreement is uncertainty too."""
     weights, means = weights / weights.sum(), np.array([part.mean for part in parts])
     apart = means - weights @ means
-    within = np.tensordot(weights, [part.covariance for part in parts], 1)
+    within = sum(weight * part.covariance for weight, part in zip(weights, parts, strict=True))
     return Gaussian(weights @ means, within + (weights * apart.T) @ apart)
 
 

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import convolve1d
 
 from nowcast.arrays import FloatArray
 from nowcast.infections.posterior import FilterPosterior
 from nowcast.known import WEEK
-from nowcast.numerics import fading_mean, known_mean, last, ratio, shifted
+from nowcast.numerics import fading_mean, ratio, shifted
 from nowcast.observation.clean import Observations
 
 WARM_UP_DAYS = 28
@@ -66,8 +66,9 @@ def _features(level: FloatArray, places: list[int], size: FloatArray, observed: 
     counted = size * ~np.isnan(rate)
     yield RATE_SCALE * (rate - ratio((counted * np.nan_to_num(rate)).sum(axis=0), counted.sum(axis=0), 0))
     for signal in observed.indicators.values():
-        smooth = known_mean(sliding_window_view(last(signal[places], level.shape[1] + WEEK - 1), WEEK, axis=1))
-        logs = np.log(np.where(smooth > 0, smooth, np.nan))
+        parts = np.array([np.nan_to_num(values := signal[places, -level.shape[1] :]), ~np.isnan(values)])
+        total, days = convolve1d(parts, np.ones(WEEK), mode="constant", origin=-(WEEK // 2))
+        logs = np.log(ratio(total, days * (total > 0), np.nan))
         yield logs - shifted(logs, WEEK)
         yield GAP_SCALE * (logs - level - fading_mean(logs - level, GAP_HALF_LIFE))
 

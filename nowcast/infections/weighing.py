@@ -63,7 +63,7 @@ class _Curves:
 
     def blend(self, place: int, weights: FloatArray) -> tuple[Gaussian, float]:
         fit = self.onsets.groups[self.onsets.source[place]].fit
-        weight = float(self.onsets.listing.trust[place] * weights @ _regime(fit))
+        weight = float(self.onsets.listing.trust[place] * weights @ fit.regime)
         return mixture([self.reported[place], self.listed(place)], np.array([1 - weight, weight])), weight
 
 
@@ -80,10 +80,6 @@ def _learn_weights(both: _Curves, posteriors: Mapping[int, FilterPosterior]) -> 
             apart, then = listed.mean - mean, slice(back, back + REPLAYED_AGES)
             missed = with_background(now.listed + now.to_come)[then] - mean
             precision = now.begun[then] / (variance + listed.covariance.diagonal() + apart**2)
-            targets += _regime(fit) * np.nan_to_num(precision * apart * missed).mean()
-            moments += np.outer(_regime(fit), _regime(fit)) * np.nan_to_num(precision * apart**2).mean()
+            targets += fit.regime * np.nan_to_num(precision * apart * missed).mean()
+            moments += np.outer(fit.regime, fit.regime) * np.nan_to_num(precision * apart**2).mean()
     return np.linalg.solve(moments, targets).clip(0, FIRST_WEIGHTS.max())
-
-
-def _regime(fit: Posterior) -> FloatArray:
-    return np.array([1 - fit.in_flux, fit.in_flux])

@@ -77,7 +77,7 @@ def observe(known: Known, settings: ModelSettings, ascertainment: FloatArray | N
 
 
 def _clean(signal: Signal, completion: Completion, scale: FloatArray | None, new: BoolArray | None) -> Cleaned:
-    size, values = case_sizes(signal), _completed(signal, completion)
+    size, values = case_sizes(signal), np.hstack([signal.history[:, : -signal.days], completion.reports])
     scale = np.broadcast_to(1.0, values.shape) if scale is None else scale
     cases = np.where(np.isfinite(values), values * scale / size[:, None], np.nan)
     patterns = read_patterns(last(cases, cases.shape[1] + signal.period - 1), signal.period, signal.is_level, new)
@@ -85,10 +85,6 @@ def _clean(signal: Signal, completion: Completion, scale: FloatArray | None, new
     usable = np.array([pattern.usable_span > 0 for pattern in patterns])[:, -cases.shape[1] :]
     recent = [pattern.last(signal.days) for pattern in patterns]
     return Cleaned(signal, completion, recent, size, daily, usable, scale[:, -signal.days :])
-
-
-def _completed(signal: Signal, completion: Completion) -> FloatArray:
-    return np.hstack([signal.history[:, : -signal.days], completion.reports])
 
 
 def _clean_indicator(name: str, signal: Signal) -> tuple[FloatArray, list[Flag]]:
@@ -104,5 +100,5 @@ def _clean_indicator(name: str, signal: Signal) -> tuple[FloatArray, list[Flag]]
     # An indicator's zero often means that a place is not covered, so it is not raised.
     completion = replace(completion, reports=np.where(own.values == 0, 0, completion.reports))
     cleaned, usable = _clean(own, completion, None, None), np.full(signal.history.shape, np.nan)
-    usable[covered] = np.where(cleaned.usable, _completed(own, completion), np.nan)
+    usable[covered] = np.where(cleaned.usable, np.hstack([own.history[:, : -own.days], completion.reports]), np.nan)
     return usable, flag_indicator(name, completion, cleaned.patterns)

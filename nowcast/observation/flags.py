@@ -132,7 +132,7 @@ def _set_aside(pattern: ReportingPattern, unit: float) -> Iterator[Note]:
 
 def _runs(days: BoolArray) -> list[list[int]]:
     """The start and stop of each run of True."""
-    return np.flatnonzero(np.diff(days, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return np.flatnonzero(np.concatenate([days[:1], days[1:] != days[:-1], days[-1:]])).reshape(-1, 2).tolist()
 
 
 def _silence_name(length: int) -> str:

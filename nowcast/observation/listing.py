@@ -31,9 +31,6 @@ class Cells(NamedTuple):
     counts: FloatArray
     coverage: FloatArray
 
-    def between(self, start: int, stop: int) -> "Cells":
-        return Cells(self.counts[start:stop, start:stop].copy(), self.coverage[start:stop].copy())
-
 
 @dataclass(frozen=True)
 class Listing:

@@ -33,14 +33,15 @@ def spread_over_span(reports: FloatArray, span: IntArray, shape: FloatArray) -> 
 
     Return (2, days): the daily counts, NaN where no report covers a day, and the sum of `shape` over each span.
     """
-    spread = np.array([np.full(len(span), np.nan), np.zeros(len(span))])
-    _spread(reports, span, shape, *spread)
+    _spread(reports, span, shape, spread := np.zeros((2, len(span))))
     return spread
 
 
 @compiled_if_busy
-def _spread(reports: FloatArray, span: IntArray, shape: FloatArray, daily: FloatArray, exposure: FloatArray) -> None:
+def _spread(reports: FloatArray, span: IntArray, shape: FloatArray, spread: FloatArray) -> None:
+    daily, exposure = spread[0], spread[1]
     for day in range(len(span)):
+        daily[day] = np.nan
         for back in range(span[day]):
             exposure[day] += shape[max(day - back, 0)]
         for covered in range(max(day - span[day] + 1, 0), day + 1):
@@ -75,7 +76,8 @@ def _is_real(logs: FloatArray, middle: FloatArray, start: int, last: int, side: 
 
 def _follows_few(counts: FloatArray) -> BoolArray:
     """The reports before which there were some, but with few cases in the last FEW_REPORTS."""
-    return np.append(False, np.convolve(np.append(counts, 0), np.ones(FEW_REPORTS)) < FEW_CASES)[: len(counts)]
+    before = np.correlate(np.concatenate([np.zeros(FEW_REPORTS), counts]), np.ones(FEW_REPORTS))[:-1]
+    return (before < FEW_CASES) & (np.arange(len(counts)) > 0)
 
 
 def leaps_from_nothing(reports: FloatArray, span: IntArray) -> BoolArray:

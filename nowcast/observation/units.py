@@ -43,7 +43,7 @@ def _scatter_unit(values: FloatArray) -> float:
     if not (peak := values.max(initial=0)):
         return 1.0
     roots = np.sqrt(values)
-    bends, level = np.diff(roots, 2), roots[2:] + roots[1:-1] + roots[:-2]
+    bends, level = roots[2:] - 2 * roots[1:-1] + roots[:-2], roots[2:] + roots[1:-1] + roots[:-2]
     lower = (level > 0) & (level <= np.median(level[level > 0])) if len(level) else []
     unit = CHANCE_SHARE * 4 / 6 * np.mean(bends[lower] ** 2) if len(level) else peak / RESCALED_PEAK
     smallest = values[values > 0].min() * (values == 0).any()

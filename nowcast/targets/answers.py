@@ -1,10 +1,11 @@
 """The stage: every answer for every published place, from one draw of its paths."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from nowcast.arrays import BoolArray, FloatArray, in_parallel
+from nowcast.arrays import BoolArray, FloatArray
 from nowcast.delay.fit import duration_pmf
 from nowcast.forecast.paths import Paths
 from nowcast.forecast.sampler import Sampler
@@ -31,11 +32,9 @@ class Targets:
 
     def answer(self, wanted: BoolArray) -> HeadlineFit | None:
         """Return the answers of the wanted places, or None if none of them has any."""
-        places, found = [place for place in self.sampler.places if wanted[place]], dict[int, HeadlineFit]()
-        if not places:
+        if not (places := [place for place in self.sampler.places if wanted[place]]):
             return None
-        in_parallel(lambda part: found.update((place, self._answer(place)) for place in places[part]), len(places))
-        *arrays, predicted, summaries, _, flags = zip(*(vars(found[place]).values() for place in places), strict=True)
+        *arrays, predicted, summaries, flags = zip(*map(self._answer, places), strict=True)
 
         def stacked(parts: tuple[FloatArray, ...]) -> FloatArray:
             whole = np.full((len(wanted), *parts[0].shape), np.nan)
@@ -44,12 +43,13 @@ class Targets:
 
         rows = Predictions(*map(np.concatenate, zip(*predicted, strict=True)))
         leads, notes = Summary(*map(stacked, zip(*summaries, strict=True))), [flag for own in flags for flag in own]
-        quantiles, rate, probability, band, rt, daily = map(stacked, arrays)
-        return HeadlineFit(quantiles, rate, probability, band, rt, daily, rows, leads, self.infections.tuning, notes)
+        (quantiles, band, rate, probability, daily), lags = map(stacked, arrays), self.settings.max_lag
+        rt = reproduction_number(rate, duration_pmf(self.settings.generation_interval, 1))
+        growth = rate[:, :lags], probability[:, :lags]
+        return HeadlineFit(quantiles, *growth, band, rt, daily, rows, leads, self.infections.tuning, notes)
 
-    def _answer(self, place: int) -> HeadlineFit:
-        """Return one place's answers, in arrays that have no axis of places."""
-        paths, overdue, lags = self.sampler.draw(place), self.cases.days_overdue(place), self.settings.max_lag
+    def _answer(self, place: int) -> tuple[Any, ...]:
+        paths, overdue = self.sampler.draw(place), self.cases.days_overdue(place)
         quantiles, band, growth, trend = self._curves(place, paths)
         some, on_time, flags = band[:, 1] > 0, overdue <= self.settings.max_stale_days, []
         if not on_time:
@@ -57,10 +57,7 @@ class Targets:
         elif not some[0]:
             flags = [Flag(place, "no_cases", "The estimate is zero, so there is no growth and no Rt.")]
         lead = summary(paths, _only(trend, on_time & some[: 2 * WEEK + paths.days_late].any()), on_time)
-        rate, probability = _only(growth, on_time & some)
-        rt = reproduction_number(rate, duration_pmf(self.settings.generation_interval, 1))
-        arrays = quantiles, rate[:lags], probability[:lags], band, rt, forecasts(paths)
-        return HeadlineFit(*arrays, predictions(place, paths), lead, self.infections.tuning, flags)
+        return quantiles, band, *_only(growth, on_time & some), forecasts(paths), predictions(place, paths), lead, flags
 
     def _curves(self, place: int, paths: Paths) -> Curves:
         """Return them in the input's unit, after ascertainment, back to one mean delay before the first report."""

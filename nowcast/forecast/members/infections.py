@@ -17,4 +17,4 @@ def projected_infections(history: History) -> Forecast:
         mean[place, :, 0], variance[place, :, 0] = projection.weeks, projection.variance + history.noise[place]
     variance = variance.clip(max=LARGEST_VARIANCE)
     roots = np.arcsinh(np.sqrt(variance * mean)) + np.sqrt(variance) / 2 * TAIL_SCALE * stdtrit(TAIL_DEGREES, LEVELS)
-    return Forecast(box_cox(np.sinh(roots.clip(0)) ** 2 / variance / history.scale[:, None, None]), weight=1)
+    return Forecast(box_cox(np.sinh(roots.clip(0)) ** 2 / variance / history.usual[:, None, None]), weight=1)

@@ -43,4 +43,4 @@ def _change(fit: Posterior) -> str | None:
     change, deviation = contrast @ fit.reporting.mean, np.sqrt(contrast @ fit.reporting.covariance @ contrast)
     if abs(change) > max(np.log(NOTABLE_CHANGE), SURE_DEVIATIONS * deviation):
         return f"Cases are being reported {'faster' if change > 0 else 'more slowly'} than two weeks ago"
-    return "The speed of reporting has changed sharply in recent weeks" if fit.in_flux > 0.5 else None
+    return "The speed of reporting has changed sharply in recent weeks" if fit.regime[1] > 0.5 else None

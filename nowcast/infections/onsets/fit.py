@@ -111,7 +111,8 @@ def _fit_all(
     stop = len(everyone) - back
     start = max(stop - window, _first_day(everyone[:stop, :stop], settings.max_lag))
     for key, own in cells.items():
-        if (part := own.between(start, stop)).counts.sum() >= LEAST_CASES:
+        part = Cells(own.counts[start:stop, start:stop].copy(), own.coverage[start:stop].copy())
+        if part.counts.sum() >= LEAST_CASES:
             guide = fits.get(above[key]) if key in above else None
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # Absurd counts leave it without a fit.
                 fits[key] = fit_place(part, hazards, window - (stop - start), ahead, guide)

@@ -26,13 +26,13 @@ class Posterior(NamedTuple):
     """curve : of the smooth log onsets. reporting : of the effort by day, and then the coefficients by delay.
 
     shares : as in Likelihood.
-    in_flux : the probability that its reporting, or its guide's, changes as it does in a new outbreak.
+    regime : the probabilities that reporting is calm, and that it or its guide's is in flux, as in a new outbreak.
     """
 
     curve: Gaussian
     reporting: Gaussian
     shares: FloatArray
-    in_flux: float
+    regime: FloatArray
 
 
 class _Prior(NamedTuple):
@@ -69,10 +69,8 @@ def fit_place(cells: Cells, hazards: Hazards, before: int, ahead: int, guide: Po
         smooth.append(_smooth(fits[-1], curves[walk], onsets[walk], seen))
     point, covariance = mixture(fits, weights[kept])
     reporting, shares = Gaussian(point[days:], covariance[days:, days:]), likelihood(cells, hazards, point).shares
-    calm = weights[[kind in (priors.DRIFTING, priors.CALM) for kind in kinds]].sum() * (
-        1 - guide.in_flux if guide else 1
-    )
-    return Posterior(mixture(smooth, weights[kept]), reporting, shares, 1 - float(calm))
+    calm = weights[[kind in (priors.DRIFTING, priors.CALM) for kind in kinds]].sum() * (guide.regime[0] if guide else 1)
+    return Posterior(mixture(smooth, weights[kept]), reporting, shares, np.array([calm, 1 - calm]))
 
 
 def _search(

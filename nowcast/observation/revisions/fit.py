@@ -112,8 +112,8 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
     added = sums.to_come((now.expected - values[chosen]) * (open_lags[chosen, None] > LAGS), values)
     weight = np.nan_to_num(now.expected).clip(0) + 1e-9
     missing = ratio(sums.add((1 - shares) * weight), sums.add(weight, values.clip(0)), 0)
-    hindsight = [(age, sums.settled(then)) for age, then in earlier]
-    settled = sums.settled(Settled(now.expected - rewritten, now.deviation))
+    hindsight = [(age, Settled(sums.add(then.expected), sums.deviation(then.deviation))) for age, then in earlier]
+    settled = Settled(sums.add(now.expected - rewritten), sums.deviation(now.deviation))
     group = 2 * signal.places.depth() + np.isin(np.arange(len(chosen)), list(signal.sums))
     groups = {kind: (group == kind) & (open_lags > 0) for kind in set(group[open_lags > 0].tolist())}
     completed, share = reports + _by_day(added, today, signal.days), 1 - _by_day(missing, today, signal.days)

@@ -8,7 +8,6 @@ from nowcast.arrays import BoolArray, FloatArray
 from nowcast.known import Signal
 from nowcast.numerics import ratio
 from nowcast.observation.revisions.issues import LAGS
-from nowcast.observation.revisions.trend import Settled
 
 CHILDREN_TOGETHER = 0.35  # The correlation of their errors, before hindsight corrects the sum's.
 
@@ -35,6 +34,3 @@ class Sums:
     def deviation(self, deviations: FloatArray) -> FloatArray:
         together, apart = self.add(deviations) ** 2, self.add(deviations**2)
         return np.sqrt(CHILDREN_TOGETHER * together + (1 - CHILDREN_TOGETHER) * apart)
-
-    def settled(self, own: Settled) -> Settled:
-        return Settled(self.add(own.expected), self.deviation(own.deviation))
