@@ -95,6 +95,7 @@ class Summary(NamedTuple):
 
     lag : of its last day. reported : its value so far. expected, next_week : what it and the next will settle at.
     change : the trend per week, so that 0.25 is a rise of 25%. It is NaN where the trend is not estimated.
+    week_before : the median of the week before the newest, which is shown beside them but is not published.
     """
 
     lag: FloatArray
@@ -103,6 +104,7 @@ class Summary(NamedTuple):
     change: FloatArray
     probability_growing: FloatArray
     next_week: FloatArray
+    week_before: FloatArray
 
 
 @dataclass(frozen=True)

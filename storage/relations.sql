@@ -257,10 +257,12 @@ SELECT run_id, as_of, geo_value, coalesce(name, geo_value) AS name, as_of - lag 
     change, change_lower, change_upper, probability_growing, internal.trend(probability_growing) AS trend,
     internal.as_value(next_week, unit, population) AS next_week,
     internal.as_value(next_week_lower, unit, population) AS next_week_lower,
-    internal.as_value(next_week_upper, unit, population) AS next_week_upper, NULL::VARCHAR AS level
+    internal.as_value(next_week_upper, unit, population) AS next_week_upper, NULL::VARCHAR AS level,
+    internal.as_value(week_before, unit, population) AS week_before
 FROM internal.summaries JOIN internal.runs USING (run_id) JOIN internal.places USING (run_id, geo_value);
 
-CREATE OR REPLACE VIEW summary AS FROM internal.summary_versions SEMI JOIN internal.current_runs USING (run_id);
+CREATE OR REPLACE VIEW summary AS
+SELECT * EXCLUDE (week_before) FROM internal.summary_versions SEMI JOIN internal.current_runs USING (run_id);
 COMMENT ON VIEW summary IS 'Each place''s newest reported week, the week after it and the trend, in the input''s unit and with 90% intervals';
 COMMENT ON COLUMN summary.time_value IS 'The last day of the place''s newest reported week';
 COMMENT ON COLUMN summary.expected IS 'What the reported value is expected to settle at';

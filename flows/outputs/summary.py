@@ -3,10 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from datetime import date
+from math import isnan
 from typing import TYPE_CHECKING, Any
 
 from flows.outputs.text import Table
-from nowcast.known import WEEK
+from nowcast.known import PER, WEEK
 
 if TYPE_CHECKING:
     from flows.runs.estimate import Estimate
@@ -64,6 +65,7 @@ def summary_table(rows: list[Row], unit: str, delayed: bool, places: int) -> Tab
             "trend": row["trend"],
             "P(growth)": _chance(row["probability_growing"]),
             "change a week": change(row),
+            "week before": "" if delayed else week_before(row, unit),
             "reported": _reported(row, unit),
             "expected": expected(row, unit),
             "next week": next_week(row, unit),
@@ -84,16 +86,20 @@ def estimate_table(estimated: "Estimate", places: int) -> Table:
     from nowcast.notebook.result import Result
 
     rows = [dict(zip(SUMMARY_COLUMNS, row, strict=True)) for row in summary_rows(estimated)]
-    flags = Result(estimated.known, estimated.nowcast).flags
+    nowcast, flags = estimated.nowcast, Result(estimated.known, estimated.nowcast).flags
+    assert nowcast.headline is not None
+    scale = PER / nowcast.places.population if nowcast.unit == "counted_rates" else 1
+    for row, value in zip(rows, (scale * nowcast.headline.summary.week_before)[nowcast.wanted].tolist(), strict=True):
+        row["week_before"] = None if isnan(value) else value
     days = flags.time_value.to_numpy("datetime64[D]").tolist()
     noted = with_notes(rows, zip(flags.geo_value, days, flags.flag, strict=True))
-    return summary_table(noted, estimated.known.unit, not estimated.nowcast.delays.absent, places)
+    return summary_table(noted, nowcast.unit, not nowcast.delays.absent, places)
 
 
 def notes(row: Row, week: date | None) -> list[str]:
     """List what a reader must know to make sense of the row, if the other places' newest week ends on `week`."""
     late = [f"week to {row['time_value']}"] if row["time_value"] not in (None, week) else []
-    return [*late, *[FEW_CASES] * row["few"], *row["odd"]]
+    return [*late, *[FEW_CASES] * row["few"], *row["odd"], *(f"{word} the week before" for word in row["odd_before"])]
 
 
 def amount(value: float, unit: str) -> str:
@@ -120,6 +126,11 @@ def expected(row: Row, unit: str) -> str:
         return ""
     text = amount(row["expected"], unit)
     return _reported(row, unit) if row["reported"] is not None and text == amount(row["reported"], unit) else text
+
+
+def week_before(row: Row, unit: str) -> str:
+    """Without a delay the trend starts from this week, so a fall can come with a next week above the newest."""
+    return "" if row["week_before"] is None else amount(row["week_before"], unit)
 
 
 def next_week(row: Row, unit: str) -> str:

@@ -21,16 +21,8 @@ GROWTH = ["growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing"]
 COLUMNS = ["geo_value", "time_value", "lag", "rate", "count", *BOUNDS, *GROWTH, "value", "listed"]
 PREDICTION_COLUMNS = ["as_of", "geo_value", "time_value", "days", "quantile", "value"]
 
-SUMMARY_COLUMNS = [
-    "as_of",
-    "geo_value",
-    "name",
-    "time_value",
-    "reported",
-    "expected",
-    "expected_lower",
-    "expected_upper",
-]
+SUMMARY_COLUMNS = ["as_of", "geo_value", "name", "time_value"]
+SUMMARY_COLUMNS += ["reported", "expected", "expected_lower", "expected_upper"]
 SUMMARY_COLUMNS += ["change", "change_lower", "change_upper", "probability_growing", "trend"]
 SUMMARY_COLUMNS += ["next_week", "next_week_lower", "next_week_upper", "level"]
 

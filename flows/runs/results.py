@@ -110,13 +110,10 @@ def _curves(codes: pa.Array, nowcast: Nowcast, fit: HeadlineFit) -> pa.Table:
 
 
 def _summaries(codes: pa.Array, nowcast: Nowcast, summary: Summary) -> pa.Table:
-    lag, reported, expected, change, probability, next_week = (part[nowcast.wanted] for part in summary)
-    codes, columns = codes.filter(nowcast.wanted), {"probability_growing": probability.round(DECIMALS["growth"])}
-    for name, values in (
-        ("expected", expected),
-        ("change", change.round(DECIMALS["growth"])),
-        ("next_week", next_week),
-    ):
+    lag, reported, expected, change, probability, next_week, before = (part[nowcast.wanted] for part in summary)
+    codes, change = codes.filter(nowcast.wanted), change.round(DECIMALS["growth"])
+    columns = {"probability_growing": probability.round(DECIMALS["growth"]), "week_before": before}
+    for name, values in {"expected": expected, "change": change, "next_week": next_week}.items():
         columns |= dict(zip((f"{name}_lower", name, f"{name}_upper"), values.T, strict=True))
     table = {
         "geo_value": codes,

@@ -34,7 +34,7 @@ class Result:
     def summary(self) -> pd.DataFrame:
         """Each place's newest reported week, the week after it and the trend, with 90% intervals."""
         place, places = np.flatnonzero(self._nowcast.wanted), self._nowcast.places
-        lag, reported, expected, change, chance, next_week = (part[place] for part in self._fit.summary)
+        lag, reported, expected, change, chance, next_week, _ = (part[place] for part in self._fit.summary)
 
         def in_unit(values: FloatArray) -> FloatArray:
             return self._amounts(place, values.T)["value"].T

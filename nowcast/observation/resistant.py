@@ -7,7 +7,7 @@ import numpy as np
 
 from nowcast.arrays import FloatArray, inner
 
-NEARBY_DAYS = 28  # How far around a day its habits are read.
+NEARBY_DAYS = 28  # How far around a day its reporting pattern is read.
 LINE_REPORTS = 14
 LEAST_LINE_REPORTS = 6
 SLOPE_ROUNDS = 2

@@ -24,4 +24,6 @@ def forecasts(paths: Paths) -> FloatArray:
     """Return (HORIZONS, QUANTILES) for the days after the nowcast date. The days of a week share its total evenly."""
     rows = -((-np.arange(1, HORIZONS + 1) - paths.lags[0]) // paths.period)
     quantiles = quantiles_of(paths.settled[rows[0] : rows[-1] + 1], QUANTILES)[rows - rows[0]]
+    if paths.is_counted and paths.period == 1:  # Or an interval would never hold a day without cases.
+        return (quantiles / paths.case_size).round() * paths.case_size
     return quantiles if paths.is_level else quantiles / paths.period

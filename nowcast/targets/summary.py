@@ -9,6 +9,8 @@ from nowcast.results import GROWTH_QUANTILES, Growth, Summary
 
 def summary(paths: Paths, trend: Growth, on_time: bool) -> Summary:
     """Return one place's row. A place that is long overdue gets no next week, since that is long past."""
-    expected, next_week = quantiles_of(paths.weeks(paths.newest_lag - np.array([0, WEEK])), GROWTH_QUANTILES)
+    before, expected, after = quantiles_of(paths.weeks(paths.newest_lag + np.array([WEEK, 0, -WEEK])), GROWTH_QUANTILES)
     lag, reported, change = np.array(paths.newest_lag, float), np.array(paths.reported), np.expm1(WEEK * trend.rate)
-    return Summary(lag, reported, expected, change, trend.probability, np.where(on_time, next_week, np.nan))
+    begun = not np.isnan(paths.settled[paths.lags >= lag + WEEK, 0]).all()
+    beside = np.where(on_time, after, np.nan), np.where(begun, before[1], np.nan)
+    return Summary(lag, reported, expected, change, trend.probability, *beside)

@@ -5,5 +5,5 @@ CREATE TABLE internal.summaries (
     run_id INTEGER NOT NULL, geo_value VARCHAR NOT NULL, name VARCHAR, period INTEGER NOT NULL,
     lag INTEGER, reported DOUBLE,
     expected FLOAT, expected_lower FLOAT, expected_upper FLOAT, change FLOAT, change_lower FLOAT, change_upper FLOAT,
-    probability_growing FLOAT, next_week FLOAT, next_week_lower FLOAT, next_week_upper FLOAT
+    probability_growing FLOAT, next_week FLOAT, next_week_lower FLOAT, next_week_upper FLOAT, week_before FLOAT
 );

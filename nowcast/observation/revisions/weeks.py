@@ -109,6 +109,6 @@ def _surprise(completed: FloatArray, errors: FloatArray, spread: FloatArray, cas
     change = completed[..., 0] - completed[..., 1]
     common = known_mean(change, otherwise=0)[:, None]
     apart = np.nan_to_num((change - common) * spread / np.sqrt(spread**2 + 1 / cases + REAL_CHANGE**2))
-    clues, usable = np.stack([apart.clip(max=0), apart.clip(0)], axis=-1), ~np.isnan(change[:-1] + errors)
+    parts, usable = np.stack([apart.clip(max=0), apart.clip(0)], axis=-1), ~np.isnan(change[:-1] + errors)
     penalty = SURPRISE_RIDGE * np.nanmean(spread) ** 2 if usable.any() else 1
-    return clues[-1] @ huber_ridge(clues[:-1][usable], errors[usable], penalty)
+    return parts[-1] @ huber_ridge(parts[:-1][usable], errors[usable], penalty)

@@ -69,7 +69,7 @@ def test_the_overview_shows_each_series_trend_and_leads_to_that_place(browse, pu
     [(trend, next_week)] = query(published, own, AS_OF)
     links = page.locator("tr", has_text="South").locator("a")
     assert [text[2:] for text in links.all_inner_texts()] == [trend] * 2
-    assert f"then {rounded(next_week)} (" in page.locator("tr", has_text="South").inner_text()
+    assert f"→ {rounded(next_week)} (" in page.locator("tr", has_text="South").inner_text()
     assert f"Growing, or likely: {rising_places(published, AS_OF)}" in page.inner_text(".card")
     assert "Of 5 places" in page.inner_text(".card")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390

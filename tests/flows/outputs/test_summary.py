@@ -59,12 +59,13 @@ def test_run_status_and_estimate_print_the_relation(cli, data, store):
 
 
 def test_estimate_notes_odd_weeks_and_keeps_its_table_out_of_the_csv(cli):
-    write_odd_weeks("weekly.csv")
+    cases = write_odd_weeks("weekly.csv")
     outcome = cli("estimate", "--cases", "weekly.csv")
     shown, notes = printed(outcome.err), {"zero": "placeholder", "silent": "week to 2024-09-21"}
     assert {place: row["note"] for place, row in shown.items()} == {"plain": "", **notes}
     assert (shown["zero"]["reported"], number(shown["zero"]["expected"])) == ("0", pytest.approx(700, rel=0.15))
     assert (shown["silent"]["trend"], shown["silent"]["next week"]) == ("not estimated", "")
+    assert number(shown["plain"]["week before"]) == cases.query("geo_value == 'plain'").value.iloc[-2]
     assert "Cases in the week to 2024-12-28" in outcome.err
     assert len(table(outcome)) == 3 * 10
     assert "P(growth)" not in cli("estimate", "--cases", "weekly.csv", "--summary").err

@@ -59,3 +59,9 @@ def test_weekly_totals_have_weeks_and_no_days():
 def test_a_places_predictions_do_not_depend_on_which_are_published():
     rows = simulate([SHARES] * 3).versions
     np.testing.assert_array_equal(predicted(fit(rows), "p2", -6), predicted(fit(rows, places=("p2",)), "p2", -6))
+
+
+def test_the_interval_of_a_coming_day_holds_zero_where_cases_are_few():
+    forecasts = fit(snapshot(simulate([(1.0,)], level=1, growth=0).versions)).headline.forecasts[0]
+    assert (forecasts[:, 2] == 0).all()
+    assert (forecasts[:, -3] >= 2).all()
