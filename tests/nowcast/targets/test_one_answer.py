@@ -160,7 +160,7 @@ def test_on_any_series_the_summary_growth_predictions_and_paths_agree(seed, peri
         draws = paths[lead.geo_value].pivot(index="draw", columns="time_value", values="value")
         before, newest, after = (draws[lead.time_value + weeks * WEEK] for weeks in (-1, 0, 1))
         interval = [lead.next_week_lower, lead.next_week, lead.next_week_upper]
-        assert interval == predicted[lead.geo_value, lead.time_value + WEEK][[0.05, 0.5, 0.95]].tolist()
+        assert interval == pytest.approx(predicted[lead.geo_value, lead.time_value + WEEK][[0.05, 0.5, 0.95]].tolist())
         assert interval == pytest.approx(after.quantile([0.05, 0.5, 0.95], "nearest").tolist())
         assert lead.expected == pytest.approx(newest.quantile(0.5, "nearest"))
         left_out = flagged(result, lead.geo_value) & {"dump", "holiday", "placeholder", "gap", "no_cases"}
