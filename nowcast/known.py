@@ -120,7 +120,7 @@ class Signal:
     days : how many of them are recent. `values` holds those, and all the other fields are about them.
     period : the days between rows, 1 or WEEK.
     unit : None for an indicator, which is read as a level in any unit.
-    sums : each parent whose values are its children's -> the days on which a gap in theirs was filled in.
+    sums : each parent whose values are its children's, deepest first -> the days on which a gap was filled in.
     usual_wait : so many of the last days can be without a row in a feed that is on time.
     suppressed : (places, days) the values of which only a range is known, or None.
     misdated : the place and lag of each row that a weekly table dates on another weekday than the rest.

@@ -7,7 +7,7 @@ from duckdb import DuckDBPyConnection
 from prefect.artifacts import create_markdown_artifact
 
 from flows.outputs import tables
-from flows.outputs.summary import Row
+from flows.outputs.summary import Row, summary_table
 from flows.outputs.text import Table, markdown, markdown_table
 from flows.settings.series import plain_name
 from nowcast.known import COUNTED, WEEK
@@ -23,9 +23,10 @@ def publish_artifacts(db: DuckDBPyConnection, run_id: int, series: str | None = 
     run = find_run(db, run_id)
     pages = {}
     if run["status"] == "published":
-        pages["nowcast-table"] = _page(tables.summary(db, run_id, TABLE_PLACES))
-        if places := tables.summary_rows(db, run_id)[:PLOT_PLACES]:
-            pages["nowcast-plot"] = _plot(db, run, places)
+        rows = tables.summary_rows(db, run_id)
+        pages["nowcast-table"] = _page(summary_table(rows, run["unit"], tables.has_delay(db, run_id), TABLE_PLACES))
+        if rows:
+            pages["nowcast-plot"] = _plot(db, run, rows[:PLOT_PLACES])
         pages |= {
             "predictions": _page(tables.predictions(db, run_id, TABLE_PLACES)),
             "revisions": _page(tables.revisions(db, run_id)),

@@ -75,8 +75,8 @@ def run_plainly(source: str, frame: pd.DataFrame, checks: Sequence[Check], shown
     findings = [has_rows(source, len(frame) > 0)]
     for check in checks:
         values = frame[check.column]
-        outside = values.clip(check.low, check.high).ne(values) & values.notna()
-        broken = frame[outside if check.bounded else values.isna()]
+        breaks = values.clip(check.low, check.high).ne(values) & values.notna() if check.bounded else values.isna()
+        broken = frame[breaks]
         findings.append(check.finding(source, len(broken), broken[list(shown)].iloc[0] if len(broken) else None))
     return findings
 

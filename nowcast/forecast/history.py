@@ -74,7 +74,7 @@ def box_cox(relative: FloatArray) -> FloatArray:
 
 
 def inverse_box_cox(level: FloatArray) -> FloatArray:
-    square = (4 * POWER * level + 1).clip(0) ** 2
+    square = (4 * POWER * level + 1).clip(0) ** 2  # The power 1 / POWER = 6 is multiplied out, which is quicker.
     return (square * square * square - OFFSET).clip(0)
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri, stdtr, stdtrit
 
 from nowcast.arrays import FloatArray
 from nowcast.results import QUANTILES
@@ -52,3 +52,8 @@ def count_quantiles(counts: FloatArray, deviation: FloatArray, deviates: FloatAr
     """Return quantiles along a further axis, from medians and the deviations of their logarithms."""
     spread = deviation.clip(max=LARGEST_DEVIATION)[..., None] * deviates
     return above_background(with_background(counts)[..., None] + spread)
+
+
+def chance_positive(mean: FloatArray, deviation: FloatArray) -> FloatArray:
+    """Return the probability above 0, under the distribution that has the quantiles mean + deviation · DEVIATES."""
+    return stdtr(TAIL_DEGREES, mean / deviation / T_SCALE)

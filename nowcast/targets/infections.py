@@ -1,18 +1,10 @@
 """With a delay: the infections, their growth and their trend, from the Gaussian curve of their logarithms."""
 
 import numpy as np
-from scipy.special import stdtr
 
 from nowcast.arrays import FloatArray
 from nowcast.infections.fit import Estimate, joined
-from nowcast.infections.gaussian import (
-    DEVIATES,
-    T_SCALE,
-    TAIL_DEGREES,
-    above_background,
-    count_quantiles,
-    with_background,
-)
+from nowcast.infections.gaussian import DEVIATES, above_background, chance_positive, count_quantiles, with_background
 from nowcast.known import WEEK
 from nowcast.results import BAND, CURVE_DAYS, GROWTH_DAYS, Curves, Growth
 
@@ -53,4 +45,4 @@ def _trend(counts: FloatArray, covariance: FloatArray) -> Growth:
 def _summarised(change: FloatArray, variance: FloatArray, days: int) -> Growth:
     deviation = np.sqrt(variance.clip(1e-12))
     quantiles = change[..., None] + deviation[..., None] * DEVIATES[BAND]
-    return Growth(quantiles / days, stdtr(TAIL_DEGREES, change / deviation / T_SCALE))
+    return Growth(quantiles / days, chance_positive(change, deviation))

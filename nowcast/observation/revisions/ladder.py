@@ -115,6 +115,8 @@ class Ladder:
 
     def _parts(self, gap: int) -> FloatArray:
         """(gap, LAGS) each day's part of the change over a gap."""
+        if gap == 1:
+            return np.ones((1, len(LAGS)))
         sizes = abs(np.diff(np.exp(-self.usual.value @ self._spread() @ _fading(1)), append=1)) + 1e-6
         parts = sizes[(LAGS + np.arange(gap)[:, None]).clip(max=LAGS[-1])]
         return parts / parts.sum(axis=0)

@@ -23,8 +23,8 @@ class Sums:
         """others : the values of the places that were not chosen."""
         full = np.zeros((len(self.chosen), len(LAGS))) + others
         full[self.chosen] = values
-        for parent, children in self.signal.places.families_upwards():
-            full[parent] = np.nansum(full[children], axis=0) if parent in self.signal.sums else full[parent]
+        for parent in self.signal.sums:
+            full[parent] = np.nansum(full[self.signal.places.parent == parent], axis=0)
         return full
 
     def to_come(self, own: FloatArray, values: FloatArray) -> FloatArray:
