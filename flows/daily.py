@@ -108,7 +108,7 @@ def _catch_up(job: stages.Job, day: date) -> None:
 
 def _announce(settings: Settings, run_id: int) -> None:
     """What is published stands, whatever happens here."""
-    steps: list[Callable[[Store, str | None], None]] = [partial(_artifacts, run_id=run_id)]
+    steps: list[Callable[[Store, str | None], None]] = [partial(_artifacts, run_id=run_id)] * stages.in_flow()
     for step in steps + [partial(_report, map_file=settings.map)] * settings.report:
         try:
             step(Store(settings.store), settings.series)
@@ -125,13 +125,13 @@ def _refresh_overview(folder: Path, names: list[str], map_file: Path | None) -> 
         log.warning("The runs are recorded, but their overview is not (%r).", error)
 
 
-@stages.stage(task_run_name="draw artifacts")
+@stages.stage("draw artifacts")
 def _artifacts(store: Store, series: str | None, run_id: int) -> None:
     with store.read() as db:
         publish_artifacts(db, run_id, series)
 
 
-@stages.stage(task_run_name="refresh report")
+@stages.stage("refresh report")
 def _report(store: Store, series: str | None, map_file: Path | None) -> None:
     """It always shows the newest date, and says so if a later run has failed."""
     with store.read() as db:

@@ -100,7 +100,8 @@ class LineList:
 class Versions:
     """Every value that a signal has had, one entry per row of an issue, oldest issue first.
 
-    day, issue : counted like the columns of `Signal.values`, so that `as_of` is `Signal.days`.
+    day, issue : counted like the columns of `Signal.values`, so that `as_of` is `Signal.days`. Those of a weekly
+        signal go further back, and are then negative.
     value : NaN where the row was withdrawn.
     assumed : the value was there by then, but nobody saw when it came.
     """
@@ -110,6 +111,10 @@ class Versions:
     issue: NDArray[np.integer]
     value: FloatArray
     assumed: BoolArray
+
+    def only(self, rows: BoolArray) -> "Versions | None":
+        """Return the chosen rows, or None if there is none."""
+        return Versions(*(column[rows] for column in vars(self).values())) if rows.any() else None
 
 
 @dataclass(frozen=True)
@@ -124,6 +129,7 @@ class Signal:
     usual_wait : so many of the last days can be without a row in a feed that is on time.
     suppressed : (places, days) the values of which only a range is known, or None.
     misdated : the place and lag of each row that a weekly table dates on another weekday than the rest.
+    restated : the lag of the issue that gave the history anew in other periods, or None.
     """
 
     places: Places
@@ -136,6 +142,7 @@ class Signal:
     usual_wait: int = 0
     suppressed: BoolArray | None = None
     misdated: tuple[tuple[int, int], ...] = ()
+    restated: int | None = None
 
     def __post_init__(self) -> None:
         self.history.flags.writeable = False

@@ -13,6 +13,7 @@ REMAINDER_SENSOR = "remainder_ar3"  # Of the rest of a parent, in the fusion's w
 MAX_STALE_DAYS = 14  # By default, cases that are later than this give no nowcast, and a place no trend.
 LEAST_HISTORY_DAYS = 210
 SEASON_DAYS = 15 * 365  # The forecast looks so far back for other years.
+WEEKLY_VERSION_DAYS = 54 * 7  # Of a weekly series, the versions of so many days are read.
 LONGEST_REVISION = 126  # Days. Older values count as settled.
 
 

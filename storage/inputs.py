@@ -52,17 +52,17 @@ def loaded_kinds(db: DuckDBPyConnection, sight: Sight) -> dict[str, int]:
     return dict(db.execute(query, sight).fetchall())
 
 
-def cases_unit(db: DuckDBPyConnection, sight: Sight) -> Any:
-    """As their newest load has it."""
+def cases_unit(db: DuckDBPyConnection, as_of: date, sight: Sight) -> Any:
+    """Return the unit that the cases had on that date."""
     return scalar(
-        db, f"SELECT coalesce(arg_max(unit, load_id), 'counts') FROM {_seen('loads')} WHERE kind = 'cases'", *sight
+        db, "SELECT coalesce(arg_max(unit, whole_id), 'counts') FROM internal.seen_cases(?, ?, ?)", as_of, *sight
     )
 
 
 def source_units(db: DuckDBPyConnection, sight: Sight) -> dict[str, str]:
     """Of each source of cases that the settings name."""
     query = """
-        SELECT source, arg_max(unit, load_id) FROM internal.loads JOIN internal.seen(?, ?) USING (load_id)
+        SELECT source, arg_max(unit, coalesce(part_of, load_id)) FROM internal.loads JOIN internal.seen(?, ?) USING (load_id)
         WHERE kind = 'cases' AND list_contains(?, source) GROUP BY source ORDER BY source"""
     return dict(
         db.execute(query, [*sight, [feed.source for feed in feeds_in(db, sight) if feed.configured]]).fetchall()
@@ -84,10 +84,15 @@ def versions_as_of(db: DuckDBPyConnection, kind: str, as_of: date, sight: Sight,
     """Every version of the last `days` days of cases or indicators that had been seen by that date.
 
     A row whose issue was assumed is dated by its load, since all that is known is that it was there by then.
+    Cases in another unit than that date's are no versions of it.
     """
     load_dates = np.full(sight.last_load_id + 1, None, "datetime64[D]")
-    for load_id, load_date in db.execute(f"SELECT load_id, load_date FROM {_seen('loads')}", sight).fetchall():
-        load_dates[load_id] = load_date
+    loads, unit = _loads_read(db, kind, as_of, sight), cases_unit(db, as_of, sight)
+    for load_id, load_date, own in db.execute(
+        f"SELECT load_id, load_date, unit FROM {_seen('loads')}", sight
+    ).fetchall():
+        if load_id in loads or (own == unit and load_id < min(loads, default=0)):
+            load_dates[load_id] = load_date
     # Without a join, rows come in the order in which they were stored. Sorting would hold millions of them twice more.
     schema = VERSIONS if kind == "cases" else VERSIONS.append(VERSIONS.field("geo_value").with_name("signal"))
     query = f"""
@@ -139,17 +144,29 @@ def _seen(kind: str) -> str:
     return f"internal.{kind} SEMI JOIN internal.seen($1, $2) USING (load_id)"
 
 
+def _read(kind: str) -> str:
+    """SQL for the loads that the date $3 reads, of the sight $1, $2."""
+    return "internal.seen_cases($3, $1, $2)" if kind == "cases" else "internal.seen($1, $2)"
+
+
+def _loads_read(db: DuckDBPyConnection, kind: str, as_of: date, sight: Sight) -> dict[int, int]:
+    """Return each load of that kind which the date reads, and its strand."""
+    query = f"""
+        SELECT load_id, strand FROM {_read(kind)} JOIN internal.loads USING (load_id)
+        WHERE kind = $4 AND $3::DATE IS NOT NULL"""
+    return dict(db.execute(query, [*sight, as_of, kind]).fetchall())
+
+
 def _by_issue(db: DuckDBPyConnection, kind: str, as_of: date, sight: Sight, days: int | None) -> pd.DataFrame:
     layout, since = BY_ISSUE[kind], BEGINNING
     day = layout.keys[-1]
-    known = f"load_id IN (SELECT load_id FROM internal.seen($1, $2)) AND issue <= $3 AND {day} < $3"
+    known = f"load_id IN (SELECT load_id FROM {_read(kind)}) AND issue <= $3 AND {day} < $3"
     if days is not None and kind != "ascertainment":  # A factor holds until the next, however old it is.
         # Counted from the table's own end: a line list that stopped long ago still describes the delay.
         query = f"SELECT max({day}) FROM internal.{kind} WHERE {known} AND {day} >= $4"
         end = scalar(db, query, *sight, as_of, as_of - LATELY) or scalar(db, query, *sight, as_of, BEGINNING)
         since = (end or as_of) - timedelta(days)
-    query = "SELECT load_id, strand FROM internal.sight_loads WHERE sight_id = ? AND load_id <= ? AND kind = ?"
-    strands = dict(db.execute(query, [*sight, kind]).fetchall())
+    strands = _loads_read(db, kind, as_of, sight)
     if len(set(strands.values())) > 1:
         rows = f"FROM internal.{kind}_at($3, $1, $2)"
     else:  # The same rows, far more quickly.

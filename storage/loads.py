@@ -1,5 +1,6 @@
 """Adding to the inputs. Rows are only ever appended: a revision or a deletion is a newer row for the same key."""
 
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -7,13 +8,38 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from storage.checksums import seal
-from storage.errors import MassDeletion
 from storage.newest import BY_ISSUE
 from storage.rows import insert, next_id, records, registered, scalar, utc_now
 from storage.sights import Feed, Sight, feeds_in, newest_sight
 from storage.staging import drop_repeats, move_to_store, stage_changes, stage_snapshot, stage_whole
+from storage.suspect import (
+    Deletions,
+    Rewrite,
+    has_same_numbers,
+    lost_geography,
+    rewritten_places,
+    staged_deletions,
+    withdrawn_again,
+)
 
-FEW_DELETIONS = 10  # So few are never held back, whatever share of a small table they are.
+SNAPSHOT_MODES = ("snapshot", "partial")  # Of a table without issues.
+COUNTED = {"counts", "counted_rates"}  # Sources in these units can be one series.
+
+
+@dataclass
+class Stored:
+    """What became of a table.
+
+    load : its row of `loads`, or None if nothing was new, nor its unit.
+    rewritten : the places whose settled values it changes beyond belief.
+    old_unit : the unit from which it converts the cases. repeated : the withdrawn loads whose rows were left out.
+    """
+
+    load: dict[str, Any] | None = None
+    deletions: Deletions = field(default_factory=lambda: Deletions(0, 0))
+    rewritten: list[Rewrite] = field(default_factory=list)
+    old_unit: str | None = None
+    repeated: list[int] = field(default_factory=list)
 
 
 class Reach(NamedTuple):
@@ -35,7 +61,7 @@ class Reach(NamedTuple):
 def reach(db: DuckDBPyConnection, feed: Feed) -> Reach:
     """What production has seen says nothing of an experiment that has loaded rows over it."""
     query = """
-        WITH own AS (FROM internal.loads WHERE list_contains($history, feed_id))
+        WITH own AS (FROM internal.standing_loads WHERE list_contains($history, feed_id))
         SELECT max(load_date), coalesce(bool_or(live), false),
             (SELECT max(last_issue) FROM own WHERE settings_hash = $hash),
             arg_max_null(
@@ -70,43 +96,39 @@ def store_load(
     version: str | None = None,
     unit: str = "counts",
     max_deleted_share: float = 1.0,
-) -> dict[str, Any] | None:
-    """Store what is new in a tidy table. Returns its row of `loads`, or None if nothing was new, nor its unit."""
-    before = reach(db, feed)
-    load_date = before.next_load_date(load_date, today)
-    db.execute(f"CREATE OR REPLACE TEMP TABLE fresh AS SELECT * EXCLUDE (load_id) FROM internal.{feed.kind} LIMIT 0")
-    counts: dict[str, Any] = {}
-    with registered(db, "incoming", frame):
-        if feed.kind not in BY_ISSUE:
-            mode = "whole"
-            newest = _newest_load(db, feed)
-            counts["rows_deleted"], held = _lost_places(db, newest) if feed.kind == "geography" else (0, 0)
-            _refuse_mass_deletion(origin, counts["rows_deleted"], held, max_deleted_share)
-            stage_whole(db, feed, newest)
-        elif "issue" in frame:
-            counts["rows_reissued"] = stage_changes(db, feed)
-            newest_issue = scalar(db, "SELECT max(issue) FROM fresh")
-            mode = "snapshots" if drop_repeats(db, feed) else "changes"
-            counts |= _issue_counts(db, feed) | {"last_issue": newest_issue}
-        else:
-            mode = "snapshot" if feed.complete else "partial"
-            held = stage_snapshot(db, feed, load_date, before.load_date)
-            counts |= _issue_counts(db, feed)
-            _refuse_mass_deletion(origin, counts["rows_deleted"], held, max_deleted_share)
-    record_look(db, feed, load_date, version, today)
-    last_unit = "SELECT arg_max(unit, load_id) FROM internal.loads WHERE list_contains(?, feed_id)"
-    if not (stored := scalar(db, "SELECT count(*) FROM fresh")) and scalar(db, last_unit, feed.history) in (unit, None):
-        return None
-    load_id = next_id(db, "loads", "load_id")
-    move_to_store(db, feed.kind, load_id)
-    described = {"origin": origin, "mode": mode, "load_date": load_date, "rows_read": rows_read, "rows_stored": stored}
-    return _add_load(db, feed, described | counts | {"unit": unit})
+    reload_withdrawn: bool = False,
+) -> Stored:
+    """Store what is new in a tidy table. Raises MassDeletion if it lacks too much."""
+    load_date, own_unit = reach(db, feed).next_load_date(load_date, today), newest_unit(db, feed)
+    described, stored = _stage(db, feed, frame, load_date, unit)
+    is_new = scalar(db, "SELECT EXISTS (FROM fresh)") or own_unit not in (unit, None)
+    if is_new and not reload_withdrawn and (repeated := withdrawn_again(db, feed, unit, "issue" in frame)):
+        for load in repeated:
+            others = "issue" in frame and load["rows_stored"]
+            first, last = (pd.Timestamp(load[name]) for name in ("first_issue", "last_issue"))
+            frame = frame[~frame.issue.between(first, last)] if others else frame[:0]
+        described, stored = _stage(db, feed, frame, load_date, unit) if len(frame) else ({}, Stored())
+        is_new, stored.repeated = bool(described.get("rows_stored")), [load["load_id"] for load in repeated]
+    stored.deletions.refuse_mass(origin, max_deleted_share)
+    record_look(db, feed, load_date, "withdrawn" if stored.repeated else version, today)
+    if is_new:
+        move_to_store(db, feed.kind, next_id(db, "loads", "load_id"))
+        stored.load = add_load(db, feed, described | {"origin": origin, "rows_read": rows_read})
+    return stored
 
 
-def withdraw(db: DuckDBPyConnection, feed: Feed, load_date: date) -> None:
+def newest_unit(db: DuckDBPyConnection, feed: Feed) -> str | None:
+    """Return the unit of the feed's newest load, or None if it has none that stands."""
+    query = (
+        "SELECT arg_max(unit, coalesce(part_of, load_id)) FROM internal.standing_loads WHERE list_contains(?, feed_id)"
+    )
+    return scalar(db, query, feed.history)
+
+
+def empty_table(db: DuckDBPyConnection, feed: Feed, load_date: date) -> None:
     """Replace a table that is versioned by load with an empty one."""
     record_look(db, feed, load_date, "withdrawn")  # So that the same file is read again if it comes back.
-    _add_load(db, feed, {"origin": "withdrawn", "mode": "whole", "load_date": load_date})
+    add_load(db, feed, {"origin": "withdrawn", "mode": "whole", "load_date": load_date})
 
 
 def held_feeds(db: DuckDBPyConnection, sight: Sight) -> list[Feed]:
@@ -118,13 +140,65 @@ def held_feeds(db: DuckDBPyConnection, sight: Sight) -> list[Feed]:
     return [feed for feed in feeds_in(db, sight) if feed.feed_id in held]
 
 
-def _add_load(db: DuckDBPyConnection, feed: Feed, described: dict[str, Any]) -> dict[str, Any]:
+def add_load(db: DuckDBPyConnection, feed: Feed, described: dict[str, Any]) -> dict[str, Any]:
+    """Record and seal the next load, whose rows are stored already."""
     load_id = next_id(db, "loads", "load_id")
     load: dict[str, Any] = {"load_id": load_id, "loaded_at": utc_now(), "experiment": feed.experiment}
     load |= dict.fromkeys(["rows_read", "rows_stored", "rows_deleted", "rows_reissued", "issues_assumed"], 0)
     load |= described | _identity(feed) | seal(db, feed.kind, load_id)
     insert(db, "loads", load)
     return load
+
+
+def _stage(
+    db: DuckDBPyConnection, feed: Feed, frame: pd.DataFrame, load_date: date, unit: str
+) -> tuple[dict[str, Any], Stored]:
+    """Leave what is new in the table `fresh`. Returns the columns of its row of `loads`, and what it would do."""
+    db.execute(f"CREATE OR REPLACE TEMP TABLE fresh AS SELECT * EXCLUDE (load_id) FROM internal.{feed.kind} LIMIT 0")
+    load: dict[str, Any] = {"load_date": load_date, "unit": unit}
+    stored, held, own_unit = Stored(), None, newest_unit(db, feed)
+    with registered(db, "incoming", frame):
+        # The same numbers under another unit only correct how the table is read, on every date.
+        converted = own_unit not in (unit, None) and not has_same_numbers(db, feed)
+        if feed.kind not in BY_ISSUE:
+            newest = _newest_load(db, feed)
+            stored.deletions = lost_geography(db, newest) if feed.kind == "geography" else stored.deletions
+            stage_whole(db, feed, newest)
+            load |= {"mode": "whole", "rows_deleted": stored.deletions.rows}
+        elif "issue" in frame:
+            load["rows_reissued"] = stage_changes(db, feed, converted) * (not converted)
+            newest_issue = scalar(db, "SELECT max(issue) FROM fresh")
+            load["mode"] = "snapshots" if drop_repeats(db, feed, converted) else "changes"
+            load |= _issue_counts(db, feed) | {"last_issue": newest_issue}
+        else:
+            held = stage_snapshot(db, feed, load_date, _previous_look(db, feed), converted)
+            load |= {"mode": "snapshot" if feed.complete else "partial"} | _issue_counts(db, feed)
+            stored.deletions = staged_deletions(db, feed.kind, held)
+    if old_unit := _converted_from(db, feed, unit, own_unit, converted):
+        stored.old_unit, load["unit_from"] = old_unit, load_date if held and own_unit else load["first_issue"]
+    elif own_unit and not converted:
+        stored.rewritten = rewritten_places(db, feed, held)
+    return load | {"rows_stored": scalar(db, "SELECT count(*) FROM fresh")}, stored
+
+
+def _converted_from(db: DuckDBPyConnection, feed: Feed, unit: str, own_unit: str | None, converted: bool) -> str | None:
+    """Return the unit that the series has had, if this source changes it: by converting its own rows, or by being new."""
+    if feed.kind != "cases" or not (converted or own_unit is None):
+        return None
+    query = "SELECT arg_max(unit, whole_id) FROM internal.sight_loads WHERE sight_id = ? AND kind = 'cases'"
+    old_unit = scalar(db, query, newest_sight(db, feed.experiment).sight_id)
+    return None if old_unit == unit or (own_unit is None and {old_unit, unit} <= COUNTED) else old_unit
+
+
+def _previous_look(db: DuckDBPyConnection, feed: Feed) -> date | None:
+    """Return the day on which the store was last up to date with the feed. It was not while it held a wrong table."""
+    query = """
+        WITH own AS (FROM internal.loads WHERE list_contains($history, feed_id) AND part_of IS NULL),
+        standing AS (FROM own SEMI JOIN internal.standing_loads USING (load_id)),
+        wrong AS (FROM own WHERE load_id > (SELECT coalesce(max(load_id), 0) FROM standing))
+        SELECT greatest(max(load_date), (SELECT max(load_date) FROM standing)) FROM internal.looks
+        WHERE list_contains($history, feed_id) AND load_date < ALL (SELECT load_date FROM wrong)"""
+    return db.execute(query, {"history": feed.history}).fetchall()[0][0]
 
 
 def _identity(feed: Feed) -> dict[str, Any]:
@@ -137,27 +211,9 @@ def _newest_load(db: DuckDBPyConnection, feed: Feed) -> int | None:
     return scalar(db, query, newest_sight(db, feed.experiment).sight_id, feed.kind)
 
 
-def _lost_places(db: DuckDBPyConnection, newest: int | None) -> tuple[int, int]:
-    """How many of the stored geography's places the incoming one lacks, and how many there are."""
-    query = """
-        SELECT count(*) FILTER (geo_value NOT IN (SELECT geo_value FROM incoming)), count(*)
-        FROM internal.geography WHERE load_id = ?"""
-    return db.execute(query, [newest]).fetchall()[0]
-
-
 def _issue_counts(db: DuckDBPyConnection, feed: Feed) -> dict[str, Any]:
     query = f"""
         SELECT count(*) - count({BY_ISSUE[feed.kind].value}) AS rows_deleted,
             count(*) FILTER (assumed) AS issues_assumed, min(issue) AS first_issue, max(issue) AS last_issue
         FROM fresh"""
     return records(db, query)[0]
-
-
-def _refuse_mass_deletion(origin: str, deleted: int, held: int, max_share: float) -> None:
-    if deleted > max(FEW_DELETIONS, max_share * held):
-        raise MassDeletion(
-            f"{origin} lacks {deleted:,} of the {held:,} rows that it had before, so it was held back. "
-            "If they are really gone, run again with --confirm-deletions. "
-            "If it holds only recent or changed rows, set complete = false for its source. "
-            "If it is another data set, give it its own --store."
-        )

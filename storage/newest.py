@@ -52,7 +52,7 @@ def newest_rows(db: DuckDBPyConnection, kind: str, rows: str, *, per_issue: bool
 def remember_newest(db: DuckDBPyConnection, kind: str, feeds: list[int]) -> str:
     """Keep these feeds' newest rows in a temporary table, whose name is returned. `versions_in` then starts from it."""
     table, day = f"newest_{kind}", BY_ISSUE[kind].keys[-1]
-    loads = "SELECT load_id FROM internal.loads WHERE list_contains(?, feed_id)"
+    loads = "SELECT load_id FROM internal.standing_loads WHERE list_contains(?, feed_id)"
     db.execute(f"CREATE OR REPLACE TEMP TABLE {table}_loads AS {loads}", [feeds])
     rows = newest_rows(db, kind, f"internal.{kind} WHERE load_id IN (FROM {table}_loads) AND {day} BETWEEN ? AND ?")
     db.execute(f"CREATE OR REPLACE TEMP TABLE {table} AS {rows} LIMIT 0", [None, None])

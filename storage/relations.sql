@@ -3,20 +3,34 @@
 CREATE OR REPLACE VIEW internal.production AS
 SELECT max(sight_id) AS sight_id FROM internal.sights WHERE experiment IS NULL;
 
+-- The loads that have not been withdrawn.
+CREATE OR REPLACE VIEW internal.standing_loads AS
+FROM internal.loads WHERE coalesce(part_of, load_id) NOT IN (SELECT load_id FROM internal.withdrawals);
+
 -- removed: no source that the settings name is in the strand.
 CREATE OR REPLACE VIEW internal.sight_loads AS
-SELECT sight_id, load_id, s.source, s.kind, strand, removed, first_issue
+SELECT sight_id, l.load_id, s.source, s.kind, strand, removed, first_issue, unit, unit_from,
+    coalesce(l.part_of, l.load_id) AS whole_id
 FROM (SELECT *, NOT bool_or(configured) OVER (PARTITION BY sight_id, kind, strand) AS removed FROM internal.sights) AS s
-JOIN internal.loads USING (feed_id);
+JOIN internal.loads AS l USING (feed_id)
+LEFT JOIN internal.withdrawals AS w ON w.load_id = coalesce(l.part_of, l.load_id)
+WHERE w.load_id IS NULL OR sight_id < first_sight_id;
 
 CREATE OR REPLACE MACRO internal.seen(sight, last_load) AS TABLE
 SELECT load_id, strand, removed FROM internal.sight_loads WHERE sight_id = sight AND load_id <= last_load;
+
+-- The loads of cases that are in the unit which a date had: those from the last conversion before it up to the next.
+CREATE OR REPLACE MACRO internal.seen_cases(cutoff, sight, last_load) AS TABLE
+SELECT load_id, strand, removed, unit, whole_id FROM (
+    SELECT *, count(unit_from) OVER (ORDER BY whole_id) AS conversions FROM internal.sight_loads
+    WHERE sight_id = sight AND load_id <= last_load AND kind = 'cases'
+) QUALIFY conversions = max(CASE WHEN unit_from <= cutoff::DATE THEN conversions ELSE 0 END) OVER ();
 
 -- Within a strand each key takes its greatest issue up to `cutoff`, ties going to the newest load, and a null deletes
 -- it. Of the strands that still have the key, the newest counts, and a removed one last. Line lists are added up.
 CREATE OR REPLACE MACRO internal.cases_at(cutoff, sight, last_load) AS TABLE
 SELECT geo_value, time_value, value, issue, at_least, at_most FROM (
-    FROM internal.cases JOIN internal.seen(sight, last_load) USING (load_id)
+    FROM internal.cases JOIN internal.seen_cases(cutoff, sight, last_load) USING (load_id)
     WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
     QUALIFY row_number() OVER (PARTITION BY geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
         AND value IS NOT NULL
@@ -62,7 +76,7 @@ COMMENT ON MACRO TABLE ascertainment_as_of IS 'Ascertainment factors as they wer
 
 CREATE OR REPLACE VIEW geography AS
 SELECT geo_value, population, parent, name, geo_type, aliases FROM internal.geography
-WHERE load_id = (SELECT max(load_id) FROM internal.loads WHERE kind = 'geography' AND experiment IS NULL);
+WHERE load_id = (SELECT max(load_id) FROM internal.standing_loads WHERE kind = 'geography' AND experiment IS NULL);
 COMMENT ON VIEW geography IS 'The places, as last loaded';
 COMMENT ON COLUMN geography.aliases IS 'Other codes of the place, separated by |';
 
@@ -76,6 +90,10 @@ COMMENT ON COLUMN loads.hash IS 'A checksum of the rows stored';
 COMMENT ON COLUMN loads.rows_reissued IS 'Rows of a past issue that came back with another value';
 COMMENT ON COLUMN loads.issues_assumed IS 'Rows whose issue was assumed from the source''s lag, not observed';
 COMMENT ON COLUMN loads.experiment IS 'The experiment that alone reads this load; null for production';
+
+CREATE OR REPLACE VIEW withdrawals AS SELECT load_id, withdrawn_at, reason FROM internal.withdrawals;
+COMMENT ON VIEW withdrawals IS 'Each load that was taken back. Runs since then read as if it had never come';
+COMMENT ON COLUMN withdrawals.withdrawn_at IS 'In UTC';
 
 CREATE OR REPLACE VIEW runs AS
 SELECT run_id, as_of, status, kind, experiment, published_at, flow_run_id, code_version, library_versions, settings,

@@ -102,6 +102,15 @@ def enrol(
     return [configured[source.name] for source in sources]
 
 
+def renew_sights(db: DuckDBPyConnection) -> list[int]:
+    """Give production and each experiment a copy of its newest sight, and return their ids."""
+    first, query = next_id(db, "sights", "sight_id"), "SELECT max(sight_id) FROM internal.sights GROUP BY experiment"
+    newest = sorted(sight_id for (sight_id,) in db.execute(query).fetchall())
+    copy = "INSERT INTO internal.sights SELECT * REPLACE (? AS sight_id) FROM internal.sights WHERE sight_id = ?"
+    db.executemany(copy, list(enumerate(newest, first)))
+    return list(range(first, first + len(newest)))
+
+
 def _rows(feeds: list[Feed]) -> list[dict[str, object]]:
     return [{name: getattr(feed, name) for name in _COLUMNS} for feed in sorted(feeds, key=lambda feed: feed.feed_id)]
 

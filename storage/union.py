@@ -18,35 +18,42 @@ _MACROS = """
 
 @contextmanager
 def read_together(stores: Mapping[str, Store]) -> Iterator[DuckDBPyConnection]:
-    """Each store is also attached under its name, which must need no escaping."""
+    """Each store is also attached under its name, which must need no escaping, unless DuckDB has a use for it."""
     with ExitStack() as stack:
         db = stack.enter_context(configured(duckdb.connect()))
         for name, store in stores.items():
             own = stack.enter_context(store.read())  # Migrated, and kept from going away.
             path = scalar(own, "SELECT path FROM duckdb_databases() WHERE database_name = current_database()")
             quoted = path.replace("'", "''")
-            db.execute(f"""ATTACH '{quoted}' AS "{name}" (READ_ONLY)""")
+            db.execute(f"""ATTACH '{quoted}' AS "{_alias(name)}" (READ_ONLY)""")
         names = list(stores)
-        views = [view for (view,) in db.execute(_VIEWS, names[:1]).fetchall()]
+        views = [view for (view,) in db.execute(_VIEWS, [_alias(names[0])]).fetchall()]
         for view in views:
             db.execute(f"CREATE VIEW {view} AS {_union(names, view)}")
         _add_macros(db, names, views)
         yield db
 
 
+def _alias(name: str) -> str:
+    return f"{name} store" if name.lower() == "information_schema" else name
+
+
 def _union(names: list[str], relation: str, suffix: str = "") -> str:
-    return " UNION ALL ".join(f"""SELECT '{name}' AS series, * FROM "{name}{suffix}".{relation}""" for name in names)
+    return " UNION ALL ".join(
+        f"""SELECT '{name}' AS series, * FROM "{name + suffix if suffix else _alias(name)}".{relation}"""
+        for name in names
+    )
 
 
 def _add_macros(db: DuckDBPyConnection, names: list[str], views: list[str]) -> None:
     """A macro looks up its tables in the current database, so each store's are copied, naming their own."""
-    macros = records(db, _MACROS, names[0])
+    macros = records(db, _MACROS, _alias(names[0]))
     called = re.compile(rf"\binternal\.({'|'.join(macro['function_name'] for macro in macros)})\(")
     tables = re.compile(rf"(?<=FROM |JOIN )(internal\.|(?:{'|'.join(views)})\b)")
     for macro in sorted(macros, key=lambda macro: (macro["schema_name"] == "main", bool(called.search(macro["sql"])))):
         call = f"{macro['function_name']}({', '.join(macro['parameters'])})"
         for name in names:
-            body = tables.sub(rf'"{name}".\1', called.sub(rf'"{name} macros".\1(', macro["sql"]))
+            body = tables.sub(rf'"{_alias(name)}".\1', called.sub(rf'"{name} macros".\1(', macro["sql"]))
             db.execute(
                 f'CREATE SCHEMA IF NOT EXISTS "{name} macros"; CREATE MACRO "{name} macros".{call} AS TABLE {body}'
             )

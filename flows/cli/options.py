@@ -36,7 +36,7 @@ Experiment = Annotated[
     typer.Option("--experiment", parser=_parse_name, metavar="NAME", help="Keep the results out of `nowcasts`."),
 ]
 ConfirmDeletions = Annotated[
-    bool, typer.Option("--confirm-deletions", help="Accept a snapshot that deletes much of its history.")
+    bool, typer.Option("--confirm-deletions", help="Accept a snapshot that was held back for what it deletes.")
 ]
 First = Annotated[date, date_option("--from", "The first nowcast date.")]
 Last = Annotated[date, date_option("--to", "The last nowcast date.")]

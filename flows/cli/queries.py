@@ -115,6 +115,7 @@ def lineage(
             print(f"{field:17} {printable(value)}")
         show([tables.sources(db, run_id), tables.queried(db, "Their newest loads", loads, run=run_id)])
         print("An assumed issue was not observed: it comes from the source's lag.")
+        show(table for table in [tables.withdrawals(db, run_id)] if table.rows)
         show([tables.validation(db, run_id), tables.methods(db, run_id)])
 
     _each_run(find_stores(store, config, data, series), run_id, as_of, tell)

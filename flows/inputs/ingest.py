@@ -1,14 +1,17 @@
 """From sources to the store: snapshot each, validate it, and keep what is new."""
 
 import logging
+from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from flows.errors import InputError, NowcastError, SourceError
-from flows.inputs.sources.base import Fetched, Request
+from flows.inputs.sources.base import Fetched, Request, Source
 from flows.inputs.sources.choose import source_for
+from flows.inputs.suspicions import judge_load, with_remedy
 from flows.inputs.validation.inputs import check_input
 from flows.inputs.validation.suite import run_suite
 from flows.progress import progress_bar
@@ -16,13 +19,15 @@ from flows.settings.installation import Settings
 from flows.settings.loading import kind_with_cases
 from flows.settings.tables import KINDS
 from nowcast.checks.findings import Finding, errors, failed, warn
+from nowcast.checks.inputs import News
 from nowcast.known import COUNTED
 from storage.errors import MassDeletion
 from storage.inputs import disagreements, newest_geography, source_units
-from storage.loads import held_feeds, reach, record_look, store_load, withdraw
+from storage.loads import SNAPSHOT_MODES, empty_table, held_feeds, newest_unit, reach, record_look, store_load
 from storage.runs import add_validations, next_run_id
 from storage.sights import Feed, Sight, enrol, newest_sight
 from storage.store import limit_memory
+from storage.suspect import are_held
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +65,7 @@ def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date, experi
         )
         try:
             with progress_bar(f"Reading {name}") as progress:
-                intake.fetched = source_for(source, progress).fetch(request)
+                intake.fetched = _fetch(source_for(source, progress), request, newest_unit(db, intake.feed))
         except InputError as error:
             raise _rejection(intakes, Finding(name, "readable", "error", False, 0, str(error))) from None
         except SourceError as error:
@@ -72,40 +77,38 @@ def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date, experi
     return intakes
 
 
-def validate(db: DuckDBPyConnection, intakes: list[Intake], settings: Settings, sight: Sight) -> None:
+def validate(db: DuckDBPyConnection, intakes: list[Intake], settings: Settings, sight: Sight, load_date: date) -> None:
     """Add each new table's findings to its intake. Raises Rejected if any is an error."""
     geography = _geography(db, intakes, sight)
     for intake in intakes:
         if intake.fetched:
-            reading = intake.fetched.reading
-            intake.findings += check_input(intake.feed.source, reading, geography, settings.model, run_suite)
+            reading, news = intake.fetched.reading, News(load_date, partial(are_held, db, intake.feed))
+            intake.findings += check_input(intake.feed.source, reading, geography, settings.model, run_suite, news)
     findings = [finding for intake in intakes for finding in intake.findings]
     if failed(findings, "error"):
         raise Rejected(findings)
 
 
-def store(
-    db: DuckDBPyConnection, intakes: list[Intake], load_date: date, today: date, max_deleted_share: float
-) -> None:
+def store(db: DuckDBPyConnection, intakes: list[Intake], load_date: date, settings: Settings) -> None:
     """Add the loads, and their findings under the id of the next run. Raises Rejected on a mass deletion."""
     limit_memory(db)
     for intake in intakes:
         load_id = None
         if intake.fetched:
-            load_id = _store_one(db, intake, intake.fetched, load_date, today, max_deleted_share)
+            load_id = _store_one(db, intake, intake.fetched, load_date, settings)
             intake.fetched = None  # Frees the table.
         elif intake.available:
-            record_look(db, intake.feed, load_date, reach(db, intake.feed).version, today)
+            record_look(db, intake.feed, load_date, reach(db, intake.feed).version, settings.today())
         add_validations(db, intake.findings, next_run_id(db), load_id)
         warn(intake.findings, log)
 
 
 def settle_removed_sources(db: DuckDBPyConnection, settings: Settings, load_date: date, sight: Sight) -> None:
-    """What a source has loaded outlives it. Only a delay table is withdrawn, where it would override its successor."""
+    """What a source has loaded outlives it. Only a delay table is emptied, where it would override its successor."""
     kinds = {source.kind for source in settings.sources.values()}
     for feed in held_feeds(db, sight):
         if feed.kind == "delay" and _delay_table_is_replaced(settings):
-            withdraw(db, feed, load_date)
+            empty_table(db, feed, load_date)
             log.info("%s: this delay table is no longer a source, and no longer applies.", feed.source)
         elif feed.kind not in kinds:
             log.warning("%s: it is no longer a source, but what it loaded still applies.", feed.source)
@@ -134,6 +137,14 @@ def compare_sources(db: DuckDBPyConnection, sight: Sight) -> None:
     warn(findings, log)
 
 
+def _fetch(source: Source, request: Request, held_unit: str | None) -> Fetched | None:
+    """A source that gives only its new issues is asked for all of them if its unit has changed."""
+    fetched = source.fetch(request)
+    if fetched and held_unit not in (None, fetched.reading.unit) and request.newest_issue:
+        return source.fetch(replace(request, newest_issue=None))
+    return fetched
+
+
 def _delay_table_is_replaced(settings: Settings) -> bool:
     kinds = {source.kind for source in settings.sources.values()}
     return "delay" not in kinds and ("linelist" in kinds or settings.model.delay is not None)
@@ -147,33 +158,36 @@ def _rejection(earlier: list[Intake], error: Finding) -> Rejected:
 
 
 def _store_one(
-    db: DuckDBPyConnection, intake: Intake, fetched: Fetched, load_date: date, today: date, share: float
+    db: DuckDBPyConnection, intake: Intake, fetched: Fetched, load_date: date, settings: Settings
 ) -> int | None:
     name, reading, previous = intake.feed.source, fetched.reading, reach(db, intake.feed).load_date
     try:
-        load = store_load(
+        stored = store_load(
             db,
             intake.feed,
             reading.frame,
             load_date,
-            today=today,
+            today=settings.today(),
             origin=reading.origin,
             rows_read=reading.rows_read,
             version=fetched.version,
             unit=reading.unit,
-            max_deleted_share=share,
+            max_deleted_share=settings.max_deleted_share,
+            reload_withdrawn=settings.reload_withdrawn,
         )
     except MassDeletion as error:
         raise Rejected([Finding(name, "mass_deletion", "error", False, 0, str(error))]) from None
-    if load is None:
-        return None
-    log.info("%s: stored %s new rows from %s.", name, f"{load['rows_stored']:,}", reading.origin)
-    if load["mode"] in ("snapshot", "partial") and previous == load["load_date"] < today:
-        log.warning("%s: it has only been replayed, never loaded live, so these changes are dated %s.", name, previous)
-    if reissued := load["rows_reissued"]:
-        message = f"{reissued:,} rows of past issues came back with other values. Earlier runs keep what they saw."
-        intake.findings.append(Finding(name, "reissued", "warning", False, reissued, message))
-    return load["load_id"]
+    findings, load_id = intake.findings + judge_load(name, stored, reading.unit), (stored.load or {}).get("load_id")
+    intake.findings = [with_remedy(finding, load_id, settings.series) for finding in findings]
+    if load := stored.load:
+        log.info(
+            "%s: stored %s new rows from %s, as load %d.", name, f"{load['rows_stored']:,}", reading.origin, load_id
+        )
+        if load["mode"] in SNAPSHOT_MODES and previous == load["load_date"] < settings.today():
+            log.warning(
+                "%s: it has only been replayed, never loaded live, so these changes are dated %s.", name, previous
+            )
+    return load_id
 
 
 def _geography(db: DuckDBPyConnection, intakes: list[Intake], sight: Sight) -> pd.DataFrame | None:

@@ -34,6 +34,9 @@ def export_tables(db: DuckDBPyConnection, dates: list[date], folder: Path, form:
     paths = [folder / f"{relation}.{form}" for relation in RELATIONS]
     for relation, path in zip(RELATIONS, paths, strict=True):
         _write(db, f"FROM {relation} WHERE list_contains($dates, as_of)", dates, path)
+    if scalar(db, "SELECT EXISTS (FROM withdrawals)"):
+        paths.append(folder / f"withdrawals.{form}")
+        _write(db, "FROM withdrawals WHERE $dates IS NOT NULL", dates, paths[-1])
     return paths
 
 

@@ -106,13 +106,14 @@ def revisions(db: DuckDBPyConnection, run_id: int) -> Table:
     query = f"""
         WITH previous AS (
             SELECT arg_max(run_id, as_of) FROM internal.current_runs
-            WHERE as_of < (SELECT as_of FROM runs WHERE run_id = $run))
+            WHERE as_of < (SELECT as_of FROM runs WHERE run_id = $run)),
+        comparable AS (FROM runs WHERE run_id = (FROM previous) AND unit = (SELECT unit FROM runs WHERE run_id = $run))
         SELECT geo_value, time_value AS "{"week to" if weekly else "time_value"}",
             old.size AS previous, new.size AS now,
             printf('%+.0f%%', 100 * (new.size - old.size) / greatest(old.size, {1 if counted else "new.size / 100"}))
                 AS change
         FROM (FROM ({sizes}) WHERE run_id = $run AND is_past) AS new
-            JOIN (FROM ({sizes}) WHERE run_id = (FROM previous)) AS old USING (geo_value, time_value)
+            JOIN (FROM ({sizes}) SEMI JOIN comparable USING (run_id)) AS old USING (geo_value, time_value)
         WHERE abs(new.size - old.size) > greatest({REVISION_CASES if counted else 0}, {REVISION_SHARE} * old.size)
         QUALIFY row_number() OVER (PARTITION BY geo_value ORDER BY abs(new.size - old.size) DESC) = 1
         ORDER BY abs(new.size - old.size) DESC LIMIT {MOST_REVISIONS}"""
@@ -148,6 +149,14 @@ def sources(db: DuckDBPyConnection, run_id: int) -> Table:
             sum(issues_assumed)::BIGINT AS assumed_issues, max(load_date) AS last_change
         FROM run_loads JOIN loads USING (load_id) WHERE run_id = $run GROUP BY source, kind ORDER BY min(load_id)"""
     return queried(db, "Sources", query, run=run_id)
+
+
+def withdrawals(db: DuckDBPyConnection, run_id: int) -> Table:
+    query = """
+        SELECT load_id, source, origin, load_date, strftime(withdrawn_at, '%Y-%m-%d %H:%M UTC') AS withdrawn_at,
+            if(load_id IN (SELECT load_id FROM run_loads WHERE run_id = $run), 'yes', 'no') AS "seen by this run", reason
+        FROM withdrawals JOIN loads USING (load_id) ORDER BY load_id"""
+    return queried(db, "Withdrawn loads", query, run=run_id)
 
 
 def methods(db: DuckDBPyConnection, run_id: int) -> Table:

@@ -2,13 +2,15 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from datetime import date
+from functools import partial
 from typing import Any
 
 from prefect.futures import PrefectFuture
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.task_runners import ThreadPoolTaskRunner
 from threadpoolctl import threadpool_limits
 
 from flows.errors import ConfigError, NowcastError
@@ -25,6 +27,8 @@ MOST_DATES = 20
 MOST_PLACE_DATES = 6_000  # Bounds a batch's memory, and the work that an interruption loses.
 LOCAL_WORKERS = 2  # More would only wait for the one writer.
 PLACE_DATES_FOR_PROCESSES = 2_000  # Less work would not repay their start.
+
+Pending = PrefectFuture | Future
 
 log = logging.getLogger(__name__)
 
@@ -49,10 +53,10 @@ def replay(job: Job, dates: list[date]) -> list[Run]:
     """Publish the dates in order, a batch at a time. A date that fails is recorded and does not stop the rest."""
     places, cluster = count_places(job.draft.db, job.sight()), job.settings.dask_scheduler
     done: list[Run] = []
-    pending: deque[PrefectFuture] = deque()
+    pending: deque[Pending] = deque()
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1, "blas"))  # Threads must not each set and restore the process's limit.
-        runner, workers = stack.enter_context(_runner(cluster))
+        submit, workers = stack.enter_context(_runner(cluster))
         long = cluster is None and len(dates) > 1 and places * len(dates) >= PLACE_DATES_FOR_PROCESSES
         fitting = {
             "model": job.settings.model,
@@ -64,7 +68,7 @@ def replay(job: Job, dates: list[date]) -> list[Run]:
         while waiting or pending:
             while waiting and len(pending) < workers:
                 batch = stages.read(job, waiting.popleft(), "backfill")
-                pending.append(runner.submit(stages.fit, {"batch": batch, **fitting}))
+                pending.append(submit({"batch": batch, **fitting}))
             batch = pending.popleft().result()
             stages.check(batch)
             stages.publish(job, batch)
@@ -74,11 +78,15 @@ def replay(job: Job, dates: list[date]) -> list[Run]:
 
 
 @contextmanager
-def _runner(address: str | None) -> Iterator[tuple[TaskRunner, int]]:
-    """A task runner, and the number of batches to keep it busy with."""
+def _runner(address: str | None) -> Iterator[tuple[Callable[[dict[str, Any]], Pending], int]]:
+    """A function that starts to fit a batch, and the number of batches to keep it busy with."""
+    if not stages.in_flow():
+        with ThreadPoolExecutor(LOCAL_WORKERS) as plain:
+            yield lambda arguments: plain.submit(stages.fit.function, **arguments), LOCAL_WORKERS
+        return
     if address is None:
         with ThreadPoolTaskRunner[Any](max_workers=LOCAL_WORKERS) as local:
-            yield local, LOCAL_WORKERS
+            yield partial(local.submit, stages.fit.task), LOCAL_WORKERS
         return
     try:
         from prefect_dask import DaskTaskRunner
@@ -92,4 +100,4 @@ def _runner(address: str | None) -> Iterator[tuple[TaskRunner, int]]:
             raise NowcastError(f"The Dask scheduler cannot be reached: {error}. Check dask_scheduler.") from None
         if not workers:
             raise NowcastError(f"The Dask scheduler at {address} has no workers. Start some, and run again.")
-        yield cluster, workers
+        yield partial(cluster.submit, stages.fit.task), workers

@@ -10,6 +10,7 @@ from flows.inputs.files import Input, read_files
 from flows.inputs.validation.inputs import check_input
 from flows.settings.installation import Settings
 from nowcast.checks.findings import Finding, refuse_errors, run_plainly
+from nowcast.checks.inputs import News
 from nowcast.known import Known, Unit
 from nowcast.model import Nowcast
 from nowcast.notebook.once import estimate_once
@@ -40,7 +41,9 @@ def estimate(files: Sequence[Input], as_of: date | None, settings: Settings) -> 
     unit: Unit = "counts"
     for reading in read_files(files):
         frames[reading.kind], unit = reading.frame, reading.unit if reading.kind == "cases" else unit
-        findings += check_input(reading.origin, reading, frames.get("geography"), settings.model, run_plainly)
+        findings += check_input(
+            reading.origin, reading, frames.get("geography"), settings.model, run_plainly, News(as_of)
+        )
         refuse_errors(findings)
     model = settings.model.model_copy(update={"methods": (HEADLINE,)})
     known, nowcast, later = estimate_once(frames, unit, as_of, model, _advice)

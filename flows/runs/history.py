@@ -6,7 +6,7 @@ from duckdb import DuckDBPyConnection
 
 from nowcast.known import Known
 from nowcast.observation.period import weekday_of_weeks
-from nowcast.settings import SEASON_DAYS, ModelSettings
+from nowcast.settings import SEASON_DAYS, WEEKLY_VERSION_DAYS, ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
 from storage.inputs import cases_unit, inputs_as_of, loaded_kinds, versions_as_of
 from storage.sights import Sight
@@ -19,14 +19,13 @@ def read_known(db: DuckDBPyConnection, as_of: date, model: ModelSettings, sight:
     tables = inputs_as_of(db, as_of, sight, years, without=kinds - {"cases" if "cases" in kinds else "linelist"})
     weekly = "cases" in tables and weekday_of_weeks(tables["cases"].time_value, least_weeks=2) is not None
     tables |= inputs_as_of(db, as_of, sight, years if weekly else days, without=tables)
-    versions = {
-        kind: versions_as_of(db, kind, as_of, sight, model.history_days) for kind in kinds & {"cases", "indicators"}
-    }
-    return known_as_of(as_of, Tables(**tables, versions=versions, unit=cases_unit(db, sight)), model)
+    revised = model.history_days and max(model.history_days, WEEKLY_VERSION_DAYS * weekly)
+    versions = {kind: versions_as_of(db, kind, as_of, sight, revised) for kind in kinds & {"cases", "indicators"}}
+    return known_as_of(as_of, Tables(**tables, versions=versions, unit=cases_unit(db, as_of, sight)), model)
 
 
 def read_reports(db: DuckDBPyConnection, as_of: date, sight: Sight, days: int) -> Known:
     """Only the places, their last `days` days of reports, and their ascertainment."""
     without = ["indicators", "delay"] + ["linelist"] * ("cases" in loaded_kinds(db, sight))
-    tables = Tables(**inputs_as_of(db, as_of, sight, days, without), unit=cases_unit(db, sight))
+    tables = Tables(**inputs_as_of(db, as_of, sight, days, without), unit=cases_unit(db, as_of, sight))
     return known_as_of(as_of, tables, ModelSettings(), since=as_of - timedelta(days))

@@ -1,15 +1,17 @@
 """The stages of a run as Prefect tasks, and the order in which the flows call them."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from datetime import date
 from functools import partial
 from itertools import repeat
+from typing import Generic, ParamSpec, TypeVar
 
 from prefect import get_client, task
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
 from flows.errors import ConfigError, NowcastError
@@ -28,7 +30,28 @@ from storage.store import Draft, Store
 for _package in ("flows", "storage"):  # Prefect sends their messages to the UI, but does not set their level.
     logging.getLogger(_package).setLevel(logging.INFO)
 
-stage = partial(task, cache_policy=NO_CACHE, persist_result=False)
+Arguments, Outcome = ParamSpec("Arguments"), TypeVar("Outcome")
+
+
+def in_flow() -> bool:
+    """Return whether Prefect is running this. The function inside a flow, such as `daily.fn`, also works without it."""
+    return FlowRunContext.get() is not None
+
+
+class Stage(Generic[Arguments, Outcome]):
+    """A function that is a Prefect task within a flow run, and a plain call outside one."""
+
+    def __init__(self, name: str, function: Callable[Arguments, Outcome]) -> None:
+        self.function = function
+        self.task = task(function, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
+
+    def __call__(self, *given: Arguments.args, **named: Arguments.kwargs) -> Outcome:
+        call: Callable[..., Outcome] = self.task if in_flow() else self.function
+        return call(*given, **named)
+
+
+def stage(name: str) -> Callable[[Callable[Arguments, Outcome]], Stage[Arguments, Outcome]]:
+    return partial(Stage, name)
 
 
 class Job:
@@ -55,16 +78,17 @@ def open_job(settings: Settings, experiment: str | None, name: str) -> Iterator[
 
 
 def name_flow_run(name: str) -> None:
-    with get_client(sync_client=True) as client:
-        client.set_flow_run_name(flow_run.id, name)
+    if in_flow():
+        with get_client(sync_client=True) as client:
+            client.set_flow_run_name(flow_run.id, name)
 
 
 def load_inputs(job: Job, load_date: date, run: Run, confirm_deletions: bool) -> None:
     """Bring the draft up to date with every source. If that fails, publish only the failure of `run`."""
     try:
         intakes = snapshot(job, load_date)
-        validate(job, intakes)
-        store(job, intakes, load_date, 1.0 if confirm_deletions else job.settings.max_deleted_share)
+        validate(job, intakes, load_date)
+        store(job, intakes, load_date, confirm_deletions)
     except (ConfigError, StoreError):
         raise
     except Exception as error:
@@ -84,43 +108,44 @@ def raise_failures(done: list[Run]) -> None:
         raise NowcastError(f"Nothing was published as of {failures[0].as_of}. {failures[0].error}{others}{kept}")
 
 
-@stage(task_run_name="snapshot sources")
+@stage("snapshot sources")
 def snapshot(job: Job, load_date: date) -> list[Intake]:
     return ingest.snapshot(job.draft.db, job.settings, load_date, job.experiment)
 
 
-@stage(task_run_name="validate inputs")
-def validate(job: Job, intakes: list[Intake]) -> None:
-    ingest.validate(job.draft.db, intakes, job.settings, job.sight())
+@stage("validate inputs")
+def validate(job: Job, intakes: list[Intake], load_date: date) -> None:
+    ingest.validate(job.draft.db, intakes, job.settings, job.sight(), load_date)
 
 
-@stage(task_run_name="store inputs")
-def store(job: Job, intakes: list[Intake], load_date: date, max_deleted_share: float) -> None:
-    ingest.store(job.draft.db, intakes, load_date, job.settings.today(), max_deleted_share)
+@stage("store inputs")
+def store(job: Job, intakes: list[Intake], load_date: date, confirm_deletions: bool) -> None:
+    settings = job.settings.model_copy(update={"max_deleted_share": 1.0} if confirm_deletions else {})
+    ingest.store(job.draft.db, intakes, load_date, settings)
     ingest.settle_removed_sources(job.draft.db, job.settings, load_date, job.sight())
     ingest.compare_sources(job.draft.db, job.sight())
 
 
-@stage(task_run_name="read as of {dates[0]}")
+@stage("read as of {dates[0]}")
 def read(job: Job, dates: list[date], kind: str) -> list[Run]:
     sight = job.sight()
     return [runs.start_run(job.draft.db, as_of, kind, job.settings, sight) for as_of in dates]
 
 
-@stage(task_run_name="fit the model")
+@stage("fit the model")
 def fit(batch: list[Run], model: ModelSettings, pool: Executor | None = None) -> list[Run]:
     """The delay, the paper's methods and the headline."""
     return list((pool.map if pool else map)(runs.compute, batch, repeat(model)))
 
 
-@stage(task_run_name="validate nowcasts")
+@stage("validate nowcasts")
 def check(batch: list[Run]) -> None:
     computed = [run for run in batch if not run.error]
     for run, findings in zip(computed, check_nowcasts([run.results for run in computed]), strict=True):
         run.findings += findings
 
 
-@stage(task_run_name="publish")
+@stage("publish")
 def publish(job: Job, batch: list[Run]) -> None:
     run_ids = runs.record(job.draft.db, batch, job.settings, job.experiment, flow_run.id)
     job.draft.publish()

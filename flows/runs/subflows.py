@@ -7,7 +7,7 @@ from prefect import flow, tags
 
 from flows.inputs.sources.sharing import shared_downloads
 from flows.runs.series import Result, SeriesFailed, each_series
-from flows.runs.stages import name_flow_run
+from flows.runs.stages import in_flow, name_flow_run
 from flows.settings.installation import Settings
 from flows.settings.loading import load_settings, series_names
 
@@ -31,7 +31,7 @@ def run_series(
             return work(load_settings(config, data, store, overrides or (), series=name))
 
         with tags(name):
-            return one_series()
+            return one_series() if in_flow() else one_series.fn()
 
     try:
         with shared_downloads():

@@ -26,4 +26,7 @@ def health(db: DuckDBPyConnection, today: date, max_age: int) -> Health:
         return Health(False, f"The run as of {run['as_of']} failed. {run['error']} {state}.", run["run_id"])
     if (age := (today - published).days) > max_age:
         return Health(False, f"{state}, {age} day{'s' * (age > 1)} ago.", run["run_id"])
+    query = "SELECT min(load_id) FROM run_loads JOIN withdrawals USING (load_id) WHERE run_id = ?"
+    if load_id := scalar(db, query, run["run_id"]):
+        return Health(False, f"{state}, but it saw load {load_id}, which is withdrawn. Run it again.", run["run_id"])
     return Health(True, f"{state}.", run["run_id"])

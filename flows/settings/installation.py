@@ -22,6 +22,7 @@ class Settings(Section):
     cron: str = "0 6 * * *"
     max_stale_days: int = Field(MAX_STALE_DAYS, ge=0, description="A run fails if its newest cases are later than this")
     max_deleted_share: float = Field(0.2, ge=0, le=1, description="A snapshot that deletes more is held back")
+    reload_withdrawn: bool = Field(False, description="Load a table even if it repeats a withdrawn load")
     report: bool = Field(True, description="Refresh the report after each daily run")
     map: Path | None = Field(None, description="A GeoJSON file of the places, for the report")
     webhook: SecretStr | None = None

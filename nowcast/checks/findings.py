@@ -56,6 +56,10 @@ class Check(NamedTuple):
     def bounded(self) -> bool:
         return self.low is not None or self.high is not None
 
+    def is_broken_by(self, frame: pd.DataFrame) -> pd.Series:
+        values = frame[self.column]
+        return values.clip(self.low, self.high).ne(values) & values.notna() if self.bounded else values.isna()
+
     def finding(self, source: str, rows: int, first: pd.Series | None) -> Finding:
         """The outcome if that many rows break the rule, given the first of them."""
         if first is None:
@@ -74,9 +78,7 @@ def run_plainly(source: str, frame: pd.DataFrame, checks: Sequence[Check], shown
     """The same findings as `suite.run_suite`."""
     findings = [has_rows(source, len(frame) > 0)]
     for check in checks:
-        values = frame[check.column]
-        breaks = values.clip(check.low, check.high).ne(values) & values.notna() if check.bounded else values.isna()
-        broken = frame[breaks]
+        broken = frame[check.is_broken_by(frame)]
         findings.append(check.finding(source, len(broken), broken[list(shown)].iloc[0] if len(broken) else None))
     return findings
 

@@ -1,14 +1,17 @@
 """A suite for each kind of input."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from datetime import date
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from nowcast.arrays import BoolArray
 from nowcast.checks.findings import Check, Finding
 from nowcast.known import COUNTED, Unit
 from nowcast.observation.period import weekly_rows
+from nowcast.results import FLAGGED_DAYS
 from nowcast.settings import BASELINE, METHODS, REMAINDER_SENSOR, ModelSettings
 from nowcast.tables.arrange import ONLY_PLACE
 from nowcast.tables.as_of import VERSIONED, newest_rows
@@ -19,6 +22,7 @@ DUMP_DAYS = 14
 DUMP_WEEKS = 2
 DUMP_LEAST_CASES = 50
 SUM_TOLERANCE = 0.02
+EVENTS = ("dumps", "negative_counts", "retractions", "onset_after_report", "issued_early")  # They are warned of once.
 
 KEYS = {
     **{kind: table.keys for kind, table in VERSIONED.items()},
@@ -31,14 +35,42 @@ Runner = Callable[[str, pd.DataFrame, Sequence[Check], Sequence[str]], list[Find
 Geography: TypeAlias = pd.DataFrame | None
 
 
+class News(NamedTuple):
+    """Which rows are worth a warning: those that were known on `as_of`, and are new.
+
+    as_of : by default, the day after the table's last.
+    are_held : tells which rows a store has already. Without a store, those of the last FLAGGED_DAYS are new.
+    """
+
+    as_of: date | None
+    are_held: Callable[[pd.DataFrame], BoolArray] | None = None
+
+    def among(self, rows: pd.DataFrame, kind: str, last_day: pd.Timestamp) -> BoolArray:
+        as_of = pd.Timestamp(self.as_of) if self.as_of else last_day + pd.Timedelta(days=1)
+        age = (as_of - rows[VERSIONED[kind].day]).dt.days.to_numpy()
+        known = (age > 0) & (rows.issue <= as_of).to_numpy() if self.as_of and "issue" in rows else age > 0
+        return known & (~self.are_held(rows) if self.are_held else age <= FLAGGED_DAYS)
+
+
 def check_table(
-    source: str, kind: str, frame: pd.DataFrame, unit: Unit, geography: Geography, model: ModelSettings, run: Runner
+    source: str,
+    kind: str,
+    frame: pd.DataFrame,
+    unit: Unit,
+    geography: Geography,
+    model: ModelSettings,
+    run: Runner,
+    news: News | None = None,
 ) -> list[Finding]:
-    """Whether it has rows, and then the verdicts of the kind's suite. unit : of the cases."""
+    """Whether it has rows, and then the verdicts of the kind's suite.
+
+    unit : of the cases. news : without it, every row is warned of.
+    """
     frame, shown, checks = frame.reset_index(drop=True), list(frame.columns), []
     if len(frame):
         suite = _SUITES[kind] if kind != "cases" or unit in COUNTED else _measurements
         checks += _key_checks(frame, kind) + suite(frame)
+        checks = [_of_news(frame, kind, check, news) if news and check.name in EVENTS else check for check in checks]
         if geography is not None and kind != "geography":
             checks.append(_known_places(frame, geography))
     tally = [_delay_tally(source, frame, model)] if kind == "linelist" and len(frame) else []
@@ -46,6 +78,14 @@ def check_table(
 
 
 # Each function below may add columns to the frame for its checks to read.
+
+
+def _of_news(frame: pd.DataFrame, kind: str, check: Check, news: News) -> Check:
+    if not (broken := check.is_broken_by(frame).to_numpy(copy=True)).any():
+        return check
+    broken[broken] = news.among(frame[broken], kind, frame[VERSIONED[kind].day].max())
+    frame[check.name] = frame[check.column].where(broken)
+    return check._replace(column=check.name)
 
 
 def _key_checks(frame: pd.DataFrame, kind: str) -> list[Check]:

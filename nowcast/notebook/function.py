@@ -8,7 +8,7 @@ from typing import Any, cast, get_args
 import pandas as pd
 
 from nowcast.checks.findings import Finding, refuse_errors, run_plainly, warn
-from nowcast.checks.inputs import check_table
+from nowcast.checks.inputs import News, check_table
 from nowcast.known import BadInput, Unit
 from nowcast.notebook.arguments import from_arguments
 from nowcast.notebook.frames import in_unit, typed
@@ -55,7 +55,7 @@ def estimate(
             frames[kind], places = typed(kind, table), frames.get("geography")
             if kind == "cases":
                 frames[kind], unit = in_unit(frames[kind], unit, places)
-            findings += check_table(kind, kind, frames[kind], unit, places, model, run_plainly)
+            findings += check_table(kind, kind, frames[kind], unit, places, model, run_plainly, News(day))
             refuse_errors(findings)
     known, nowcast, later = estimate_once(frames, unit, day, model, _advice)
     warn(findings + later + _doubts(frames, unit, model, declared=bool(values)), log)

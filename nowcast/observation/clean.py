@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
-from nowcast.known import NO_PLACE, Known, LineList, Places, Signal, Versions
+from nowcast.known import NO_PLACE, Known, LineList, Places, Signal
 from nowcast.numerics import last
 from nowcast.observation.flags import flag_cases, flag_indicator, last_silence
 from nowcast.observation.listing import Listing, read_listing
@@ -92,8 +92,7 @@ def _clean_indicator(name: str, signal: Signal) -> tuple[FloatArray, list[Flag]]
     covered = np.isfinite(signal.history).sum(axis=1) > 0
     versions, size = signal.versions, int(covered.sum())
     if versions:
-        place, kept = covered.cumsum()[versions.place] - 1, covered[versions.place]
-        versions = Versions(*(column[kept] for column in vars(replace(versions, place=place)).values()))
+        versions = replace(versions, place=covered.cumsum()[versions.place] - 1).only(covered[versions.place])
     places = Places(("",) * size, np.full(size, np.nan), np.full(size, NO_PLACE))
     own = replace(signal, places=places, history=signal.history[covered], versions=versions)
     completion = complete(own, None)

@@ -1,6 +1,7 @@
 """What a reader should know about how the reports were read."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 
 import numpy as np
 
@@ -48,6 +49,11 @@ def feed_flags(known: Known) -> Iterator[Flag]:
     if quiet := known.quiet_days:
         detail = f"The line list has no report for the last {in_days(quiet)}. With so few before, that is read as none."
         yield Flag(NO_PLACE, "no_new_cases", detail)
+    if cases.restated is not None and cases.restated <= FLAGGED_DAYS:
+        last_day = known.as_of - timedelta(cases.days_late + 1)
+        periods = "day" if cases.period == 1 else f"weeks that end on {last_day:%A}s"
+        detail = f"This day's issue gave the history anew, by {periods}. The earlier issues are left out."
+        yield Flag(NO_PLACE, "period_changed", detail, cases.restated)
     for place, lag in cases.misdated:
         detail = "This row is not on the weekday of the others. It stands for the nearest week, unless that has a row."
         yield Flag(place, "misdated", detail, lag)

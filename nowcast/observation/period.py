@@ -1,6 +1,7 @@
 """A feed's rhythm: whether it is daily or weekly, which most of its recent rows decide, and how late it usually is."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from nowcast.settings import LEAST_HISTORY_DAYS
 
 LEAST_WEEKS = 3  # Fewer dates may share a weekday by chance.
 MOST_ROWS, MOST_DATES = 0.75, 0.5  # A weekly table has more than these shares on one weekday.
+DAILY = -1  # A rhythm. A weekly one is the remainder of its days by a week.
 ARRIVALS, LEAST_ARRIVALS = 10, 3
 WEEKLY_WAIT = 13  # Until its issues show better, a week is expected within a week of its end.
 LONGEST_WAIT = 21
@@ -39,11 +41,65 @@ def weekly_rows(rows: pd.DataFrame, least_weeks: int = LEAST_WEEKS) -> BoolArray
     return weekly
 
 
-def by_week(signal: Signal, lag: int) -> Signal:
+def with_period(signal: Signal, weekday: int | None, as_of: date) -> Signal:
+    """Return the signal by week if `weekday` says so, unless an issue has given its history anew in other periods.
+
+    That issue then decides. What came before it is no earlier version of the series, and is left out.
+    """
+    lag = None if weekday is None else as_of.weekday() - weekday
+    if (versions := signal.versions) and (found := _restatement(versions)):
+        issue, phase = found
+        lag, versions = None if phase == DAILY else signal.days - phase, versions.only(versions.issue >= issue)
+        history = signal.history.copy()
+        if versions and phase != DAILY:
+            given = ~np.isnan(versions.value)
+            days = np.arange(-history.shape[1], 0) + signal.days
+            history[
+                :,
+                (days > versions.day[given].min() - WEEK)
+                & ~np.isin(days, versions.day[given])
+                & (days % WEEK != phase),
+            ] = np.nan
+        elif versions:
+            versions = versions.only(versions.day >= 0)
+        signal = replace(signal, history=history, versions=versions, restated=signal.days - issue)
+    return signal if lag is None else _by_week(signal, lag)
+
+
+def _restatement(versions: Versions) -> tuple[int, int] | None:
+    """Return the last issue that gives several weeks of most places in another rhythm than before, and that rhythm."""
+    first, starts = WEEK * (versions.day.min() // WEEK), np.flatnonzero(np.diff(versions.issue, prepend=-(2**30)))
+    dated = np.zeros((len(starts), WEEK * ((versions.day.max() - first) // WEEK + 1)), bool)
+    for days, start, stop in zip(dated, starts, [*starts[1:], None], strict=True):
+        days[versions.day[start:stop][~np.isnan(versions.value[start:stop])] - first] = True
+    so_far, found, rhythm = np.logical_or.accumulate(dated), None, None
+    for number in range(1, len(dated)):
+        rhythm = _rhythm(so_far[number - 1]) if rhythm is None else rhythm
+        if rhythm is not None and (own := _rhythm(dated[number])) not in (None, rhythm):
+            rows = versions.issue == versions.issue[starts[number]]
+            most = 2 * len(np.unique(versions.place[rows])) > len(np.unique(versions.place))
+            newest = np.flatnonzero(dated[number])[-1] > np.flatnonzero(so_far[number])[-1] - WEEK
+            if most and newest:
+                found, rhythm = (int(versions.issue[starts[number]]), own), own
+    if found and found[1] != DAILY and _rhythm(dated[versions.issue[starts] >= found[0]].any(axis=0)) != found[1]:
+        return None  # Other weekdays have followed, so it was a correction.
+    return found
+
+
+def _rhythm(dated: BoolArray) -> int | None:
+    """Return DAILY, or the remainder by a week of the days that have a row, or None if they show neither."""
+    dates = dated.reshape(-1, WEEK).sum(axis=0)
+    if dates.min() >= LEAST_WEEKS:
+        return DAILY
+    return int(dates.argmax()) if dates.max() > LEAST_WEEKS and dates.max() >= MOST_ROWS * dates.sum() else None
+
+
+def _by_week(signal: Signal, lag: int) -> Signal:
     """Return the signal as a weekly one, one of whose weeks ends at that lag.
 
     A misdated row moves to the nearest end of a week if that has no row, and is otherwise left out. A week with a row
-    on each of its days, from a time when the feed was daily, gets their total or mean.
+    on each of its days, from a time when the feed was daily, gets their total or mean, unless its last row
+    exceeds the others together, and so is that total already.
     """
     width, versions = signal.history.shape[1], signal.versions
     ends = np.arange((width - lag) % WEEK, width, WEEK)
@@ -51,7 +107,7 @@ def by_week(signal: Signal, lag: int) -> Signal:
     history = np.full(signal.history.shape, np.nan)
     held = np.stack([days[:, ends + WEEK - back] for back in range(WEEK)])
     whole = held.mean(axis=0) if signal.is_level else held.sum(axis=0)
-    history[:, ends] = np.where(np.isnan(whole), held[0], whole)
+    history[:, ends] = np.where(np.isnan(whole) | (2 * held[0] > held.sum(axis=0)), held[0], whole)
     stray, moves = ~np.isnan(signal.history), np.zeros(history.shape, np.int8)
     for back in range(WEEK):
         inside = ends >= back
@@ -61,11 +117,10 @@ def by_week(signal: Signal, lag: int) -> Signal:
         if 0 <= end < width and np.isnan(history[place, end]):
             history[place, end], moves[place, day] = signal.history[place, day], end - day
     if versions:
-        day = versions.day + moves[:, -signal.days :][versions.place, versions.day]
-        kept = ((signal.days - day - lag) % WEEK == 0) & (day >= 0)
-        columns = vars(replace(versions, day=day))
-        versions = replace(versions, **{name: column[kept] for name, column in columns.items()}) if kept.any() else None
+        day = versions.day + moves[versions.place, versions.day - signal.days]
+        versions = replace(versions, day=day).only((signal.days - day - lag) % WEEK == 0)
     misdated = tuple((place, signal.days - day) for place, day in np.argwhere(stray[:, -signal.days :]).tolist())
+    misdated *= signal.restated is None  # Or they are the weeks as they used to be dated.
     return replace(signal, history=history, period=WEEK, versions=versions, misdated=misdated)
 
 

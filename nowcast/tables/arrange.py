@@ -9,8 +9,8 @@ import pandas as pd
 
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, LineList, NotEnoughData, Places, Signal, Unit, Versions
-from nowcast.observation.period import by_week, usual_wait, weekday_of_weeks
-from nowcast.settings import SEASON_DAYS, ModelSettings, SignalSettings
+from nowcast.observation.period import usual_wait, weekday_of_weeks, with_period
+from nowcast.settings import SEASON_DAYS, WEEKLY_VERSION_DAYS, ModelSettings, SignalSettings
 from nowcast.tables.as_of import VERSIONED, issued_by, rows_as_of
 from nowcast.tables.sums import sum_children
 from nowcast.tables.suppressed import BOUNDS, expected_counts
@@ -55,6 +55,8 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
     longest = (as_of - since).days if since else settings.history_days
     span = int(_lags(cases.time_value, as_of).max())
     days = min(span, longest or span)
+    if (late := int(_lags(cases.time_value[cases.value.notna()], as_of).min())) > days:
+        raise NotEnoughData(f"The newest cases are from {late} days before {as_of}, and a nowcast reads only {days}.")
     grid = _Grid(as_of, _places(cases, tables.geography), days)
     years = replace(grid, days=days if since else max(days, min(span, SEASON_DAYS)))
     quiet_days = _quiet_days(cases, as_of) if from_linelist else 0
@@ -98,7 +100,8 @@ def _lags(days: pd.Series, as_of: date) -> IntArray:
 
 def _cases(rows: pd.DataFrame, tables: Tables, grid: _Grid, years: _Grid, quiet_days: int) -> Signal:
     history, suppressed = years.spread(rows), None
-    versions = _versions(tables.versions.get("cases"), grid)
+    weekday = _weekday(rows)
+    versions = _versions(tables.versions.get("cases"), grid, years.days if weekday is not None else 0)
     if "at_most" in rows and rows.at_most.notna().any():
         least, most = (years.spread(rows.assign(value=rows[name])) for name in BOUNDS)
         stated, suppressed = history, ~np.isnan(most[:, -grid.days :])
@@ -108,7 +111,7 @@ def _cases(rows: pd.DataFrame, tables: Tables, grid: _Grid, years: _Grid, quiet_
             versions = replace(versions, value=np.where(versions.value == stated[cell], history[cell], versions.value))
     if quiet_days:
         history[grid.find(rows.geo_value), -min(quiet_days, grid.days) :] = 0
-    signal = _with_period(Signal(grid.places, history, grid.days, 1, tables.unit, versions), rows, grid.as_of)
+    signal = with_period(Signal(grid.places, history, grid.days, 1, tables.unit, versions), weekday, grid.as_of)
     history, sums = signal.history.copy(), {}
     if tables.unit in COUNTED:  # A parent can have had rows of its own in one part and not in the other.
         sum_children(history[:, : -grid.days], grid.places, signal.period)
@@ -117,20 +120,22 @@ def _cases(rows: pd.DataFrame, tables: Tables, grid: _Grid, years: _Grid, quiet_
     return replace(signal, history=history, sums=sums, usual_wait=wait, suppressed=suppressed)
 
 
-def _with_period(signal: Signal, rows: pd.DataFrame, as_of: date) -> Signal:
-    weekday = weekday_of_weeks(rows.time_value[rows.value.notna()], least_weeks=2)
-    return signal if weekday is None else by_week(signal, as_of.weekday() - weekday)
+def _weekday(rows: pd.DataFrame) -> int | None:
+    return weekday_of_weeks(rows.time_value[rows.value.notna()], least_weeks=2)
 
 
-def _versions(rows: pd.DataFrame | None, grid: _Grid) -> Versions | None:
-    """There can be tens of millions, so their indices are of 32 bits, and they are copied only to be put in order."""
+def _versions(rows: pd.DataFrame | None, grid: _Grid, weekly_days: int) -> Versions | None:
+    """There can be tens of millions, so their indices are of 32 bits, and they are copied only to be put in order.
+
+    weekly_days : the length of the signal's history if it is weekly, and else 0.
+    """
     if rows is None:
         return None
     place = grid.find(rows.geo_value).astype(np.int32)
     day, issue = (grid.days - _lags(rows[name], grid.as_of).astype(np.int32) for name in ("time_value", "issue"))
     assumed = rows.assumed.to_numpy(bool) if "assumed" in rows else np.zeros(len(rows), bool)
     columns: list[np.ndarray] = [place, day, issue, rows.value.to_numpy(float), assumed]
-    inside = (place != NO_PLACE) & (day >= 0)
+    inside = (place != NO_PLACE) & (day >= min(grid.days - min(weekly_days, WEEKLY_VERSION_DAYS), 0))
     if not inside.all() or (issue[1:] < issue[:-1]).any():
         order = np.flatnonzero(inside)[np.argsort(issue[inside], kind="stable")]
         columns = [column[order] for column in columns]
@@ -180,8 +185,9 @@ def _indicators(tables: Tables, grid: _Grid, longest: int, settings: ModelSettin
         if own.fill_zero:  # Only where the place is covered and the day was published: an outage is not a zero.
             values[~seen & seen[:, -grid.days :].any(axis=1, keepdims=True) & seen.any(axis=0)] = 0
         if seen[:, -grid.days :].any():
-            versions = None if issued is None else _versions(issued[issued.signal == name], grid)
-            signals[name] = _with_period(Signal(grid.places, values, grid.days, 1, None, versions), rows, grid.as_of)
+            weekday, own_issues = _weekday(rows), None if issued is None else issued[issued.signal == name]
+            versions = _versions(own_issues, grid, values.shape[1] if weekday is not None else 0)
+            signals[name] = with_period(Signal(grid.places, values, grid.days, 1, None, versions), weekday, grid.as_of)
     return signals
 
 

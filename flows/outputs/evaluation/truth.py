@@ -60,7 +60,7 @@ def read_hindsight(db: DuckDBPyConnection, model: ModelSettings, since: date | N
     as_of = newest_as_of(db, sight)
     if since and since >= as_of:
         raise NowcastError(f"--since {since} is after the store's last report.")
-    tables = Tables(**inputs_as_of(db, as_of, sight, None, without=["indicators"]), unit=cases_unit(db, sight))
+    tables = Tables(**inputs_as_of(db, as_of, sight, None, without=["indicators"]), unit=cases_unit(db, as_of, sight))
     known = known_as_of(as_of, tables, model, since or BEGINNING)
     # A feed that ended is judged as of its end, since later days without reports would only be extrapolated.
     if ended := known.cases.days_late:

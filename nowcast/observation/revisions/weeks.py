@@ -10,7 +10,7 @@ import numpy as np
 
 from nowcast.arrays import FloatArray
 from nowcast.known import WEEK, Versions
-from nowcast.numerics import half_life_weights, huber_ridge, known_mean, ratio
+from nowcast.numerics import half_life_weights, huber_ridge, known_mean, last, ratio
 
 SNAPSHOTS, REPLAYED, AGES = 40, 26, 11  # Weeks: of issues read, of those whose errors are taken, and of revisions.
 SETTLED = 0.005  # A week whose changes to come are a smaller share of it is no longer being revised.
@@ -45,11 +45,13 @@ class Weeks(NamedTuple):
 
 def snapshots(versions: Versions, reports: FloatArray, newest_day: int, newest_issue: int) -> FloatArray:
     """(snapshots, places, AGES) oldest first, NaN where a week brought no issue. The last is the reports."""
+    before = max(-int(versions.day.min()), 0)
+    reports, newest_day = last(reports, reports.shape[1] + before), newest_day + before
     series = np.full(reports.shape, np.nan)
     shown = np.full((SNAPSHOTS + 1, len(reports), AGES), np.nan)
     stops = np.searchsorted(versions.issue, newest_issue - WEEK * np.arange(SNAPSHOTS, -1, -1), side="right").tolist()
     for back, start, stop in zip(range(SNAPSHOTS, -1, -1), [0, *stops], stops, strict=False):
-        series[versions.place[start:stop], versions.day[start:stop]] = versions.value[start:stop]
+        series[versions.place[start:stop], versions.day[start:stop] + before] = versions.value[start:stop]
         if stop > start or not back:
             days = newest_day - WEEK * (back + np.arange(AGES))
             shown[-1 - back] = np.where(days >= 0, (series if back else reports)[:, days.clip(0)], np.nan)

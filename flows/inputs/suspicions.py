@@ -1,0 +1,55 @@
+"""The warnings about a load that may be wrong. Each says how to take it back."""
+
+from collections.abc import Iterator
+
+from nowcast.checks.findings import Finding
+from storage.loads import Stored
+
+SUSPECT = ("dumps", "negative_counts", "issued_early", "reissued", "rewritten", "deleted_rows", "unit_changed")
+
+
+def withdraw_command(load_id: int | str, series: str | None) -> str:
+    return f"nowcast withdraw {load_id}{f' --series {series}' * bool(series)} --why TEXT"
+
+
+def judge_load(source: str, stored: Stored, unit: str) -> list[Finding]:
+    """Return a finding for each thing that the table did to what its source had given before."""
+    findings = [Finding(source, name, "warning", False, rows, message) for name, rows, message in _doubts(stored, unit)]
+    if rows := stored.deletions.trimmed:
+        findings.append(Finding(source, "trimmed", "warning", True, rows, f"It has dropped its {rows:,} oldest rows."))
+    return findings
+
+
+def with_remedy(finding: Finding, load_id: int | None, series: str | None) -> Finding:
+    if load_id is None or finding.success or finding.name not in SUSPECT:
+        return finding
+    remedy = f"If load {load_id} is wrong, take it back with `{withdraw_command(load_id, series)}`."
+    return finding._replace(message=f"{finding.message} {remedy}")
+
+
+def _doubts(stored: Stored, unit: str) -> Iterator[tuple[str, int, str]]:
+    load, deletions = stored.load or {}, stored.deletions
+    if stored.repeated:
+        found = f"It still gives the rows of withdrawn load {', '.join(map(str, stored.repeated))}, which are left out."
+        yield (
+            "withdrawn_again",
+            0,
+            f"{found} Correct the table or, if they are right, run with --set reload_withdrawn=true.",
+        )
+    if rows := load.get("rows_reissued"):
+        yield (
+            "reissued",
+            rows,
+            f"{rows:,} rows of past issues came back with other values. Earlier runs keep what they saw.",
+        )
+    if stored.old_unit:
+        change = f"Its unit has changed from {stored.old_unit} to {unit}".replace("_", " ")
+        yield "unit_changed", 0, f"{change}. From {load['unit_from']} on, the rows in the old unit are not read."
+    if stored.rewritten:
+        (place, before, after), others = stored.rewritten[0], len(stored.rewritten) - 1
+        found = f"It rewrites values that had settled: those of {place} came to {before:,.6g}, and now to {after:,.6g}."
+        yield "rewritten", 0, found + f" So it is in {others:,} more." * bool(others)
+    if deletions.places:
+        yield "deleted_rows", deletions.rows, f"It has lost the recent rows of {deletions.named_places()}."
+    elif deletions.recent and load.get("kind") != "linelist":  # A line list moves cases from row to row every day.
+        yield "deleted_rows", deletions.rows, f"It lacks {deletions.recent:,} of the recent rows that it had before."

@@ -1,0 +1,51 @@
+"""Setting aside a wrong issue that the next one has restored, as a file of zeros or in another unit is."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nowcast.arrays import BoolArray
+from nowcast.known import WEEK, Versions
+from nowcast.observation.revisions.issues import by_issue
+
+UNDONE_SHARE = 0.25  # Of a place's last week. Less is the churn of an ordinary feed,
+UNDONE_CASES = 10  # and so are so few cases.
+
+
+def without_undone(versions: Versions, places: int, case_size: float) -> tuple[Versions, list[tuple[int, int]]]:
+    """Return the versions as if the undone issues had not come, and the day and place of each.
+
+    An issue is undone in a place if the next one takes back more of its changes than the two together leave standing.
+    Its rows then count as the next issue's, unless that has its own.
+    """
+    first, issues = int(versions.day.min()), by_issue(versions)
+    series = np.full((places, int(versions.day.max()) - first + 1), np.nan)
+    steps, moved, earlier = np.zeros(series.shape), np.zeros(places), (np.zeros(0, int),) * 2
+    wrong, newest = np.zeros((len(issues), places), bool), 0
+    for number, (_, rows) in enumerate(issues):
+        cells, value = (versions.place[rows], versions.day[rows] - first), versions.value[rows]
+        step, before = np.nan_to_num(value - series[cells]), steps[cells]
+        undone = np.bincount(cells[0], np.minimum(abs(step), abs(before)) * (step * before < 0), places)
+        moved, moved_before = np.bincount(cells[0], abs(step), places), moved
+        series[cells], newest = value, max(newest, int(cells[1].max()) + 1)
+        week = np.nansum(abs(series[:, max(newest - 2 * WEEK, 0) : newest]), axis=1) / 2
+        standing = moved + moved_before - 2 * undone
+        wrong[number - 1] |= undone > np.maximum(standing, UNDONE_SHARE * week).clip(UNDONE_CASES * case_size)
+        steps[earlier] = 0
+        steps[cells], earlier = step, cells
+    found = [(issues[number][0], place) for number, place in np.argwhere(wrong).tolist()]
+    return (_merged(versions, issues, wrong) if found else versions), found
+
+
+def _merged(versions: Versions, issues: list[tuple[int, slice]], wrong: BoolArray) -> Versions:
+    """Each place's rows of a wrong issue move to the next that is right for it, and give way to that one's."""
+    issue, kept, width = versions.issue.copy(), np.ones(len(versions.issue), bool), int(np.ptp(versions.day)) + 1
+    waiting = np.zeros(0, int)
+    for (day, rows), own in zip(issues, wrong, strict=True):
+        if len(waiting):
+            cells = [versions.place[part] * np.int64(width) + versions.day[part] for part in (waiting, rows)]
+            issue[waiting], kept[waiting] = day, ~np.isin(*cells)
+        waiting = np.append(waiting[kept[waiting]], rows.start + np.flatnonzero(own[versions.place[rows]]))
+        waiting = waiting[own[versions.place[waiting]]]
+    order = np.flatnonzero(kept)[np.argsort(issue[kept], kind="stable")]
+    return Versions(*(column[order] for column in vars(replace(versions, issue=issue)).values()))
