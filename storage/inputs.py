@@ -62,7 +62,8 @@ def cases_unit(db: DuckDBPyConnection, as_of: date, sight: Sight) -> Any:
 def source_units(db: DuckDBPyConnection, sight: Sight) -> dict[str, str]:
     """Of each source of cases that the settings name."""
     query = """
-        SELECT source, arg_max(unit, coalesce(part_of, load_id)) FROM internal.loads JOIN internal.seen(?, ?) USING (load_id)
+        SELECT source, arg_max(unit, coalesce(part_of, load_id))
+        FROM internal.loads JOIN internal.seen(?, ?) USING (load_id)
         WHERE kind = 'cases' AND list_contains(?, source) GROUP BY source ORDER BY source"""
     return dict(
         db.execute(query, [*sight, [feed.source for feed in feeds_in(db, sight) if feed.configured]]).fetchall()

@@ -182,7 +182,7 @@ def _stage(
 
 
 def _converted_from(db: DuckDBPyConnection, feed: Feed, unit: str, own_unit: str | None, converted: bool) -> str | None:
-    """Return the unit that the series has had, if this source changes it: by converting its own rows, or by being new."""
+    """Return the series' old unit, if this source changes it by converting its own rows, or by being new."""
     if feed.kind != "cases" or not (converted or own_unit is None):
         return None
     query = "SELECT arg_max(unit, whole_id) FROM internal.sight_loads WHERE sight_id = ? AND kind = 'cases'"

@@ -132,13 +132,14 @@ def has_same_numbers(db: DuckDBPyConnection, feed: Feed) -> bool:
     query = f"""
         SELECT avg(same::INTEGER) > 0.5 FROM (
             SELECT bool_or(new.value = old.value) AS same
-            FROM ({typed_incoming(db)}) AS new JOIN (FROM internal.cases WHERE {OWN}) AS old USING (geo_value, time_value)
+            FROM ({typed_incoming(db)}) AS new JOIN (FROM internal.cases WHERE {OWN}) AS old
+                USING (geo_value, time_value)
             WHERE new.value <> 0 AND old.value IS NOT NULL GROUP BY geo_value, time_value)"""
     return bool(db.execute(query, {"history": feed.history}).fetchall()[0][0])
 
 
 def withdrawn_again(db: DuckDBPyConnection, feed: Feed, unit: str, with_issues: bool) -> list[dict[str, Any]]:
-    """Return the withdrawn loads that the staged rows repeat: all of them, or with issues, all of that load's issues."""
+    """Return the withdrawn loads that the staged rows repeat. With issues, only those of each load are compared."""
     query = """
         FROM internal.loads SEMI JOIN internal.withdrawals USING (load_id)
         WHERE list_contains(?, feed_id) AND unit = ? ORDER BY load_id"""

@@ -32,7 +32,8 @@ def withdraw(db: DuckDBPyConnection, load_ids: Collection[int], reason: str) -> 
 def dates_that_saw(db: DuckDBPyConnection, load_ids: Collection[int]) -> list[date]:
     """Return the dates whose published nowcast read any of these loads."""
     query = """
-        SELECT DISTINCT as_of FROM run_loads JOIN internal.current_runs USING (run_id) JOIN internal.loads USING (load_id)
+        SELECT DISTINCT as_of
+        FROM run_loads JOIN internal.current_runs USING (run_id) JOIN internal.loads USING (load_id)
         WHERE list_contains(?, coalesce(part_of, load_id)) ORDER BY as_of"""
     return [as_of for (as_of,) in db.execute(query, [list(load_ids)]).fetchall()]
 

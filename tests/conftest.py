@@ -1,7 +1,8 @@
-"""One real Prefect server for the whole test run, and the command run in this process."""
+"""The command, run in this process. A flow is its plain function, unless the test asks for `prefect_server`."""
 
 import logging
 import os
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from hypothesis import settings
 
 from flows.cli import main
 from flows.cli.console import silence_prefect
-from flows.service.server import Server
+from flows.service.server import Server, prefect_api
 from tests.helpers import AS_OF, copy_store, write_simulated
 
 for name in [name for name in os.environ if name.startswith("NOWCAST_") or name == "PREFECT_API_URL"]:
@@ -28,33 +29,50 @@ class Outcome(NamedTuple):
     err: str
 
 
+def _call_plainly(flow, *given, **named):
+    from prefect.utilities.callables import get_call_parameters
+
+    return flow.fn(**flow.validate_parameters(get_call_parameters(flow.fn, given, named)))
+
+
 @pytest.fixture(scope="session", autouse=True)
-def _own_prefect_home(tmp_path_factory):
+def _through_prefect(tmp_path_factory):
+    """Takes Prefect out of the flows, and gives what puts it back."""
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
+    from prefect import Flow
+
+    real = {"prefect.Flow.__call__": Flow.__call__, "flows.service.server.prefect_api": prefect_api}
+    with pytest.MonkeyPatch.context() as patch:
+        for name, plain in zip(real, (_call_plainly, nullcontext), strict=True):
+            patch.setattr(name, plain)
+        yield real
 
 
 @pytest.fixture(scope="session")
-def prefect_server(tmp_path_factory):
-    """The server's API address. Child processes find it too."""
+def _server(tmp_path_factory):
     server = Server(tmp_path_factory.mktemp("prefect"), temporary=False)
     try:
-        with server.joined(), pytest.MonkeyPatch.context() as patch:
-            patch.setenv("PREFECT_API_URL", f"{server.url}/api")
+        with server.joined():
             yield f"{server.url}/api"
     finally:
         server.stop()
 
 
 @pytest.fixture
-def cli(request, capsys, tmp_path, monkeypatch):
+def prefect_server(_server, _through_prefect, monkeypatch):
+    """The API address of a real server, which runs this test's flows. Child processes find it too."""
+    monkeypatch.setenv("PREFECT_API_URL", _server)
+    for name, real in _through_prefect.items():
+        monkeypatch.setattr(name, real)
+    return _server
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
     """Runs `nowcast` in tmp_path, so the default store is tmp_path / "store"."""
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):
-        if arguments[0] in ("run", "backfill", "demo", "study") or "--without" in arguments:
-            request.getfixturevalue("prefect_server")
-            if not request.node.get_closest_marker("plots"):  # The artifacts' plot takes a third of a small run.
-                monkeypatch.setattr("flows.outputs.artifacts._plot", lambda *_: "No plot was drawn.")
         capsys.readouterr()
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
@@ -70,7 +88,7 @@ def data(tmp_path) -> Path:
 
 
 @pytest.fixture(scope="session")
-def published(prefect_server, tmp_path_factory) -> Path:
+def published(tmp_path_factory) -> Path:
     """A store of simulated nowcasts for the three days up to AS_OF. Tests must copy it before they change it."""
     from datetime import timedelta
 
@@ -91,7 +109,7 @@ def store(published, tmp_path) -> Path:
 
 
 @pytest.fixture(scope="session")
-def demo(prefect_server, tmp_path_factory) -> Path:
+def demo(tmp_path_factory) -> Path:
     """The demo's folder, made once for all workers."""
     from flows.demo.run import run_demo
 

@@ -154,7 +154,8 @@ def sources(db: DuckDBPyConnection, run_id: int) -> Table:
 def withdrawals(db: DuckDBPyConnection, run_id: int) -> Table:
     query = """
         SELECT load_id, source, origin, load_date, strftime(withdrawn_at, '%Y-%m-%d %H:%M UTC') AS withdrawn_at,
-            if(load_id IN (SELECT load_id FROM run_loads WHERE run_id = $run), 'yes', 'no') AS "seen by this run", reason
+            if(load_id IN (SELECT load_id FROM run_loads WHERE run_id = $run), 'yes', 'no') AS "seen by this run",
+            reason
         FROM withdrawals JOIN loads USING (load_id) ORDER BY load_id"""
     return queried(db, "Withdrawn loads", query, run=run_id)
 

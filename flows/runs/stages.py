@@ -30,7 +30,8 @@ from storage.store import Draft, Store
 for _package in ("flows", "storage"):  # Prefect sends their messages to the UI, but does not set their level.
     logging.getLogger(_package).setLevel(logging.INFO)
 
-Arguments, Outcome = ParamSpec("Arguments"), TypeVar("Outcome")
+Arguments = ParamSpec("Arguments")
+Outcome = TypeVar("Outcome")
 
 
 def in_flow() -> bool:
@@ -43,7 +44,7 @@ class Stage(Generic[Arguments, Outcome]):
 
     def __init__(self, name: str, function: Callable[Arguments, Outcome]) -> None:
         self.function = function
-        self.task = task(function, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
+        self.task = task(task_run_name=name, cache_policy=NO_CACHE, persist_result=False)(function)
 
     def __call__(self, *given: Arguments.args, **named: Arguments.kwargs) -> Outcome:
         call: Callable[..., Outcome] = self.task if in_flow() else self.function

@@ -81,7 +81,7 @@ def _restatement(versions: Versions) -> tuple[int, int] | None:
             newest = np.flatnonzero(dated[number])[-1] > np.flatnonzero(so_far[number])[-1] - WEEK
             if most and newest:
                 found, rhythm = (int(versions.issue[starts[number]]), own), own
-    if found and found[1] != DAILY and _rhythm(dated[versions.issue[starts] >= found[0]].any(axis=0)) != found[1]:
+    if found and DAILY != found[1] != _rhythm(dated[versions.issue[starts] >= found[0]].max(axis=0)):
         return None  # Other weekdays have followed, so it was a correction.
     return found
 

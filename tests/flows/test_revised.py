@@ -23,7 +23,7 @@ def write_folder(folder, cases):
 
 
 @pytest.fixture(scope="module")
-def revised(prefect_server, tmp_path_factory):
+def revised(tmp_path_factory):
     """A store from a file with issues: two dates whose weeks have settled, and TODAY."""
     from flows.backfill import backfill
     from flows.daily import daily
@@ -100,7 +100,7 @@ def test_evaluate_scores_settled_periods_beside_the_values_as_seen(cli, store):
     assert [tasks for _, _, tasks in query(store, scores, "predictions", "weeks ahead", -21)] == [3, 3]
 
 
-def test_the_artifacts_show_the_predictions(revised):
+def test_the_artifacts_show_the_predictions(prefect_server, revised):
     from prefect.artifacts import Artifact
 
     from flows.daily import daily

@@ -31,14 +31,13 @@ def configure(folder, location='path = "both.csv"', own='path = "rsv.csv"'):
 
 
 @pytest.fixture(scope="module")
-def first_run(prefect_server, tmp_path_factory):
+def first_run(tmp_path_factory):
     """With RSV's source down. Gives the store, the error, and the paths that were fetched."""
     from flows.daily import daily
     from flows.errors import NowcastError
 
     folder = tmp_path_factory.mktemp("series")
-    with Files() as files, pytest.MonkeyPatch.context() as patch:
-        patch.setattr("flows.outputs.artifacts._plot", lambda *_: "No plot was drawn.")
+    with Files() as files:
         store = configure(folder, f'url = "{files.url}/both.csv"', f'url = "{files.url}/rsv.csv"')
         files.publish("both.csv", (folder / "both.csv").read_text())
         with pytest.raises(NowcastError) as failure:

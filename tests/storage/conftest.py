@@ -22,7 +22,7 @@ def cases(*rows):
 
 def load(db, feed, frame, load_date, **options):
     """Load a table from production's only configured source."""
-    return store_load(db, *enrol(db, [feed]), frame, load_date, **options)
+    return store_load(db, *enrol(db, [feed]), frame, load_date, **options).load
 
 
 def feed(name, kind="cases", settings=None):

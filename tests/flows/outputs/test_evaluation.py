@@ -36,7 +36,7 @@ def test_methods_meet_only_on_tasks_that_all_answer():
 
 
 @pytest.fixture(scope="module")
-def studied(prefect_server, tmp_path_factory):
+def studied(tmp_path_factory):
     from flows.cli import main
 
     folder = tmp_path_factory.mktemp("study")
@@ -105,7 +105,7 @@ def test_each_truth_is_a_version_and_observed_onsets_agree_with_finalized(cli, s
     assert query(store, "SELECT count(DISTINCT evaluation_id) FROM score_versions") == [(3,)]
 
 
-def test_nowcasts_too_recent_to_score_are_left_alone(cli, prefect_server, data):
+def test_nowcasts_too_recent_to_score_are_left_alone(cli, data):
     assert (
         cli("backfill", "--data", data, "--from", AS_OF, "--to", AS_OF, "--set", "model.delay={mean=12,sd=6}").code == 0
     )

@@ -68,7 +68,7 @@ def read(path):
 
 
 @pytest.fixture(scope="module")
-def made(prefect_server, tmp_path_factory):
+def made(tmp_path_factory):
     from flows.backfill import backfill
 
     folder = tmp_path_factory.mktemp("hub")

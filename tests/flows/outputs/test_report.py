@@ -245,8 +245,7 @@ def test_odd_names_stay_text_in_the_report(browse, odd_store):
     assert page.locator("img").count() == 0
 
 
-@pytest.mark.plots
-def test_odd_names_stay_text_in_sql_exports_and_artifacts(cli, odd_store):
+def test_odd_names_stay_text_in_sql_exports_and_artifacts(cli, prefect_server, odd_store):
     from prefect import get_client
     from prefect.client.schemas.filters import ArtifactFilter
 

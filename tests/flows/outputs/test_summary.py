@@ -83,8 +83,7 @@ def test_a_backlog_is_noted_beside_the_week_that_holds_it(cli):
     assert number(row["next week"]) == pytest.approx(700, rel=0.05)
 
 
-@pytest.mark.plots
-def test_a_weekly_series_is_revised_predicted_and_plotted_by_week(cli, tmp_path):
+def test_a_weekly_series_is_revised_predicted_and_plotted_by_week(cli, prefect_server, tmp_path):
     from prefect.artifacts import Artifact
 
     (tmp_path / "data").mkdir()

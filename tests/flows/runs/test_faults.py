@@ -10,7 +10,6 @@ from tests.helpers import AS_OF, QUICK, copy_store
 
 
 @pytest.mark.slow
-@pytest.mark.sweep
 def test_a_killed_run_leaves_whole_runs_and_the_next_one_succeeds(prefect_server, tmp_path):
     tally = kill_runs(tmp_path, ["load", "record", "swap"])
     assert tally.pop("reads without error") > 0
@@ -38,7 +37,7 @@ def room_for(size):
         "storage.store.Draft.publish",
     ],
 )
-def test_a_full_disk_is_explained_and_loses_nothing(cli, prefect_server, data, published, tmp_path, step):
+def test_a_full_disk_is_explained_and_loses_nothing(cli, data, published, tmp_path, step):
     store, original = copy_store(published, tmp_path / "store"), pkgutil.resolve_name(step)
     arguments = ("run", "--data", data, "--as-of", AS_OF, *QUICK)
     with ExitStack() as stack:

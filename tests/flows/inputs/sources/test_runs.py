@@ -72,7 +72,7 @@ def run(cli, key):
 
 
 @pytest.fixture(scope="module")
-def day_before(prefect_server, tmp_path_factory):
+def day_before(tmp_path_factory):
     """A stand-in, and a folder with a nowcast.toml and a store that is up to date with it until the day before."""
     folder = tmp_path_factory.mktemp("day-before")
     with DelphiV4(KEY) as server:
