@@ -23,6 +23,7 @@ from nowcast.observation.revisions.fit import Completion
 from nowcast.results import CURVE_DAYS, MEDIAN, Flag, HeadlineFit, PaperFit
 from nowcast.settings import HEADLINE, ModelSettings
 from nowcast.targets.answers import Targets
+from nowcast.targets.guard import WITHHELD, withhold
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Nowcast:
     def weekly_paths(self) -> Iterator[tuple[int, IntArray, FloatArray]]:
         """Yield each published place, the lags at which its weeks end, and their draws."""
         for place in self.paths.places if self.paths else ():
-            if self.paths and self.wanted[place]:
+            if self.paths and self.headline and not np.isnan(self.headline.quantiles[place, 0, 0]):
                 lags = (paths := self.paths.draw(place)).whole_weeks()
                 yield place, lags, paths.weeks(lags)
 
@@ -76,18 +77,20 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
             history, reach = read_history(observed, infections), delays.absent * (settings.max_lag + 2 * WEEK)
             paths = Sampler(known.as_of, observed.cases, history, forecast_ensemble(history), reach)
             by_age = factors_by_lag(known, infections.counts) if by_report is None else by_report[:, ::-1]
-            headline = Targets(observed.cases, infections, paths, by_age, settings).answer(wanted)
-            completion, flags = observed.cases.completion, flags + observed.flags + infections.flags
+            headline, absurd = Targets(observed.cases, infections, paths, by_age, settings).answer(wanted)
+            completion, flags = observed.cases.completion, flags + observed.flags + infections.flags + absurd
         paper = fitting.result() if fitting else None
+    believed, absurd = withhold(dict(paper.estimates), known.cases) if paper else ({}, [])
     estimates = {
         method: (counts.clip(0) * factors_by_lag(known, counts)).clip(max=known.cases.largest)
-        for method, counts in (paper.estimates if paper else {}).items()
+        for method, counts in believed.items()
     } | ({HEADLINE: headline.quantiles[..., MEDIAN]} if headline else {})
-    flags += [flag for stage in (delays, headline, paper) if stage for flag in stage.flags]
+    flags += absurd + [flag for stage in (delays, headline, paper) if stage for flag in stage.flags]
     flags = [flag for flag in dict.fromkeys(flags) if flag.place == NO_PLACE or wanted[flag.place]]
     if all(np.isnan(values[wanted]).all() for values in estimates.values()):
-        reasons = dict.fromkeys(flag.detail for flag in flags if flag.flag != "no_population")
-        raise NotEnoughData(f"No place can be nowcast as of {known.as_of}. {' '.join(list(reasons)[:3])}")
+        reasons = [flag for flag in flags if flag.flag == WITHHELD] or flags
+        details = dict.fromkeys(flag.detail for flag in reasons if flag.flag != "no_population")
+        raise NotEnoughData(f"No place can be nowcast as of {known.as_of}. {' '.join(list(details)[:3])}")
     inputs, listed = (known.as_of, known.places, known.unit, known.cases.period), listed_onsets(known, CURVE_DAYS)
     return Nowcast(*inputs, wanted, estimates, delays, headline, paper, flags, completion, paths, listed)
 

@@ -82,8 +82,7 @@ def staged_deletions(db: DuckDBPyConnection, kind: str, held: str) -> Deletions:
         FROM (
             SELECT geo_value, sum(abs({value})) / nullif(sum(sum(abs({value}))) OVER (), 0) AS share FROM {held}
             WHERE {day} > $1 AND {value} IS NOT NULL GROUP BY geo_value
-        ) AS old ANTI JOIN (FROM incoming WHERE {day} > $1 AND {value} IS NOT NULL) AS new
-            ON new.geo_value::VARCHAR = old.geo_value
+        ) ANTI JOIN (FROM ({typed_incoming(db)}) WHERE {day} > $1 AND {value} IS NOT NULL) USING (geo_value)
         WHERE geo_value IS NOT NULL ORDER BY share DESC, geo_value"""
     lost = dict(db.execute(query, [newest - RECENT]).fetchall())
     share = sum(filter(None, lost.values())) if kind in ("cases", "linelist") else 0  # Other tables are not added up.

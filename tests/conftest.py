@@ -88,7 +88,7 @@ def data(tmp_path) -> Path:
 
 
 @pytest.fixture(scope="session")
-def published(tmp_path_factory) -> Path:
+def published(_server, _through_prefect, tmp_path_factory) -> Path:
     """A store of simulated nowcasts for the three days up to AS_OF. Tests must copy it before they change it."""
     from datetime import timedelta
 
@@ -97,8 +97,9 @@ def published(tmp_path_factory) -> Path:
 
     folder = tmp_path_factory.mktemp("published")
     where = {"data": write_simulated(folder / "data"), "store": folder / "store"}
-    backfill(AS_OF - timedelta(2), AS_OF - timedelta(1), **where)
-    daily(AS_OF, **where)
+    run_flow = _through_prefect["prefect.Flow.__call__"]
+    run_flow(backfill, AS_OF - timedelta(2), AS_OF - timedelta(1), **where)
+    run_flow(daily, AS_OF, **where)
     return where["store"]
 
 

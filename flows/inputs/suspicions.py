@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 from nowcast.checks.findings import Finding
+from nowcast.model import Nowcast
+from nowcast.targets.guard import WITHHELD
 from storage.loads import Stored
 
 SUSPECT = ("dumps", "negative_counts", "issued_early", "reissued", "rewritten", "deleted_rows", "unit_changed")
@@ -25,6 +27,18 @@ def with_remedy(finding: Finding, load_id: int | None, series: str | None) -> Fi
         return finding
     remedy = f"If load {load_id} is wrong, take it back with `{withdraw_command(load_id, series)}`."
     return finding._replace(message=f"{finding.message} {remedy}")
+
+
+def withheld_places(nowcast: Nowcast) -> list[Finding]:
+    """Return a warning if the last guard has withheld any place's result."""
+    if not (places := sorted({nowcast.places.geo_value[f.place] for f in nowcast.flags if f.flag == WITHHELD})):
+        return []
+    message = (
+        f"A result for {places[0]}{f' and {len(places) - 1:,} more' * (len(places) > 1)} is absurd beside the place's "
+        "own history, and is withheld. If a load is wrong, find it with `nowcast lineage`, and take it back with "
+        f"`{withdraw_command('LOAD_ID', None)}`."
+    )
+    return [Finding("cases", WITHHELD, "warning", False, len(places), message)]
 
 
 def _doubts(stored: Stored, unit: str) -> Iterator[tuple[str, int, str]]:

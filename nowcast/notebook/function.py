@@ -15,6 +15,8 @@ from nowcast.notebook.frames import in_unit, typed
 from nowcast.notebook.once import estimate_once, flag_messages
 from nowcast.notebook.result import Result
 from nowcast.settings import HEADLINE, MAX_STALE_DAYS, ModelSettings
+from nowcast.tables.as_of import VERSIONED
+from nowcast.tables.strays import after_today, far_from_rest
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +38,7 @@ def estimate(
 
     The tables have the data folder's columns. With a line list, `cases` may be None.
     delay : a table, or the days from onset to report as {"mean": 5, "sd": 3}.
-    as_of : by default, the first date on which the newest cases were known.
+    as_of : by default, the first date on which the newest cases were known. A stray date does not count.
     values : "counts", "rates", "percent" or "proportion". A table from `flows.read_table` knows its own.
     settings : the keys of `[model]`. The paper's methods are fitted only if `methods` names them.
     """
@@ -53,6 +55,8 @@ def estimate(
     for kind, table in given.items():
         if table is not None:
             frames[kind], places = typed(kind, table), frames.get("geography")
+            if day is None and kind in ("cases", "linelist"):
+                frames[kind] = _without_late_strays(kind, frames[kind], findings)
             if kind == "cases":
                 frames[kind], unit = in_unit(frames[kind], unit, places)
             findings += check_table(kind, kind, frames[kind], unit, places, model, run_plainly, News(day))
@@ -62,6 +66,21 @@ def estimate(
     for message in flag_messages(nowcast, "The result's flags has them all."):
         log.warning("%s", message)
     return Result(known, nowcast)
+
+
+def _without_late_strays(kind: str, rows: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+    """Leave out the rows that would set the nowcast date far after the rest, and add a finding that says so."""
+    for column in rows.columns.intersection([VERSIONED[kind].day, "issue"]) if len(rows) else ():
+        strays = after_today(rows[column]).copy()
+        strays[~strays] = far_from_rest(rows[~strays], column, one_each=True, ends=(1,))
+        if count := int(strays.sum()):
+            message = (
+                f"The {column} {rows[column][strays].min():%F} is after today or far after the rest, so "
+                f"{count:,} row{'s are' if count > 1 else ' is'} set aside. Correct it or, if it is right, give as_of."
+            )
+            findings.append(Finding(kind, "stray_dates", "warning", False, count, message))
+            rows = rows[~strays]
+    return rows
 
 
 def _model(settings: dict[str, Any]) -> ModelSettings:

@@ -79,6 +79,8 @@ def read_patterns(
         makes_up = np.roll(one_off, 1, axis=1) & _doubled(reports)
         single = levels | ((span == period).any(axis=1, keepdims=True) & ~makes_up)
         span = ((reports >= 0) & ~silent) * np.where(single, period, span.clip(period))
+        for place in np.flatnonzero(single.any(axis=1) & (not levels)):
+            _lengthen_spans(reports[place], span[place])
     leaps = np.array(list(map(leaps_from_nothing, reports, span)))
     if period == 1:
         odd, weekday, daily = _outliers_and_weekdays(reports, span, leaps, new)
@@ -96,9 +98,19 @@ def _doubled(reports: FloatArray) -> BoolArray:
     return ~(reports < DOUBLED * np.fmax(before * np.fmax(ratio(before, earlier, 1), 1) ** 2, after))
 
 
+def _lengthen_spans(reports: FloatArray, span: IntArray) -> None:
+    """Where a weekly place turns fortnightly, and its reports grow to match, let each cover its whole wait."""
+    days = np.flatnonzero(span)
+    slow = np.diff(days, prepend=days[:1]) == 2 * WEEK
+    for first, stop in np.flatnonzero(np.diff(slow, append=False, prepend=False)).reshape(-1, 2).tolist():
+        before = reports[days[max(first - 2, 0) : first]]
+        if stop - first > 1 and len(before) > 1 and reports[days[first]] > np.sqrt(2) * before.mean():
+            span[days[first:stop]] = 2 * WEEK
+
+
 def _silent_weeks(reports: FloatArray) -> BoolArray:
     """Return the days without a row, and those with a zero that stands for none."""
-    return np.isnan(reports) | ((reports == 0) & (odd_weeks(reports, WEEK * (reports >= 0)) != 0))
+    return np.isnan(reports) | ((abs(reports) < HALF_CASE) & (odd_weeks(reports, WEEK * (reports >= 0)) != 0))
 
 
 def _outliers_and_weekdays(

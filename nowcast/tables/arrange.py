@@ -55,11 +55,12 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
     longest = (as_of - since).days if since else settings.history_days
     span = int(_lags(cases.time_value, as_of).max())
     days = min(span, longest or span)
-    if (late := int(_lags(cases.time_value[cases.value.notna()], as_of).min())) > days:
-        raise NotEnoughData(f"The newest cases are from {late} days before {as_of}, and a nowcast reads only {days}.")
+    quiet_days = _quiet_days(cases, as_of) if from_linelist else 0
+    if not quiet_days and (late := int(_lags(cases.time_value[cases.value.notna()], as_of).min())) > days:
+        reach = f"A nowcast reads only the last {days}, whatever max_stale_days allows."
+        raise NotEnoughData(f"The newest cases are from {late} days before {as_of}. {reach}")
     grid = _Grid(as_of, _places(cases, tables.geography), days)
     years = replace(grid, days=days if since else max(days, min(span, SEASON_DAYS)))
-    quiet_days = _quiet_days(cases, as_of) if from_linelist else 0
     series = _cases(cases, tables, grid, years, quiet_days)
     # Years of daily indicators would take more room than they are worth.
     signals = _indicators(tables, grid, SEASON_DAYS if series.period == WEEK and not since else days, settings)

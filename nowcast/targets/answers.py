@@ -13,7 +13,8 @@ from nowcast.infections.fit import Infections
 from nowcast.known import WEEK
 from nowcast.observation.clean import Cleaned
 from nowcast.results import Curves, Flag, Growth, HeadlineFit, Predictions, Summary, in_days
-from nowcast.settings import ModelSettings
+from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.targets.guard import ceilings, withheld
 from nowcast.targets.infections import infection_curves
 from nowcast.targets.level import level_curves
 from nowcast.targets.predictions import forecasts, predictions
@@ -30,11 +31,14 @@ class Targets:
     factors: FloatArray
     settings: ModelSettings
 
-    def answer(self, wanted: BoolArray) -> HeadlineFit | None:
-        """Return the answers of the wanted places, or None if none of them has any."""
-        if not (places := [place for place in self.sampler.places if wanted[place]]):
-            return None
-        *arrays, predicted, summaries, flags = zip(*map(self._answer, places), strict=True)
+    def answer(self, wanted: BoolArray) -> tuple[HeadlineFit | None, list[Flag]]:
+        """Return the answers of the wanted places, or None if none has any, and a flag for each that is withheld."""
+        limits = ceilings(self.cases.signal)
+        answers = {place: self._answer(place, limits[place]) for place in self.sampler.places if wanted[place]}
+        absurd = [withheld(place, [HEADLINE]) for place, own in answers.items() if own is None]
+        if not (places := [place for place, own in answers.items() if own]):
+            return None, absurd
+        *arrays, predicted, summaries, flags = zip(*filter(None, answers.values()), strict=True)
 
         def stacked(parts: tuple[FloatArray, ...]) -> FloatArray:
             whole = np.full((len(wanted), *parts[0].shape), np.nan)
@@ -46,10 +50,14 @@ class Targets:
         (quantiles, band, rate, probability, daily), lags = map(stacked, arrays), self.settings.max_lag
         rt = reproduction_number(rate, duration_pmf(self.settings.generation_interval, 1))
         growth = rate[:, :lags], probability[:, :lags]
-        return HeadlineFit(quantiles, *growth, band, rt, daily, rows, leads, self.infections.tuning, notes)
+        return HeadlineFit(quantiles, *growth, band, rt, daily, rows, leads, self.infections.tuning, notes), absurd
 
-    def _answer(self, place: int) -> tuple[Any, ...]:
+    def _answer(self, place: int, limit: float) -> tuple[Any, ...] | None:
+        """Return None if the infections, the newest week or the next would pass that limit on a row."""
         paths, overdue = self.sampler.draw(place), self.cases.days_overdue(place)
+        rows, daily = paths.cleaned[abs(paths.lags - paths.newest_lag) <= WEEK], self.infections.counts[place]
+        if not np.append(np.median(rows, axis=1), paths.period * daily[: self.settings.max_lag]).max() <= limit:
+            return None
         quantiles, band, growth, trend = self._curves(place, paths)
         some, on_time, flags = band[:, 1] > 0, overdue <= self.settings.max_stale_days, []
         if not on_time:

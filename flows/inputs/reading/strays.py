@@ -1,7 +1,5 @@
 """Rows whose date is after today, or far from the rest. They would set the nowcast date or stretch the history."""
 
-from datetime import date, timedelta
-
 import numpy as np
 import pandas as pd
 
@@ -11,16 +9,9 @@ from flows.inputs.reading.limits import LONGEST_SPAN_YEARS
 from flows.inputs.reading.unusable import what_became
 from flows.settings.tables import TableOptions
 from nowcast.arrays import BoolArray
-from nowcast.known import WEEK
-from nowcast.tables.arrange import LEAST_SURE_LEVEL
+from nowcast.tables.strays import after_today, far_from_rest
 
 AFTER_TODAY = "after_today"
-ZONES = timedelta(1)  # It may be tomorrow where the table was made.
-MOST_DATES, MOST_ROWS = 3, 3  # That can stray together. A series may have every place's row for such a date.
-LEAST_DATES, NEARBY_DATES = 8, 60  # From which the usual gap is taken.
-LEAST_GAP, TIMES_USUAL = 7, 3
-LONG_GAP, LONG_TIMES_USUAL = 180, 2
-LEAST_PLACES = 3
 YEAR = 366
 
 
@@ -30,48 +21,12 @@ def without_strays(rows: pd.DataFrame, options: TableOptions, account: Account, 
     searched = options.strays != "keep" and account.kind in ("cases", "indicators", "linelist")
     for column in rows.columns.intersection([day, "issue"]):
         if searched and len(rows):
-            future = (rows[column] > pd.Timestamp(date.today() + ZONES)).to_numpy()
-            if 2 * future.sum() < len(rows):  # Or the whole table is of a time to come.
-                rows = _set_aside(rows, future, column, AFTER_TODAY, "is after today", account)
-            by_day = _by_day(rows, column, one_each)
-            far = _far(rows, column, by_day, 1) | _far(rows, column, by_day, -1)
+            rows = _set_aside(rows, after_today(rows[column]), column, AFTER_TODAY, "is after today", account)
+            far = far_from_rest(rows, column, one_each)
             span = f"{rows[column][~far].min():%F} to {rows[column][~far].max():%F}"
             rows = _set_aside(rows, far, column, "stray_dates", f"lies far from the rest ({span})", account)
         _check_span(rows, column, account)
     return rows
-
-
-def _by_day(rows: pd.DataFrame, column: str, one_each: bool) -> pd.DataFrame:
-    """The rows and the cases of each day, by its number."""
-    by_day = rows[column].value_counts().sort_index().to_frame("rows")
-    by_day["cases"] = rows.groupby(column)["count"].sum() if "count" in rows else by_day.rows
-    by_day.index = by_day.index.to_numpy("datetime64[D]").astype(np.int64)
-    return by_day.assign(rows=by_day.cases) if one_each else by_day
-
-
-def _far(rows: pd.DataFrame, column: str, by_day: pd.DataFrame, outward: int) -> BoolArray:
-    """At the end of the table, or with `outward` at −1, at its start."""
-    by_day = by_day.set_axis(outward * by_day.index).sort_index()
-    days, sizes, gaps = by_day.index.to_numpy(), by_day.rows.to_numpy(), np.diff(by_day.index)
-    for stray in range(min(MOST_DATES, len(days) - LEAST_DATES), 0, -1):
-        usual, edge = gaps[MOST_DATES:-stray][-NEARBY_DATES:].max(), days[-stray - 1]
-        if ("count" in rows or column == "issue") and sizes[-stray:].sum() > MOST_ROWS:
-            continue
-        last = pd.Timestamp(outward * edge, unit="D")
-        beyond = (rows[column] > last if outward > 0 else rows[column] < last).to_numpy()
-        if gaps[-stray] >= max(LONG_GAP, LONG_TIMES_USUAL * usual):
-            return beyond
-        apart = (gaps[-stray:] >= max(LEAST_GAP, TIMES_USUAL * usual + 1)).all()
-        if not apart or column == "issue" or (outward < 0 and "issue" in rows):  # An issue may revise one old day.
-            continue
-        if "count" in rows:  # Where cases had become rare, a lone one is news, unless it fell ill among the rest.
-            busy = by_day.cases[(days > edge - WEEK) & (days <= edge)].sum() >= WEEK * LEAST_SURE_LEVEL
-            among = outward * (rows.onset_date[beyond] - last).dt.days <= 0
-            if busy or among.all():
-                return beyond
-        elif (full := np.median(sizes)) < LEAST_PLACES or 2 * sizes[-stray:].max() < full:  # Or the feed has resumed.
-            return beyond
-    return np.zeros(len(rows), bool)
 
 
 def _set_aside(

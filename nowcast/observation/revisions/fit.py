@@ -10,8 +10,9 @@ from nowcast.known import WEEK, Signal, days_since_last
 from nowcast.numerics import ratio
 from nowcast.observation.pattern import with_omitted_zeros
 from nowcast.observation.revisions.errors import PRIOR, error_covariance
-from nowcast.observation.revisions.flags import falling_away, flag_completion
-from nowcast.observation.revisions.issues import LAGS, Issues, by_issue, by_lag, is_recent, read_issues
+from nowcast.observation.revisions.evidence import by_issue, without_undone
+from nowcast.observation.revisions.flags import falling_away, flag_completion, flag_rewrites
+from nowcast.observation.revisions.issues import LAGS, Issues, by_lag, is_recent, read_issues
 from nowcast.observation.revisions.ladder import Ladder
 from nowcast.observation.revisions.sums import Sums
 from nowcast.observation.revisions.trend import Settled, settle
@@ -26,6 +27,8 @@ CHURNING_DAYS = 28  # In older days, changes that cancel each other do not count
 TAIL_DEGREES, TAIL_SCALE = 3, 0.95  # Of the errors, which follow Student's t.
 SKEW = 0.5  # What is still to come can be far more than expected, but not far less.
 LARGEST_LIFT = 1.05  # Of the mean, by that skew and the floor, which would otherwise inflate small counts.
+WEEKLY_TAIL, LONGEST_TAIL = 0.4, 4  # Most weeks change little and a few by much, so their errors are stretched.
+SURE_RISE = 1.25  # A week that is expected to grow by this factor does not fall.
 
 Shares = tuple[float, ...]  # The share of its settled value that a day holds at lags 1, 2 and so on.
 Replayed = tuple[int, Settled]  # The age of an issue, and what was expected then.
@@ -39,7 +42,7 @@ class Completion:
     newest_issue : its day. Along an axis of LAGS, entry l is the day l days before it.
     open_lags : (places,) how many of the LAGS are still being revised.
     deviation : (places, LAGS). The errors are this times a vector with the covariance `covariances[group[place]]`.
-    only_rises : no value has ever been revised downwards.
+    only_rises : no value has ever been revised downwards. period : of the series.
     """
 
     reports: FloatArray
@@ -51,6 +54,7 @@ class Completion:
     covariances: dict[int, FloatArray]
     only_rises: bool
     flags: list[Flag]
+    period: int = 1
 
     @property
     def revised(self) -> BoolArray:
@@ -71,9 +75,13 @@ class Completion:
         lags, seen = self.newest_issue - days, seen[:, None]
         errors = TAIL_SCALE * np.linalg.cholesky(self.covariances[self.group[place]][np.ix_(lags, lags)]) @ deviates
         expected, deviation = self.reports[place, days, None], self.deviation[place, lags, None]
+        if self.period == WEEK:
+            errors *= 1 + WEEKLY_TAIL * abs(errors).clip(max=LONGEST_TAIL)
         skew = SKEW * (expected - seen) / (abs(expected - seen) + deviation + 1e-12)
         draws = expected + deviation * (errors + skew * (np.sqrt(1 + errors**2) - 1))
         floor = seen if self.only_rises else seen.clip(max=0)
+        if self.period == WEEK:  # Weeks are not added up, so a lift of their mean does no harm.
+            return np.maximum(draws, np.where(expected > SURE_RISE * seen, seen, floor))
         above = (draws - floor).clip(0)
         return floor + above * ratio(LARGEST_LIFT * (expected - floor), above.mean(axis=1, keepdims=True), 1).clip(0, 1)
 
@@ -82,6 +90,16 @@ def complete(signal: Signal, given: Shares | None) -> Completion:
     """Return what the signal's recent values will settle at. given : the setting `completeness`."""
     finite = np.where(np.isfinite(signal.values), signal.values, np.nan)
     own = ~np.isin(np.arange(len(finite)), list(signal.sums)) & ~np.isnan(finite).all(axis=1)
+    undone: list[tuple[int, int]] = []
+    if signal.versions:
+        versions, undone = without_undone(signal.versions, len(own), float(np.median(case_sizes(signal)[own])))
+        signal = replace(signal, versions=versions) if undone else signal
+    completion = _complete_series(signal, finite, own, given)
+    return replace(completion, flags=completion.flags + flag_rewrites(signal, undone, undone=True))
+
+
+def _complete_series(signal: Signal, finite: FloatArray, own: BoolArray, given: Shares | None) -> Completion:
+    """own : the places that have rows of their own."""
     if signal.period == WEEK and (completion := _complete_weeks(Sums(signal, own), finite, given)):
         return completion
     unit = count_sizes(finite.reshape(1, -1))[0] if holds_counts(signal) else np.median(case_sizes(signal)[own])
@@ -107,7 +125,10 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
     values, stalled = by_lag(reports, today), _stalled_days(signal, reports, today)[chosen, None]
     shares = np.take_along_axis(ladder.shares(today), (LAGS - stalled).clip(0), axis=1)
     now = settle(values[chosen], shares, ladder.churn(), ladder.only_rises)
-    moving = abs(1 - shares) + ladder.churn() * (LAGS <= CHURNING_DAYS) > SETTLED
+    moving, flags = abs(1 - shares) + ladder.churn() * (LAGS <= CHURNING_DAYS) > SETTLED, []
+    if lone := ladder.issues == 1 and ladder.given is None:  # What one issue did only widens the intervals.
+        now = Settled(values[chosen], np.hypot(now.deviation, now.expected - values[chosen]))
+        shares, flags = np.ones(shares.shape), falling_away(reports[chosen])
     open_lags = np.logical_or.accumulate(sums.add(moving)[:, ::-1] > 0, axis=1).sum(axis=1)
     added = sums.to_come((now.expected - values[chosen]) * (open_lags[chosen, None] > LAGS), values)
     weight = np.nan_to_num(now.expected).clip(0) + 1e-9
@@ -118,9 +139,12 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
     groups = {kind: (group == kind) & (open_lags > 0) for kind in set(group[open_lags > 0].tolist())}
     completed, share = reports + _by_day(added, today, signal.days), 1 - _by_day(missing, today, signal.days)
     deviation = np.nan_to_num(settled.deviation) * (open_lags[:, None] > LAGS)
+    only_rises = ladder.only_rises and not lone
     covariances = {kind: error_covariance(hindsight, settled, places) for kind, places in groups.items()}
-    flags = flag_completion(signal, issues, chosen, ladder.issues, shares, now.expected) if groups else []
-    return Completion(completed, share, today, open_lags, deviation, group, covariances, ladder.only_rises, flags)
+    flags += flag_completion(signal, ladder.issues, shares, now.expected) if groups else []
+    if issues and groups:
+        flags += flag_rewrites(signal, [(issues.days[at], place) for at, place in np.argwhere(issues.rewrote & chosen)])
+    return Completion(completed, share, today, open_lags, deviation, group, covariances, only_rises, flags)
 
 
 def _complete_weeks(sums: Sums, reports: FloatArray, given: Shares | None) -> Completion | None:
@@ -130,22 +154,25 @@ def _complete_weeks(sums: Sums, reports: FloatArray, given: Shares | None) -> Co
         return None
     today, newest = _newest_issue(signal), signal.days - 1 - signal.days_late
     shown = snapshots(signal.versions, reports, newest, today) / unit
-    weeks = settle_weeks(shown[:, chosen])
+    weeks = settle_weeks(shown[:, chosen], signal.places.depth()[chosen])
     if weeks.issues < (ENOUGH_ISSUES - 1 if given else 1):
         return None
+    ends, place = np.nonzero(weeks.rewrote[::-1])
+    days = signal.versions.issue[np.searchsorted(signal.versions.issue, today - WEEK * ends, side="right") - 1]
+    flags = flag_rewrites(signal, list(zip(days, np.flatnonzero(chosen)[place], strict=True)))
     lags = today - newest + WEEK * np.arange(weeks.open_weeks)
     if not len(lags := lags[lags <= LAGS[-1]]):
-        return _as_they_are(signal, [])
+        return _as_they_are(signal, flags)
     values, (to_come, scale) = by_lag(reports, today), np.zeros((2, chosen.sum(), len(LAGS)))
     to_come[:, lags] = np.nan_to_num((weeks.expected - shown[-1, chosen]) * unit[chosen])[:, : len(lags)]
     scale[:, lags] = np.nan_to_num(weeks.deviation * unit[chosen])[:, : len(lags)]
     completed = (reports + _by_day(sums.to_come(to_come, values), today, signal.days)).clip(max=signal.largest)
     share = ratio(reports, completed, 1).clip(0)
-    shares, expected = (by_lag(part, today)[chosen] for part in (share, completed))
-    open_lags, group = (lags[-1] + 1) * ~np.isnan(reports).all(axis=1), np.zeros(len(chosen), np.int64)
-    only_rises = not (shown[1:, :, 1:] < shown[:-1, :, :-1]).any()
-    flags = flag_completion(signal, None, chosen, weeks.issues, shares, expected)
-    return Completion(completed, share, today, open_lags, sums.deviation(scale), group, {0: PRIOR}, only_rises, flags)
+    shares, expected = (by_lag(part, today)[chosen][weeks.revised] for part in (share, completed))
+    open_lags, group = (lags[-1] + 1) * (sums.add(weeks.revised[:, None])[:, 0] > 0), np.zeros(len(chosen), np.int64)
+    errors = sums.deviation(scale), group, {0: PRIOR}, not (shown[1:, :, 1:] < shown[:-1, :, :-1]).any()
+    flags = flag_completion(signal, weeks.issues, shares, expected) + flags
+    return Completion(completed, share, today, open_lags, *errors, flags, WEEK)
 
 
 def _as_they_are(signal: Signal, flags: list[Flag]) -> Completion:

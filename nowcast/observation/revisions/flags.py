@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from nowcast.arrays import BoolArray, FloatArray
+from nowcast.arrays import FloatArray
 from nowcast.known import NO_PLACE, WEEK, Signal, days_late
-from nowcast.observation.revisions.issues import Issues
 from nowcast.observation.scatter import MEDIAN_TO_DEVIATION
 from nowcast.results import FLAGGED_DAYS, Flag, in_days
 
@@ -13,10 +12,8 @@ USUAL_DAYS = 2 * WEEK  # against the change on the week of so many before them.
 FALLEN_TO, FALLEN_DEVIATIONS = 0.75, 3.0
 
 
-def flag_completion(
-    signal: Signal, issues: Issues | None, chosen: BoolArray, learned: int, shares: FloatArray, expected: FloatArray
-) -> list[Flag]:
-    """learned : the number of issues that taught something. shares, expected : of the chosen places, by lag."""
+def flag_completion(signal: Signal, learned: int, shares: FloatArray, expected: FloatArray) -> list[Flag]:
+    """learned : the number of issues that taught something. shares, expected : of the revised places, by lag."""
     newest = int(np.argmin(np.isnan(expected).all(axis=0)))
     weight = np.nan_to_num(expected[:, newest]).clip(0) + 1e-9
     source = f"{learned} issue{'s' * (learned > 1)}" if learned else "model.completeness"
@@ -25,13 +22,17 @@ def flag_completion(
         f"The last {periods} are still being revised, and are completed from {source}: "
         f"the newest holds about {np.average(shares[:, newest], weights=weight):.0%} of what it will settle at."
     )
-    flags = [Flag(NO_PLACE, "completed", detail)]
-    if issues:
-        detail = "This day's issue rewrote the history, so nothing is learned from its changes."
-        for number, place in np.argwhere(issues.rewrote & chosen).tolist():
-            if (lag := signal.days - int(issues.days[number])) <= FLAGGED_DAYS:
-                flags.append(Flag(place, "history_rewritten", detail, lag))
-    return flags
+    if learned == 1 and np.allclose(shares[:, newest], 1, atol=0.05):
+        detail = f"Only one issue shows how the last {periods} are revised, so it widens their intervals and no more."
+    return [Flag(NO_PLACE, "completed", detail)]
+
+
+def flag_rewrites(signal: Signal, issues: list[tuple[int, int]], undone: bool = False) -> list[Flag]:
+    """issues : the day and place of each that rewrote the history. undone : the next one restored it."""
+    outcome = "and the next one restored it, so it is left out" if undone else "so nothing is learned from its changes"
+    detail = f"This day's issue rewrote the history, {outcome}."
+    recent = [(int(place), signal.days - int(day)) for day, place in issues if signal.days - day <= FLAGGED_DAYS]
+    return [Flag(place, "history_rewritten", detail, lag) for place, lag in recent]
 
 
 def falling_away(reports: FloatArray) -> list[Flag]:

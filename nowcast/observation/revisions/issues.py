@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import WEEK, Versions
 from nowcast.numerics import ratio
+from nowcast.observation.revisions.evidence import by_issue, stands_alone
 from nowcast.settings import LONGEST_REVISION
 
 LAGS = np.arange(LONGEST_REVISION + 1)
@@ -18,6 +18,7 @@ LONGEST_GAP = 35  # Days between two issues. Across a longer one, nothing shows 
 OLD_DAYS = 14
 RECENT_DAYS = 42
 REWRITE_TIMES_USUAL, REWRITE_SHARE, REWRITE_CASES = 8, 0.01, 10  # The old days' changes must pass all three.
+LONE_CASES = 50  # A smaller change is learned from, even if it stands alone.
 
 COUNTED_SHARE = 0.05  # Changes count up to this share of an issue's new cases, so that rare ones never add up.
 REVISED_SHARE = 0.02
@@ -30,7 +31,7 @@ class Issue(NamedTuple):
     """The series as one issue showed it.
 
     values : (places, LAGS) by days before the issue, NaN where there was no row, or the issue left the place out.
-    rewrote : (places,) it changed that place's old days far more than issues do.
+    rewrote : (places,) it changed that place's days far more than issues do.
     rewritten : (places, LAGS) what such issues have added to the values so far.
     """
 
@@ -70,12 +71,6 @@ class Issues:
             yield Issue(day, values[chosen], rewrote[chosen], np.nan_to_num(by_lag(rewritten, day)[chosen]))
 
 
-def by_issue(versions: Versions) -> list[tuple[int, slice]]:
-    """Each issue's day and rows, oldest first."""
-    stops = [*(np.flatnonzero(versions.issue[1:] != versions.issue[:-1]) + 1).tolist(), len(versions.issue)]
-    return [(int(versions.issue[start]), slice(start, stop)) for start, stop in pairwise([0, *stops])]
-
-
 def is_recent(versions: Versions, rows: slice) -> BoolArray:
     """Whether rows are about days shortly before their issue. An issue without any such row has left the place out."""
     return versions.issue[rows] - versions.day[rows] <= RECENT_DAYS
@@ -93,7 +88,7 @@ def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> 
     gaps = np.diff(days, prepend=-LONGEST_GAP - 1)
     if not (usable := (gaps > 0) & (gaps <= LONGEST_GAP)).any():
         return None
-    recent, old, rows = _changes(versions, days, reports.shape, omitted)
+    recent, old, net, rows = _changes(versions, days, reports.shape, omitted)
     running = np.pad(np.nan_to_num(reports).clip(0).cumsum(axis=1), ((0, 0), (1, 0))).T
 
     def cases(first: int, last: int) -> FloatArray:
@@ -102,8 +97,11 @@ def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> 
     volume = cases(OLD_DAYS + 1, LONGEST_REVISION)
     arrived = cases(1, LEVEL_DAYS) * (gaps / days.clip(1, LEVEL_DAYS))[:, None]
     exposure = (volume + 1) * gaps[:, None]
-    usual = np.median(old[usable] / exposure[usable], axis=0) * exposure
+    rates = np.sort(old[usable] / exposure[usable], axis=0)  # A wrong issue and its repair must not pass for usual.
+    usual = np.median(rates[: -2 if len(rates) in (3, 4) else None], axis=0) * exposure
     rewrote = (old > REWRITE_TIMES_USUAL * usual + REWRITE_CASES) & (old > REWRITE_SHARE * volume)
+    if usable.sum() > 1:
+        rewrote |= stands_alone(net / (arrived + LONE_CASES) * usable[:, None]) & (abs(net) > LONE_CASES)
     begun = rows.cumsum(axis=0) > rows
     weight = (usable * 0.5 ** ((days[-1] - days) / HALF_LIFE))[:, None] * (begun & ~rewrote)
     return Issues(versions, days, rewrote, _revised(recent, arrived, weight, gaps), omitted)
@@ -116,15 +114,15 @@ def _rows(versions: Versions, days: IntArray) -> Iterator[slice]:
 
 
 def _changes(versions: Versions, days: IntArray, shape: tuple[int, ...], omitted: BoolArray) -> FloatArray:
-    """Return (3, issues, places): the summed size of each issue's changes to recent days and old ones, and its rows."""
-    series, changes, newest = np.full(shape, np.nan), np.zeros((3, len(days), shape[0])), -1
+    """Return (4, issues, places): the size of an issue's changes to recent and to old days, their sum, and its rows."""
+    series, changes, newest = np.full(shape, np.nan), np.zeros((4, len(days), shape[0])), -1
     for number, rows in enumerate(_rows(versions, days)):
         place, day, value = versions.place[rows], versions.day[rows], versions.value[rows]
         before = series[place, day]
         before[np.isnan(before) & omitted[place] & (day <= newest)] = 0
-        size, lag = np.nan_to_num(abs(value - before)), days[max(number - 1, 0)] - day
-        old = (lag >= OLD_DAYS) & (lag < LONGEST_REVISION)
-        changes[:, number] = [np.bincount(place, own, shape[0]) for own in (size * (lag < OLD_DAYS), size * old, None)]
+        step, lag = np.nan_to_num(value - before), days[max(number - 1, 0)] - day
+        parts = abs(step) * (lag < OLD_DAYS), abs(step) * ((lag >= OLD_DAYS) & (lag < LONGEST_REVISION)), step, None
+        changes[:, number] = [np.bincount(place, own, shape[0]) for own in parts]
         series[place, day], newest = value, day.max(initial=newest)
     return changes
 

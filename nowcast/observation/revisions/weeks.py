@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nowcast.arrays import FloatArray
+from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import WEEK, Versions
 from nowcast.numerics import half_life_weights, huber_ridge, known_mean, last, ratio
+from nowcast.observation.revisions.evidence import stands_alone
 
 SNAPSHOTS, REPLAYED, AGES = 40, 26, 11  # Weeks: of issues read, of those whose errors are taken, and of revisions.
 SETTLED = 0.005  # A week whose changes to come are a smaller share of it is no longer being revised.
@@ -19,14 +20,23 @@ ENOUGH_CASES = 5
 CLIP_ROUNDS = 3
 PLACE_PRIOR = 3.0  # The weight, in weeks, of all places' steps in one place's,
 NO_STEP_PRIOR = 0.1  # and of no change in theirs.
+OLD_AGE, REWRITTEN_WEEKS = 2, 3  # An issue rewrites history if its changes to so many old weeks stand alone.
+
+RARELY, OFTEN = (
+    0.07,
+    0.3,
+)  # The chances of a change between which a place goes from being left alone to being completed.
+CHANCE_HALF_LIFE = 26
+CHANCE_PRIOR, EVEN_PRIOR = 2.0, 0.5  # The weight of its depth's chance in a place's, and of an even one in theirs.
 
 ERROR_HALF_LIFE = 6
 ERROR_CLIP = 3.0  # Times the mean error.
 ERROR_PRIOR = 5.0  # The weight of all places' errors in one place's.
 FIRST_ERROR = 0.02  # Before any has been seen.
 FEW_CASES = 30  # Errors are larger where there are fewer,
-SHIFT_ERROR = 0.2  # and by this share of what is still to come.
-SPREAD = 0.7  # From a mean error to the scale of Student's t.
+SHIFT_ERROR = 0.1  # and by this share of what is still to come.
+SPREAD = 0.42  # From a mean error to the scale of the draws.
+SHORT_CASES = 7  # A week with fewer cases than the place usually has is as unsure as one with up to so many.
 REAL_CHANGE = 0.1  # How far a place's weekly change truly strays from the others'.
 SURPRISE_RIDGE = 100
 
@@ -34,11 +44,14 @@ SURPRISE_RIDGE = 100
 class Weeks(NamedTuple):
     """expected, deviation : (places, AGES) what the newest weeks will settle at, and the scale of its error.
 
+    revised : (places,) the others keep their values. rewrote : (snapshots after the first, places).
     open_weeks : how many are still being revised. issues : the snapshots that taught something.
     """
 
     expected: FloatArray
     deviation: FloatArray
+    revised: BoolArray
+    rewrote: BoolArray
     open_weeks: int
     issues: int
 
@@ -58,25 +71,39 @@ def snapshots(versions: Versions, reports: FloatArray, newest_day: int, newest_i
     return shown.clip(0)
 
 
-def settle_weeks(shown: FloatArray) -> Weeks:
-    """shown : the snapshots."""
+def settle_weeks(shown: FloatArray, depth: IntArray) -> Weeks:
+    """shown : the snapshots. depth : of each place in the geography."""
     logs, later = np.log1p(shown), shown[1:, :, 1:]
     steps = logs[1:, :, 1:] - logs[:-1, :, :-1]
     weight, steps = np.where(np.isnan(steps), 0, later / (later + ENOUGH_CASES)), np.nan_to_num(steps)
+    issues, chance = int(weight.any(axis=(1, 2)).sum()), _chance_of_change(steps[..., 0], weight[..., 0], depth)
+    revised = chance[:, None] > RARELY
+    weight, trust = weight * revised, revised * (chance[:, None] / OFTEN).clip(max=1)
     shifts = np.array([_to_come(steps[:at], weight[:at]) for at in range(SNAPSHOTS - REPLAYED, SNAPSHOTS + 1)])
     completed = logs[-len(shifts) :] + shifts
     errors, cases = (_in_hindsight(completed) - completed)[:-1], np.exp(completed).clip(1)
-    spread = _error_scale(errors) * np.sqrt(1 + FEW_CASES / cases) + SHIFT_ERROR * abs(shifts)
+    scale = _error_scale(errors, revised * cases[:-1] / (cases[:-1] + ENOUGH_CASES))
+    spread = scale * np.sqrt(1 + FEW_CASES / cases) + SHIFT_ERROR * abs(shifts)
     completed[-1, :, 0] += _surprise(completed, errors[..., 0], spread[..., 0], cases[..., 0])
-    expected = np.expm1(completed[-1]).clip(0)
+    expected = shown[-1] + trust * (np.expm1(completed[-1]).clip(0) - shown[-1])
+    size = np.maximum(expected, known_mean(expected, otherwise=0).clip(max=SHORT_CASES)[:, None]) + 1
     moved = ratio((weight * abs(steps)).sum(axis=(0, 1)), weight.sum(axis=(0, 1)), 0)
-    open_weeks = int((moved[::-1].cumsum() > SETTLED).sum())
-    return Weeks(expected, SPREAD * (expected + 1) * spread[-1], open_weeks, int(weight.any(axis=(1, 2)).sum()))
+    open_weeks, large = int((moved[::-1].cumsum() > SETTLED).sum()), np.fmax(later, shown[:-1, :, :-1]) > FEW_CASES
+    rewrote = (stands_alone(steps) & large)[..., OLD_AGE:].sum(axis=-1) >= REWRITTEN_WEEKS
+    return Weeks(expected, SPREAD * trust * size * spread[-1], revised[:, 0], rewrote, open_weeks, issues)
+
+
+def _chance_of_change(steps: FloatArray, weight: FloatArray, depth: IntArray) -> FloatArray:
+    """Return the chance that a place's newest week changes. A nation can be revised while its regions never are."""
+    weight = weight * half_life_weights(len(steps), CHANCE_HALF_LIFE)[:, None]
+    changed, seen = (weight * (abs(steps) > 1e-9)).sum(axis=0), weight.sum(axis=0)
+    pooled = (np.bincount(depth, changed) + EVEN_PRIOR / 2) / (np.bincount(depth, seen) + EVEN_PRIOR)
+    return (changed + CHANCE_PRIOR * pooled[depth]) / (seen + CHANCE_PRIOR)
 
 
 def _to_come(steps: FloatArray, weight: FloatArray) -> FloatArray:
     """(places, AGES) the sum of the steps that each age has before it."""
-    weight = weight * half_life_weights(len(steps), HALF_LIFE)[:, None, None]
+    weight = weight * ~stands_alone(steps) * half_life_weights(len(steps), HALF_LIFE)[:, None, None]
     total, own = weight.sum(axis=(0, 1)) + NO_STEP_PRIOR, weight.sum(axis=0) + PLACE_PRIOR
     mean = (weight * steps).sum(axis=(0, 1)) / total
     for _ in range(CLIP_ROUNDS):
@@ -95,9 +122,9 @@ def _in_hindsight(completed: FloatArray) -> FloatArray:
     return last
 
 
-def _error_scale(errors: FloatArray) -> FloatArray:
+def _error_scale(errors: FloatArray, weight: FloatArray) -> FloatArray:
     """(places, AGES) the mean size of recent errors: each place's, shrunk to that of all."""
-    weight = ~np.isnan(errors) * half_life_weights(len(errors), ERROR_HALF_LIFE)[:, None, None]
+    weight = np.where(np.isnan(errors), 0, weight) * half_life_weights(len(errors), ERROR_HALF_LIFE)[:, None, None]
     sizes, scale = np.nan_to_num(abs(errors)), np.full(errors.shape[1:], np.inf)
     for _ in range(CLIP_ROUNDS):
         sums, count = (weight * np.minimum(sizes, ERROR_CLIP * scale)).sum(axis=0), weight.sum(axis=0)

@@ -196,8 +196,10 @@ def test_a_hopeless_parent_is_flagged_and_its_child_answered(hopeless):
 def test_any_series_is_answered_soundly_or_flagged(reports):
     result = fit([reports, np.full(len(reports), 50), np.full(len(reports), 70)])
     assert_sound(result, 1)
-    if "no_answer" not in names(result):
+    if not np.isnan(result.quantiles[0]).all():
         assert_sound(result)
+    else:
+        assert {"no_answer", "withheld"} & set(names(result))
 
 
 def test_the_number_of_cores_changes_nothing(monkeypatch):

@@ -1,15 +1,32 @@
-"""Setting aside a wrong issue that the next one has restored, as a file of zeros or in another unit is."""
+"""The rule for daily and weekly series alike: no single issue decides how values are completed.
+
+An issue that the next one undoes is set aside, and a change that no other issue comes near teaches nothing.
+"""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from nowcast.arrays import BoolArray
+from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import WEEK, Versions
-from nowcast.observation.revisions.issues import by_issue
 
 UNDONE_SHARE = 0.25  # Of a place's last week. Less is the churn of an ordinary feed,
 UNDONE_CASES = 10  # and so are so few cases.
+LONE_TIMES, LEAST_CHANGE = 4, 0.02
+
+
+def stands_alone(changes: FloatArray) -> BoolArray:
+    """Return the relative changes that are far larger than any other in their direction. Issues run along axis 0."""
+    least = np.full((2, *changes.shape[1:]), LEAST_CHANGE)
+    ordered = np.sort(np.concatenate([changes, least, -least]), axis=0)
+    return (changes < LONE_TIMES * ordered[1]) | (changes > LONE_TIMES * ordered[-2])
+
+
+def by_issue(versions: Versions) -> list[tuple[int, slice]]:
+    """Return each issue's day and rows, oldest first."""
+    stops = [*(np.flatnonzero(versions.issue[1:] != versions.issue[:-1]) + 1).tolist(), len(versions.issue)]
+    return [(int(versions.issue[start]), slice(start, stop)) for start, stop in pairwise([0, *stops])]
 
 
 def without_undone(versions: Versions, places: int, case_size: float) -> tuple[Versions, list[tuple[int, int]]]:
@@ -20,7 +37,8 @@ def without_undone(versions: Versions, places: int, case_size: float) -> tuple[V
     """
     first, issues = int(versions.day.min()), by_issue(versions)
     series = np.full((places, int(versions.day.max()) - first + 1), np.nan)
-    steps, moved, earlier = np.zeros(series.shape), np.zeros(places), (np.zeros(0, int),) * 2
+    steps, earlier = np.zeros(series.shape), (np.zeros(0, int),) * 2
+    moved: FloatArray | IntArray = np.zeros(places)
     wrong, newest = np.zeros((len(issues), places), bool), 0
     for number, (_, rows) in enumerate(issues):
         cells, value = (versions.place[rows], versions.day[rows] - first), versions.value[rows]
