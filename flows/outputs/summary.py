@@ -17,7 +17,7 @@ Row = dict[str, Any]
 FEW_CASES = "few cases"
 UNITS = {"counts": "cases", "percent": "percent", "proportion": "proportion"}
 # The flags of reports that the trend does not take at face value, and the word for each.
-ODDITIES = {"dump": "backlog", "negative_correction": "correction"} | {
+ODDITIES = {"dump": "backlog", "negative_correction": "correction", "several_weeks": "batch"} | {
     flag: flag for flag in ("placeholder", "holiday", "gap")
 }
 NO_HEADLINE = "This run has no headline."

@@ -95,6 +95,9 @@ def _routine(pattern: ReportingPattern) -> Iterator[Note]:
         yield "batched_reports", detail, None
     elif skipped.any():
         yield "missing_days", f"{skipped.sum()} recent days have no row, and are read as unknown, not zero.", None
+    if pattern.period == WEEK and (weeks := spans[-1] // WEEK) > 1:
+        detail = f"The newest report is read as the total of {weeks} weeks."
+        yield "several_weeks", detail, len(pattern.span) - int(reported[-1])
     if pattern.zeros_added:
         yield "omitted_zeros", "Counts are tiny and never zero, so days without a row are read as zeros.", None
     week = pattern.weekday[-WEEK:]

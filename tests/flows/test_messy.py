@@ -64,6 +64,30 @@ def test_a_run_gives_the_same_and_stores_the_findings_that_check_shows(
     assert (told or "") in " ".join(stored)
 
 
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "told", "bounds"),
+    [
+        ("one-bad-issue", "history_rewritten", (85, 115)),
+        ("partial-week", "an incomplete week", (160, 210)),
+        ("fortnightly", "total of 2 weeks", (185, 215)),
+    ],
+)
+def test_a_bad_issue_is_flagged_and_is_not_taken_for_a_change(cli, name, told, bounds):
+    outcome = cli("estimate", "--cases", DATA / "messy" / f"{name}.csv")
+    newest = table(outcome).query("lag == 1")
+    assert (newest["count"].between(*bounds).all(), told in outcome.err) == (True, True)
+    assert name == "one-bad-issue" or " not changing " in outcome.err
+
+
+@needs_data
+def test_one_corrected_cell_neither_raises_nor_widens_the_other_places(cli):
+    options = "--values", "rates", "--as-of", "2024-11-26", "--summary"
+    summary = table(cli("estimate", "--cases", DATA / "formats/italy-one-bad-cell.csv", *options))
+    lazio = summary.set_index("geo_value").loc["lazio"]
+    assert (lazio.expected, lazio.change_upper < 0.5) == (pytest.approx(692, rel=0.05), True)
+
+
 def test_the_store_shows_what_was_suppressed_and_an_ended_outbreak_has_no_trend(cli, tmp_path):
     days, random = pd.date_range("2025-01-01", periods=70), np.random.default_rng(0)
     cases = {

@@ -21,6 +21,7 @@ from flows.inputs.reading.unusable import is_few, note_aside, tolerate, too_many
 from flows.inputs.reading.weeks import with_years
 from flows.settings.tables import Kind, TableOptions
 from nowcast.arrays import BoolArray, FloatArray
+from nowcast.checks.inputs import LARGEST_VALUE
 from nowcast.tables.arrange import ONLY_PLACE
 from nowcast.tables.columns import COLUMNS, DATES, LONGEST_DELAY, NUMBERS
 from nowcast.tables.suppressed import BOUNDS
@@ -79,15 +80,17 @@ def _usable(cells: Cells, columns: dict[str, Any], options: TableOptions) -> Boo
 
 
 def _in_range(cells: Cells, values: FloatArray, kind: Kind, options: TableOptions) -> FloatArray:
-    """Without a few shares that cannot be. More are refused later, with advice on their unit."""
-    if kind != "cases" or options.values not in ("percent", "proportion"):
+    """Without a few values that cannot be. More are refused later, with advice on their unit."""
+    if kind == "cases" and options.values in ("percent", "proportion"):
+        outside, rule = (
+            (values < 0) | (values > LARGEST[options.values]),
+            f"is not from 0 to {LARGEST[options.values]}.",
+        )
+    else:
+        outside, rule = abs(values) > LARGEST_VALUE, f"is not within ±{LARGEST_VALUE:.0e}."
+    if not (outside.any() and is_few(cells, outside)):
         return values
-    outside = (values < 0) | (values > LARGEST[options.values])
-    if not is_few(cells, outside):
-        return values
-    tolerate(
-        cells, "value", cells.values_in("value", outside), f"is not from 0 to {LARGEST[options.values]}.", "Correct it."
-    )
+    tolerate(cells, "value", cells.values_in("value", outside), rule, "Correct it.")
     return np.where(outside, np.nan, values)
 
 

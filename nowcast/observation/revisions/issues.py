@@ -18,6 +18,7 @@ LONGEST_GAP = 35  # Days between two issues. Across a longer one, nothing shows 
 OLD_DAYS = 14
 RECENT_DAYS = 42
 REWRITE_TIMES_USUAL, REWRITE_SHARE, REWRITE_CASES = 8, 0.01, 10  # The old days' changes must pass all three.
+MOST_USUAL = 0.02  # Of their volume, a day.
 LONE_CASES = 50  # A smaller change is learned from, even if it stands alone.
 
 COUNTED_SHARE = 0.05  # Changes count up to this share of an issue's new cases, so that rare ones never add up.
@@ -98,7 +99,7 @@ def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> 
     arrived = cases(1, LEVEL_DAYS) * (gaps / days.clip(1, LEVEL_DAYS))[:, None]
     exposure = (volume + 1) * gaps[:, None]
     rates = np.sort(old[usable] / exposure[usable], axis=0)  # A wrong issue and its repair must not pass for usual.
-    usual = np.median(rates[: -2 if len(rates) in (3, 4) else None], axis=0) * exposure
+    usual = np.median(rates[: -2 if len(rates) in (3, 4) else None], axis=0).clip(max=MOST_USUAL) * exposure
     rewrote = (old > REWRITE_TIMES_USUAL * usual + REWRITE_CASES) & (old > REWRITE_SHARE * volume)
     if usable.sum() > 1:
         rewrote |= stands_alone(net / (arrived + LONE_CASES) * usable[:, None]) & (abs(net) > LONE_CASES)

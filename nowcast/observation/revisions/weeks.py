@@ -126,10 +126,11 @@ def _error_scale(errors: FloatArray, weight: FloatArray) -> FloatArray:
     """(places, AGES) the mean size of recent errors: each place's, shrunk to that of all."""
     weight = np.where(np.isnan(errors), 0, weight) * half_life_weights(len(errors), ERROR_HALF_LIFE)[:, None, None]
     sizes, scale = np.nan_to_num(abs(errors)), np.full(errors.shape[1:], np.inf)
+    shared = weight * ~stands_alone(sizes.reshape(-1, AGES)).reshape(sizes.shape)  # One wrong cell widens one place.
     for _ in range(CLIP_ROUNDS):
-        sums, count = (weight * np.minimum(sizes, ERROR_CLIP * scale)).sum(axis=0), weight.sum(axis=0)
-        pooled = (sums.sum(axis=0) + FIRST_ERROR) / (count.sum(axis=0) + 1)
-        scale = (sums + ERROR_PRIOR * pooled) / (count + ERROR_PRIOR)
+        clipped = np.minimum(sizes, ERROR_CLIP * scale)
+        pooled = ((shared * clipped).sum(axis=(0, 1)) + FIRST_ERROR) / (shared.sum(axis=(0, 1)) + 1)
+        scale = ((weight * clipped).sum(axis=0) + ERROR_PRIOR * pooled) / (weight.sum(axis=0) + ERROR_PRIOR)
     return scale
 
 

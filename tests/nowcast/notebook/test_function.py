@@ -155,3 +155,10 @@ def test_it_loads_no_store_or_server_and_writes_no_file(tmp_path):
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
     assert (done.stdout, list(tmp_path.iterdir())) == ("[]\n", []), done.stderr
     assert "no_delay" in done.stderr
+
+
+@pytest.mark.parametrize("stray", ["2052-03-01", "2021-12-01"])
+def test_a_stray_date_does_not_set_the_nowcast_date(stray, caplog):
+    cases = pd.DataFrame({"time_value": [*pd.date_range("2021-01-01", "2021-02-28"), pd.Timestamp(stray)], "value": 50})
+    assert set(nowcast.estimate(cases).summary.as_of) == {pd.Timestamp("2021-03-01")}
+    assert f"The time_value {stray} is after today or far after the rest, so 1 row is set aside." in caplog.text
