@@ -162,9 +162,10 @@ def test_one_typo_fails_no_run(run, period, typo):
     rows.loc[rows.index[rows.geo_value == "east"][-1], "value"] = typo
     geography = pd.DataFrame({"geo_value": PLACES, "population": 5e6, "parent": "all"})
     outcome = run(DAY, rows, "--set", "model.delay={mean=4,sd=2}", geography=geography)
-    assert (outcome.code, ("nowcast withdraw" if typo < 1e12 else "cases.csv line") in outcome.err) == (0, True), (
-        outcome.err
-    )
+    assert (outcome.code, ("nowcast withdraw" if typo < 1e12 else "is not within ±1e+12") in outcome.err) == (
+        0,
+        True,
+    ), outcome.err
     assert query("store", "SELECT max(value) FROM nowcasts")[0][0] < 1e4 * LEVEL
     assert query("store", "SELECT value FROM nowcasts WHERE (geo_value, method, lag) = ('west', 'nowcast', 1)") == [
         (pytest.approx(LEVEL, rel=0.15),)

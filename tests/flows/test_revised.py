@@ -131,10 +131,10 @@ def run_daily(cli, folder, days):
     return folder / "store"
 
 
-def test_snapshots_of_an_overwritten_file_teach_from_the_third_day(cli, tmp_path):
-    store = run_daily(cli, tmp_path, 3)
+def test_snapshots_of_an_overwritten_file_teach_from_the_fourth_day(cli, tmp_path):
+    store = run_daily(cli, tmp_path, 4)
     warned = query(store, "SELECT ? - as_of FROM flags WHERE flag = 'incomplete_days' ORDER BY 1", TODAY)
-    assert warned == [(1,), (2,)]
+    assert warned == [(1,), (2,), (3,)]
     [(share,)] = query(store, "SELECT share FROM completeness WHERE (as_of, geo_value, lag) = (?, 'p0', 1)", TODAY)
     assert share == pytest.approx(SHARES[0], abs=0.1)
     assert cli("verify").code == 0
@@ -144,7 +144,7 @@ def test_snapshots_of_an_overwritten_file_teach_from_the_third_day(cli, tmp_path
 def test_thirty_runs_on_an_overwritten_file_end_as_one_run_on_its_issues(cli, revised, tmp_path):
     store = run_daily(cli, tmp_path, 30)
     assert query(store, "SELECT as_of FROM flags WHERE flag = 'incomplete_days' ORDER BY 1") == [
-        (TODAY - timedelta(back),) for back in (29, 28)
+        (TODAY - timedelta(back),) for back in (29, 28, 27)
     ]
     medians = f"FROM ({PREDICTIONS}) WHERE \"quantile\" = 0.5 AND time_value < DATE '{TODAY + timedelta(7)}'"
     ours, theirs = ({row[:3]: row[-1] for row in query(folder, medians, TODAY)} for folder in (store, revised))

@@ -1,8 +1,11 @@
 """Several series in one installation, through every command."""
 
 import os
+import re
 import signal
+import subprocess
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
@@ -140,3 +143,17 @@ def test_a_kill_in_one_series_leaves_every_store_whole_and_the_next_run_does_the
     assert cli("run", "--as-of", tomorrow, *QUICK).code == 0
     assert [query(stores / name, newest)[0][0] for name in NAMES] == [tomorrow] * 3
     assert cli("verify").code == 0
+
+
+def test_the_backup_in_the_docs_holds_every_series(stores, cli):
+    page = (Path(__file__).parents[2] / "docs/operating.md").read_text("utf-8")
+    subprocess.run(["bash", "-ec", re.search(r"(?s)find store .*?(?=nowcast verify)", page)[0]], check=True)
+    count = "SELECT series, count(*) FROM runs GROUP BY ALL ORDER BY ALL"
+    assert cli("sql", "--store", "restored", count).out == cli("sql", count).out
+    assert cli("verify", "--store", "restored", "--series", "flu").code == 0
+
+
+def test_a_series_may_be_named_like_a_schema_of_duckdb(stores, cli, tmp_path):
+    (tmp_path / "nowcast.toml").unlink()
+    (stores / "flu").rename(stores / "information_schema")
+    assert "information_schema" in set(table(cli("sql", "--csv", "--store", stores, "FROM nowcasts")).series)
