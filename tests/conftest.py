@@ -1,10 +1,13 @@
-"""The command, run in this process. A flow is its plain function, unless the test asks for `prefect_server`."""
+"""The command, run in this process. Runs take `tests.shortcuts`, unless the test asks for `prefect_server`."""
 
+import gc
 import logging
 import os
-from contextlib import nullcontext
+import pkgutil
+from datetime import timedelta
 from pathlib import Path
 from typing import NamedTuple
+from uuid import uuid4
 
 import pytest
 from filelock import FileLock
@@ -12,7 +15,7 @@ from hypothesis import settings
 
 from flows.cli import main
 from flows.cli.console import silence_prefect
-from flows.service.server import Server, prefect_api
+from flows.service.server import Server
 from tests.helpers import AS_OF, copy_store, write_simulated
 
 for name in [name for name in os.environ if name.startswith("NOWCAST_") or name == "PREFECT_API_URL"]:
@@ -29,22 +32,29 @@ class Outcome(NamedTuple):
     err: str
 
 
-def _call_plainly(flow, *given, **named):
-    from prefect.utilities.callables import get_call_parameters
-
-    return flow.fn(**flow.validate_parameters(get_call_parameters(flow.fn, given, named)))
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file stays on one worker, as do all the tests that need the server. Slow groups start first."""
+    groups = {item: "server" if "prefect_server" in item.fixturenames else item.nodeid.split("::")[0] for item in items}
+    slow = {group for item, group in groups.items() if item.get_closest_marker("slow")}
+    for item, group in groups.items():
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(key=lambda item: groups[item] not in slow)
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _through_prefect(tmp_path_factory):
-    """Takes Prefect out of the flows, and gives what puts it back."""
+def _long_ways(tmp_path_factory):
+    """Takes the shortcuts, and gives what each has replaced."""
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
-    from prefect import Flow
+    from tests.shortcuts import shortcuts
 
-    real = {"prefect.Flow.__call__": Flow.__call__, "flows.service.server.prefect_api": prefect_api}
     with pytest.MonkeyPatch.context() as patch:
-        for name, plain in zip(real, (_call_plainly, nullcontext), strict=True):
-            patch.setattr(name, plain)
+        real = {}
+        for name, shortcut in shortcuts(tmp_path_factory.mktemp("shortcuts")).items():
+            real[name] = pkgutil.resolve_name(name)
+            patch.setattr(name, shortcut)
+        gc.freeze()  # Or each collection searches the libraries again.
+        gc.set_threshold(50_000)
         yield real
 
 
@@ -59,10 +69,10 @@ def _server(tmp_path_factory):
 
 
 @pytest.fixture
-def prefect_server(_server, _through_prefect, monkeypatch):
-    """The API address of a real server, which runs this test's flows. Child processes find it too."""
+def prefect_server(_server, _long_ways, monkeypatch):
+    """The API address of a real server, which runs this test's flows without shortcuts. Child processes find it too."""
     monkeypatch.setenv("PREFECT_API_URL", _server)
-    for name, real in _through_prefect.items():
+    for name, real in _long_ways.items():
         monkeypatch.setattr(name, real)
     return _server
 
@@ -87,20 +97,31 @@ def data(tmp_path) -> Path:
     return write_simulated(tmp_path / "data")
 
 
-@pytest.fixture(scope="session")
-def published(_server, _through_prefect, tmp_path_factory) -> Path:
-    """A store of simulated nowcasts for the three days up to AS_OF. Tests must copy it before they change it."""
-    from datetime import timedelta
+def _shared(tmp_path_factory, name, make):
+    """A folder that is made once for all workers."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.with_suffix(".done").exists():
+            make(folder)
+            folder.with_suffix(".done").touch()
+    return folder
 
+
+@pytest.fixture(scope="session")
+def published(tmp_path_factory) -> Path:
+    """A store of simulated nowcasts for the three days up to AS_OF. Tests must copy it before they change it."""
     from flows.backfill import backfill
     from flows.daily import daily
 
-    folder = tmp_path_factory.mktemp("published")
-    where = {"data": write_simulated(folder / "data"), "store": folder / "store"}
-    run_flow = _through_prefect["prefect.Flow.__call__"]
-    run_flow(backfill, AS_OF - timedelta(2), AS_OF - timedelta(1), **where)
-    run_flow(daily, AS_OF, **where)
-    return where["store"]
+    def make(folder):
+        where = {"data": write_simulated(folder / "data"), "store": folder / "store"}
+        with pytest.MonkeyPatch.context() as patch:
+            for flow, *days in ((backfill, AS_OF - timedelta(2), AS_OF - timedelta(1)), (daily, AS_OF)):
+                patch.setenv("PREFECT__FLOW_RUN_ID", str(uuid4()))
+                flow(*days, **where)
+
+    return _shared(tmp_path_factory, "published", make) / "store"
 
 
 @pytest.fixture
@@ -111,12 +132,7 @@ def store(published, tmp_path) -> Path:
 
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory) -> Path:
-    """The demo's folder, made once for all workers."""
+    """The demo's folder."""
     from flows.demo.run import run_demo
 
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo"
-    with FileLock(folder.with_suffix(".lock")):
-        if not (folder / "store/report.html").exists():
-            run_demo(folder, folder / "store")
-    return folder
+    return _shared(tmp_path_factory, "demo", lambda folder: run_demo(folder, folder / "store"))

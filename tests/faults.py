@@ -39,13 +39,13 @@ def whole_runs(store):
 
 
 def read_until(stop, store, reads):
-    while not stop.wait(0.05):
+    while not stop.wait(0.1):
         whole_runs(store)
         reads.value += 1
 
 
 def run_and_tell(pipe, folder, as_of, api):
-    """A daily run that reports when each stage starts and how long it took."""
+    """A daily run that reports when each stage starts and how long it took. Without an API it does without Prefect."""
     from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
     from flows.daily import daily
@@ -66,17 +66,17 @@ def run_and_tell(pipe, folder, as_of, api):
     targets = [(ingest, "store"), (runs, "compute"), (runs, "record"), (Draft, "publish")]
     for stage, (owner, name) in zip(STAGES, targets, strict=True):
         setattr(owner, name, telling(stage, getattr(owner, name)))
-    with temporary_settings(dict(zip((PREFECT_API_URL, PREFECT_API_AUTH_STRING), api, strict=True))):
-        daily(as_of, data=folder / "data", store=folder / "store", overrides=["report=false"])
+    with temporary_settings(dict(zip((PREFECT_API_URL, PREFECT_API_AUTH_STRING), api, strict=False))):
+        (daily if api else daily.fn)(as_of, data=folder / "data", store=folder / "store", overrides=["report=false"])
     os._exit(0)
 
 
-def attempt(folder, as_of, kill_in=None, after=0.0):
+def attempt(folder, plainly, as_of, kill_in=None, after=0.0):
     """Returns the seconds that each finished stage took."""
     from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL
 
     ours, theirs = processes.Pipe(duplex=False)
-    api = (PREFECT_API_URL.value(), PREFECT_API_AUTH_STRING.value())
+    api = () if plainly else (PREFECT_API_URL.value(), PREFECT_API_AUTH_STRING.value())
     child = processes.Process(target=run_and_tell, args=(theirs, folder, as_of, api))
     child.start()
     theirs.close()
@@ -95,7 +95,7 @@ def attempt(folder, as_of, kill_in=None, after=0.0):
     return took
 
 
-def kill_runs(folder, stages):
+def kill_runs(folder, stages, plainly=False):
     """Each day brings new rows; its run is killed in the given stage, and then run again. Returns a tally."""
     from flows.demo.simulation import simulate, write_folder
 
@@ -106,7 +106,7 @@ def kill_runs(folder, stages):
         write_folder(tables | {"cases": tables["cases"][tables["cases"].time_value.dt.date < as_of]}, folder / "data")
 
     deliver(days[0])
-    took = attempt(folder, days[0])
+    took = attempt(folder, plainly, days[0])
     stop, reads, tally = processes.Event(), processes.Value("i"), Counter()
     reader = processes.Process(target=read_until, args=(stop, store, reads))
     reader.start()
@@ -114,11 +114,11 @@ def kill_runs(folder, stages):
         for as_of, stage in zip(days[1:], stages, strict=True):
             deliver(as_of)
             before = whole_runs(store)
-            finished = attempt(folder, as_of, stage, chance.random() * took[stage])
+            finished = attempt(folder, plainly, as_of, stage, chance.random() * took[stage])
             tally[f"killed {'just after' if stage in finished else 'in'} {stage}"] += 1
             survived = whole_runs(store)
             assert survived - before in (0, 1)
-            took = attempt(folder, as_of)
+            took = attempt(folder, plainly, as_of)
             assert whole_runs(store) == survived + 1
     finally:
         stop.set()

@@ -4,6 +4,7 @@ import io
 import shutil
 import sys
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 import duckdb
@@ -12,6 +13,8 @@ import pandas as pd
 AS_OF = date(2021, 3, 1)
 COMMAND = str(Path(sys.executable).with_name("nowcast"))
 QUICK = ("--set", "report=false")
+
+_client = cache(duckdb.connect)
 
 
 def write_simulated(folder, end=AS_OF):
@@ -23,9 +26,13 @@ def write_simulated(folder, end=AS_OF):
 
 
 def query(store, sql, *parameters):
-    """Rows as tuples, read as an analyst would."""
-    with duckdb.connect(Path(store) / "nowcast.duckdb", read_only=True) as db:
+    """Rows as tuples, from DuckDB alone. Attaching the file is far quicker than starting a client for it."""
+    db = _client()
+    db.execute(f"ATTACH '{(Path(store) / 'nowcast.duckdb').resolve()}' AS nowcast (READ_ONLY); USE nowcast")
+    try:
         return db.execute(sql, parameters).fetchall()
+    finally:
+        db.execute("USE memory; DETACH nowcast")
 
 
 def copy_store(store, target):

@@ -1,9 +1,12 @@
 """What earlier releases wrote, and what was written against them, still works."""
 
 import lzma
+import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import duckdb
 import pytest
@@ -118,6 +121,13 @@ def test_its_two_line_lists_add_up_from_the_next_run_on(old):
 
 
 @pytest.mark.slow
-def test_its_program_runs_on_it(prefect_server, old, version):
+def test_its_program_runs_on_it(old, version, monkeypatch):
+    monkeypatch.chdir(old.folder.parent)
+    with patch.dict(os.environ), patch.object(sys, "argv"):
+        runpy.run_path(str(HERE / f"program_{version}.py"), run_name="__main__")
+
+
+@pytest.mark.sweep
+def test_its_program_runs_on_it_in_a_process_of_its_own_and_through_prefect(prefect_server, old, version):
     done = subprocess.run([sys.executable, HERE / f"program_{version}.py"], cwd=old.folder.parent, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()[-3000:]

@@ -36,6 +36,6 @@ def as_of(db, number):
 
 @pytest.fixture
 def db():
-    with duckdb.connect() as connection:
+    with duckdb.connect(config={"threads": 1}) as connection:
         migrate(connection)
         yield connection

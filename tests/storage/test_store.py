@@ -104,7 +104,7 @@ def test_a_broken_link_is_not_taken_for_an_empty_store(store):
 
 def test_the_file_is_in_the_format_that_old_clients_read(store):
     add(store, "b")
-    [(tags,)] = query(store.folder, "SELECT tags FROM duckdb_databases() WHERE NOT internal")
+    [(tags,)] = query(store.folder, "SELECT tags FROM duckdb_databases() WHERE path IS NOT NULL")
     assert tags["storage_version"].startswith("v1.0.0")
 
 

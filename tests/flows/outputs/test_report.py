@@ -23,29 +23,35 @@ ODD = "=a'\"</script><img src=x onerror=alert(1)>|[b](c)"
 needs_browser = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
 
 
-@pytest.fixture
-def browse():
-    """Opens a report, and fails the test on any console error, dialog or request from outside its folder."""
+@pytest.fixture(scope="module")
+def browser():
     from playwright.sync_api import sync_playwright
 
-    problems = []
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
 
-        def browse(path, width=1200):
-            page = browser.new_page(viewport={"width": width, "height": 900})
-            page.set_default_timeout(120_000)
-            page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-            page.on(
-                "request",
-                lambda request: not request.url.startswith(path.parent.as_uri()) and problems.append(request.url),
-            )
-            page.on("pageerror", lambda error: problems.append(error))
-            page.on("dialog", lambda dialog: problems.append(dialog.message) or dialog.dismiss())
-            page.goto(path.as_uri())
-            return page
 
-        yield browse
+@pytest.fixture
+def browse(browser):
+    """Opens a report, and fails the test on any console error, dialog or request from outside its folder."""
+    problems = []
+
+    def browse(path, width=1200):
+        page = browser.new_page(viewport={"width": width, "height": 900})
+        page.set_default_timeout(120_000)
+        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+        page.on(
+            "request",
+            lambda request: not request.url.startswith(path.parent.as_uri()) and problems.append(request.url),
+        )
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("dialog", lambda dialog: problems.append(dialog.message) or dialog.dismiss())
+        page.goto(path.as_uri())
+        return page
+
+    yield browse
+    for context in browser.contexts:
+        context.close()
     assert problems == []
 
 

@@ -10,6 +10,13 @@ from tests.helpers import AS_OF, QUICK, copy_store
 
 
 @pytest.mark.slow
+def test_a_run_that_is_killed_while_it_publishes_leaves_whole_runs_and_the_next_one_succeeds(tmp_path):
+    tally = kill_runs(tmp_path, ["swap"], plainly=True)
+    assert tally.pop("reads without error") > 0
+    assert tally.total() == 1
+
+
+@pytest.mark.sweep
 def test_a_killed_run_leaves_whole_runs_and_the_next_one_succeeds(prefect_server, tmp_path):
     tally = kill_runs(tmp_path, ["load", "record", "swap"])
     assert tally.pop("reads without error") > 0

@@ -24,6 +24,19 @@ from tests.stand_ins.server import Reply, StandIn
 
 KEY = "a-key-for-the-stand-in"
 ZONE = f"Etc/GMT{datetime.now(UTC).hour - 12:+d}"  # Where it is noon, so that the date holds during the test.
+START_SECONDS = 20  # A sixth field of the schedule sets the second. If the start takes longer, the test waits a minute.
+
+
+class Patient(httpx.HTTPTransport):
+    """The server answers 503 while its SQLite database is busy. Prefect's own client asks again too."""
+
+    def handle_request(self, request):
+        for _ in range(60):
+            if (response := super().handle_request(request)).status_code != 503:
+                break
+            response.read()
+            time.sleep(1)
+        return response
 
 
 class Receiver(StandIn):
@@ -48,7 +61,7 @@ def test_a_scheduled_run_catches_up_a_failure_calls_the_webhook_and_stopping_is_
         delphi.publish("simulated", "cases", cases.assign(issue=cases.time_value + pd.Timedelta(days=1)))
         (tmp_path / "nowcast.toml").write_text(f"""
             timezone = "{ZONE}"
-            cron = "* * * * *"
+            cron = "* * * * * {(datetime.now(UTC).second + START_SECONDS) % 60}"
             webhook = "{receiver.url}/hook"
             model.delay = {{ mean = 4.5, sd = 2.2 }}
             [sources.cases.delphi]
@@ -67,7 +80,9 @@ def test_a_scheduled_run_catches_up_a_failure_calls_the_webhook_and_stopping_is_
         served = subprocess.Popen(command, env=environment, stdout=output, stderr=output, start_new_session=True)
         try:
             port = int(eventually(lambda: re.search(r"UI is at http://127.0.0.1:(\d+)", log.read_text()))[1])
-            api = httpx.Client(base_url=f"http://127.0.0.1:{port}/api", trust_env=False, timeout=60)
+            api = httpx.Client(
+                base_url=f"http://127.0.0.1:{port}/api", transport=Patient(), trust_env=False, timeout=60
+            )
             ended = {"flow_runs": {"state": {"type": {"any_": ["COMPLETED", "CRASHED", "FAILED"]}}}}
             [flow_run, *_] = eventually(lambda: api.post("/flow_runs/filter", json=ended).json())
             assert flow_run["state_type"] == "COMPLETED"
