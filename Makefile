@@ -30,7 +30,7 @@ bench: .venv/dev  ## Speed and memory, each beside its baseline. Needs the repla
 	$(BIN)/python -m benchmarks
 
 faults: .venv/dev  ## Kill a run at 50 seeded moments, and run the tests that take many runs.
-	$(BIN)/pytest -q -m sweep
+	ALL_EXAMPLES=1 $(BIN)/pytest -q -m "sweep or hypothesis"
 	$(BIN)/python -m tests.faults 50
 
 study: install  ## The paper's study, on the replay data.

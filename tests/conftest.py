@@ -43,7 +43,7 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _long_ways(tmp_path_factory):
+def long_ways(tmp_path_factory):
     """Takes the shortcuts, and gives what each has replaced."""
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
     from tests.shortcuts import shortcuts
@@ -69,10 +69,10 @@ def _server(tmp_path_factory):
 
 
 @pytest.fixture
-def prefect_server(_server, _long_ways, monkeypatch):
+def prefect_server(_server, long_ways, monkeypatch):
     """The API address of a real server, which runs this test's flows without shortcuts. Child processes find it too."""
     monkeypatch.setenv("PREFECT_API_URL", _server)
-    for name, real in _long_ways.items():
+    for name, real in long_ways.items():
         monkeypatch.setattr(name, real)
     return _server
 

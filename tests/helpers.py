@@ -1,6 +1,7 @@
 """Small simulated inputs, and ways to look into a store."""
 
 import io
+import os
 import shutil
 import sys
 from datetime import date
@@ -15,6 +16,11 @@ COMMAND = str(Path(sys.executable).with_name("nowcast"))
 QUICK = ("--set", "report=false")
 
 _client = cache(duckdb.connect)
+
+
+def examples(number):
+    """How many a costly property test takes: all under `make faults`, and otherwise two fifths."""
+    return number if os.environ.get("ALL_EXAMPLES") else 2 * number // 5
 
 
 def write_simulated(folder, end=AS_OF):

@@ -3,6 +3,7 @@
 import shutil
 from contextlib import nullcontext
 
+from matplotlib.figure import Figure
 from prefect.utilities.callables import get_call_parameters
 
 from nowcast.checks.findings import run_plainly
@@ -27,5 +28,6 @@ def shortcuts(folder):
         "flows.service.server.prefect_api": nullcontext,
         "flows.inputs.ingest.run_suite": run_plainly,  # A test holds it equal to Great Expectations.
         "flows.runs.checks.run_suite": run_plainly,
+        "flows.outputs.evaluation.figures._figure": lambda *_: Figure((1, 1)),
         "storage.store._connect_to_write": connect_to_migrated,
     }

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.bad_days import FAULTS, LEVEL, PLACES, steady_issues
-from tests.helpers import query
+from tests.helpers import examples, query
 
 DAY = date(2025, 3, 9)  # A Sunday, so weeks end on Saturdays.
 STEADY = pytest.approx(dict.fromkeys(PLACES, LEVEL), rel=0.15)
@@ -67,7 +67,7 @@ def test_a_wrong_file_with_issues_is_withdrawn_as_its_warning_says_and_the_right
         assert "is reproduced" in cli("verify", run_id).out
 
 
-@settings(max_examples=5, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=examples(10), suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from([1, 7]), st.sampled_from(list(FAULTS)), st.booleans(), st.uuids())
 def test_the_level_stays_once_a_bad_issue_is_withdrawn(cli, run, period, fault, dated, name):
     (first, good), (_, rows) = steady_issues(DAY, period, 2).items()

@@ -1,4 +1,5 @@
 from datetime import date, timedelta
+from functools import cache
 
 import duckdb
 import pandas as pd
@@ -34,8 +35,18 @@ def as_of(db, number):
     return {(place, (time_value - day(0)).days): value for place, time_value, value in rows}
 
 
+@cache
+def _migrated():
+    migrate(connection := duckdb.connect(config={"threads": 1}))
+    return connection
+
+
 @pytest.fixture
 def db():
-    with duckdb.connect(config={"threads": 1}) as connection:
-        migrate(connection)
+    """An empty store in memory."""
+    with _migrated().cursor() as connection:
+        for (table,) in connection.execute(
+            "SELECT table_name FROM duckdb_tables() WHERE table_name <> 'format'"
+        ).fetchall():
+            connection.execute(f"TRUNCATE internal.{table}")
         yield connection

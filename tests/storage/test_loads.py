@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from storage.errors import MassDeletion
 from storage.inputs import inputs_as_of
 from storage.sights import Feed, Sight
+from tests.helpers import examples
 from tests.storage.conftest import as_of, cases, day, load
 
 FEED = Feed("cases", "cases")
@@ -113,7 +114,9 @@ def test_another_countrys_geography_is_held_back(db):
 KEYS = st.tuples(st.sampled_from("ab"), st.integers(1, 3))
 CHANGES = st.dictionaries(st.tuples(KEYS, st.integers(1, 7)), st.sampled_from([None, 0, 1, 2]), min_size=1, max_size=6)
 SNAPSHOTS = st.dictionaries(KEYS, st.integers(0, 2), min_size=1)
-quick = settings(max_examples=30, suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow])
+quick = settings(
+    max_examples=examples(30), suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow]
+)
 
 
 def empty(db):
@@ -171,7 +174,7 @@ def test_a_snapshot_that_is_published_again_without_its_change_takes_it_back(db)
     assert as_of(db, 12)["a", 4] == 4
 
 
-@settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=examples(15), suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.permutations(range(4)), st.lists(st.sampled_from([1, 2, None]), min_size=4, max_size=4))
 def test_snapshots_loaded_in_any_order_give_each_date_its_own(db, order, values):
     db.execute("BEGIN")

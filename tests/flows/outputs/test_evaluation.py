@@ -36,14 +36,16 @@ def test_methods_meet_only_on_tasks_that_all_answer():
 
 
 @pytest.fixture(scope="module")
-def studied(tmp_path_factory):
+def studied(tmp_path_factory, long_ways):
     from flows.cli import main
 
     folder = tmp_path_factory.mktemp("study")
     dates = ["--from", str(AS_OF - timedelta(21)), "--to", str(AS_OF - timedelta(10))]
     where = ["--data", str(write_simulated(folder / "data")), "--store", str(folder / "store")]
-    with pytest.raises(SystemExit, match="0"):
-        main(["study", *dates, *where, "--without", "clinic_visits", "--set", "model.max_delay=21"])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(drawing := "flows.outputs.evaluation.figures._figure", long_ways[drawing])
+        with pytest.raises(SystemExit, match="0"):
+            main(["study", *dates, *where, "--without", "clinic_visits", "--set", "model.max_delay=21"])
     return folder / "store"
 
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from nowcast.delay.fit import add_incubation, duration_pmf
 from nowcast.results import MEDIAN, QUANTILES
 from nowcast.settings import Duration, ModelSettings
+from tests.helpers import examples
 from tests.nowcast.infections.simulated import (
     DELAY,
     LEAD,
@@ -191,7 +192,7 @@ def test_a_hopeless_parent_is_flagged_and_its_child_answered(hopeless):
     assert result.quantiles[1, :, MEDIAN] == pytest.approx(100, rel=0.02)
 
 
-@settings(max_examples=150)
+@settings(max_examples=examples(150))
 @given(st.lists(st.sampled_from([np.nan, 0, 0, 1, 3, 40, 45, 5000, -2, 0.25, 1e12]), min_size=1, max_size=80))
 def test_any_series_is_answered_soundly_or_flagged(reports):
     result = fit([reports, np.full(len(reports), 50), np.full(len(reports), 70)])

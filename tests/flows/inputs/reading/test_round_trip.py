@@ -16,9 +16,10 @@ from hypothesis import strategies as st
 from flows.errors import InputError
 from flows.settings.tables import KINDS
 from tests.flows.inputs.reading.tables import archive, rows, warnings, workbook
+from tests.helpers import examples
 
 seeded = settings(
-    max_examples=60,
+    max_examples=examples(60),
     derandomize=True,
     deadline=None,
     database=None,

@@ -113,8 +113,8 @@ def leaks(outcome, prefect):
     return [place for place, text in texts.items() if any(spelling in text for spelling in KEY_SPELLINGS)]
 
 
-@pytest.mark.parametrize(("fault", "message"), FAULTS.values(), ids=FAULTS)
-def test_without_cases_only_the_failure_is_stored(run, day_before, prefect_server, fault, message):
+def fail_with(run, day_before, fault, message):
+    """Returns the outcome of a run whose cases are down, having checked what it stored."""
     server, folder = day_before
     shutil.copytree(folder, ".", symlinks=True, dirs_exist_ok=True)
     before = inputs_and_results()
@@ -132,6 +132,19 @@ def test_without_cases_only_the_failure_is_stored(run, day_before, prefect_serve
     [(source, severity, recorded)] = problems("available")
     assert (source, severity) == ("cases", "error")
     assert message in recorded
+    return outcome
+
+
+@pytest.mark.parametrize(("fault", "message"), FAULTS.values(), ids=FAULTS)
+def test_without_cases_only_the_failure_is_stored(run, day_before, fault, message):
+    assert not leaks(fail_with(run, day_before, fault, message), {})
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.sweep] * (name not in ("http_400", "cut_off"))) for name in FAULTS]
+)
+def test_prefect_shows_the_failure_and_not_the_key(run, day_before, prefect_server, name):
+    outcome = fail_with(run, day_before, *FAULTS[name])
     prefect = in_prefect(prefect_server)
     assert "Delphi simulated cases" in prefect["flow_runs"]
     assert not leaks(outcome, prefect)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from nowcast.results import MEDIAN, QUANTILES
 from nowcast.settings import Duration
+from tests.helpers import examples
 from tests.nowcast.observation.revisions.simulated import (
     SHARES,
     TODAY,
@@ -201,7 +202,7 @@ VERSION = st.tuples(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=examples(150))
 @given(st.lists(VERSION, max_size=120), st.sampled_from([None, (0.2, 1.3)]))
 def test_any_versions_give_finite_ordered_predictions(versions, completeness):
     rows = pd.DataFrame([("a", 3, 3, 5.0), *versions], columns=["geo_value", "age", "lag", "value"])
