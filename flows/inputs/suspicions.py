@@ -62,7 +62,7 @@ def _doubts(stored: Stored, unit: str) -> Iterator[tuple[str, int, str]]:
     if stored.rewritten:
         (place, before, after), others = stored.rewritten[0], len(stored.rewritten) - 1
         found = f"It rewrites values that had settled: those of {place} came to {before:,.6g}, and now to {after:,.6g}."
-        yield "rewritten", 0, found + f" So it is in {others:,} more." * bool(others)
+        yield "rewritten", 0, found + f" The same holds for {others:,} more." * bool(others)
     if deletions.places:
         yield "deleted_rows", deletions.rows, f"It has lost the recent rows of {deletions.named_places()}."
     elif deletions.recent and load.get("kind") != "linelist":  # A line list moves cases from row to row every day.
