@@ -12,7 +12,7 @@ demo: install  ## Nowcast a simulated outbreak.
 test: .venv/dev  ## Every test but the sweeps. Those that need the replay data or Chromium skip without it.
 	@$(BIN)/python -m compileall -q flows nowcast storage
 	@$(BIN)/python -m tests.compile
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder -q -m "not sweep"
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder -q -m "not sweep"
 
 lint: .venv/dev
 	$(BIN)/ruff check .
