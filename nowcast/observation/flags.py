@@ -130,11 +130,7 @@ def _set_aside(pattern: ReportingPattern, unit: float) -> Iterator[Note]:
     for name, days, reason in (
         ("dump", odd == DUMP, "is far above its neighbours, like a backlog"),
         ("holiday", (odd == DIP) & daily, "is far below its neighbours, as on a holiday"),
-        (
-            "placeholder",
-            (odd == DIP) & (not daily),
-            "is far below the weeks before, like a placeholder or an incomplete week",
-        ),
+        ("placeholder", (odd == DIP) & (not daily), "is far too low, like a placeholder or an incomplete week"),
         ("holiday", odd == CATCH_UP, "seems to make up for the low ones before it"),
         ("negative_correction", reports < 0, "corrects days unknown"),
     ):

@@ -82,10 +82,8 @@ def _usable(cells: Cells, columns: dict[str, Any], options: TableOptions) -> Boo
 def _in_range(cells: Cells, values: FloatArray, kind: Kind, options: TableOptions) -> FloatArray:
     """Without a few values that cannot be. More are refused later, with advice on their unit."""
     if kind == "cases" and options.values in ("percent", "proportion"):
-        outside, rule = (
-            (values < 0) | (values > LARGEST[options.values]),
-            f"is not from 0 to {LARGEST[options.values]}.",
-        )
+        largest = LARGEST[options.values]
+        outside, rule = (values < 0) | (values > largest), f"is not from 0 to {largest}."
     else:
         outside, rule = abs(values) > LARGEST_VALUE, f"is not within ±{LARGEST_VALUE:.0e}."
     if not (outside.any() and is_few(cells, outside)):

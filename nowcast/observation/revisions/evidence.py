@@ -13,7 +13,8 @@ from nowcast.known import WEEK, Versions
 
 UNDONE_SHARE = 0.25  # Of a place's last week. Less is the churn of an ordinary feed,
 UNDONE_CASES = 10  # and so are so few cases.
-LONE_TIMES, LEAST_CHANGE = 4, 0.02
+LONE_TIMES = 4  # A change stands alone if it is so many times the next largest,
+LEAST_CHANGE = 0.02  # which counts as at least this.
 
 
 def stands_alone(changes: FloatArray) -> BoolArray:

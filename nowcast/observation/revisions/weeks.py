@@ -22,10 +22,7 @@ PLACE_PRIOR = 3.0  # The weight, in weeks, of all places' steps in one place's,
 NO_STEP_PRIOR = 0.1  # and of no change in theirs.
 OLD_AGE, REWRITTEN_WEEKS = 2, 3  # An issue rewrites history if its changes to so many old weeks stand alone.
 
-RARELY, OFTEN = (
-    0.07,
-    0.3,
-)  # The chances of a change between which a place goes from being left alone to being completed.
+RARELY, OFTEN = 0.07, 0.3  # Between these chances of a change, a place goes from left alone to completed in full.
 CHANCE_HALF_LIFE = 26
 CHANCE_PRIOR, EVEN_PRIOR = 2.0, 0.5  # The weight of its depth's chance in a place's, and of an even one in theirs.
 

@@ -61,7 +61,7 @@ const notes = (place) => [...(place.few ? ["few cases"] : []), ...(place.odd ?? 
 const ODDITIES = {
   backlog: "includes a backlog, which the trend and the next week leave out",
   correction: "includes a negative correction, which the trend and the next week leave out",
-  placeholder: "has a report that looks like a placeholder or an incomplete week, which the trend and the next week leave out",
+  placeholder: "has what looks like a placeholder or an incomplete week, which the trend and the next week leave out",
   batch: "has a report that covers several weeks, which the trend and the next week spread over them",
   gap: "has days without a report, which the trend allows for",
   holiday: "has days with unusual reports or none, as on a holiday, which the trend allows for",
