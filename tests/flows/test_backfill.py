@@ -72,7 +72,7 @@ def dask_scheduler(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.sweep
-def test_two_dask_workers_give_what_one_machine_does(cli, data, published, tmp_path, dask_scheduler):
+def test_two_dask_workers_give_what_one_machine_does(prefect_server, cli, data, published, tmp_path, dask_scheduler):
     outcome = backfill(cli, data, 2, "--set", f"dask_scheduler={dask_scheduler.scheduler.address}")
     assert outcome.code == 0, outcome.err
     assert list(dask_scheduler.run(lambda dask_worker: dask_worker.state.executed_count > 0).values()) == [True, True]

@@ -4,6 +4,7 @@ import re
 import shlex
 from datetime import date, timedelta
 from pathlib import Path
+from tempfile import mkdtemp
 
 import pandas as pd
 import pytest
@@ -68,16 +69,16 @@ def test_a_wrong_file_with_issues_is_withdrawn_as_its_warning_says_and_the_right
 
 
 @settings(max_examples=examples(10), suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.sampled_from([1, 7]), st.sampled_from(list(FAULTS)), st.booleans(), st.uuids())
-def test_the_level_stays_once_a_bad_issue_is_withdrawn(cli, run, period, fault, dated, name):
+@given(st.sampled_from([1, 7]), st.sampled_from(list(FAULTS)), st.booleans())
+def test_the_level_stays_once_a_bad_issue_is_withdrawn(cli, run, period, fault, dated):
     (first, good), (_, rows) = steady_issues(DAY, period, 2).items()
-    wrong, where = FAULTS[fault](rows), ("--store", name)
+    wrong, where = FAULTS[fault](rows), ("--store", store := mkdtemp(dir="."))
     run(first, good.assign(issue=first) if dated else good, *where)
     run(DAY, wrong.assign(issue=DAY) if dated else wrong, *where, "--confirm-deletions")
-    if query(str(name), "FROM loads WHERE load_id = 2"):
+    if query(store, "FROM loads WHERE load_id = 2"):
         assert cli("withdraw", 2, "--why", fault, *where).code == 0
         assert cli("run", "--as-of", DAY, *where).code == 0
-    assert level(store=str(name)) == STEADY
+    assert level(store=store) == STEADY
 
 
 def test_a_withdrawn_table_is_loaded_again_only_when_that_is_asked_for(cli, run):
