@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import random
+import signal
 import sys
 import tempfile
 import time
@@ -44,14 +45,14 @@ def read_until(stop, store, reads):
         reads.value += 1
 
 
-def run_and_tell(pipe, folder, as_of, api):
+def run_and_tell(pipe, folder, as_of, api, kill_in):
     """A daily run that reports when each stage starts and how long it took. Without an API it does without Prefect."""
     from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
     from flows.daily import daily
     from flows.inputs import ingest
     from flows.runs import run as runs
-    from storage.store import Draft
+    from storage import store
 
     def telling(stage, function):
         def told(*arguments):
@@ -63,11 +64,16 @@ def run_and_tell(pipe, folder, as_of, api):
 
         return told
 
-    targets = [(ingest, "store"), (runs, "compute"), (runs, "record"), (Draft, "publish")]
+    targets = [(ingest, "store"), (runs, "compute"), (runs, "record"), (store.Draft, "publish")]
     for stage, (owner, name) in zip(STAGES, targets, strict=True):
         setattr(owner, name, telling(stage, getattr(owner, name)))
+    if kill_in == "link":  # The worst moment of the swap: the new file is in place, but is not yet linked.
+        sync = store.sync
+        store.sync = lambda path: signal.raise_signal(signal.SIGKILL) if path.name == "generations" else sync(path)
     with temporary_settings(dict(zip((PREFECT_API_URL, PREFECT_API_AUTH_STRING), api, strict=False))):
         (daily if api else daily.fn)(as_of, data=folder / "data", store=folder / "store", overrides=["report=false"])
+    if kill_in:  # The kill may come after the last stage has ended.
+        signal.pause()
     os._exit(0)
 
 
@@ -77,7 +83,7 @@ def attempt(folder, plainly, as_of, kill_in=None, after=0.0):
 
     ours, theirs = processes.Pipe(duplex=False)
     api = () if plainly else (PREFECT_API_URL.value(), PREFECT_API_AUTH_STRING.value())
-    child = processes.Process(target=run_and_tell, args=(theirs, folder, as_of, api))
+    child = processes.Process(target=run_and_tell, args=(theirs, folder, as_of, api, kill_in))
     child.start()
     theirs.close()
     took = {}
@@ -114,7 +120,7 @@ def kill_runs(folder, stages, plainly=False):
         for as_of, stage in zip(days[1:], stages, strict=True):
             deliver(as_of)
             before = whole_runs(store)
-            finished = attempt(folder, plainly, as_of, stage, chance.random() * took[stage])
+            finished = attempt(folder, plainly, as_of, stage, chance.random() * took.get(stage, 0))
             tally[f"killed {'just after' if stage in finished else 'in'} {stage}"] += 1
             survived = whole_runs(store)
             assert survived - before in (0, 1)

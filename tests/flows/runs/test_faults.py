@@ -11,9 +11,9 @@ from tests.helpers import AS_OF, QUICK, copy_store
 
 @pytest.mark.slow
 def test_a_run_that_is_killed_while_it_publishes_leaves_whole_runs_and_the_next_one_succeeds(tmp_path):
-    tally = kill_runs(tmp_path, ["swap"], plainly=True)
+    tally = kill_runs(tmp_path, ["link"], plainly=True)
     assert tally.pop("reads without error") > 0
-    assert tally.total() == 1
+    assert (tally, whole_runs(tmp_path / "store")) == ({"killed in link": 1}, 2)
 
 
 @pytest.mark.sweep
