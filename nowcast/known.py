@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -111,6 +112,11 @@ class Versions:
     issue: NDArray[np.integer]
     value: FloatArray
     assumed: BoolArray
+
+    def by_issue(self) -> list[tuple[int, slice]]:
+        """Return each issue's day and rows, oldest first."""
+        stops = [*(np.flatnonzero(self.issue[1:] != self.issue[:-1]) + 1).tolist(), len(self.issue)]
+        return [(int(self.issue[start]), slice(start, stop)) for start, stop in pairwise([0, *stops])]
 
     def only(self, rows: BoolArray) -> "Versions | None":
         """Return the chosen rows, or None if there is none."""

@@ -20,6 +20,11 @@ def steady_issues(last, period, issues, seed=0, shares=()):
     return tables
 
 
+def with_issues(issues):
+    """One table, with an `issue` column."""
+    return pd.concat(rows.assign(issue=day) for day, rows in issues.items())
+
+
 def _scaled(factor, where=lambda rows: rows.value.notna()):
     return lambda rows: rows.assign(value=rows.value.mask(where(rows), (rows.value * factor).round()))
 

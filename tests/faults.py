@@ -13,6 +13,7 @@ from pathlib import Path
 
 import duckdb
 
+from storage import store as storing
 from tests.helpers import AS_OF
 
 STAGES = ("load", "fit", "record", "swap")
@@ -45,6 +46,12 @@ def read_until(stop, store, reads):
         reads.value += 1
 
 
+def die_before_linking(generations):
+    """Kill this process once a new file is in a folder that matches, and is not yet linked."""
+    sync = storing.sync
+    storing.sync = lambda path: signal.raise_signal(signal.SIGKILL) if path.match(generations) else sync(path)
+
+
 def run_and_tell(pipe, folder, as_of, api, kill_in):
     """A daily run that reports when each stage starts and how long it took. Without an API it does without Prefect."""
     from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
@@ -52,7 +59,6 @@ def run_and_tell(pipe, folder, as_of, api, kill_in):
     from flows.daily import daily
     from flows.inputs import ingest
     from flows.runs import run as runs
-    from storage import store
 
     def telling(stage, function):
         def told(*arguments):
@@ -64,12 +70,11 @@ def run_and_tell(pipe, folder, as_of, api, kill_in):
 
         return told
 
-    targets = [(ingest, "store"), (runs, "compute"), (runs, "record"), (store.Draft, "publish")]
+    targets = [(ingest, "store"), (runs, "compute"), (runs, "record"), (storing.Draft, "publish")]
     for stage, (owner, name) in zip(STAGES, targets, strict=True):
         setattr(owner, name, telling(stage, getattr(owner, name)))
-    if kill_in == "link":  # The worst moment of the swap: the new file is in place, but is not yet linked.
-        sync = store.sync
-        store.sync = lambda path: signal.raise_signal(signal.SIGKILL) if path.name == "generations" else sync(path)
+    if kill_in == "link":
+        die_before_linking("generations")
     with temporary_settings(dict(zip((PREFECT_API_URL, PREFECT_API_AUTH_STRING), api, strict=False))):
         (daily if api else daily.fn)(as_of, data=folder / "data", store=folder / "store", overrides=["report=false"])
     if kill_in:  # The kill may come after the last stage has ended.

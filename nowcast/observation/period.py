@@ -68,20 +68,20 @@ def with_period(signal: Signal, weekday: int | None, as_of: date) -> Signal:
 
 def _restatement(versions: Versions) -> tuple[int, int] | None:
     """Return the last issue that gives several weeks of most places in another rhythm than before, and that rhythm."""
-    first, starts = WEEK * (versions.day.min() // WEEK), np.flatnonzero(np.diff(versions.issue, prepend=-(2**30)))
-    dated = np.zeros((len(starts), WEEK * ((versions.day.max() - first) // WEEK + 1)), bool)
-    for days, start, stop in zip(dated, starts, [*starts[1:], None], strict=True):
-        days[versions.day[start:stop][~np.isnan(versions.value[start:stop])] - first] = True
+    first, issues = WEEK * (versions.day.min() // WEEK), versions.by_issue()
+    dated = np.zeros((len(issues), WEEK * ((versions.day.max() - first) // WEEK + 1)), bool)
+    for days, (_, rows) in zip(dated, issues, strict=True):
+        days[versions.day[rows][~np.isnan(versions.value[rows])] - first] = True
     so_far, found, rhythm = np.logical_or.accumulate(dated), None, None
     for number in range(1, len(dated)):
         rhythm = _rhythm(so_far[number - 1]) if rhythm is None else rhythm
         if rhythm is not None and (own := _rhythm(dated[number])) not in (None, rhythm):
-            rows = versions.issue == versions.issue[starts[number]]
+            issue, rows = issues[number]
             most = 2 * len(np.unique(versions.place[rows])) > len(np.unique(versions.place))
             newest = np.flatnonzero(dated[number])[-1] > np.flatnonzero(so_far[number])[-1] - WEEK
             if most and newest:
-                found, rhythm = (int(versions.issue[starts[number]]), own), own
-    if found and DAILY != found[1] != _rhythm(dated[versions.issue[starts] >= found[0]].max(axis=0)):
+                found, rhythm = (issue, own), own
+    if found and DAILY != found[1] != _rhythm(dated[[issue >= found[0] for issue, _ in issues]].max(axis=0)):
         return None  # Other weekdays have followed, so it was a correction.
     return found
 

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.bad_days import FAULTS, LEVEL, PLACES, steady_issues
+from tests.bad_days import FAULTS, LEVEL, PLACES, steady_issues, with_issues
 from tests.helpers import examples, query
 
 DAY = date(2025, 3, 9)  # A Sunday, so weeks end on Saturdays.
@@ -34,10 +34,6 @@ def run(cli):
 
 def level(day=DAY, store="store"):
     return dict(query(store, "SELECT geo_value, value FROM nowcasts WHERE as_of = ? AND lag = 1", day))
-
-
-def with_issues(issues):
-    return pd.concat(rows.assign(issue=day) for day, rows in issues.items())
 
 
 def follow(cli, text, command):

@@ -2,14 +2,13 @@
 
 import os
 import re
-import signal
 import subprocess
 from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
-from tests.faults import processes
+from tests.faults import die_before_linking, processes
 from tests.helpers import QUICK, copy_store, query, table
 from tests.nowcast.forecast.simulated import counts, waves, weekly
 from tests.nowcast.observation.revisions.simulated import TODAY
@@ -121,10 +120,8 @@ def run_until_killed(config, as_of, api):
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     from flows.daily import daily
-    from storage import store
 
-    sync = store.sync
-    store.sync = lambda path: os.kill(os.getpid(), signal.SIGKILL) if path.match("covid/generations") else sync(path)
+    die_before_linking("covid/generations")
     with temporary_settings({PREFECT_API_URL: api}):
         daily(as_of, config=config, store=config.with_name("store"), overrides=["report=false"])
 

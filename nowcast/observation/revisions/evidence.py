@@ -4,7 +4,6 @@ An issue that the next one undoes is set aside, and a change that no other issue
 """
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -24,19 +23,13 @@ def stands_alone(changes: FloatArray) -> BoolArray:
     return (changes < LONE_TIMES * ordered[1]) | (changes > LONE_TIMES * ordered[-2])
 
 
-def by_issue(versions: Versions) -> list[tuple[int, slice]]:
-    """Return each issue's day and rows, oldest first."""
-    stops = [*(np.flatnonzero(versions.issue[1:] != versions.issue[:-1]) + 1).tolist(), len(versions.issue)]
-    return [(int(versions.issue[start]), slice(start, stop)) for start, stop in pairwise([0, *stops])]
-
-
 def without_undone(versions: Versions, places: int, case_size: float) -> tuple[Versions, list[tuple[int, int]]]:
     """Return the versions as if the undone issues had not come, and the day and place of each.
 
     An issue is undone in a place if the next one takes back more of its changes than the two together leave standing.
     Its rows then count as the next issue's, unless that has its own.
     """
-    first, issues = int(versions.day.min()), by_issue(versions)
+    first, issues = int(versions.day.min()), versions.by_issue()
     series = np.full((places, int(versions.day.max()) - first + 1), np.nan)
     steps, earlier = np.zeros(series.shape), (np.zeros(0, int),) * 2
     moved: FloatArray | IntArray = np.zeros(places)

@@ -10,7 +10,7 @@ from nowcast.known import WEEK, Signal, days_since_last
 from nowcast.numerics import ratio
 from nowcast.observation.pattern import with_omitted_zeros
 from nowcast.observation.revisions.errors import PRIOR, error_covariance
-from nowcast.observation.revisions.evidence import by_issue, without_undone
+from nowcast.observation.revisions.evidence import without_undone
 from nowcast.observation.revisions.flags import falling_away, flag_completion, flag_rewrites
 from nowcast.observation.revisions.issues import LAGS, Issues, by_lag, is_recent, read_issues
 from nowcast.observation.revisions.ladder import Ladder
@@ -206,7 +206,7 @@ def _stalled_days(signal: Signal, reports: FloatArray, today: int) -> IntArray:
     """For each place, the days from the last issue that had a row for it to the newest issue."""
     last = np.zeros(len(reports), np.int64)
     if versions := signal.versions:
-        for day, rows in by_issue(versions):
+        for day, rows in versions.by_issue():
             last[versions.place[rows][is_recent(versions, rows)]] = max(day, 0)
     return np.minimum(today - last, days_since_last(reports) - (signal.days - today)).clip(0) * (last > 0)
 

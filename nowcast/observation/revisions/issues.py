@@ -9,7 +9,7 @@ import numpy as np
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import WEEK, Versions
 from nowcast.numerics import ratio
-from nowcast.observation.revisions.evidence import by_issue, stands_alone
+from nowcast.observation.revisions.evidence import stands_alone
 from nowcast.settings import LONGEST_REVISION
 
 LAGS = np.arange(LONGEST_REVISION + 1)
@@ -85,7 +85,7 @@ def by_lag(series: FloatArray, day: int) -> FloatArray:
 
 def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> Issues | None:
     """None until two issues have been observed."""
-    days = np.array([max(day, 0) for day, rows in by_issue(versions) if not versions.assumed[rows].all()], np.int64)
+    days = np.array([max(day, 0) for day, rows in versions.by_issue() if not versions.assumed[rows].all()], np.int64)
     gaps = np.diff(days, prepend=-LONGEST_GAP - 1)
     if not (usable := (gaps > 0) & (gaps <= LONGEST_GAP)).any():
         return None

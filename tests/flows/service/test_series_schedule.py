@@ -18,10 +18,8 @@ from tests.stand_ins.publishers import Publishers, hub_file
 @pytest.mark.slow
 @pytest.mark.sweep
 def test_each_series_is_a_flow_run_and_the_alert_names_the_one_that_failed(cli, tmp_path, prefect_server):
-    api, log = (
-        httpx.Client(base_url=prefect_server, transport=Patient(), trust_env=False, timeout=60),
-        tmp_path / "serve.log",
-    )
+    api = httpx.Client(base_url=prefect_server, transport=Patient(), trust_env=False, timeout=60)
+    log = tmp_path / "serve.log"
     with Publishers() as publishers, Receiver() as receiver, log.open("w") as output:
         publishers.simulate_us(date.today() - timedelta(1))
         publishers.withdraw(hub_file("rsv"))

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nowcast.results import MEDIAN
-from tests.bad_days import FAULTS, LEVEL, steady_issues
+from tests.bad_days import FAULTS, LEVEL, steady_issues, with_issues
 from tests.nowcast.forecast.simulated import NEWEST, counts, weekly
 from tests.nowcast.observation.revisions.simulated import TODAY, fit, flags, predicted, shares_of, simulate, snapshot
 
@@ -17,7 +17,7 @@ NOW = pd.Timestamp(TODAY)
 def with_fault(issues, fault, bad):
     """bad : the numbers of the issues that have the fault."""
     tables = [FAULTS[fault](rows) if number in bad else rows for number, rows in enumerate(issues.values())]
-    return pd.concat(rows.assign(issue=day) for day, rows in zip(issues, tables, strict=True))
+    return with_issues(dict(zip(issues, tables, strict=True)))
 
 
 def assert_steady(nowcast):
