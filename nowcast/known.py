@@ -17,6 +17,7 @@ from nowcast.arrays import BoolArray, FloatArray, IntArray
 
 NO_PLACE = -1
 WEEK = 7
+YEAR_DAYS = 365.25
 PER = 100_000  # The people of a rate.
 
 # What the values of a series are. "counted_rates" came as rates per 100,000, and populations have made counts of them.

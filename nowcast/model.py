@@ -14,6 +14,7 @@ from nowcast.delay.fit import Delays, estimate_delays
 from nowcast.forecast.ensemble import forecast_ensemble
 from nowcast.forecast.history import read_history
 from nowcast.forecast.sampler import Sampler
+from nowcast.forecast.seasons import read_seasons
 from nowcast.infections.fit import estimate_infections
 from nowcast.known import NO_PLACE, WEEK, Known, NotEnoughData, Places, Unit
 from nowcast.observation.clean import observe
@@ -74,10 +75,14 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
             by_report = factors(known, known.cases.history) if delays.absent else None
             observed = observe(known, settings, None if known.ascertainment is None else by_report)
             infections = estimate_infections(observed, delays, settings)
-            history, reach = read_history(observed, infections), delays.absent * (settings.max_lag + 2 * WEEK)
+            history, reach = (
+                read_history(known.as_of, observed, infections),
+                delays.absent * (settings.max_lag + 2 * WEEK),
+            )
             paths = Sampler(known.as_of, observed.cases, history, forecast_ensemble(history), reach)
             by_age = factors_by_lag(known, infections.counts) if by_report is None else by_report[:, ::-1]
-            headline, absurd = Targets(observed.cases, infections, paths, by_age, settings).answer(wanted)
+            seasons = read_seasons(history, settings.season)
+            headline, absurd = Targets(observed.cases, infections, paths, seasons, by_age, settings).answer(wanted)
             completion, flags = observed.cases.completion, flags + observed.flags + infections.flags + absurd
         paper = fitting.result() if fitting else None
     believed, absurd = withhold(dict(paper.estimates), known.cases) if paper else ({}, [])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import NamedTuple
 
 import pandas as pd
@@ -107,6 +108,21 @@ class Summary(NamedTuple):
     week_before: FloatArray
 
 
+class Peak(NamedTuple):
+    """The highest week of one place's season.
+
+    quantiles : QUANTILES of its value. probabilities : that it is each week of the season.
+    first_lag : of the last day of the season's first week.
+    """
+
+    place: int
+    season_start: date
+    season_end: date
+    quantiles: FloatArray
+    first_lag: int
+    probabilities: FloatArray
+
+
 @dataclass(frozen=True)
 class HeadlineFit:
     """The headline's answers. A place without any, or one that is not published, is NaN throughout.
@@ -127,6 +143,7 @@ class HeadlineFit:
     forecasts: FloatArray
     predictions: Predictions
     summary: Summary
+    peaks: list[Peak]
     tuning: pd.DataFrame
     flags: list[Flag]
 

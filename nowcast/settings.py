@@ -1,8 +1,10 @@
 """The model's settings: the `[model]` table of `nowcast.toml`."""
 
+import re
+from datetime import date
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 Method = Literal["nowcast", "ntf", "ar3", "average", "regression", "ridge", "lasso", "kf_sf"]
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -14,6 +16,7 @@ MAX_STALE_DAYS = 14  # By default, cases that are later than this give no nowcas
 LEAST_HISTORY_DAYS = 210
 SEASON_DAYS = 15 * 365  # The forecast looks so far back for other years.
 WEEKLY_VERSION_DAYS = 54 * 7  # Of a weekly series, the versions of so many days are read.
+SHORTEST_SEASON, LEAP_YEAR = 28, 2000
 LONGEST_REVISION = 126  # Days. Older values count as settled.
 
 
@@ -51,6 +54,38 @@ class Duration(Section):
     sd: float = Field(gt=0, le=180)
 
 
+class SeasonSettings(Section):
+    """The first and the last day of every season, each as month and day."""
+
+    start: str
+    end: str
+
+    @field_validator("start", "end")
+    @classmethod
+    def _day_of_year(cls, text: str) -> str:
+        try:
+            month, day = re.fullmatch(r"\s*(\d\d?)-(\d\d?)\s*", text).groups()  # type: ignore[union-attr]
+            return f"{date(LEAP_YEAR, int(month), int(day)):%m-%d}"
+        except (AttributeError, ValueError):
+            raise ValueError(
+                f'must be a month and a day, such as "10-01" for 1 October, but is {text[:40]!r}'
+            ) from None
+
+    @model_validator(mode="after")
+    def _long_enough(self) -> "SeasonSettings":
+        if (date(LEAP_YEAR, *self.last_day) - date(LEAP_YEAR, *self.first_day)).days % 366 < SHORTEST_SEASON:
+            raise ValueError(f"must last over {SHORTEST_SEASON} days, but runs from {self.start} to {self.end}")
+        return self
+
+    @property
+    def first_day(self) -> tuple[int, int]:
+        return int(self.start[:2]), int(self.start[3:])
+
+    @property
+    def last_day(self) -> tuple[int, int]:
+        return int(self.end[:2]), int(self.end[3:])
+
+
 class SignalSettings(Section):
     """How one indicator is used."""
 
@@ -83,6 +118,7 @@ class ModelSettings(Section):
     signals: dict[str, SignalSettings] = {}
     use_signals: tuple[str, ...] | None = Field(None, description="Use only these indicators")
 
+    season: SeasonSettings | None = Field(None, description="Default: read from the history")
     generation_interval: Duration = Duration(mean=5, sd=2.5)
     min_cases: float = Field(20, ge=0, description="Fewer reports in the last 14 days are flagged")
     max_stale_days: int = Field(MAX_STALE_DAYS, ge=0, description="A copy of the installation's setting")

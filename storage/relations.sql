@@ -256,6 +256,23 @@ COMMENT ON COLUMN predictions.time_value IS 'The last day of the period';
 COMMENT ON COLUMN predictions.days IS 'The length of the period, 1 or 7';
 COMMENT ON COLUMN predictions.value IS 'In the unit of the input: the period''s total, or its mean for a share';
 
+CREATE OR REPLACE VIEW peaks AS
+SELECT run_id, as_of, geo_value, season_start, season_end, "quantile", internal.as_value(stored, unit, population) AS value
+FROM (
+    SELECT run_id, as_of, geo_value, season_start, season_end, unit, population,
+        unnest(levels) AS "quantile", unnest(counts) AS stored
+    FROM internal.peaks JOIN internal.current_places USING (run_id, geo_value) CROSS JOIN internal.levels
+);
+COMMENT ON VIEW peaks IS 'Quantiles of the season''s highest week, past or to come. A place without seasons has no rows';
+COMMENT ON COLUMN peaks.value IS 'In the unit of the input: the week''s total, or its mean for a share';
+
+CREATE OR REPLACE VIEW peak_weeks AS
+SELECT run_id, as_of, geo_value, as_of - first_lag + 7 * (generate_subscripts(probabilities, 1)::INTEGER - 1) AS time_value,
+    round(unnest(probabilities)::DOUBLE, 6) AS probability
+FROM internal.peaks JOIN internal.current_runs USING (run_id);
+COMMENT ON VIEW peak_weeks IS 'The probability that each week of the season is its highest. A place''s add up to 1';
+COMMENT ON COLUMN peak_weeks.time_value IS 'The last day of the week';
+
 CREATE OR REPLACE VIEW completeness AS
 SELECT run_id, as_of, geo_value, lag::INTEGER AS lag, share::DOUBLE AS share
 FROM internal.completeness JOIN internal.current_runs USING (run_id);

@@ -8,7 +8,7 @@ from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import COUNTED, NO_PLACE
 from nowcast.model import Nowcast
 from nowcast.observation.revisions.fit import Completion
-from nowcast.results import Flag, HeadlineFit, Predictions, Summary
+from nowcast.results import Flag, HeadlineFit, Peak, Predictions, Summary
 from storage.packing import is_packed
 
 DELAY_DAYS = 90  # Of the common delay distribution, stored with each run.
@@ -27,6 +27,7 @@ DECIMALS = {
 }
 RESULT_TABLES = ["places", "estimates", "quantiles", "forecasts", "growth", "delays", "flags", "tuning"]
 RESULT_TABLES += ["sensor_fits", "fusion_weights", "predictions", "completeness", "listed", "curves", "summaries"]
+RESULT_TABLES += ["peaks"]
 
 Results = dict[str, pa.Table]
 
@@ -53,6 +54,8 @@ def result_tables(nowcast: Nowcast) -> Results:
         tables |= _headline_tables(codes, wanted, nowcast.headline, rounded)
         tables["curves"] = _curves(codes, nowcast, nowcast.headline)
         tables["summaries"] = _summaries(codes, nowcast, nowcast.headline.summary)
+    if nowcast.headline and nowcast.headline.peaks:
+        tables["peaks"] = _peaks(codes, nowcast.headline.peaks)
     if nowcast.paper:
         weights = nowcast.paper.fusion_weights.round({"weight": DECIMALS["fusion_weights"]})
         frames |= {"sensor_fits": nowcast.paper.sensor_fits, "fusion_weights": weights}
@@ -130,6 +133,13 @@ def _predictions(codes: pa.Array, predictions: Predictions, rounded: bool) -> pa
     if rounded and quantiles.max(initial=0) >= ROUNDED_FROM:
         quantiles = quantiles.round(DECIMALS["predictions"])
     return pa.table({"geo_value": codes.take(place), "lag": lag, "days": days, "counts": _lists(quantiles)})
+
+
+def _peaks(codes: pa.Array, peaks: list[Peak]) -> pa.Table:
+    place, start, end, quantiles, first_lag, probabilities = zip(*peaks, strict=True)
+    columns = {"season_start": start, "season_end": end, "counts": _lists(np.array(quantiles)), "first_lag": first_lag}
+    weeks = pa.array([own.astype(np.float32) for own in probabilities])
+    return pa.table({"geo_value": codes.take(np.array(place)), **columns, "probabilities": weeks})
 
 
 def _completeness(codes: pa.Array, wanted: BoolArray, completion: Completion) -> pa.Table:

@@ -19,6 +19,7 @@ from storage.runs import stored_results
 from storage.sights import sight_of_run
 
 TOLERANCE = 1e-5  # Relative. Values are kept in single precision, and processors differ in the last bits.
+KEY_TYPES = (pa.types.is_string, pa.types.is_integer, pa.types.is_date)
 PAPER_FITS = ("tuning", "sensor_fits", "fusion_weights")
 
 
@@ -116,7 +117,7 @@ def _compare(db: DuckDBPyConnection, run_id: int, results: dict[str, pa.Table]) 
 def _difference(stored: pa.Table, computed: pa.Table, share: float, slack: float) -> str | None:
     if len(stored) != len(computed):
         return f"{len(stored):,} rows are stored, but {len(computed):,} were computed"
-    keys = [field.name for field in stored.schema if pa.types.is_string(field.type) or pa.types.is_integer(field.type)]
+    keys = [field.name for field in stored.schema if any(test(field.type) for test in KEY_TYPES)]
     stored, computed = (table.sort_by([(key, "ascending") for key in keys]) for table in (stored, computed))
     for name in stored.column_names:
         old, new = stored[name], computed[name]

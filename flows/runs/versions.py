@@ -11,6 +11,7 @@ import storage
 
 NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "pandas")
 LIBRARIES = (*NUMERICAL_LIBRARIES, "duckdb", "prefect", "great-expectations", "delphi-epidata")
+MODEL_FILES = ("*.py", "*.sql", "*.npz")
 MODEL_FOLDERS = [Path(file).parent for file in (storage.__file__, nowcast.__file__, __file__)]
 
 
@@ -20,10 +21,11 @@ def settings_hash(settings_json: str) -> str:
 
 @cache
 def code_version() -> str:
-    """The release, and a digest of all source between the stored inputs and the stored results."""
+    """The release, and a digest of all source and weights between the stored inputs and the stored results."""
     digest = hashlib.sha256()
-    for path in (path for folder in MODEL_FOLDERS for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.sql")])):
-        digest.update(path.read_bytes())
+    for folder in MODEL_FOLDERS:
+        for path in sorted(path for pattern in MODEL_FILES for path in folder.rglob(pattern)):
+            digest.update(path.read_bytes())
     return f"{version('infection-nowcast')}+{digest.hexdigest()[:10]}"
 
 

@@ -6,16 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import FloatArray
-from nowcast.forecast.history import LEVELS, Forecast, History, box_cox, inverse_box_cox
+from nowcast.forecast.history import CENTRE, Forecast, History, box_cox, inverse_box_cox
 from nowcast.forecast.members.infections import projected_infections
+from nowcast.forecast.members.network import network
 from nowcast.forecast.members.regression import regression
 from nowcast.numerics import half_life_weights, known_mean, ratio
 from nowcast.observation.scatter import FEW_CASES
 from nowcast.results import WEEKS_AHEAD
 
-MEMBERS: tuple[Callable[[History], Forecast], ...] = (projected_infections, regression)
+MEMBERS: tuple[Callable[[History], Forecast], ...] = (network, regression, projected_infections)
 
-LEAST_WIDTH = 0.001
+RECORD_WEEKS, RECORD_POWER = 52, 4
+REACH = 0.2  # How far a member may lie from the others a week ahead. At the usual level it is a factor of 2.
 ERROR_HALF_LIFE = 52  # Weeks.
 ERROR_CLIP = 3  # Times the expected size.
 PRIOR_WEEKS = 10  # The weight of the correlations that are assumed without any past errors.
@@ -39,35 +41,57 @@ class Ensemble(NamedTuple):
 def forecast_ensemble(history: History) -> Ensemble:
     forecasts = [member(history) for member in MEMBERS]
     none = np.full((*history.level.shape, WEEKS_AHEAD), np.nan)
-    errors = known_mean(np.array([none if own.errors is None else own.errors for own in forecasts]), axis=0)
+    scaled = [
+        ratio(own.misses, own.scale, np.nan) for own in forecasts if own.misses is not None and own.scale is not None
+    ]
+    errors = known_mean(np.array([none, *scaled]), axis=0)
     errors = errors.clip(-ERROR_CLIP, ERROR_CLIP)
     errors /= np.sqrt(known_mean(errors.reshape(-1, WEEKS_AHEAD) ** 2, axis=0)) + 1e-9
     weights = half_life_weights(errors.shape[1], ERROR_HALF_LIFE)
-    quantiles = _reconciled(average_quantiles(forecasts), history)
+    quantiles = _reconciled(average_quantiles(forecasts, history), history)
     return Ensemble(quantiles, _between_weeks(errors, weights), _loadings(errors, weights))
 
 
-def average_quantiles(forecasts: list[Forecast]) -> FloatArray:
+def average_quantiles(forecasts: list[Forecast], history: History) -> FloatArray:
     """Return the weighted mean of each quantile, over the members that forecast the place.
 
-    A member's weight at a horizon is divided by the square of its intervals' usual width (Bates & Granger 1969).
+    A member is first brought within reach of the median of all. A flat line has a vote in that, which settles a tie.
     """
     quantiles = np.array([own.quantiles for own in forecasts])
-    widths = np.diff(quantiles[..., np.isin(LEVELS, (0.15, 0.85))]) + LEAST_WIDTH
-    precision = np.exp(-2 * known_mean(np.log(widths), axis=1, otherwise=0))[:, None]
-    weights = np.array([own.weight for own in forecasts])[:, None, None, None] * precision * ~np.isnan(widths)
-    return ratio((weights * np.nan_to_num(quantiles)).sum(axis=0), weights.sum(axis=0), np.nan)
+    quantiles[:, np.isnan(history.level[:, -1])] = np.nan
+    quantiles[~np.isfinite(quantiles).all(axis=(2, 3))] = np.nan
+    flat = np.broadcast_to(history.level[:, -1, None, None], quantiles.shape[1:])
+    votes, voters = np.sort([*quantiles, flat], axis=0), 1 + (~np.isnan(quantiles)).sum(axis=0, keepdims=True)
+    middle = sum(np.take_along_axis(votes, rank, axis=0) for rank in ((voters - 1) // 2, voters // 2)) / 2
+    reach = REACH * np.sqrt(_HORIZONS)[:, None]
+    weights = member_weights(forecasts, history)[:, None, None, None] * ~np.isnan(quantiles)
+    bounded = np.nan_to_num(quantiles.clip(middle - reach, middle + reach))
+    return ratio((weights * bounded).sum(axis=0), weights.sum(axis=0), np.nan)
+
+
+def member_weights(forecasts: list[Forecast], history: History) -> FloatArray:
+    """Return each member's own weight, times (the best recent miss / its own)^RECORD_POWER where it has a record.
+
+    The misses are those of the weeks that all records have, and count more at a high level. A short record says less.
+    """
+    weights = np.array([own.weight for own in forecasts], float)
+    records = {at: own.misses[:, -RECORD_WEEKS:] for at, own in enumerate(forecasts) if own.misses is not None}
+    misses = abs(np.array(list(records.values()))) * np.sqrt(inverse_box_cox(history.level[:, -RECORD_WEEKS:, None]))
+    if (shared := np.isfinite(misses).all(axis=0)).any():
+        sizes, weeks = misses[:, shared].mean(axis=1) + 1e-9, shared.any(axis=(0, 2)).sum()
+        weights[list(records)] *= (sizes.min() / sizes) ** (RECORD_POWER * weeks / (weeks + PRIOR_WEEKS))
+    return weights
 
 
 def _reconciled(quantiles: FloatArray, history: History) -> FloatArray:
     """Move each parent's forecast half way to the change that is forecast for the total of its children."""
-    size, median = (history.case_size * history.usual)[:, None], LEVELS == 0.5
-    weeks = size * inverse_box_cox(np.hstack([history.level[:, -1:], quantiles[..., median][..., 0]]))
+    size = (history.case_size * history.usual)[:, None]
+    weeks = size * inverse_box_cox(np.hstack([history.level[:, -1:], quantiles[..., CENTRE]]))
     for parent, children in history.places.families_upwards():
         newest, *ahead = np.nansum(weeks[children & ~np.isnan(weeks).any(axis=1)], axis=0)
         if newest > FEW_CASES * history.case_size[parent] and weeks[parent, 0] > 0:
             bottom_up = box_cox(np.array(ahead) / newest * weeks[parent, 0] / size[parent])
-            quantiles[parent] += (bottom_up[:, None] - quantiles[parent][:, median]) / 2
+            quantiles[parent] += (bottom_up - quantiles[parent, :, CENTRE])[:, None] / 2
     return quantiles
 
 

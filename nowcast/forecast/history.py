@@ -4,6 +4,7 @@ Arrays by week are (places, weeks), and the last week ends on the newest day tha
 """
 
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,18 @@ import numpy as np
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.infections.fit import Infections
 from nowcast.infections.projection import Projection, project
-from nowcast.known import WEEK, Places, days_late
+from nowcast.known import WEEK, YEAR_DAYS, Places, days_late
 from nowcast.numerics import known_mean, last, ratio, shifted
-from nowcast.observation.clean import Observations
-from nowcast.results import QUANTILES
+from nowcast.observation.clean import Cleaned, Observations
+from nowcast.results import QUANTILES, WEEKS_AHEAD
 
 LEVELS = np.array([0.0005, *QUANTILES, 0.9995])  # The outer two reach as far as the draws do.
+CENTRE = LEVELS.tolist().index(0.5)
 USUAL_WEEKS = 156  # A place's values are relative to their mean over these.
 POWER, OFFSET = 1 / 6, 0.01
 LEAST_FILLED_DAYS = 63
+LATEST_INDICATOR = 2  # Weeks. An indicator that is later says nothing of the coming ones.
+ENOUGH_CASES = 20  # A week. Places with fewer count less in a mean over places.
 
 
 class Indicator(NamedTuple):
@@ -33,14 +37,18 @@ class Indicator(NamedTuple):
 class History:
     """The cleaned series, counted in cases.
 
+    end : the last week's last day. period : the days between the rows of the series.
     case_size : (places,) what one case stands for in the input's unit.
     daily : (places, days) its last days. One without a usable report has what the infections imply.
     level : the weeks' totals over `usual`, after `box_cox`. It is NaN before a place's first report, and in old gaps.
     observed : whether usable reports cover most of the week. usual : (places,) the mean total, or 1 for none.
     noise : (places,) φ of a week's total, in variance = mean + φ mean².
+    unsettled : (places,) the standard error of the last week's completion, over its total.
     projections : by place, the reports that its infections imply.
     """
 
+    end: date
+    period: int
     places: Places
     case_size: FloatArray
     daily: FloatArray
@@ -48,21 +56,47 @@ class History:
     observed: BoolArray
     usual: FloatArray
     noise: FloatArray
+    unsettled: FloatArray
     indicators: list[Indicator]
     projections: dict[int, Projection]
+
+    @property
+    def observed_level(self) -> FloatArray:
+        return np.where(self.observed, self.level, np.nan)
+
+    @property
+    def outcomes(self) -> FloatArray:
+        """Return (places, weeks, WEEKS_AHEAD): the observed levels that followed each week."""
+        return np.stack([shifted(self.observed_level, -horizon) for horizon in range(1, WEEKS_AHEAD + 1)], axis=-1)
+
+    @property
+    def days_of_year(self) -> FloatArray:
+        """Return the days from the nearest New Year's Day to each week's last day."""
+        days = (self.end - date(self.end.year, 1, 1)).days + WEEK * np.arange(1 - self.level.shape[1], 1)
+        return days - YEAR_DAYS * np.round(days / YEAR_DAYS)
+
+    def with_stand_ins(self) -> FloatArray:
+        """Return the observed level. Where there is none, the indicator that is most like it stands in."""
+        level = observed = self.observed_level
+        stand_ins = [shifted(indicator.level, -indicator.late) for indicator in self.indicators]
+        for stand_in in sorted(stand_ins, key=lambda own: known_mean(abs(own - observed).ravel(), 0, np.inf).item()):
+            level = np.where(np.isnan(level), stand_in, level)
+        return level
 
 
 class Forecast(NamedTuple):
     """One member's distribution of the weeks ahead, as if the history were exact. The paths add its errors.
 
     quantiles : (places, WEEKS_AHEAD, LEVELS) on the scale of `History.level`, NaN for a place that it leaves out.
-    weight : what it counts for in the ensemble, beside a member whose intervals are as wide.
-    errors : (places, weeks, WEEKS_AHEAD) its past errors over their expected size, NaN where unknown. It may have none.
+    weight : what it counts for in the ensemble, before its record is looked at.
+    misses : (places, weeks, WEEKS_AHEAD) its record: how far the outcomes lay above its medians, NaN where unknown.
+    scale : the size that it expected of each miss. A member without a record has neither.
     """
 
     quantiles: FloatArray
     weight: float
-    errors: FloatArray | None = None
+    misses: FloatArray | None = None
+    scale: FloatArray | None = None
 
 
 def box_cox(relative: FloatArray) -> FloatArray:
@@ -78,7 +112,7 @@ def inverse_box_cox(level: FloatArray) -> FloatArray:
     return (square * square * square - OFFSET).clip(0)
 
 
-def read_history(observed: Observations, infections: Infections) -> History:
+def read_history(as_of: date, observed: Observations, infections: Infections) -> History:
     cases, late = observed.cases, observed.cases.signal.days_late
     days = WEEK * -(-max(cases.signal.days - late, LEAST_FILLED_DAYS) // WEEK)
     longest = max(values.shape[1] for values in (cases.daily, *observed.indicators.values()))
@@ -97,8 +131,30 @@ def read_history(observed: Observations, infections: Infections) -> History:
     relative, usual = ratio(totals, usual[:, None], np.nan), np.where(usual > 0, usual, 1)
     indicators = [_indicator(values, late, relative) for values in observed.indicators.values()]
     noise = np.array([pattern.noise[-1] for pattern in cases.patterns]) * cases.signal.period / WEEK
-    places, level = cases.signal.places, box_cox(relative)
-    return History(places, cases.case_size, daily, level, seen, usual, noise, indicators, projections)
+    end, places, level = as_of - timedelta(late + 1), cases.signal.places, box_cox(relative)
+    return History(
+        end,
+        cases.signal.period,
+        places,
+        cases.case_size,
+        daily,
+        level,
+        seen,
+        usual,
+        noise,
+        _unsettled(cases),
+        indicators,
+        projections,
+    )
+
+
+def _unsettled(cases: Cleaned) -> FloatArray:
+    completion, late = cases.completion, cases.signal.days_late
+    week, errors = last(completion.reports, late + WEEK)[:, WEEK - 1 :: -1], np.zeros(len(cases.case_size))
+    for place in np.flatnonzero(completion.revised):
+        rows = np.isfinite(week[place])
+        errors[place] = np.sqrt(max(rows @ completion.errors(place, late + WEEK)[late:, late:] @ rows, 0))
+    return errors / (np.nansum(week, axis=1).clip(0) + cases.case_size)
 
 
 def _by_week(days: FloatArray) -> FloatArray:

@@ -22,6 +22,7 @@ class Paths:
     earlier : the cleaned values of the rows before these, which are taken as exact.
     is_open : the row is still being revised, or has yet to be reported.
     newest_lag, reported : where the place's newest week ends, and what has been reported of it.
+    largest : the most that a row can be.
     case_size, noise : what one case stands for, and φ of a week's total in variance = mean + φ mean².
     """
 
@@ -29,6 +30,7 @@ class Paths:
     days_late: int
     is_level: bool
     is_counted: bool
+    largest: float
     case_size: float
     noise: float
     lags: IntArray

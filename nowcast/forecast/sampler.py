@@ -14,6 +14,7 @@ from scipy.special import chdtri, ndtri
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.forecast.ensemble import Ensemble
 from nowcast.forecast.history import LEVELS, History, box_cox, inverse_box_cox
+from nowcast.forecast.later import LaterPeaks
 from nowcast.forecast.paths import DRAWS, Paths
 from nowcast.known import WEEK
 from nowcast.numerics import last
@@ -38,7 +39,7 @@ class Sampler:
 
     def __init__(self, as_of: date, cases: Cleaned, history: History, ensemble: Ensemble, least_days: int) -> None:
         """least_days : how far before the nowcast date the paths must reach."""
-        signal, self._cases, self._history, self._ensemble = cases.signal, cases, history, ensemble
+        signal, self._cases, self.history, self._ensemble = cases.signal, cases, history, ensemble
         self._period, self._late, self._counted = signal.period, signal.days_late, holds_counts(signal)
         self._end, self._seed = signal.days - self._late, as_of.toordinal() - self._late
         self._least_days = max(least_days - self._late, REPORTED_WEEKS * WEEK)
@@ -49,16 +50,19 @@ class Sampler:
         parts = (np.where(np.isnan(part), zeros, part) for part in (signal.values, cases.completion.reports))
         self._seen, self._completed = map(self._by_row, parts)
         self._scale, self._usable = self._by_row(cases.scale), ~np.isnan(self._by_row(cases.daily))
-        random = np.random.default_rng(self._seed)
+        self.later, random = LaterPeaks(history), np.random.default_rng(self._seed)
         self._shared_ahead, self._cholesky = _normals(random, self._weeks), np.linalg.cholesky(ensemble.between_weeks)
         days = self._weeks * WEEK, DRAWS  # Only each day's own distribution is published, so places can share these.
         self._day_noise = (DAY_SCALE * random.standard_t(DAY_DEGREES, days)).clip(-DAY_LIMIT, DAY_LIMIT).astype("f4")
         self._day_chance = random.random(days)
         self._shared_revisions = _normals(random, self._expected.shape[1])
 
+    def random(self, place: int, stream: int = 0) -> Generator:
+        return np.random.default_rng((self._seed, zlib.crc32(self.history.places.geo_value[place].encode()), stream))
+
     def draw(self, place: int) -> Paths:
         cases, signal, period = self._cases, self._cases.signal, self._period
-        random = np.random.default_rng((self._seed, zlib.crc32(signal.places.geo_value[place].encode())))
+        random = self.random(place)
         has_row, ahead = np.isfinite(self._seen[place]), _normals(random, self._weeks)
         lags = self._late + 1 + period * np.arange(len(has_row))[::-1]
         newest = int(lags[has_row][-1])
@@ -75,13 +79,13 @@ class Sampler:
             self._batch(place, settled, cleaned, np.append(lacking, np.ones(len(coming), bool)))
         week = self._seen[place, has_row & (lags >= newest) & (lags < newest + WEEK)]
         reported, is_open = week.mean() if signal.is_level else week.sum(), is_open[-size:] | lacking
-        unit = signal.is_level, self._counted, cases.case_size[place], self._history.noise[place]
+        unit = signal.is_level, self._counted, signal.largest, cases.case_size[place], self.history.noise[place]
         lags, is_open = lags[-size] - period * np.arange(len(cleaned)), np.append(is_open, [False] * len(coming))
         draws = settled, cleaned, self._expected[place, :-size]
         return Paths(period, self._late, *unit, lags, *draws, is_open, newest, reported)
 
     def _by_row(self, by_day: FloatArray) -> FloatArray:
-        days = last(by_day[:, : by_day.shape[1] - self._late], self._history.daily.shape[1])
+        days = last(by_day[:, : by_day.shape[1] - self._late], self.history.daily.shape[1])
         return days[:, self._period - 1 :: self._period]
 
     def _recent(self, place: int, is_open: BoolArray, random: Generator) -> tuple[FloatArray, FloatArray, BoolArray]:
@@ -108,7 +112,7 @@ class Sampler:
 
     def _gap_errors(self, place: int, rows: np.ndarray, random: Generator) -> FloatArray:
         """Return factors for rows without a usable report: the error of the curve, and each report's own noise."""
-        deviation = self._history.projections[place].deviation[self._period // 2 :: self._period][rows]
+        deviation = self.history.projections[place].deviation[self._period // 2 :: self._period][rows]
         cases = self._expected[place, rows] / self._cases.case_size[place]
         noise = np.log1p(self._cases.patterns[place].noise[-1] + 1 / (cases + 0.5))[:, None]
         normals, deviation = _normals(random, len(rows) + 1), deviation.clip(max=LARGEST_DEVIATION)[:, None]
@@ -127,7 +131,7 @@ class Sampler:
             levels[week, order[week]] = np.interp(SCORES, LEVEL_SCORES, quantiles)
         if self._weeks > WEEKS_AHEAD:
             levels = np.vstack([levels, levels[-1] + (levels[-1] - levels[-2]).std() * scores[WEEKS_AHEAD:].cumsum(0)])
-        usual, expected = size * self._history.usual[place], self._expected[place, -WEEK // self._period :].sum()
+        usual, expected = size * self.history.usual[place], self._expected[place, -WEEK // self._period :].sum()
         weeks = usual * inverse_box_cox(levels + CARRIED * (box_cox(newest_week / usual) - box_cox(expected / usual)))
         return weeks if self._period == WEEK else self._split(place, weeks, expected)
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.forecast.paths import DRAWS
-from nowcast.known import COUNTED, NO_PLACE, PER, BadInput, Known
+from nowcast.known import COUNTED, NO_PLACE, PER, WEEK, BadInput, Known
 from nowcast.model import Nowcast
-from nowcast.results import QUANTILES, Flag
+from nowcast.results import QUANTILES, Flag, Peak
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +27,7 @@ class Result:
         self._known, self._nowcast, self._fit = known, nowcast, nowcast.headline
 
     def __repr__(self) -> str:
-        tables = "summary, nowcasts, quantiles, growth, predictions, curves, paths, flags"
+        tables = "summary, nowcasts, quantiles, growth, predictions, peaks, peak_weeks, curves, paths, flags"
         return f"<Nowcast as of {self._nowcast.as_of} for {_listed(self._places)}: {tables}, plot()>"
 
     @cached_property
@@ -87,6 +87,23 @@ class Result:
         place, lag, days = (part.repeat(len(QUANTILES)) for part in periods)
         value = self._amounts(place, values.ravel())["value"]
         return self._table(place, lag, {"days": days, "quantile": np.resize(QUANTILES, len(lag)), "value": value})
+
+    @cached_property
+    def peaks(self) -> pd.DataFrame:
+        """Quantiles of the season's highest week, past or to come. A place without seasons has no rows."""
+        peaks = pd.DataFrame(self._fit.peaks, columns=Peak._fields).explode("quantiles", ignore_index=True)
+        place = peaks.place.to_numpy(int)
+        columns = {name: peaks[name].astype("datetime64[us]") for name in ("season_start", "season_end")}
+        columns["quantile"] = np.resize(QUANTILES, len(place))
+        columns["value"] = self._amounts(place, peaks.quantiles.to_numpy(float))["value"]
+        return self._table(place, 0 * place, columns).drop(columns="time_value")
+
+    @cached_property
+    def peak_weeks(self) -> pd.DataFrame:
+        """The probability that each week of the season is its highest."""
+        weeks = pd.DataFrame(self._fit.peaks, columns=Peak._fields).explode("probabilities")
+        lag = (weeks.first_lag - WEEK * weeks.groupby("place").cumcount().to_numpy()).to_numpy(int)
+        return self._table(weeks.place.to_numpy(int), lag, {"probability": weeks.probabilities.to_numpy(float)})
 
     @cached_property
     def curves(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from nowcast.arrays import BoolArray, FloatArray
 from nowcast.delay.fit import duration_pmf
 from nowcast.forecast.paths import Paths
 from nowcast.forecast.sampler import Sampler
+from nowcast.forecast.seasons import Season
 from nowcast.infections.fit import Infections
 from nowcast.known import WEEK
 from nowcast.observation.clean import Cleaned
@@ -17,6 +18,7 @@ from nowcast.settings import HEADLINE, ModelSettings
 from nowcast.targets.guard import ceilings, withheld
 from nowcast.targets.infections import infection_curves
 from nowcast.targets.level import level_curves
+from nowcast.targets.peaks import peak, season_flags
 from nowcast.targets.predictions import forecasts, predictions
 from nowcast.targets.summary import summary
 
@@ -28,6 +30,7 @@ class Targets:
     cases: Cleaned
     infections: Infections
     sampler: Sampler
+    seasons: list[Season | None]
     factors: FloatArray
     settings: ModelSettings
 
@@ -38,7 +41,7 @@ class Targets:
         absurd = [withheld(place, [HEADLINE]) for place, own in answers.items() if own is None]
         if not (places := [place for place, own in answers.items() if own]):
             return None, absurd
-        *arrays, predicted, summaries, flags = zip(*filter(None, answers.values()), strict=True)
+        *arrays, predicted, summaries, peaks, flags = zip(*filter(None, answers.values()), strict=True)
 
         def stacked(parts: tuple[FloatArray, ...]) -> FloatArray:
             whole = np.full((len(wanted), *parts[0].shape), np.nan)
@@ -50,7 +53,8 @@ class Targets:
         (quantiles, band, rate, probability, daily), lags = map(stacked, arrays), self.settings.max_lag
         rt = reproduction_number(rate, duration_pmf(self.settings.generation_interval, 1))
         growth = rate[:, :lags], probability[:, :lags]
-        return HeadlineFit(quantiles, *growth, band, rt, daily, rows, leads, self.infections.tuning, notes), absurd
+        ahead, notes = (daily, rows, leads, list(filter(None, peaks))), notes + season_flags(self.seasons, places)
+        return HeadlineFit(quantiles, *growth, band, rt, *ahead, self.infections.tuning, notes), absurd
 
     def _answer(self, place: int, limit: float) -> tuple[Any, ...] | None:
         """Return None if the infections, the newest week or the next would pass that limit on a row."""
@@ -65,7 +69,8 @@ class Targets:
         elif not some[0]:
             flags = [Flag(place, "no_cases", "The estimate is zero, so there is no growth and no Rt.")]
         lead = summary(paths, _only(trend, on_time & some[: 2 * WEEK + paths.days_late].any()), on_time)
-        return quantiles, band, *_only(growth, on_time & some), forecasts(paths), predictions(place, paths), lead, flags
+        ahead = forecasts(paths), predictions(place, paths), lead, peak(self.sampler, place, paths, self.seasons[place])
+        return quantiles, band, *_only(growth, on_time & some), *ahead, flags
 
     def _curves(self, place: int, paths: Paths) -> Curves:
         """Return them in the input's unit, after ascertainment, back to one mean delay before the first report."""

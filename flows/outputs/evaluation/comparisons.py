@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
+from flows.outputs.evaluation.peaks import score_peaks
 from flows.outputs.evaluation.predictions import score_predictions
 from flows.outputs.evaluation.scores import interval_scores, means, point_scores
 from flows.outputs.evaluation.truth import Hindsight
@@ -38,9 +39,8 @@ def compare(db: DuckDBPyConnection, hindsight: Hindsight) -> Iterator[Comparison
         yield Comparison("headline", ALL, interval_scores(db, "FROM nowcast_levels", HEADLINE))
         yield Comparison("forecasts", ALL, point_scores(db, "FROM forecast_errors", {}))
         yield Comparison("forecasts", ALL, interval_scores(db, "FROM forecast_levels", HEADLINE))
-        yield from (
-            Comparison("predictions", *scored) for scored in score_predictions(db, hindsight.known.cases.is_level)
-        )
+        for name, score in (("predictions", score_predictions), ("peaks", score_peaks)):
+            yield from (Comparison(name, *scored) for scored in score(db, hindsight.known.cases.is_level))
     if signals:
         yield Comparison("sensors", ALL, point_scores(db, _MAIN, {"methods": ["ntf", "ar3", "average", *signals]}))
     for signal in signals:

@@ -17,7 +17,7 @@ SEEN = "seen"
 SCORED_LAGS = 28
 SETTLED_WITHIN = 0.02
 
-_TOTALS = """
+TOTALS = """
     SELECT {keys}, time_value, days, if($share, avg(count) OVER period, sum(count) OVER period) AS total
     FROM {table} CROSS JOIN (VALUES (1), (7)) AS lengths (days)
     WINDOW period AS (PARTITION BY {keys}, days ORDER BY time_value RANGE INTERVAL (days - 1) DAY PRECEDING)"""
@@ -33,8 +33,8 @@ _TASKS = f"""
     SELECT as_of, geo_value, step AS lag, if(ahead, 'weeks ahead', if(days = 1, 'days', 'weeks')) AS stratum, counts,
         settled.total AS truth, if(ahead, if($share, 1, {WEEK}) * baseline.reports, seen.total) AS rival, scale
     FROM periods JOIN reported USING (geo_value, time_value)
-    JOIN ({_TOTALS.format(keys="geo_value", table="reported")}) AS settled USING (geo_value, time_value, days)
-    LEFT JOIN ({_TOTALS.format(keys="as_of, geo_value", table="seen_days")}) AS seen
+    JOIN ({TOTALS.format(keys="geo_value", table="reported")}) AS settled USING (geo_value, time_value, days)
+    LEFT JOIN ({TOTALS.format(keys="as_of, geo_value", table="seen_days")}) AS seen
         USING (as_of, geo_value, time_value, days)
     JOIN baseline USING (as_of, geo_value) WHERE rival IS NOT NULL"""
 

@@ -49,7 +49,8 @@ def interval_scores(db: DuckDBPyConnection, quantiles: str, method: str) -> pd.D
             FROM ({quantiles}) GROUP BY as_of, geo_value, lag)
         SELECT as_of, lag, metric, sum(score) AS total, count(*) AS tasks
         FROM (UNPIVOT tasks ON wis, coverage_50, coverage_90 INTO NAME metric VALUE score) GROUP BY ALL"""
-    return means(db.execute(query).df().assign(method=method, pooled=True))
+    sums = db.execute(query).df()
+    return means(sums.assign(method=method, pooled=sums.lag.notna()))
 
 
 def means(sums: pd.DataFrame) -> pd.DataFrame:

@@ -12,14 +12,17 @@ from flows.inputs.reading.places import Gazetteer
 from flows.runs.history import read_known
 from nowcast.arrays import FloatArray
 from nowcast.forecast.paths import quantiles_of
+from nowcast.forecast.seasons import Season
 from nowcast.known import COUNTED, Unit
-from nowcast.model import fit_nowcast
+from nowcast.model import Nowcast, fit_nowcast
 from nowcast.results import QUANTILES
 from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.targets.peaks import draw_peaks
 from storage.inputs import newest_geography
 from storage.packing import LARGEST_ERROR, is_packed
 from storage.sights import sight_of_run
 
+LEAST_PROBABILITY = 0.0004  # No draw does not mean no chance, and a zero would get an infinite log score.
 TOLERANCE, ROUNDING = 1e-3, 0.01  # Relative; and in cases, which are stored with two decimals.
 
 
@@ -32,6 +35,19 @@ class Paths:
     weeks: dict[str, dict[date, FloatArray]]
     populations: dict[str, float]
     places: Gazetteer
+    nowcast: Nowcast
+
+    def peak(self, code: str, season: Season | None) -> tuple[dict[date, float], FloatArray] | None:
+        """Return each week's probability of being the highest, and draws of its value. The default is the run's season."""
+        place, sampler, headline = self.nowcast.places.geo_value.index(code), self.nowcast.paths, self.nowcast.headline
+        assert sampler and headline
+        own = (Season(peak.season_start, peak.season_end) for peak in headline.peaks if peak.place == place)
+        if not (season := season or next(own, None)) or not (
+            draws := draw_peaks(sampler, place, sampler.draw(place), season)
+        ):
+            return None
+        days = [sampler.history.end + timedelta(weeks=week) for week in draws.weeks.tolist()]
+        return dict(zip(days, draws.probabilities.tolist(), strict=True)), draws.height
 
 
 def recompute_paths(db: DuckDBPyConnection, run: dict[str, Any]) -> Paths:
@@ -58,4 +74,10 @@ def recompute_paths(db: DuckDBPyConnection, run: dict[str, Any]) -> Paths:
         if own is not None and not np.allclose(quantiles_of(own, QUANTILES), stored, share, slack + 1e-9):
             raise NowcastError(f"Today's model does not give the predictions published as of {as_of}. {again}")
     populations = dict(zip(codes, known.places.population.tolist(), strict=True))
-    return Paths(as_of, known.unit, weeks, populations, Gazetteer.of(newest_geography(db, sight), codes))
+    return Paths(as_of, known.unit, weeks, populations, Gazetteer.of(newest_geography(db, sight), codes), nowcast)
+
+
+def floored(shares: dict[str, float]) -> dict[str, float]:
+    """Return the shares of the draws as probabilities, of which none is zero."""
+    rest = 1 - len(shares) * LEAST_PROBABILITY
+    return {name: round(LEAST_PROBABILITY + rest * share, 9) for name, share in shares.items()}

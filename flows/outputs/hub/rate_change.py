@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from flows.outputs.hub.paths import floored
 from nowcast.arrays import FloatArray
 
 TARGET = "wk flu hosp rate change"
 CATEGORIES = ("large_decrease", "decrease", "stable", "increase", "large_increase")
 BOUNDS = {0: (0.3, 1.7), 1: (0.5, 3), 2: (0.7, 4), 3: (1, 5)}  # By horizon, per 100,000: stable below; large from.
 LEAST_CHANGE = 10  # Admissions. Less is stable, whatever the rate.
-LEAST_PROBABILITY = 0.0004  # No draw does not mean no chance, and a zero would get an infinite log score.
 
 
 def probabilities(before: FloatArray, after: FloatArray, population: float, horizon: int) -> dict[str, float]:
@@ -18,5 +18,4 @@ def probabilities(before: FloatArray, after: FloatArray, population: float, hori
         abs(change) >= LEAST_CHANGE
     )
     shares = np.bincount((2 + np.sign(change) * size).astype(int), minlength=len(CATEGORIES)) / len(change)
-    floored = LEAST_PROBABILITY + shares * (1 - len(CATEGORIES) * LEAST_PROBABILITY)
-    return dict(zip(CATEGORIES, floored.round(9).tolist(), strict=True))
+    return floored(dict(zip(CATEGORIES, shares.tolist(), strict=True)))

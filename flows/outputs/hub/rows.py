@@ -13,7 +13,8 @@ from flows.errors import ConfigError
 from flows.inputs.reading.account import listed
 from flows.inputs.reading.names import unit_named
 from flows.outputs.hub import rate_change
-from flows.outputs.hub.paths import Paths
+from flows.outputs.hub.paths import Paths, floored
+from flows.outputs.hub.peaks import hub_season, is_peak
 from flows.outputs.hub.tasks import NONE, Output, Rounds, Target, Task
 from nowcast.arrays import FloatArray
 from nowcast.forecast.paths import DRAWS, quantiles_of
@@ -42,11 +43,13 @@ def target_rows(paths: Paths, rounds: Rounds, day: date, name: str) -> list[Row]
     found = rounds.find(name)
     assert found is not None
     task, target = found
+    maker = _Maker(paths, rounds, task, target, day)
+    if is_peak(target):
+        return list(maker.peaks())
     if not (target.is_step_ahead and target.time_unit == "week" and "horizon" in task.task_ids):
-        raise ConfigError(f"The target {name!r} is not for a given week ahead, and we predict nothing else.")
+        raise ConfigError(f"The target {name!r} is not for a given week ahead or a peak, and we predict nothing else.")
     if name != rate_change.TARGET and not task.output_type.keys() & {"quantile", "sample"}:
         raise ConfigError(f"The target {name!r} takes {listed(list(task.output_type))}, not quantiles or samples.")
-    maker = _Maker(paths, rounds, task, target, day)
     places, horizons = maker.places(), maker.horizons()
     make = maker.changes if name == rate_change.TARGET else maker.values
     return [row for number, (ours, theirs) in enumerate(places.items()) for row in make(ours, theirs, number, horizons)]
@@ -101,11 +104,7 @@ class _Maker:
         draws = self._in_their_unit(np.array([weeks[self.day + step * WEEK] for step in horizons]), ours)
         for step, own in zip(horizons, draws, strict=True):
             keys = self._keys(theirs, step)
-            if output := outputs.get("quantile"):
-                levels = sorted(level for level in output.output_type_id.values if _is_level(level))
-                yield from _rows(keys, "quantile", levels, quantiles_of(own, levels), output)
-            if output := outputs.get("median"):
-                yield from _rows(keys, "median", [NONE], quantiles_of(own, [0.5]), output)
+            yield from self._quantiles(keys, own)
             if (output := outputs.get("sample")) and output.output_type_id_params:
                 names, chosen = self._samples(output, draws, number)
                 yield from _rows(keys, "sample", names, own[chosen], output)
@@ -120,17 +119,41 @@ class _Maker:
         for step in horizons:
             before, after = weeks.get(self.day - WEEK), weeks.get(self.day + step * WEEK)
             if before is not None and after is not None:
-                for category, chance in rate_change.probabilities(before, after, population, step).items():
-                    yield self._keys(theirs, step) | {
-                        "output_type": "pmf",
-                        "output_type_id": category,
-                        "value": str(chance),
-                    }
+                yield from _pmf_rows(
+                    self._keys(theirs, step), rate_change.probabilities(before, after, population, step)
+                )
 
-    def _keys(self, location: str, horizon: int) -> Row:
+    def peaks(self) -> Iterator[Row]:
+        season, outputs = hub_season(self.rounds), self.task.output_type
+        peaks = {(ours, theirs): self.paths.peak(ours, season) for ours, theirs in self.places().items()}
+        if lacking := [ours for (ours, _), peak in peaks.items() if not peak]:
+            wanted = f"from {season.start} to {season.end}" if season else "of a season, which model.season can set,"
+            problem = f"As of {self.paths.as_of}, no peak {wanted} can be predicted for {listed(lacking)}"
+            if len(lacking) == len(peaks):
+                raise ConfigError(f"{problem}.")
+            log.warning("%s, so they are left out.", problem)
+        for (ours, theirs), (weeks, heights) in ((place, peak) for place, peak in peaks.items() if peak):
+            if season and season.end not in weeks:
+                raise ConfigError(
+                    f"The hub's weeks end on {season.end:%A}s, but the predicted ones on {max(weeks):%A}s."
+                )
+            if "pmf" in outputs:
+                yield from _pmf_rows(self._keys(theirs), floored({str(day): own for day, own in weeks.items()}))
+            else:
+                yield from self._quantiles(self._keys(theirs), self._in_their_unit(heights, ours))
+
+    def _quantiles(self, keys: Row, draws: FloatArray) -> Iterator[Row]:
+        if output := self.task.output_type.get("quantile"):
+            levels = sorted(level for level in output.output_type_id.values if _is_level(level))
+            yield from _rows(keys, "quantile", levels, quantiles_of(draws, levels), output)
+        if output := self.task.output_type.get("median"):
+            yield from _rows(keys, "median", [NONE], quantiles_of(draws, [0.5]), output)
+
+    def _keys(self, location: str, horizon: int | None = None) -> Row:
         """A task id that we know nothing of takes its only value."""
-        ours = {self.rounds.round_id: self.day, "location": location, "horizon": horizon}
-        ours |= dict.fromkeys(END_DATES, self.day + horizon * WEEK) | (self.target.target_keys or {})
+        ours = {self.rounds.round_id: self.day, "location": location} | (self.target.target_keys or {})
+        if horizon is not None:
+            ours |= {"horizon": horizon} | dict.fromkeys(END_DATES, self.day + horizon * WEEK)
         keys = dict.fromkeys(self.rounds.columns, NONE)
         for name, allowed in self.task.task_ids.items():
             if name not in ours and len(allowed.values) > 1:
@@ -171,6 +194,10 @@ class _Maker:
 
 def _is_level(level: object) -> bool:
     return isinstance(level, int | float) and 0 <= level <= 1
+
+
+def _pmf_rows(keys: Row, chances: dict[str, float]) -> Iterator[Row]:
+    return (keys | {"output_type": "pmf", "output_type_id": name, "value": str(own)} for name, own in chances.items())
 
 
 def _rows(keys: Row, kind: str, names: list, values: FloatArray, output: Output) -> Iterator[Row]:

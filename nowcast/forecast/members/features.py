@@ -7,17 +7,15 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from nowcast.arrays import FloatArray
-from nowcast.forecast.history import Indicator, inverse_box_cox
-from nowcast.numerics import fading_mean, known_mean, ratio, shifted
+from nowcast.forecast.history import ENOUGH_CASES, LATEST_INDICATOR, Indicator, inverse_box_cox
+from nowcast.known import WEEK, YEAR_DAYS
+from nowcast.numerics import blurred, fading_mean, known_mean, ratio, shifted
 
-YEAR = 365.25 / 7
+YEAR = YEAR_DAYS / WEEK
 CHANGES = 2  # The last ones, of the series and of each indicator.
-LATEST_INDICATOR = 2  # Weeks. An indicator that is later says nothing of the coming ones.
 GAP_HALF_LIFE, ROUGHNESS_HALF_LIFE = 3, 8
-ENOUGH_CASES = 20  # A week.
 SEASON_BLUR, ANOMALY_BLUR = 0.7, 2.0  # Weeks.
 SEASON_YEARS, ANOMALY_YEARS = 1, 2  # So many other years are half believed.
 
@@ -65,16 +63,12 @@ def scale_features(level: FloatArray, common: FloatArray) -> FloatArray:
 
 
 class Seasons:
-    """The same weeks of earlier years. Where the series has none, the indicator that is most like it stands in."""
+    """The same weeks of earlier years."""
 
-    def __init__(self, observed: FloatArray, now: FloatArray, indicators: list[Indicator]) -> None:
-        """now : the observed level with its gaps filled in."""
-        level = observed
-        stand_ins = [shifted(indicator.level, -indicator.late) for indicator in indicators]
-        for stand_in in sorted(stand_ins, key=lambda own: known_mean(abs(own - observed).ravel(), 0, np.inf).item()):
-            level = np.where(np.isnan(level), stand_in, level)
-        self.level, self.blurred = level, _blurred(level, SEASON_BLUR)
-        self.anomaly = _earlier_years(_blurred(level, ANOMALY_BLUR), ANOMALY_YEARS, now)
+    def __init__(self, level: FloatArray, now: FloatArray) -> None:
+        """level : where it was observed. now : the same with its gaps filled in."""
+        self.level, self.blurred = level, blurred(level, SEASON_BLUR)
+        self.anomaly = _earlier_years(blurred(level, ANOMALY_BLUR), ANOMALY_YEARS, now)
 
     def features(self, horizon: int) -> Iterator[Feature]:
         """Yield how the place, and all places, changed in other years, and how far those lay above this one."""
@@ -82,11 +76,6 @@ class Seasons:
         yield Feature(_earlier_years(own, SEASON_YEARS))
         yield Feature(over_places(_earlier_years(raw, SEASON_YEARS)), common=True)
         yield Feature(self.anomaly)
-
-
-def _blurred(level: FloatArray, weeks: float) -> FloatArray:
-    top, bottom = gaussian_filter1d(np.array([np.nan_to_num(level), ~np.isnan(level)]), weeks, mode="constant")
-    return ratio(top, bottom * ~np.isnan(level), np.nan)
 
 
 def _earlier_years(values: FloatArray, half_believed: float, less: FloatArray | float = 0) -> FloatArray:

@@ -4,8 +4,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from nowcast.forecast.history import LEVELS, Forecast, History, box_cox
+from nowcast.known import WEEK
 from nowcast.results import WEEKS_AHEAD
 
+WEIGHTS = {1: 0.3, WEEK: 0.01}  # By period. It sees the days within a week, and adds little where there are none.
 TAIL_DEGREES, TAIL_SCALE = 8, 0.9  # Of Student's t.
 LARGEST_VARIANCE = 1.2**2  # Of a logarithm.
 
@@ -17,4 +19,6 @@ def projected_infections(history: History) -> Forecast:
         mean[place, :, 0], variance[place, :, 0] = projection.weeks, projection.variance + history.noise[place]
     variance = variance.clip(max=LARGEST_VARIANCE)
     roots = np.arcsinh(np.sqrt(variance * mean)) + np.sqrt(variance) / 2 * TAIL_SCALE * stdtrit(TAIL_DEGREES, LEVELS)
-    return Forecast(box_cox(np.sinh(roots.clip(0)) ** 2 / variance / history.usual[:, None, None]), weight=1)
+    return Forecast(
+        box_cox(np.sinh(roots.clip(0)) ** 2 / variance / history.usual[:, None, None]), WEIGHTS[history.period]
+    )

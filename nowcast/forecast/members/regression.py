@@ -7,25 +7,24 @@ from scipy.special import stdtrit
 from nowcast.arrays import BoolArray, FloatArray, in_parallel
 from nowcast.forecast.history import LEVELS, Forecast, History
 from nowcast.forecast.members.features import Feature, Seasons, common_change, recent_features, scale_features
-from nowcast.numerics import huber_ridge, ratio, shifted
+from nowcast.numerics import huber_ridge, shifted
 from nowcast.results import WEEKS_AHEAD
 
 RIDGE, COMMON_RIDGE = 0.02, 0.02  # The second is per place.
 MOST_ROWS = 40_000  # With more, only some of the places are learned from.
 LEAST_WEEKS = 4  # Of outcomes. With fewer, it forecasts nothing.
 FOLDS = 4
-EVEN_WEEKS, LARGEST_WEIGHT = 18, 6  # Its weight is 1 with so many weeks of history, and grows with their square.
+LARGEST_WEIGHT, HALF_WEIGHT_WEEKS = 0.7, 60  # Its weight grows with the history, and is half the largest after so long.
 TAIL_DEGREES = 10  # The errors follow Student's t, whose scale is their mean size.
 
 
 def regression(history: History) -> Forecast:
     """Fit one robust ridge regression for each horizon, and a second for the size of its errors."""
-    level, observed = history.level, np.where(history.observed, history.level, np.nan)
+    level, observed, outcomes = history.level, history.observed_level, history.outcomes
     common = common_change(np.where(history.observed.any(axis=0), observed, level), history.usual)
     recent = list(recent_features(level, common, history.indicators))
-    seasons, signs = Seasons(observed, level, history.indicators), scale_features(level, common)
+    seasons, signs = Seasons(history.with_stand_ins(), level), scale_features(level, common)
     taught = np.arange(len(level)) % (history.observed.sum() // MOST_ROWS + 1) == 0
-    outcomes = np.stack([shifted(observed, -horizon) for horizon in range(1, WEEKS_AHEAD + 1)], axis=-1)
     usable = taught[:, None, None] & ~np.isnan(outcomes + (observed + shifted(level, 1))[..., None])
     fitted, scale = np.full((2, *outcomes.shape), np.nan)
 
@@ -39,8 +38,8 @@ def regression(history: History) -> Forecast:
         in_parallel(fit_horizons, WEEKS_AHEAD, 1 if level.size > MOST_ROWS else WEEKS_AHEAD)
     widening = np.maximum.accumulate(scale[:, -1], axis=1)
     quantiles = fitted[:, -1, :, None] + widening[..., None] * stdtrit(TAIL_DEGREES, LEVELS)
-    weight = min((usable.any(axis=(0, 2)).sum() / EVEN_WEEKS) ** 2, LARGEST_WEIGHT)
-    return Forecast(quantiles, weight, ratio(outcomes - fitted, scale, np.nan))
+    weeks = usable.any(axis=(0, 2)).sum()
+    return Forecast(quantiles, LARGEST_WEIGHT * weeks / (weeks + HALF_WEIGHT_WEEKS), outcomes - fitted, scale)
 
 
 def _regress(features: list[Feature], change: FloatArray, rows: BoolArray) -> FloatArray:

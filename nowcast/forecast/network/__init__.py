@@ -1,0 +1,1 @@
+"""A small neural network that has seen only simulated epidemics. `make train` rebuilds weights.npz."""

@@ -1,0 +1,71 @@
+"""A season's highest week, past or to come: the relations `peaks` and `peak_weeks`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nowcast.arrays import FloatArray, IntArray
+from nowcast.forecast.history import History, inverse_box_cox
+from nowcast.forecast.network.layers import LATER_WEEKS
+from nowcast.forecast.paths import DRAWS, Paths, quantiles_of
+from nowcast.forecast.sampler import Sampler
+from nowcast.forecast.seasons import Season
+from nowcast.known import NO_PLACE, WEEK
+from nowcast.results import QUANTILES, WEEKS_AHEAD, Flag, Peak
+
+
+class PeakDraws(NamedTuple):
+    """weeks : the season's, where 0 is the newest that any place has reported. week, height : of each path's peak."""
+
+    weeks: IntArray
+    week: IntArray
+    height: FloatArray
+
+    @property
+    def probabilities(self) -> FloatArray:
+        return (self.week == self.weeks[:, None]).mean(axis=1)
+
+
+def draw_peaks(sampler: Sampler, place: int, paths: Paths, season: Season) -> PeakDraws | None:
+    """Take the highest of each path's weeks, the earlier weeks and those after it. Heights are in the input's unit.
+
+    A week belongs to the season in which it ends. Returns None if there is nothing to go by.
+    """
+    history, later = sampler.history, sampler.later
+    weeks = np.arange(-((history.end - season.start).days // WEEK), (season.end - history.end).days // WEEK + 1)
+    size = history.case_size[place] / (paths.rows_a_week if paths.is_level else 1)
+    known, lags = weeks[weeks <= WEEKS_AHEAD], paths.whole_weeks()
+    heights = np.repeat(size * _earlier(history, place, known)[:, None], DRAWS, axis=1)
+    drawn = (paths.days_late + 1 - lags) // WEEK
+    heights[np.isin(known, drawn)] = paths.weeks(lags[np.isin(drawn, known)], cleaned=True)
+    heights = np.vstack([np.nan_to_num(heights, nan=-1), np.full(DRAWS, -1)])
+    week = np.append(known, 0)[heights.argmax(axis=0)]
+    height = heights.max(axis=0)
+    if len(after := weeks[weeks > WEEKS_AHEAD] - WEEKS_AHEAD - 1):
+        if after[0] >= LATER_WEEKS or not later.knows(place):
+            return None
+        ahead = paths.weeks(paths.weeks_ahead, cleaned=True) / size
+        which, cases = later.draw(place, ahead, range(after[0], after[-1] + 1), sampler.random(place, stream=1))
+        week, height = np.where(size * cases > height, which + WEEKS_AHEAD + 1, week), np.maximum(size * cases, height)
+    return PeakDraws(weeks, week, height.clip(max=paths.largest)) if height.min() >= 0 else None
+
+
+def _earlier(history: History, place: int, weeks: IntArray) -> FloatArray:
+    """Return the cases of those weeks, and NaN where there is no usable report."""
+    level = np.where(history.observed[place], history.level[place], np.nan)
+    inside = (weeks <= 0) & (weeks > -len(level))
+    return history.usual[place] * inverse_box_cox(np.where(inside, level[weeks * inside - 1], np.nan))
+
+
+def peak(sampler: Sampler, place: int, paths: Paths, season: Season | None) -> Peak | None:
+    if not season or not (draws := draw_peaks(sampler, place, paths, season)):
+        return None
+    first_lag = paths.days_late + 1 - WEEK * int(draws.weeks[0])
+    return Peak(place, *season, quantiles_of(draws.height, QUANTILES), first_lag, draws.probabilities)
+
+
+def season_flags(seasons: list[Season | None], places: list[int]) -> list[Flag]:
+    """Return one flag for the series if none of those places has seasons, and else one for each that has none."""
+    lacking = [place for place in places if seasons[place] is None]
+    detail = "The history shows no yearly season, so there is no peak. Load earlier years, or set model.season."
+    return [Flag(place, "no_season", detail) for place in ([NO_PLACE] if lacking == places else lacking)]
