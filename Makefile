@@ -4,7 +4,7 @@ DATA ?= ../shared/data
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
 
-.PHONY: demo test lint wheel-check bench faults study constraints install
+.PHONY: demo test lint wheel-check bench faults train study constraints install
 
 demo: install  ## Nowcast a simulated outbreak.
 	@$(BIN)/nowcast demo
@@ -32,6 +32,11 @@ bench: .venv/dev  ## Speed and memory, each beside its baseline. Needs the repla
 faults: .venv/dev  ## Kill a run at 50 seeded moments, and run the tests that take many runs.
 	ALL_EXAMPLES=1 $(BIN)/pytest -q -m "sweep or hypothesis"
 	$(BIN)/python -m tests.faults 50
+
+train: .venv/dev  ## Rebuild the forecaster's network from the simulator, and test it. It takes about half an hour.
+	@$(INSTALL) --editable '.[train]'
+	OMP_NUM_THREADS=1 $(BIN)/python -m training
+	$(BIN)/pytest -q tests/training tests/nowcast/forecast
 
 study: install  ## The paper's study, on the replay data.
 	$(BIN)/nowcast study --data $(DATA)/us-states --store study/us-states --from 2020-10-01 --to 2021-05-31 \

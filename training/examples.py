@@ -13,7 +13,16 @@ from nowcast.results import WEEKS_AHEAD
 SERIES = 1200  # In one batch of worlds.
 PLACES = (1, 3, 5, 8, 10, 15, 24)
 # The fewest and the most weeks of history that a batch's origins have, and how many origins lie between.
-HISTORIES = ((3, 14, 12), (3, 26, 18), (8, 60, 24), (40, 120, 24), (60, 170, 24), (100, 220, 32), (100, 220, 32), (220, 380, 48))
+HISTORIES = (
+    (1, 14, 14),
+    (3, 26, 18),
+    (8, 60, 24),
+    (40, 120, 24),
+    (60, 170, 24),
+    (100, 220, 32),
+    (100, 220, 32),
+    (220, 380, 48),
+)
 LEADS = (1, 0, 0, -1, -1, -2)
 SKIPPED = 52  # Weeks at the start, which only the indicator may show.
 

@@ -58,10 +58,10 @@ def average_quantiles(forecasts: list[Forecast], history: History) -> FloatArray
     A member is first brought within reach of the median of all. A flat line has a vote in that, which settles a tie.
     """
     quantiles = np.array([own.quantiles for own in forecasts])
-    quantiles[:, np.isnan(history.level[:, -1])] = np.nan
     quantiles[~np.isfinite(quantiles).all(axis=(2, 3))] = np.nan
     flat = np.broadcast_to(history.level[:, -1, None, None], quantiles.shape[1:])
-    votes, voters = np.sort([*quantiles, flat], axis=0), 1 + (~np.isnan(quantiles)).sum(axis=0, keepdims=True)
+    votes = np.sort([*quantiles, flat], axis=0)
+    voters = (~np.isnan(votes)).sum(axis=0, keepdims=True)
     middle = sum(np.take_along_axis(votes, rank, axis=0) for rank in ((voters - 1) // 2, voters // 2)) / 2
     reach = REACH * np.sqrt(_HORIZONS)[:, None]
     weights = member_weights(forecasts, history)[:, None, None, None] * ~np.isnan(quantiles)

@@ -23,7 +23,8 @@ _TASKS = f"""
         SELECT run_id, as_of, geo_value, time_value, probability, total, scale
         FROM peak_weeks SEMI JOIN main_runs USING (run_id) JOIN seasons USING (run_id, geo_value)
         JOIN settled USING (geo_value) LEFT JOIN reported USING (geo_value, time_value)
-        LEFT JOIN (FROM ({TOTALS.format(keys="geo_value", table="reported")}) WHERE days = 7) USING (geo_value, time_value)
+        LEFT JOIN (FROM ({TOTALS.format(keys="geo_value", table="reported")}) WHERE days = 7)
+            USING (geo_value, time_value)
         WHERE season_end <= until OR EXISTS (
             FROM decided AS d WHERE d.geo_value = seasons.geo_value AND seasons.season_end > d.season_start
                 AND seasons.season_start < d.season_end))

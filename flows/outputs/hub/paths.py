@@ -38,9 +38,10 @@ class Paths:
     nowcast: Nowcast
 
     def peak(self, code: str, season: Season | None) -> tuple[dict[date, float], FloatArray] | None:
-        """Return each week's probability of being the highest, and draws of its value. The default is the run's season."""
+        """Return each week's chance of being the highest, and draws of its value. The default season is the run's."""
         place, sampler, headline = self.nowcast.places.geo_value.index(code), self.nowcast.paths, self.nowcast.headline
-        assert sampler and headline
+        if not sampler or not headline:
+            return None
         own = (Season(peak.season_start, peak.season_end) for peak in headline.peaks if peak.place == place)
         if not (season := season or next(own, None)) or not (
             draws := draw_peaks(sampler, place, sampler.draw(place), season)

@@ -9,6 +9,7 @@ from nowcast.forecast.network.layers import encode, shipped_weights
 from nowcast.numerics import shifted
 
 COMPARED_WEEKS = 104  # The indicator is chosen by these.
+LEAST_AGREEMENT = 0.1  # Of its changes with the series', where 1 is the same changes.
 
 
 def read_states(history: History, origins: IntArray, places: slice = slice(None)) -> tuple[FloatArray, FloatArray]:
@@ -26,12 +27,13 @@ def read_states(history: History, origins: IntArray, places: slice = slice(None)
 
 def _best_indicator(history: History) -> tuple[FloatArray, int]:
     """Return the timely indicator whose changes are most like the series', with one more week, and its lead."""
-    ours = np.nan_to_num(np.diff(history.observed_level[:, -COMPARED_WEEKS:]))
-    best, lead, agreement = np.full((len(ours), history.level.shape[1] + 1), np.nan), 0, -np.inf
+    ours = np.diff(history.observed_level[:, -COMPARED_WEEKS:])
+    best, lead, most = np.full((len(ours), history.level.shape[1] + 1), np.nan), 0, 0
     for level, late in history.indicators:
         aligned = shifted(np.pad(level, ((0, 0), (0, 1)), constant_values=np.nan), -late)
-        theirs = np.nan_to_num(np.diff(aligned[:, :-1][:, -COMPARED_WEEKS:]))
-        own = (ours * theirs).sum() / ((ours**2 + theirs**2).sum() + 1e-9)
-        if late <= LATEST_INDICATOR and own > agreement:
-            best, lead, agreement = aligned, min(-late, 1), own
+        theirs = np.diff(aligned[:, :-1][:, -COMPARED_WEEKS:])
+        both = ~np.isnan(ours + theirs)
+        agreement = 2 * ours[both] @ theirs[both] / ((ours**2 + theirs**2)[both].sum() + 1e-9)
+        if late <= LATEST_INDICATOR and (own := (agreement - LEAST_AGREEMENT) * both.sum()) > most:
+            best, lead, most = aligned, min(-late, 1), own
     return best, lead

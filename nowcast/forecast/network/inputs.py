@@ -16,6 +16,7 @@ RECENT_WEEKS, INDICATOR_WEEKS, YEARS = 14, 7, 7
 OTHER_YEARS = np.array([-8, -4, -2, -1, 0, 1, 2, 3, 4, 6, 9, 13, 18, 24])  # Weeks after the same week of another year.
 LONGEST_GAP = 8  # Weeks. A place that has been silent for longer is not forecast.
 LIMIT = 6  # No input is larger.
+NEVER = 999  # More than any gap that matters, or any logarithm.
 NEW_YEAR = np.arange(-45, 32, WEEK)
 
 
@@ -48,7 +49,7 @@ def network_inputs(feed: Feed) -> tuple[FloatArray, FloatArray]:
     base = np.where(gap[..., origins] <= LONGEST_GAP, recent[..., 0], np.nan)
     stand_in, unsettled = np.where(np.isnan(logs), other[..., :-1], logs), feed.unsettled.clip(max=1)[..., None]
     parts = [-4 * np.diff(recent[..., :7]), recent[..., 1:] - base[..., None], np.isnan(recent[..., 3::3])]
-    parts += [_at(gap, origins[:, None] - np.arange(3)).clip(max=4) / 2, (base[..., None].clip(max=8) - 4) / 2]
+    parts += [np.fmin(_at(gap, origins[:, None] - np.arange(3)), 4) / 2, (base[..., None].clip(max=8) - 4) / 2]
     parts += [np.log1p(20 * unsettled), _roughness(logs, origins), *_indicator(other, origins, feed.lead, recent)]
     parts += _range(stand_in, origins, base) + _years(stand_in, origins, base)
     own = np.nan_to_num(np.concatenate(parts, axis=-1, dtype="f4")).clip(-LIMIT, LIMIT)
@@ -76,8 +77,8 @@ def _at(values: FloatArray, weeks: IntArray) -> FloatArray:
 def _carried_forward(logs: FloatArray) -> tuple[FloatArray, IntArray]:
     """Return the newest known value at each week, and how many weeks old it is."""
     week = np.arange(logs.shape[-1])
-    known = np.maximum.accumulate(np.where(np.isnan(logs), 0, week), axis=-1)
-    return np.take_along_axis(logs, known, axis=-1), week - known
+    known = np.maximum.accumulate(np.where(np.isnan(logs), -NEVER, week), axis=-1)
+    return np.take_along_axis(logs, known.clip(0), axis=-1), week - known
 
 
 def _means(values: FloatArray, origins: IntArray, edges: IntArray) -> FloatArray:
@@ -100,15 +101,14 @@ def _indicator(other: FloatArray, origins: IntArray, lead: int, recent: FloatArr
 def _range(logs: FloatArray, origins: IntArray, base: FloatArray) -> list[FloatArray]:
     """Return the means of ever longer spans, and the highs and lows of the last half year, year and three years."""
     means = np.log1p(_means(np.expm1(logs), origins, np.array([1, 14, 18, 22, 26, 32, 39, 52, 104, 208])))
-    ends = [
-        sign * _highest(sign * logs, weeks)[..., (origins - 1).clip(0)] for weeks in (26, 52, 156) for sign in (1, -1)
-    ]
+    ends = [sign * _at(_highest(sign * logs, weeks), origins - 1) for weeks in (26, 52, 156) for sign in (1, -1)]
     return [(np.concatenate([means, np.stack(ends, -1)], axis=-1) - base[..., None]) / 2, np.isnan(means[..., 1::2])]
 
 
 def _highest(values: FloatArray, weeks: int) -> FloatArray:
     """Return the highest known value of so many weeks up to each."""
-    return maximum_filter1d(np.nan_to_num(values, nan=-99), weeks, origin=(weeks - 1) // 2, mode="nearest")
+    highest = maximum_filter1d(np.nan_to_num(values, nan=-NEVER), weeks, origin=(weeks - 1) // 2, mode="nearest")
+    return np.where(highest > -NEVER, highest, np.float32(np.nan))
 
 
 def _years(logs: FloatArray, origins: IntArray, base: FloatArray) -> list[FloatArray]:

@@ -37,6 +37,7 @@ KINDS = {
 }
 WINTER, ENDEMIC, PANDEMIC, SLOW = range(len(KINDS))
 LARGEST_RATE = 1.2
+OUTBREAK_WEEKS = 40  # From one to the next, on average.
 
 
 class Climate(NamedTuple):
@@ -57,7 +58,7 @@ def draw_climate(draws: Draws) -> Climate:
     """Most worlds have a northern winter, some a southern one, and the rest a season at any time of the year."""
     north, unlike = draws.chance(0.78), draws.log_uniform(0.5, 1.6)
     elsewhere = np.where(draws.chance(0.5), draws.uniform(150, 200), draws.uniform(0, 365))
-    winter = np.where(north, draws.uniform(-20, 25), elsewhere) + 8 * unlike * draws.by_place()
+    winter = np.where(north, draws.uniform(-25, 20), elsewhere) + 8 * unlike * draws.by_place()
     gatherings = draws.uniform(0, 0.25) * draws.around(draws.uniform(-18, -8), 9)
     school_break = draws.uniform(0.1, 0.5) * draws.around(draws.uniform(1, 9), 6) * np.exp(0.3 * draws.drift(20, True))
     new_year = draws.chance(np.where(north, 0.92, 0.4)) * (gatherings - school_break) * (1 + 0.3 * draws.by_place())
@@ -97,3 +98,24 @@ def _escape(draws: Draws, per_week: FloatArray, unlike: FloatArray) -> FloatArra
     takeover = gaussian_filter1d(sizes, 3, axis=0).clip(max=0.3)
     arrival = np.arange(len(sizes))[:, None, None] + (2 * unlike * draws.drift(100)).round().astype(int)
     return np.take_along_axis(takeover, arrival.clip(0, len(sizes) - 1), axis=0)
+
+
+def outbreaks(draws: Draws, unlike: FloatArray) -> FloatArray:
+    """Return outbreaks that know no season. Each grows at a steady rate, turns without warning, and then declines.
+
+    One that peaks at T with the height h is h / (exp(−rise (t − T) / s) + exp(fall (t − T) / s))^s, where s is how
+    gradual the turn is. They are over their mean.
+    """
+    weeks = draws.shape[0]
+    time = np.arange(weeks)[:, None, None] + draws.uniform(0, OUTBREAK_WEEKS)
+    infections = np.zeros(draws.shape, "f4")
+    for middle in range(0, weeks + 2 * OUTBREAK_WEEKS, OUTBREAK_WEEKS):
+        rise = draws.log_uniform(0.12, 1.8) * np.exp(0.12 * unlike * draws.by_place())
+        fall, gradual = draws.uniform(0.1, 0.35 + 0.3 * rise[:, :1]), rise * draws.log_uniform(0.4, 4)
+        peak = middle + draws.uniform(-12, 12) + unlike * draws.by_place() / np.sqrt(rise)
+        height = draws.log_uniform(0.03, 1) * np.exp(0.4 * unlike * draws.by_place())
+        near = slice(max(middle - 3 * OUTBREAK_WEEKS, 0), middle + 2 * OUTBREAK_WEEKS)
+        since = (time[near] - peak) / gradual
+        infections[near] += height * np.exp(-gradual * np.logaddexp(-rise * since, fall * since, dtype="f4"))
+    infections *= np.exp(draws.log_uniform(0.02, 0.4) * (draws.drift(15, shared=True) + 0.5 * draws.drift(15)))
+    return infections / infections.mean(axis=(0, 2))[:, None]

@@ -6,15 +6,25 @@ import numpy as np
 
 from nowcast.arrays import FloatArray
 from nowcast.forecast.simulator.draws import Draws
-from nowcast.forecast.simulator.epidemics import ENDEMIC, PANDEMIC, SLOW, WINTER, Climate, draw_climate, spread
+from nowcast.forecast.simulator.epidemics import (
+    ENDEMIC,
+    PANDEMIC,
+    SLOW,
+    WINTER,
+    Climate,
+    draw_climate,
+    outbreaks,
+    spread,
+)
 
 BURN_IN = 30  # Weeks.
+OUTBREAK_SHARE = 0.12  # These worlds have outbreaks in place of the series below.
 # The share of worlds, three pathogens with their largest weights, and the range of the weight of other illness.
 SERIES = {
-    "influenza": (0.3, (WINTER, WINTER, WINTER), (1, 0.7, 0.2), (0.01, 0.15)),
+    "influenza": (0.28, (WINTER, WINTER, WINTER), (1, 0.7, 0.2), (0.01, 0.15)),
     "one winter virus": (0.08, (WINTER, WINTER, WINTER), (1, 0.2, 0), (0.003, 0.1)),
-    "syndrome": (0.25, (WINTER, WINTER, ENDEMIC), (1, 1, 0.7), (0.5, 12)),
-    "endemic": (0.2, (ENDEMIC, ENDEMIC, WINTER), (1, 0.3, 0.05), (0.01, 0.3)),
+    "syndrome": (0.3, (WINTER, WINTER, ENDEMIC), (1, 1, 0.7), (0.7, 14)),
+    "endemic": (0.17, (ENDEMIC, ENDEMIC, WINTER), (1, 0.3, 0.05), (0.01, 0.3)),
     "pandemic": (0.11, (PANDEMIC, PANDEMIC, ENDEMIC), (1, 0.3, 0.02), (0.001, 0.05)),
     "slow": (0.06, (SLOW, SLOW, PANDEMIC), (1, 0.5, 0.1), (0.01, 20)),
 }
@@ -36,8 +46,14 @@ class Feeds(NamedTuple):
 def simulate(seed: int, weeks: int, worlds: int, places: int) -> Feeds:
     """The same arguments give the same feeds. In half of the worlds with several places, the first is their total."""
     draws = Draws(seed, weeks + BURN_IN, worlds, places)
-    illness, syndromic = _illness(draws, draw_climate(draws))
-    size = draws.log_uniform(8, 5000) * np.where(syndromic, 4, 1) * np.exp(draws.uniform(0.3, 1.4) * draws.by_place())
+    climate, new = draw_climate(draws), draws.chance(OUTBREAK_SHARE)
+    illness, syndromic = _illness(draws, climate)
+    illness, syndromic = (
+        np.where(new, outbreaks(draws, climate.unlike) + draws.log_uniform(1e-5, 0.03), illness),
+        syndromic & ~new,
+    )
+    size = draws.log_uniform(8, np.where(new, 1e5, 5000)) * np.where(syndromic, 4, 1)
+    size = size * np.exp(draws.uniform(0.3, 1.4) * draws.by_place())
     lag = draws.uniform(0, 0.9)
     mean = size * (illness + lag * (np.roll(illness, 1, axis=0) - illness)) * _ascertainment(draws, syndromic)
     settled = _counts(draws, mean)
@@ -57,7 +73,7 @@ def _illness(draws: Draws, climate: Climate) -> tuple[FloatArray, FloatArray]:
     """Return the sum of three pathogens and of other illness, with a mean near 1, and whether it is a syndrome."""
     shares, kinds, weights, others = map(np.array, zip(*SERIES.values(), strict=True))
     series = draws.random.choice(len(shares), (draws.shape[1], 1), p=shares)
-    other = draws.uniform(0.05, 0.6) * draws.season(climate.winter + draws.uniform(0, 30))
+    other = draws.uniform(0.05, 0.6) * draws.season(climate.winter + draws.uniform(-5, 30))
     other -= draws.uniform(0, 0.5) * draws.around(climate.winter + 215, 25)  # The summer holidays.
     other += draws.uniform(0, 0.08) * draws.custom(1.5, shared=True) + draws.uniform(0, 0.08) * draws.custom(1.5)
     other += draws.uniform(0.03, 0.15) * (draws.drift(12, shared=True) + climate.unlike * draws.drift(12))
@@ -74,9 +90,9 @@ def _ascertainment(draws: Draws, syndromic: FloatArray) -> FloatArray:
     years = (np.arange(draws.shape[0])[:, None, None] - draws.shape[0] / 2) / 52
     trend = draws.chance(0.3) * draws.uniform(-0.7, 0.2) * years
     jumps = (draws.events(draws.log_uniform(1e-4, 0.01)) * draws.noise()).cumsum(axis=0) * 0.4
-    closed = np.where(syndromic, draws.uniform(-0.5, 0.3), draws.uniform(-0.2, 0.1)) * (1 + 0.5 * draws.by_place())
+    closed = np.where(syndromic, draws.uniform(-0.6, 0.25), draws.uniform(-0.2, 0.1)) * (1 + 0.5 * draws.by_place())
     holidays = closed * draws.around(draws.uniform(-3, 3), 5) + draws.uniform(0, 0.15) * syndromic * draws.around(11, 6)
-    holidays += draws.uniform(-0.05, 0.3) * np.where(syndromic, 0.4, 1) * draws.around(draws.uniform(-3, 4), 6)
+    holidays += draws.uniform(-0.05, 0.3) * np.where(syndromic, 0.3, 1) * draws.around(draws.uniform(-3, 4), 6)
     holidays += closed * 0.5 * draws.events(0.03, shared=True) + draws.uniform(0, 0.03) * draws.custom(0.5)
     wander = draws.log_uniform(0.02, 0.2) * draws.drift(draws.log_uniform(3, 30))
     return np.exp(trend + jumps - jumps.mean(axis=0) + holidays + wander)
