@@ -14,7 +14,9 @@ from nowcast.numerics import blurred, known_mean, ratio
 from nowcast.settings import SeasonSettings
 
 LEAST_WEEKS = 80  # A wave must have had the time to come again.
-LEAST_SHARE = 0.35  # Of the variance about the trend, which a yearly cycle must explain.
+# The share of the variance about the trend that a yearly cycle must explain. Chance alone explains more of a short
+# history, and more of one place among many.
+LEAST_SHARE, SHARE_OF_ONE_YEAR, FURTHER_OWN_SHARE = 0.25, 0.7, 0.2
 BLUR = 1.5  # Weeks.
 SLIGHT = 0.02  # A swing in the level that counts as none. It is about 8%.
 
@@ -29,34 +31,31 @@ def read_seasons(history: History, given: SeasonSettings | None) -> list[Season 
     next_week = history.end + timedelta(WEEK)
     if given:
         start = _newest(*given.first_day, next_week)
-        end = _newest(*given.last_day, _newest(*given.first_day, start + timedelta(366)) - timedelta(1))
+        end = _on(start.year + (given.last_day < given.first_day), *given.last_day)
         return [Season(start, end)] * len(history.usual)
-    seasons: list[Season | None] = []
-    for cycle in yearly_cycles(history):
-        if abs(cycle) ** 2 < LEAST_SHARE:
-            seasons.append(None)
-        else:
-            start = _newest(round(np.angle(-cycle) / (2 * np.pi) * 12) % 12 + 1, 1, next_week)
-            seasons.append(Season(start, start.replace(start.year + 1) - timedelta(1)))
-    return seasons
+    lows = [round(np.angle(-cycle) / (2 * np.pi) * 12) % 12 + 1 if cycle else None for cycle in yearly_cycles(history)]
+    starts = [_newest(month, 1, next_week) if month else None for month in lows]
+    return [Season(start, start.replace(start.year + 1) - timedelta(1)) if start else None for start in starts]
 
 
 def yearly_cycles(history: History) -> np.ndarray:
-    """Return each place's first harmonic. Its angle is the time of the high, and its square the variance explained.
+    """Return each place's first harmonic, or 0. Its angle is the time of the high, and its square the share explained.
 
-    A place takes that of all places together, unless it has a clear cycle of its own that theirs would deny.
+    A place takes that of all places together, unless they have none or it has a clear one that opposes theirs.
     """
     if history.level.shape[1] < LEAST_WEEKS:
         return np.zeros(len(history.usual), complex)
     level = blurred(history.with_stand_ins(), BLUR)
-    swing, enough = level - _yearly_means(level), (~np.isnan(level)).sum(axis=1) >= LEAST_WEEKS
+    swing, weeks = level - _yearly_means(level), (~np.isnan(level)).sum(axis=1)
     angle = 2 * np.pi / YEAR_DAYS * history.days_of_year
     cosine, sine, variance = (known_mean(swing * part, otherwise=0) for part in (np.cos(angle), np.sin(angle), swing))
-    own = enough * (cosine + 1j * sine) * np.sqrt(2 / (variance + SLIGHT**2))
-    weight = enough * history.usual / (history.usual + ENOUGH_CASES)
+    own = (weeks >= LEAST_WEEKS) * (cosine + 1j * sine) * np.sqrt(2 / (variance + SLIGHT**2))
+    needed = (SHARE_OF_ONE_YEAR * YEAR_DAYS / WEEK / weeks.clip(1)).clip(LEAST_SHARE)
+    weight = (weeks >= LEAST_WEEKS) * history.usual / (history.usual + ENOUGH_CASES)
     common = weight @ own / (weight.sum() + 1e-9)
-    denied = (abs(common) ** 2 < LEAST_SHARE) | ((own * common.conjugate()).real < 0)
-    return np.where(denied & (abs(own) ** 2 >= LEAST_SHARE), own, common)
+    common *= abs(common) ** 2 >= needed.min()
+    is_own = ((own * common.conjugate()).real <= 0) & (abs(own) ** 2 >= needed + FURTHER_OWN_SHARE)
+    return np.where(is_own, own, common)
 
 
 def _yearly_means(level: FloatArray) -> FloatArray:
@@ -69,6 +68,10 @@ def _yearly_means(level: FloatArray) -> FloatArray:
 
 
 def _newest(month: int, day: int, latest: date) -> date:
-    """Return the last such day of the year up to `latest`. In other years, 29 February is the 28th."""
-    days = (date(year, month, min(day, calendar.monthrange(year, month)[1])) for year in (latest.year, latest.year - 1))
-    return next(own for own in days if own <= latest)
+    """Return the last such day of the year up to `latest`."""
+    return _on(latest.year - (_on(latest.year, month, day) > latest), month, day)
+
+
+def _on(year: int, month: int, day: int) -> date:
+    """In a year without 29 February, that day is the 28th."""
+    return date(year, month, min(day, calendar.monthrange(year, month)[1]))

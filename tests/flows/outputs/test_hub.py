@@ -240,3 +240,10 @@ def test_admissions_and_emergency_visits_meet_in_one_file_that_obeys_flusight(cl
         True,
         [{"name": "", "affiliation": "", "email": ""}],
     )
+    assert (
+        cli(*SUBMIT, "--series", "hosp", "--target", "peak inc flu hosp", "--target", "peak week inc flu hosp").code
+        == 0
+    )
+    peaks = connect_hub(tmp_path / "export").to_table().to_pandas().query("target.str.startswith('peak')")
+    assert peaks.groupby("output_type").size().to_dict() == {"pmf": 5 * 27, "quantile": 5 * 23}
+    assert peaks[["horizon", "target_end_date"]].isna().all(axis=None)

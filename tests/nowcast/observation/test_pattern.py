@@ -38,7 +38,7 @@ def test_plain_reports_raise_no_flag(epidemic):
     infections, reports = epidemic
     result = fit(reports)
     assert worst_error(result, infections) < 0.1
-    assert result.flags == []
+    assert [flag.flag for flag in result.flags] == ["no_season"]
 
 
 def test_weekday_pattern(epidemic):
