@@ -21,6 +21,7 @@ HORIZONS = 14
 CURVE_DAYS = 180
 WEEKS_AHEAD = 4  # After the newest day reported.
 GROWTH_DAYS = 5  # The growth of infections is its mean over so many days, since Rt compares a day with earlier ones.
+NO_SEASON = "no_season"  # This flag says only why there is no peak, so it is no warning about the rest.
 FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
 
 

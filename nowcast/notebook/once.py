@@ -9,7 +9,7 @@ from nowcast.checks.findings import Finding, refuse_errors
 from nowcast.checks.freshness import check_freshness
 from nowcast.known import NO_PLACE, BadInput, Known, Unit
 from nowcast.model import Nowcast, fit_nowcast
-from nowcast.results import Flag
+from nowcast.results import NO_SEASON, Flag
 from nowcast.settings import ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
 from nowcast.tables.as_of import VERSIONED, newest_rows
@@ -36,7 +36,8 @@ def flag_messages(nowcast: Nowcast, rest: str) -> Iterator[str]:
     """Newest first within each kind. rest : where to find those that are not shown."""
     by_kind: dict[str, list[Flag]] = {}
     for flag in sorted(nowcast.flags, key=lambda flag: flag.lag or 0):
-        by_kind.setdefault(flag.flag, []).append(flag)
+        if flag.flag != NO_SEASON:
+            by_kind.setdefault(flag.flag, []).append(flag)
     for kind, flags in by_kind.items():
         alike = {(flag.detail, flag.lag) for flag in flags} == {(flags[0].detail, None)}
         if alike and len(flags) > max(min(FLAGS_SHOWN, nowcast.wanted.sum() - 1), 1):

@@ -11,7 +11,7 @@ from nowcast.forecast.paths import DRAWS, Paths, quantiles_of
 from nowcast.forecast.sampler import Sampler
 from nowcast.forecast.seasons import Season
 from nowcast.known import NO_PLACE, WEEK
-from nowcast.results import QUANTILES, WEEKS_AHEAD, Flag, Peak
+from nowcast.results import NO_SEASON, QUANTILES, WEEKS_AHEAD, Flag, Peak
 
 
 class PeakDraws(NamedTuple):
@@ -68,4 +68,4 @@ def season_flags(seasons: list[Season | None], places: list[int]) -> list[Flag]:
     """Return one flag for the series if none of those places has seasons, and else one for each that has none."""
     lacking = [place for place in places if seasons[place] is None]
     detail = "The history shows no yearly season, so there is no peak. Load earlier years, or set model.season."
-    return [Flag(place, "no_season", detail) for place in ([NO_PLACE] if lacking == places else lacking)]
+    return [Flag(place, NO_SEASON, detail) for place in ([NO_PLACE] if lacking == places else lacking)]

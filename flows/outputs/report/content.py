@@ -16,7 +16,7 @@ from flows.runs.history import read_known
 from flows.runs.results import result_tables
 from nowcast.known import COUNTED, PER, WEEK, Known
 from nowcast.model import fit_nowcast
-from nowcast.results import CURVE_DAYS
+from nowcast.results import CURVE_DAYS, NO_SEASON
 from nowcast.settings import HEADLINE, ModelSettings
 from storage.packing import is_packed
 from storage.rows import records
@@ -37,7 +37,7 @@ _PLACES = f"""
     SELECT geo_value AS code, population, coalesce(flags, []) AS flags FROM (FROM internal.places WHERE run_id = $1)
     LEFT JOIN (
         SELECT geo_value, list([flag, lag::VARCHAR, detail] ORDER BY lag NULLS FIRST, flag)[:{MOST_FLAGS}] AS flags
-        FROM internal.flags WHERE run_id = $1 GROUP BY 1
+        FROM internal.flags WHERE run_id = $1 AND flag <> '{NO_SEASON}' GROUP BY 1
     ) USING (geo_value)
     ORDER BY code"""
 _BAND = "SELECT geo_value, lag, counts[3], counts[12], counts[21] FROM internal.all_{} run_id = ?"

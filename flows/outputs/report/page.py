@@ -23,7 +23,7 @@ from flows.runs.results import result_tables
 from flows.runs.run import Run, record
 from flows.settings.installation import Settings
 from nowcast.known import WEEK, Known
-from nowcast.results import CURVE_DAYS
+from nowcast.results import CURVE_DAYS, NO_SEASON
 from storage.rows import scalar
 from storage.runs import find_run, later_failure
 from storage.schema import migrate
@@ -89,7 +89,9 @@ def _values(
     summary = tables.summary_rows(db, run_id)
     content = report_content(db, run, known, geography, summary)
     content["delayed"] = tables.has_delay(db, run_id)
-    common = "SELECT list(detail ORDER BY flag) FROM flags WHERE run_id = ? AND geo_value IS NULL"
+    common = (
+        f"SELECT list(detail ORDER BY flag) FROM flags WHERE run_id = ? AND geo_value IS NULL AND flag <> '{NO_SEASON}'"
+    )
     return {
         "run": run,
         "model": json.loads(run["settings"]),
