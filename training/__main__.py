@@ -42,7 +42,7 @@ def main(
     logging.basicConfig(format="%(message)s")
     log.setLevel(logging.INFO)
     weights = fit(batches(seed), steps, seed)
-    np.savez_compressed(out, **{name: np.asarray(own, "f2") for name, own in weights.items()})
+    np.savez_compressed(out, allow_pickle=False, **{name: np.asarray(own, "f2") for name, own in weights.items()})
     log.info("Wrote %s.", out)
 
 

@@ -74,7 +74,9 @@ def _revisions(random: np.random.Generator, shape: tuple[int, int, int]) -> tupl
     Errors fade with age, and places share a part. Some feeds fall short in their last weeks without saying so.
     """
     world = shape[0], 1, 1
-    size = (random.random(world) < 0.6) * np.exp(random.uniform(-4.5, -0.7, world) + random.normal(0, 0.5, shape))
+    size: FloatArray = (
+        1.0 * (random.random(world) < 0.6) * np.exp(random.uniform(-4.5, -0.7, world) + random.normal(0, 0.5, shape))
+    )
     newest = 0.7 * random.standard_t(4, shape).clip(-6, 6) + 0.5 * random.standard_normal((shape[0], 1, shape[2]))
     short = (random.random(world) < 0.12) * random.uniform(0, 0.15, world) * random.exponential(1, shape)
     fading = random.uniform(0.2, 0.7, (*world, 1)) ** np.arange(RECENT_WEEKS)

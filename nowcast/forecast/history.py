@@ -151,7 +151,7 @@ def read_history(as_of: date, observed: Observations, infections: Infections) ->
 def _unsettled(cases: Cleaned) -> FloatArray:
     completion, late = cases.completion, cases.signal.days_late
     week, errors = last(completion.reports, late + WEEK)[:, WEEK - 1 :: -1], np.zeros(len(cases.case_size))
-    for place in np.flatnonzero(completion.revised):
+    for place in np.flatnonzero(completion.revised).tolist():
         rows = np.isfinite(week[place])
         errors[place] = np.sqrt(max(rows @ completion.errors(place, late + WEEK)[late:, late:] @ rows, 0))
     return errors / (np.nansum(week, axis=1).clip(0) + cases.case_size)

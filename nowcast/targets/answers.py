@@ -52,9 +52,10 @@ class Targets:
         leads, notes = Summary(*map(stacked, zip(*summaries, strict=True))), [flag for own in flags for flag in own]
         (quantiles, band, rate, probability, daily), lags = map(stacked, arrays), self.settings.max_lag
         rt = reproduction_number(rate, duration_pmf(self.settings.generation_interval, 1))
-        growth = rate[:, :lags], probability[:, :lags]
-        ahead, notes = (daily, rows, leads, list(filter(None, peaks))), notes + season_flags(self.seasons, places)
-        return HeadlineFit(quantiles, *growth, band, rt, *ahead, self.infections.tuning, notes), absurd
+        rate, probability = rate[:, :lags], probability[:, :lags]
+        ahead = daily, rows, leads, [own for own in peaks if own]
+        notes += season_flags(self.seasons, places)
+        return HeadlineFit(quantiles, rate, probability, band, rt, *ahead, self.infections.tuning, notes), absurd
 
     def _answer(self, place: int, limit: float) -> tuple[Any, ...] | None:
         """Return None if the infections, the newest week or the next would pass that limit on a row."""

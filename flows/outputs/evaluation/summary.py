@@ -7,7 +7,7 @@ from duckdb import DuckDBPyConnection
 from flows.outputs.tables import Table
 
 LAGS = (1, 2, 4, 7, 10)
-HORIZONS = (-1, -7, -14)
+SHOWN_LAGS: dict[str, tuple[int, ...]] = {"forecasts": (-1, -7, -14), "peaks": ()}
 WEEKS_AHEAD = (-7, -14, -21, -28)
 COMPARISONS = ["methods", "headline", "predictions", "peaks", "forecasts", "fusion", "sensors", "availability"]
 METRICS = ["mae", "delay_l1", "availability", "coverage_50", "coverage_90", "wis", "rps"]
@@ -18,8 +18,7 @@ def score_tables(db: DuckDBPyConnection) -> Iterator[Table]:
         SELECT DISTINCT comparison, stratum, unit FROM scores WHERE comparison <> 'sensor'
         ORDER BY list_position(?, comparison) NULLS LAST, comparison, stratum"""
     for comparison, stratum, unit in db.execute(query, [COMPARISONS]).fetchall():
-        lags = HORIZONS if comparison == "forecasts" else WEEKS_AHEAD if stratum == "weeks ahead" else LAGS
-        lags = () if comparison == "peaks" else lags
+        lags = WEEKS_AHEAD if stratum == "weeks ahead" else SHOWN_LAGS.get(comparison, LAGS)
         by_lag = "".join(f'any_value(value) FILTER (lag = {lag}) AS "{_label(lag)}", ' for lag in lags)
         query = f"""
             SELECT method, metric, {by_lag} any_value(value) FILTER (lag IS NULL) AS "all",

@@ -53,9 +53,8 @@ def network_inputs(feed: Feed) -> tuple[FloatArray, FloatArray]:
     parts += [np.log1p(20 * unsettled), _roughness(logs, origins), *_indicator(other, origins, feed.lead, recent)]
     parts += _range(stand_in, origins, base) + _years(stand_in, origins, base)
     own = np.nan_to_num(np.concatenate(parts, axis=-1, dtype="f4")).clip(-LIMIT, LIMIT)
-    shared = np.concatenate(
-        [*_over_places(own, base, gap[..., origins]), _calendar(feed.day[..., origins])], -1, dtype="f4"
-    )
+    parts = [*_over_places(own, base, gap[..., origins]), _calendar(feed.day[..., origins])]
+    shared = np.concatenate(parts, axis=-1, dtype="f4")
     return np.concatenate([own, np.repeat(shared, own.shape[1], axis=1)], axis=-1), base
 
 
@@ -69,7 +68,7 @@ def _over_places(own: FloatArray, base: FloatArray, gap: IntArray) -> list[Float
     return [common, unlike, np.log1p(total.clip(max=20)) - 1]
 
 
-def _at(values: FloatArray, weeks: IntArray) -> FloatArray:
+def _at(values: FloatArray | IntArray, weeks: IntArray) -> FloatArray:
     """Return those weeks' values, and NaN before the first."""
     return np.where(weeks >= 0, values[..., weeks.clip(0)], np.float32(np.nan))
 

@@ -1,5 +1,7 @@
 """The random numbers of a batch of simulated worlds. Arrays are (weeks, worlds, places), or broadcast to that."""
 
+from typing import cast
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
@@ -33,7 +35,8 @@ class Draws:
         return self.random.random((*self.shape[:2], 1 if shared else self.shape[2]), "f4") < per_week
 
     def noise(self, shared: bool = False) -> FloatArray:
-        return self.random.standard_normal((*self.shape[:2], 1 if shared else self.shape[2]), "f4")
+        shape = *self.shape[:2], 1 if shared else self.shape[2]
+        return cast(FloatArray, self.random.standard_normal(shape, "f4"))  # Single precision is quicker, and enough.
 
     def drift(self, weeks: float | FloatArray, shared: bool = False) -> FloatArray:
         """Return an AR(1) process with a variance of 1, whose correlation falls by e in so many weeks."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nowcast.arrays import FloatArray
+from nowcast.arrays import BoolArray, FloatArray
 from nowcast.forecast.simulator.draws import Draws
 from nowcast.forecast.simulator.epidemics import (
     ENDEMIC,
@@ -48,10 +48,8 @@ def simulate(seed: int, weeks: int, worlds: int, places: int) -> Feeds:
     draws = Draws(seed, weeks + BURN_IN, worlds, places)
     climate, new = draw_climate(draws), draws.chance(OUTBREAK_SHARE)
     illness, syndromic = _illness(draws, climate)
-    illness, syndromic = (
-        np.where(new, outbreaks(draws, climate.unlike) + draws.log_uniform(1e-5, 0.03), illness),
-        syndromic & ~new,
-    )
+    illness = np.where(new, outbreaks(draws, climate.unlike) + draws.log_uniform(1e-5, 0.03), illness)
+    syndromic &= ~new
     size = draws.log_uniform(8, np.where(new, 1e5, 5000)) * np.where(syndromic, 4, 1)
     size = size * np.exp(draws.uniform(0.3, 1.4) * draws.by_place())
     lag = draws.uniform(0, 0.9)
@@ -69,7 +67,7 @@ def simulate(seed: int, weeks: int, worlds: int, places: int) -> Feeds:
     return Feeds(*(np.ascontiguousarray(np.moveaxis(part[BURN_IN:], 0, -1), "f4") for part in parts))
 
 
-def _illness(draws: Draws, climate: Climate) -> tuple[FloatArray, FloatArray]:
+def _illness(draws: Draws, climate: Climate) -> tuple[FloatArray, BoolArray]:
     """Return the sum of three pathogens and of other illness, with a mean near 1, and whether it is a syndrome."""
     shares, kinds, weights, others = map(np.array, zip(*SERIES.values(), strict=True))
     series = draws.random.choice(len(shares), (draws.shape[1], 1), p=shares)
@@ -85,7 +83,7 @@ def _illness(draws: Draws, climate: Climate) -> tuple[FloatArray, FloatArray]:
     return illness / illness.mean(axis=(0, 2))[:, None], series == list(SERIES).index("syndrome")
 
 
-def _ascertainment(draws: Draws, syndromic: FloatArray) -> FloatArray:
+def _ascertainment(draws: Draws, syndromic: BoolArray) -> FloatArray:
     """Return a factor that drifts, jumps as sites join or leave, and follows the holidays."""
     years = (np.arange(draws.shape[0])[:, None, None] - draws.shape[0] / 2) / 52
     trend = draws.chance(0.3) * draws.uniform(-0.7, 0.2) * years
