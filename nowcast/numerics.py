@@ -1,7 +1,6 @@
 """Small numerical tools that several stages share. Time runs along the last axis, oldest first."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from nowcast.arrays import FloatArray
 
@@ -35,12 +34,6 @@ def fading_mean(values: FloatArray, half_life: float) -> FloatArray:
     """Return the mean of the known values up to each entry, with the same weights."""
     top, bottom = fading_sums(np.array([np.nan_to_num(values), ~np.isnan(values)]), half_life)
     return ratio(top, bottom, np.nan)
-
-
-def blurred(values: FloatArray, deviation: float) -> FloatArray:
-    """Return the known values, each as a mean of those around it with Gaussian weights."""
-    top, bottom = gaussian_filter1d(np.array([np.nan_to_num(values), ~np.isnan(values)]), deviation, mode="constant")
-    return ratio(top, bottom * ~np.isnan(values), np.nan)
 
 
 def last(values: FloatArray, size: int) -> FloatArray:

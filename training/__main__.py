@@ -32,7 +32,7 @@ def batches(seed: int) -> Iterator[Examples]:
 
 
 def main(
-    steps: Annotated[int, typer.Option(min=30, help="Of the optimiser.")] = 70_000,
+    steps: Annotated[int, typer.Option(min=30, help="Of the optimiser.")] = 32_000,
     seed: int = 0,
     out: Path = FILE,
 ) -> None:

@@ -71,14 +71,17 @@ def examples(seed: int) -> Examples:
 def _revisions(random: np.random.Generator, shape: tuple[int, int, int]) -> tuple[FloatArray, FloatArray]:
     """Return how unsettled the newest week is thought to be, and the errors of the recent weeks.
 
-    Errors fade with age, and places share a part. Some feeds fall short in their last weeks without saying so.
+    Errors fade with age, and places share a part. Some feeds err or fall short without saying so.
     """
     world = shape[0], 1, 1
     size: FloatArray = (
         1.0 * (random.random(world) < 0.6) * np.exp(random.uniform(-4.5, -0.7, world) + random.normal(0, 0.5, shape))
     )
     newest = 0.7 * random.standard_t(4, shape).clip(-6, 6) + 0.5 * random.standard_normal((shape[0], 1, shape[2]))
-    short = (random.random(world) < 0.12) * random.uniform(0, 0.15, world) * random.exponential(1, shape)
+    unsaid = (random.random(world) < 0.4) * random.uniform(0, 0.08, world)
+    short = (random.random(world) < 0.06) * random.uniform(0, 0.15, world) * random.exponential(1, shape)
     fading = random.uniform(0.2, 0.7, (*world, 1)) ** np.arange(RECENT_WEEKS)
-    errors = (size * newest - short)[..., None] * fading * random.normal(1, 0.3, (*shape, RECENT_WEEKS))
+    errors = (
+        (np.hypot(size, unsaid) * newest - short)[..., None] * fading * random.normal(1, 0.3, (*shape, RECENT_WEEKS))
+    )
     return size * np.exp(random.normal(0, 0.3, world)), errors.astype("f4")

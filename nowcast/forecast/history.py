@@ -8,6 +8,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.infections.fit import Infections
@@ -110,6 +111,12 @@ def box_cox(relative: FloatArray) -> FloatArray:
 def inverse_box_cox(level: FloatArray) -> FloatArray:
     square = (4 * POWER * level + 1).clip(0) ** 2  # The power 1 / POWER = 6 is multiplied out, which is quicker.
     return (square * square * square - OFFSET).clip(0)
+
+
+def blurred(values: FloatArray, deviation: float) -> FloatArray:
+    """Return the known values, each as a mean of those around it with Gaussian weights."""
+    top, bottom = gaussian_filter1d(np.array([np.nan_to_num(values), ~np.isnan(values)]), deviation, mode="constant")
+    return ratio(top, bottom * ~np.isnan(values), np.nan)
 
 
 def read_history(as_of: date, observed: Observations, infections: Infections) -> History:

@@ -136,9 +136,11 @@ class Sampler:
         return weeks if self._period == WEEK else self._split(place, weeks, expected)
 
     def _split(self, place: int, weeks: FloatArray, newest_week: float) -> FloatArray:
-        """Share each week's draw among its days, by the trend of the mean, the weekdays and the reports' noise."""
+        """Share each week's draw among its days, by the trend of the median, the weekdays and the reports' noise."""
         pattern, days = self._cases.patterns[place], np.arange(len(weeks) * WEEK)
-        logs = np.log(np.append(newest_week, weeks.mean(axis=1)) / self._cases.case_size[place] + 0.01)
+        logs = np.log(
+            np.append(newest_week, np.partition(weeks, DRAWS // 2)[:, DRAWS // 2]) / self._cases.case_size[place] + 0.01
+        )
         means = np.exp(np.interp(days, WEEK * np.arange(-1, len(weeks)) + WEEK // 2, logs)) / WEEK
         means *= pattern.weekday[-WEEK:].take((days - self._late) % WEEK, mode="wrap")
         noise = np.log1p(pattern.noise[-1] + 1 / means)[:, None]

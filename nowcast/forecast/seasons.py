@@ -8,9 +8,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from nowcast.arrays import FloatArray
-from nowcast.forecast.history import ENOUGH_CASES, History
+from nowcast.forecast.history import ENOUGH_CASES, History, blurred
 from nowcast.known import WEEK, YEAR_DAYS
-from nowcast.numerics import blurred, known_mean, ratio
+from nowcast.numerics import known_mean, ratio
 from nowcast.settings import SeasonSettings
 
 LEAST_WEEKS = 80  # A wave must have had the time to come again.

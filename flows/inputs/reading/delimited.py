@@ -56,15 +56,18 @@ def _separator(start: list[str], account: Account) -> str:
     if start and (hint := re.fullmatch(r'"?sep=([\t;|,])"?\s*', start[0])):
         return hint[1]
 
-    def merit(separator: str) -> tuple[int, int]:
+    def longest_run(separator: str) -> list[int]:
         widths = []
         with suppress(InputError):
             for row in filled(_rows(start, separator, 1, account)):
                 widths.append(len(row.cells))
-        run = max((list(run) for split, run in groupby(widths, lambda width: width > 1) if split), key=len, default=[])
-        return len(run), max(Counter(run).values(), default=separator == ",")
+        return max((list(run) for split, run in groupby(widths, lambda width: width > 1) if split), key=len, default=[])
 
-    return max(SEPARATORS, key=merit)
+    runs = {separator: longest_run(separator) for separator in SEPARATORS}
+    best = max(runs, key=lambda own: (len(runs[own]), max(Counter(runs[own]).values(), default=own == ",")))
+    # A title with a comma can lengthen the commas' run by one, where each row has one in a date or a name.
+    tabs = runs["\t"]
+    return "\t" if 1 < len(tabs) == len(runs[best]) - 1 and min(tabs) > max(runs[best]) else best
 
 
 def _rows(lines: Iterable[str], separator: str, line: int, account: Account) -> Iterator[Row]:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import FloatArray
-from nowcast.forecast.history import ENOUGH_CASES, LATEST_INDICATOR, Indicator, inverse_box_cox
+from nowcast.forecast.history import ENOUGH_CASES, LATEST_INDICATOR, Indicator, blurred, inverse_box_cox
 from nowcast.known import WEEK, YEAR_DAYS
-from nowcast.numerics import blurred, fading_mean, known_mean, ratio, shifted
+from nowcast.numerics import fading_mean, known_mean, ratio, shifted
 
 YEAR = YEAR_DAYS / WEEK
 CHANGES = 2  # The last ones, of the series and of each indicator.

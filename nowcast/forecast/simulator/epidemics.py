@@ -30,7 +30,7 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "winter": Kind((0.15, 0.55), (0.2, 0.5), (25, 90), (3e-6, 3e-4), (0.03, 0.12), (0.04, 0.13), (0.1, 1), (0.02, 0.7)),
+    "winter": Kind((0.22, 0.55), (0.2, 0.5), (25, 80), (3e-6, 3e-4), (0.03, 0.12), (0.04, 0.13), (0.1, 1), (0.02, 0.7)),
     "endemic": Kind((0.3, 1.4), (0.02, 0.15), (14, 50), (1e-5, 5e-4), (0.03, 0.1), (0.03, 0.09), (0.7, 3), (0.02, 0.4)),
     "pandemic": Kind((0.2, 0.9), (0.02, 0.25), (25, 200), (1e-6, 1e-4), (0.06, 0.2), (0.08, 0.25), (0.5, 2), (0.1, 2)),
     "slow": Kind((0.03, 0.3), (0.03, 0.25), (40, 200), (1e-5, 5e-4), (0.01, 0.07), (0.02, 0.1), (0.1, 0.5), (0.05, 1)),
@@ -58,7 +58,7 @@ def draw_climate(draws: Draws) -> Climate:
     """Most worlds have a northern winter, some a southern one, and the rest a season at any time of the year."""
     north, unlike = draws.chance(0.78), draws.log_uniform(0.5, 1.6)
     elsewhere = np.where(draws.chance(0.5), draws.uniform(150, 200), draws.uniform(0, 365))
-    winter = np.where(north, draws.uniform(-25, 20), elsewhere) + 8 * unlike * draws.by_place()
+    winter = np.where(north, draws.uniform(-18, 28), elsewhere) + 8 * unlike * draws.by_place()
     gatherings = draws.uniform(0, 0.25) * draws.around(draws.uniform(-18, -8), 9)
     school_break = draws.uniform(0.1, 0.5) * draws.around(draws.uniform(1, 9), 6) * np.exp(0.3 * draws.drift(20, True))
     new_year = draws.chance(np.where(north, 0.92, 0.4)) * (gatherings - school_break) * (1 + 0.3 * draws.by_place())
@@ -74,7 +74,9 @@ def spread(draws: Draws, climate: Climate, kind: IntArray) -> FloatArray:
     own = dict(
         zip(Kind._fields, (draws.log_uniform(*pair.T[..., None]) for pair in ranges.swapaxes(0, 1)), strict=True)
     )
-    shared = draws.drift(draws.log_uniform(1.5, 8), shared=True) + draws.drift(40, shared=True) * (kind != ENDEMIC)
+    shared = draws.drift(draws.log_uniform(1.5, 8), shared=True) + 0.7 * draws.drift(40, shared=True) * (
+        kind != ENDEMIC
+    )
     local = draws.drift(draws.log_uniform(1.5, 6))
     season = draws.season(climate.winter + draws.uniform(-25, 25))
     season += np.where(kind == ENDEMIC, draws.uniform(0, 2), draws.uniform(0, 0.4)) * (2 * season**2 - 1)
@@ -119,3 +121,10 @@ def outbreaks(draws: Draws, unlike: FloatArray) -> FloatArray:
         infections[near] += height * np.exp(-gradual * np.logaddexp(-rise * since, fall * since, dtype="f4"))
     infections *= np.exp(draws.log_uniform(0.02, 0.4) * (draws.drift(15, shared=True) + 0.5 * draws.drift(15)))
     return infections / infections.mean(axis=(0, 2))[:, None]
+
+
+def steady(draws: Draws) -> FloatArray:
+    """Return a level that is constant, or else changes slowly and smoothly. It is over its mean."""
+    swing = draws.chance(0.5) * draws.log_uniform(0.1, 4)
+    level = np.exp(swing * gaussian_filter1d(draws.drift(80, shared=True), 8, axis=0))
+    return level / level.mean(axis=0)

@@ -15,10 +15,15 @@ from nowcast.forecast.simulator.epidemics import (
     draw_climate,
     outbreaks,
     spread,
+    steady,
 )
 
 BURN_IN = 30  # Weeks.
-OUTBREAK_SHARE = 0.12  # These worlds have outbreaks in place of the series below.
+OUTBREAK_SHARE, STEADY_SHARE = (
+    0.11,
+    0.08,
+)  # These worlds have outbreaks, or a steady level, in place of the series below.
+TIDY_SHARE = 0.08  # These feeds, and those of a steady level, have little noise but that of counting.
 # The share of worlds, three pathogens with their largest weights, and the range of the weight of other illness.
 SERIES = {
     "influenza": (0.28, (WINTER, WINTER, WINTER), (1, 0.7, 0.2), (0.01, 0.15)),
@@ -49,17 +54,19 @@ def simulate(seed: int, weeks: int, worlds: int, places: int) -> Feeds:
     climate, new = draw_climate(draws), draws.chance(OUTBREAK_SHARE)
     illness, syndromic = _illness(draws, climate)
     illness = np.where(new, outbreaks(draws, climate.unlike) + draws.log_uniform(1e-5, 0.03), illness)
-    syndromic &= ~new
+    calm = draws.chance(STEADY_SHARE)
+    illness, syndromic = np.where(calm, steady(draws), illness), syndromic & ~new
+    rough = np.where(calm | draws.chance(TIDY_SHARE), draws.uniform(0, 0.7) ** 3, 1)
     size = draws.log_uniform(8, np.where(new, 1e5, 5000)) * np.where(syndromic, 4, 1)
     size = size * np.exp(draws.uniform(0.3, 1.4) * draws.by_place())
     lag = draws.uniform(0, 0.9)
-    mean = size * (illness + lag * (np.roll(illness, 1, axis=0) - illness)) * _ascertainment(draws, syndromic)
-    settled = _counts(draws, mean)
+    mean = size * (illness + lag * (np.roll(illness, 1, axis=0) - illness)) * _ascertainment(draws, syndromic) ** rough
+    settled = _counts(draws, mean, rough)
     other = size * illness ** draws.uniform(0.7, 1.1) * _ascertainment(draws, syndromic)
     other = np.where(draws.chance(0.15), np.roll(other, 1, axis=0), other)
     other = np.where(draws.chance(0.1), np.roll(other, 1, axis=1), other)  # Another world's, which says nothing.
     sampled = draws.log_uniform(0.5, 30)
-    indicator, total = _counts(draws, sampled * other) / sampled, draws.chance(0.5 * (places > 2))[:, 0]
+    indicator, total = _counts(draws, sampled * other, rough) / sampled, draws.chance(0.5 * (places > 2))[:, 0]
     for counts in (settled, indicator):
         counts[:, total, 0] = counts[:, total, 1:].sum(axis=-1)
     unit = np.where(draws.chance(0.25), np.exp(0.7 * draws.by_place()), 1)  # A rate does not tell its count.
@@ -77,7 +84,7 @@ def _illness(draws: Draws, climate: Climate) -> tuple[FloatArray, BoolArray]:
     other += draws.uniform(0.03, 0.15) * (draws.drift(12, shared=True) + climate.unlike * draws.drift(12))
     illness = draws.log_uniform(*others.T[:, series]) * np.exp(other + 0.4 * draws.by_place() - 0.6 * climate.lockdown)
     for index in range(kinds.shape[1]):
-        severity = draws.uniform(0.1, 0.6) * draws.drift(60, shared=True) + 0.2 * climate.unlike * draws.drift(60)
+        severity = draws.uniform(0.1, 0.5) * draws.drift(60, shared=True) + 0.2 * climate.unlike * draws.drift(60)
         weight = weights[series, index] * (draws.uniform(0, 1) if index else 1)
         illness += weight * np.exp(severity) * spread(draws, climate, kinds[series, index])
     return illness / illness.mean(axis=(0, 2))[:, None], series == list(SERIES).index("syndrome")
@@ -96,11 +103,11 @@ def _ascertainment(draws: Draws, syndromic: BoolArray) -> FloatArray:
     return np.exp(trend + jumps - jumps.mean(axis=0) + holidays + wander)
 
 
-def _counts(draws: Draws, mean: FloatArray) -> FloatArray:
+def _counts(draws: Draws, mean: FloatArray, rough: FloatArray) -> FloatArray:
     """Add noise with heavy tails, of which a part is shared, and then count."""
-    scale = draws.log_uniform(0.012, 0.13) * np.exp(0.4 * draws.by_place())
+    scale = rough * draws.log_uniform(0.012, 0.13) * np.exp(0.4 * draws.by_place())
     noise = draws.noise() * np.exp(0.4 * draws.noise()) + draws.uniform(0, 0.5) * draws.noise(shared=True)
-    clusters = 1 + draws.chance(0.6) * draws.uniform(0, 2)
+    clusters = 1 + rough * draws.chance(0.6) * draws.uniform(0, 2)
     return clusters * draws.random.poisson((mean * np.exp(scale * noise) / clusters).clip(max=1e9))
 
 

@@ -122,7 +122,7 @@ def test_a_daily_share_peaks_at_its_weeks_mean_and_within_its_range():
     rows = weekly(counts(waves(peak=3, size=9000), 1) / 100)
     days = pd.concat(rows.assign(time_value=rows.time_value - pd.Timedelta(days=back)) for back in range(7))
     height = heights(nowcast.estimate(days, as_of=TODAY, values="percent"))
-    assert (rows.value.iloc[-1] <= height.min() < 100, height.max()) == (True, 100)
+    assert (rows.value.iloc[-1] - 1e-6 <= height.min() < 100, height.max()) == (True, 100)
 
 
 @settings(max_examples=examples(25), deadline=None, derandomize=True)

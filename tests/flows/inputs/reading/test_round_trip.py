@@ -158,3 +158,8 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read, kind, data):
     noise = data.draw(st.binary(max_size=3) | st.text('",;\n0-', max_size=3).map(str.encode))
     with suppress(InputError):
         assert len(read(content[:start] + noise + content[start + lost :], kind, **options).frame) <= len(body) + 3
+
+
+def test_commas_in_the_title_the_names_and_the_dates_do_not_hide_the_tabs(read):
+    text = 'Simulated, for a test\ndate\t"North, upper"\tSouth\nMay 20, 2020\t1\t2\nMay 21, 2020\t3\t4\n'
+    assert sorted(read(text.encode(), across="places").frame.value) == [1, 2, 3, 4]
