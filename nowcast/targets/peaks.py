@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.forecast.history import History, inverse_box_cox
@@ -10,8 +11,11 @@ from nowcast.forecast.network.layers import LATER_WEEKS
 from nowcast.forecast.paths import DRAWS, Paths, quantiles_of
 from nowcast.forecast.sampler import Sampler
 from nowcast.forecast.seasons import Season
-from nowcast.known import NO_PLACE, WEEK
+from nowcast.known import NO_PLACE, WEEK, YEAR_DAYS
 from nowcast.results import NO_SEASON, QUANTILES, WEEKS_AHEAD, Flag, Peak
+
+LIKE_SEASONS, LIKE_SHARE = 5, 0.5  # So many earlier seasons offer their peak to this share of the paths.
+LIKE_WEEKS, LIKE_SPREAD = 5, 0.5  # The deviations of its week, and of its logarithm.
 
 
 class PeakDraws(NamedTuple):
@@ -45,9 +49,31 @@ def draw_peaks(sampler: Sampler, place: int, paths: Paths, season: Season) -> Pe
         if after[0] >= LATER_WEEKS or not later.knows(place):
             return None
         ahead = paths.weeks(paths.weeks_ahead, cleaned=True) / size
-        which, cases = later.draw(place, ahead, range(after[0], after[-1] + 1), sampler.random(place, stream=1))
+        random = sampler.random(place, stream=1)
+        which, cases = later.draw(place, ahead, range(after[0], after[-1] + 1), random)
+        like_week, like_cases = _like_earlier_seasons(history, place, weeks, random)
+        like = np.isin(like_week - WEEKS_AHEAD - 1, after) & (like_cases > ahead[-1])
+        which, cases = np.where(like, like_week - WEEKS_AHEAD - 1, which), np.where(like, like_cases, cases)
         week, height = np.where(size * cases > height, which + WEEKS_AHEAD + 1, week), np.maximum(size * cases, height)
     return PeakDraws(weeks, week, height.clip(max=paths.largest)) if height.min() >= 0 else None
+
+
+def _like_earlier_seasons(
+    history: History, place: int, weeks: IntArray, random: Generator
+) -> tuple[IntArray, FloatArray]:
+    """Draw peaks near those of the last seasons, as a week and its cases. The other draws have NaN cases.
+
+    The network takes a season that starts late for a mild one more readily than real seasons warrant.
+    """
+    years = np.arange(1, LIKE_SEASONS + 1)[:, None] * YEAR_DAYS / WEEK
+    seasons = _earlier(history, place, weeks - years.round().astype(int))
+    seasons = np.nan_to_num(seasons[np.isnan(seasons).mean(axis=1) < 0.5])
+    if not len(seasons):
+        return np.zeros(DRAWS, int), np.full(DRAWS, np.nan)
+    when, how_high = random.integers(len(seasons), size=(2, DRAWS))
+    week = weeks[seasons.argmax(axis=1)][when] + random.normal(0, LIKE_WEEKS, DRAWS).round().astype(int)
+    cases = seasons.max(axis=1)[how_high] * random.lognormal(0, LIKE_SPREAD, DRAWS)
+    return week, np.where(random.random(DRAWS) < LIKE_SHARE, cases, np.nan)
 
 
 def _earlier(history: History, place: int, weeks: IntArray) -> FloatArray:

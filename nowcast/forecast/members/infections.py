@@ -7,7 +7,7 @@ from nowcast.forecast.history import LEVELS, Forecast, History, box_cox
 from nowcast.known import WEEK
 from nowcast.results import WEEKS_AHEAD
 
-WEIGHTS = {1: 0.3, WEEK: 0.01}  # By period. It sees the days within a week, and adds little where there are none.
+WEIGHTS = {1: 0.8, WEEK: 0.01}  # By period. It sees the days within a week, and adds little where there are none.
 TAIL_DEGREES, TAIL_SCALE = 8, 0.9  # Of Student's t.
 LARGEST_VARIANCE = 1.2**2  # Of a logarithm.
 
