@@ -7,7 +7,8 @@ from nowcast.forecast.history import LEVELS, Forecast, History, box_cox
 from nowcast.known import WEEK
 from nowcast.results import WEEKS_AHEAD
 
-WEIGHTS = {1: 0.8, WEEK: 0.01}  # By period. It sees the days within a week, and adds little where there are none.
+WEIGHTS = {1: 1, WEEK: 0.01}  # By period. It sees the days within a week, and adds little where there are none.
+HALF_WEIGHT_WEEKS = 60  # With a longer history the others know the seasons, and it does not.
 TAIL_DEGREES, TAIL_SCALE = 8, 0.9  # Of Student's t.
 LARGEST_VARIANCE = 1.2**2  # Of a logarithm.
 
@@ -19,6 +20,5 @@ def projected_infections(history: History) -> Forecast:
         mean[place, :, 0], variance[place, :, 0] = projection.weeks, projection.variance + history.noise[place]
     variance = variance.clip(max=LARGEST_VARIANCE)
     roots = np.arcsinh(np.sqrt(variance * mean)) + np.sqrt(variance) / 2 * TAIL_SCALE * stdtrit(TAIL_DEGREES, LEVELS)
-    return Forecast(
-        box_cox(np.sinh(roots.clip(0)) ** 2 / variance / history.usual[:, None, None]), WEIGHTS[history.period]
-    )
+    weight = WEIGHTS[history.period] / (1 + (history.observed.any(axis=0).sum() / HALF_WEIGHT_WEEKS) ** 2)
+    return Forecast(box_cox(np.sinh(roots.clip(0)) ** 2 / variance / history.usual[:, None, None]), weight)
