@@ -33,7 +33,7 @@ faults: .venv/dev  ## Kill a run at 50 seeded moments, and run the tests that ta
 	ALL_EXAMPLES=1 $(BIN)/pytest -q -m "sweep or hypothesis"
 	$(BIN)/python -m tests.faults 50
 
-train: .venv/dev  ## Rebuild the forecaster's network from the simulator, and test it. It takes about half an hour.
+train: .venv/dev  ## Rebuild the forecaster's network from the simulator, and test it. It takes about a quarter of an hour.
 	@$(INSTALL) --editable '.[train]'
 	OMP_NUM_THREADS=1 $(BIN)/python -m training
 	$(BIN)/pytest -q tests/training tests/nowcast/forecast
