@@ -67,9 +67,7 @@ class SeasonSettings(Section):
             month, day = re.fullmatch(r"\s*(\d\d?)-(\d\d?)\s*", text).groups()  # type: ignore[union-attr]
             return f"{date(LEAP_YEAR, int(month), int(day)):%m-%d}"
         except (AttributeError, ValueError):
-            raise ValueError(
-                f'must be a month and a day, such as "10-01" for 1 October, but is {text[:40]!r}'
-            ) from None
+            raise ValueError('must be a month and a day, such as "10-01" for 1 October') from None
 
     @model_validator(mode="after")
     def _long_enough(self) -> "SeasonSettings":
