@@ -75,11 +75,9 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
             by_report = factors(known, known.cases.history) if delays.absent else None
             observed = observe(known, settings, None if known.ascertainment is None else by_report)
             infections = estimate_infections(observed, delays, settings)
-            history, reach = (
-                read_history(known.as_of, observed, infections),
-                delays.absent * (settings.max_lag + 2 * WEEK),
-            )
-            paths = Sampler(known.as_of, observed.cases, history, forecast_ensemble(history), reach)
+            history = read_history(known.as_of, observed, infections)
+            reach = delays.absent * (settings.max_lag + 2 * WEEK)
+            paths = Sampler(observed.cases, history, forecast_ensemble(history), reach)
             by_age = factors_by_lag(known, infections.counts) if by_report is None else by_report[:, ::-1]
             seasons = read_seasons(history, settings.season)
             headline, absurd = Targets(observed.cases, infections, paths, seasons, by_age, settings).answer(wanted)

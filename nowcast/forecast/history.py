@@ -5,6 +5,7 @@ Arrays by week are (places, weeks), and the last week ends on the newest day tha
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -61,11 +62,11 @@ class History:
     indicators: list[Indicator]
     projections: dict[int, Projection]
 
-    @property
+    @cached_property
     def observed_level(self) -> FloatArray:
         return np.where(self.observed, self.level, np.nan)
 
-    @property
+    @cached_property
     def outcomes(self) -> FloatArray:
         """Return (places, weeks, WEEKS_AHEAD): the observed levels that followed each week."""
         return np.stack([shifted(self.observed_level, -horizon) for horizon in range(1, WEEKS_AHEAD + 1)], axis=-1)
@@ -138,20 +139,19 @@ def read_history(as_of: date, observed: Observations, infections: Infections) ->
     relative, usual = ratio(totals, usual[:, None], np.nan), np.where(usual > 0, usual, 1)
     indicators = [_indicator(values, late, relative) for values in observed.indicators.values()]
     noise = np.array([pattern.noise[-1] for pattern in cases.patterns]) * cases.signal.period / WEEK
-    end, places, level = as_of - timedelta(late + 1), cases.signal.places, box_cox(relative)
     return History(
-        end,
-        cases.signal.period,
-        places,
-        cases.case_size,
-        daily,
-        level,
-        seen,
-        usual,
-        noise,
-        _unsettled(cases),
-        indicators,
-        projections,
+        end=as_of - timedelta(late + 1),
+        period=cases.signal.period,
+        places=cases.signal.places,
+        case_size=cases.case_size,
+        daily=daily,
+        level=box_cox(relative),
+        observed=seen,
+        usual=usual,
+        noise=noise,
+        unsettled=_unsettled(cases),
+        indicators=indicators,
+        projections=projections,
     )
 
 

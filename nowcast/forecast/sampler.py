@@ -5,7 +5,6 @@ its code and the newest day reported, so they do not move between two runs that 
 """
 
 import zlib
-from datetime import date
 
 import numpy as np
 from numpy.random import Generator
@@ -37,11 +36,11 @@ T_SCALES = np.tile(np.sqrt(TAIL_DEGREES / chdtri(TAIL_DEGREES, (np.arange(DRAWS 
 class Sampler:
     """Arrays with a column for each row of the series end on the newest day of any place, as `History.daily` does."""
 
-    def __init__(self, as_of: date, cases: Cleaned, history: History, ensemble: Ensemble, least_days: int) -> None:
+    def __init__(self, cases: Cleaned, history: History, ensemble: Ensemble, least_days: int) -> None:
         """least_days : how far before the nowcast date the paths must reach."""
         signal, self._cases, self.history, self._ensemble = cases.signal, cases, history, ensemble
         self._period, self._late, self._counted = signal.period, signal.days_late, holds_counts(signal)
-        self._end, self._seed = signal.days - self._late, as_of.toordinal() - self._late
+        self._end, self._seed = signal.days - self._late, history.end.toordinal() + 1
         self._least_days = max(least_days - self._late, REPORTED_WEEKS * WEEK)
         self._weeks = max(WEEKS_AHEAD, (self._late + HORIZONS) // WEEK + 1)
         self.places, daily = list(history.projections), cases.case_size[:, None] * history.daily

@@ -78,7 +78,7 @@ def _like_earlier_seasons(
 
 def _earlier(history: History, place: int, weeks: IntArray) -> FloatArray:
     """Return the cases of those weeks, and NaN where there is no usable report."""
-    level = np.where(history.observed[place], history.level[place], np.nan)
+    level = history.observed_level[place]
     inside = (weeks <= 0) & (weeks > -len(level))
     return history.usual[place] * inverse_box_cox(np.where(inside, level[weeks * inside - 1], np.nan))
 

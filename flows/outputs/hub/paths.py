@@ -43,9 +43,9 @@ class Paths:
         if not sampler or not headline:
             return None
         own = (Season(peak.season_start, peak.season_end) for peak in headline.peaks if peak.place == place)
-        if not (season := season or next(own, None)) or not (
-            draws := draw_peaks(sampler, place, sampler.draw(place), season)
-        ):
+        season = season or next(own, None)
+        draws = draw_peaks(sampler, place, sampler.draw(place), season) if season else None
+        if not draws:
             return None
         days = [sampler.history.end + timedelta(weeks=week) for week in draws.weeks.tolist()]
         return dict(zip(days, draws.probabilities.tolist(), strict=True)), draws.height

@@ -125,22 +125,24 @@ class _Maker:
 
     def peaks(self) -> Iterator[Row]:
         season, outputs = hub_season(self.rounds), self.task.output_type
-        peaks = {(ours, theirs): self.paths.peak(ours, season) for ours, theirs in self.places().items()}
-        if lacking := [ours for (ours, _), peak in peaks.items() if not peak]:
+        places = self.places()
+        peaks = {ours: peak for ours in places if (peak := self.paths.peak(ours, season))}
+        if lacking := [ours for ours in places if ours not in peaks]:
             wanted = f"from {season.start} to {season.end}" if season else "of a season, which model.season can set,"
             problem = f"As of {self.paths.as_of}, no peak {wanted} can be predicted for {listed(lacking)}"
-            if len(lacking) == len(peaks):
+            if not peaks:
                 raise ConfigError(f"{problem}.")
             log.warning("%s, so they are left out.", problem)
-        for (ours, theirs), (weeks, heights) in ((place, peak) for place, peak in peaks.items() if peak):
+        for ours, (weeks, heights) in peaks.items():
+            keys = self._keys(places[ours])
             if season and season.end not in weeks:
                 raise ConfigError(
                     f"The hub's weeks end on {season.end:%A}s, but the predicted ones on {max(weeks):%A}s."
                 )
             if "pmf" in outputs:
-                yield from _pmf_rows(self._keys(theirs), floored({str(day): own for day, own in weeks.items()}))
+                yield from _pmf_rows(keys, floored({str(day): own for day, own in weeks.items()}))
             else:
-                yield from self._quantiles(self._keys(theirs), self._in_their_unit(heights, ours))
+                yield from self._quantiles(keys, self._in_their_unit(heights, ours))
 
     def _quantiles(self, keys: Row, draws: FloatArray) -> Iterator[Row]:
         if output := self.task.output_type.get("quantile"):

@@ -1,5 +1,6 @@
-"""One pathogen in linked places: an SIRS model near its threshold, with seasons, variants and caution.
+"""The illness in linked places: a pathogen, a row of outbreaks, or a steady level.
 
+A pathogen is an SIRS model near its threshold, with seasons, variants and caution.
 With I the week's infections and D the growth that immunity takes away,
 
     r(t) = forcing(t) − D(t) − caution · I(t)^½
@@ -71,12 +72,10 @@ def draw_climate(draws: Draws) -> Climate:
 def spread(draws: Draws, climate: Climate, kind: IntArray) -> FloatArray:
     """Return the infections of one pathogen, over their mean. kind : (worlds, 1) its place in KINDS."""
     ranges = np.array(list(KINDS.values()))[kind[:, 0]]
-    own = dict(
-        zip(Kind._fields, (draws.log_uniform(*pair.T[..., None]) for pair in ranges.swapaxes(0, 1)), strict=True)
-    )
-    shared = draws.drift(draws.log_uniform(1.5, 8), shared=True) + 0.7 * draws.drift(40, shared=True) * (
-        kind != ENDEMIC
-    )
+    drawn = [draws.log_uniform(*pair.T[..., None]) for pair in ranges.swapaxes(0, 1)]
+    own = dict(zip(Kind._fields, drawn, strict=True))
+    shared = draws.drift(draws.log_uniform(1.5, 8), shared=True)
+    shared = shared + 0.7 * draws.drift(40, shared=True) * (kind != ENDEMIC)
     local = draws.drift(draws.log_uniform(1.5, 6))
     season = draws.season(climate.winter + draws.uniform(-25, 25))
     season += np.where(kind == ENDEMIC, draws.uniform(0, 2), draws.uniform(0, 0.4)) * (2 * season**2 - 1)

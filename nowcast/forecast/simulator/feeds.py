@@ -19,10 +19,7 @@ from nowcast.forecast.simulator.epidemics import (
 )
 
 BURN_IN = 30  # Weeks.
-OUTBREAK_SHARE, STEADY_SHARE = (
-    0.11,
-    0.08,
-)  # These worlds have outbreaks, or a steady level, in place of the series below.
+OUTBREAK_SHARE, STEADY_SHARE = 0.11, 0.08  # These worlds have outbreaks or a steady level, and none of SERIES.
 TIDY_SHARE = 0.08  # These feeds, and those of a steady level, have little noise but that of counting.
 # The share of worlds, three pathogens with their largest weights, and the range of the weight of other illness.
 SERIES = {
