@@ -11,7 +11,7 @@ from flows.runs.run import Run
 from flows.runs.subflows import run_series
 from flows.settings.dates import check_load_date, date_range
 from flows.settings.installation import Settings
-from flows.settings.loading import load_settings, series_names
+from flows.settings.loading import load_settings, wanted_series
 
 __all__ = ["backfill"]
 
@@ -29,7 +29,7 @@ def backfill(
     overrides: list[str] | None = None,
     series: str | None = None,
 ) -> int | dict[str, int]:
-    """Publish many dates, each from what was known on it, and return how many: by name, if there are `[series]`.
+    """Publish many dates, each from what was known on it, and return how many: by name, for several series.
 
     Dates already done with the same settings, inputs and code are skipped, so an interrupted backfill resumes.
 
@@ -55,6 +55,6 @@ def backfill(
             stages.load_inputs(job, dates[-1], Run(dates[-1], "backfill"), confirm_deletions)
             return len(replay_missing(job, dates))
 
-    if not series_names(config, data):
+    if not wanted_series(config, data, None, overrides or ()):
         return publish(settings)
-    return run_series(title, publish, config, data, store, overrides, series)
+    return run_series(title, dates[-1], publish, config, data, store, overrides, series)

@@ -20,7 +20,8 @@ from flows.runs.series import is_single_store
 from flows.runs.subflows import run_series
 from flows.settings.dates import check_load_date
 from flows.settings.installation import Settings
-from flows.settings.loading import load_settings, series_names
+from flows.settings.loading import load_settings, wanted_series
+from flows.settings.series import Wanted, folder_of
 from nowcast.checks.findings import warn
 from storage.runs import is_published, missed_dates
 from storage.store import Store
@@ -45,7 +46,7 @@ def daily(
 ) -> int | dict[str, int | None] | None:
     """Load every source and publish one date's nowcast. Returns the run's id, or None if a late run had no work.
 
-    With `[series]` in the settings, each is a flow run of its own, and their ids are returned by name.
+    With `[series]` or `by` in the settings, each is a flow run of its own, and their ids are returned by name.
 
     Args:
         as_of: By default the day of the scheduled time, in the configured zone; missed days are then caught up.
@@ -61,13 +62,13 @@ def daily(
     day = as_of or settings.day_of(flow_run.scheduled_start_time)
     check_load_date(day, settings)
     publish = partial(_publish, day=day, as_of=as_of, experiment=experiment, confirm_deletions=confirm_deletions)
-    if not (names := series_names(config, data)):
+    if not (wanted := wanted_series(config, data, None, overrides or ())):
         return publish(settings)
     try:
-        return run_series(f"nowcast {day}", publish, config, data, store, overrides, series)
+        return run_series(f"nowcast {day}", day, publish, config, data, store, overrides, series)
     finally:
         if settings.report and experiment is None:
-            _refresh_overview(settings.store.parent if series else settings.store, names, settings.map)
+            _refresh_overview(settings.store.parent if series else settings.store, wanted, settings.map)
 
 
 def _publish(
@@ -116,10 +117,10 @@ def _announce(settings: Settings, run_id: int) -> None:
             log.warning("The run is recorded, but its report or artifacts are not (%r).", error)
 
 
-def _refresh_overview(folder: Path, names: list[str], map_file: Path | None) -> None:
+def _refresh_overview(folder: Path, wanted: list[Wanted], map_file: Path | None) -> None:
     try:
-        if not is_single_store(folder):  # Or the run was refused, and the report there is that store's.
-            reports = {name: folder / name / "report.html" for name in names}
+        reports = {name: folder / folder_of(name) / "report.html" for own in wanted for name in own.held(folder)}
+        if reports and not is_single_store(folder):  # Or the run was refused, and the report there is that store's.
             write_overview(folder, reports, folder / "report.html", map_file=map_file)
     except Exception as error:
         log.warning("The runs are recorded, but their overview is not (%r).", error)

@@ -21,7 +21,8 @@ YEAR_DAYS = 365.25
 PER = 100_000  # The people of a rate.
 
 # What the values of a series are. "counted_rates" came as rates per 100,000, and populations have made counts of them.
-Unit = Literal["counts", "counted_rates", "rates", "percent", "proportion"]
+# A "level" is measured on its day, as a concentration or the beds occupied are.
+Unit = Literal["counts", "counted_rates", "rates", "percent", "proportion", "level"]
 COUNTED: tuple[Unit, ...] = ("counts", "counted_rates")
 WHOLE: dict[Unit, float] = {"percent": 100, "proportion": 1}  # The shares, and the most that each can be.
 
@@ -168,8 +169,13 @@ class Signal:
 
     @property
     def is_level(self) -> bool:
-        """Whether a row is its period's mean, as a share is, and not its total."""
-        return self.unit is None or self.unit in WHOLE
+        """Whether a row is its period's mean, as a level or a share is, and not its total."""
+        return self.unit in (None, "level", *WHOLE)
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether a day without a row is simply one on which nothing was measured."""
+        return self.unit == "level" and self.period == 1
 
     @property
     def summed_days(self) -> int:

@@ -105,7 +105,7 @@ COMMENT ON COLUMN runs.kind IS 'live, backfill or experiment';
 COMMENT ON COLUMN runs.published_at IS 'In UTC';
 COMMENT ON COLUMN runs.last_load_id IS 'The newest load that the run could see';
 COMMENT ON COLUMN runs.stale_days IS 'Days by which the newest cases fell short of the day before as_of';
-COMMENT ON COLUMN runs.unit IS 'Of the cases: counts, rates, percent, proportion, or counted_rates if populations made counts of rates';
+COMMENT ON COLUMN runs.unit IS 'Of the cases: counts, rates, percent, proportion, level, or counted_rates if populations made counts of rates';
 
 CREATE OR REPLACE VIEW run_loads AS
 SELECT run_id, load_id FROM internal.runs AS r JOIN internal.sight_loads AS l USING (sight_id)
@@ -210,7 +210,7 @@ COMMENT ON COLUMN nowcasts.lag IS 'as_of minus time_value, in days';
 COMMENT ON COLUMN nowcasts.method IS 'nowcast is the headline; the rest are the paper''s methods and the sensors';
 COMMENT ON COLUMN nowcasts.rate IS 'Per 100,000 people and day; null for a share, or for counts without a population';
 COMMENT ON COLUMN nowcasts.count IS 'People per day; null for a share, or for rates without a population';
-COMMENT ON COLUMN nowcasts.value IS 'In the unit of the input: the count, the rate, or the percentage or proportion';
+COMMENT ON COLUMN nowcasts.value IS 'In the unit of the input: the count, the rate, the percentage or proportion, or the level';
 COMMENT ON COLUMN nowcasts.listed IS 'The cases with onset on that day which the line list held on as_of; null without one';
 
 CREATE OR REPLACE VIEW internal.runs_of_record AS

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from flows.settings.loading import load_settings, series_names
+from flows.settings.loading import load_settings, wanted_series
 from tests.helpers import query, table
 
 ROOT = Path(__file__).parents[1]
@@ -76,7 +76,7 @@ def test_the_readmes_program_gives_the_commands_numbers(scratch, cli):
 def test_settings(page, scratch):
     for text in blocks(page, "toml"):
         (scratch / "shown.toml").write_text(text)
-        for series in series_names(scratch / "shown.toml") or [None]:
+        for series in [own.series for own in wanted_series(scratch / "shown.toml")] or [None]:
             assert load_settings(scratch / "shown.toml", data=scratch / "data", series=series).sources
 
 

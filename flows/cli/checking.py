@@ -82,6 +82,7 @@ def _show_findings(reading: Reading, geography: pd.DataFrame | None, settings: S
     findings = check_input(reading.origin, reading, geography, settings.model, run_suite)
     if (
         reading.kind == "cases"
+        and reading.unit != "level"
         and "issue" not in reading.frame
         and not settings.model.completeness
         and len(reading.frame)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from flows.cli import options
-from flows.cli.series import find_stores, for_each
+from flows.cli.series import find_stores, for_each, within
 
 
 def export(
@@ -40,7 +40,7 @@ def export(
         stores.only("A target")
 
     def write(name: str | None) -> None:
-        folder = out / name if name and not (series or tasks) else out
+        folder = within(out, name) if stores.several and not tasks else out
         with stores.of(name).read() as db:
             newest = find_run(db, as_of=as_of)["as_of"]
             dates = published_dates(db) if every_date else [newest]

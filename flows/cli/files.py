@@ -2,7 +2,6 @@
 
 import logging
 import sys
-from contextlib import AbstractContextManager, nullcontext
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -12,12 +11,14 @@ import typer
 
 from flows.cli import options
 from flows.cli.console import PLACES_SHOWN, heading, show
-from flows.cli.series import for_each
+from flows.cli.series import page_beside
 from flows.errors import ConfigError, NowcastError
 from flows.outputs.text import write_csv
 
 if TYPE_CHECKING:
+    from flows.cli.table_flags import Files
     from flows.inputs.files import Input
+    from flows.outputs.report.overview import Column
     from flows.runs.estimate import Estimate
     from flows.settings.installation import Settings
     from flows.settings.sources import SourceSettings
@@ -42,7 +43,7 @@ Indicators = Annotated[Path | None, _file("Auxiliary signals.")]
 Ascertainment = Annotated[Path | None, _file("Infections per reported case.")]
 Texts = list[str] | None
 Columns = Annotated[Texts, _table_option("OURS=THEIRS", "A column's name in the file, such as value=Fälle.")]
-Values = Annotated[Texts, _table_option("UNIT", "counts, cumulative, rates, percent or proportion.")]
+Values = Annotated[Texts, _table_option("UNIT", "counts, cumulative, rates, percent, proportion, level or increments.")]
 DateOrder = Annotated[Texts, _table_option("dmy|mdy|ymd", "For dates that could be read two ways.")]
 Decimal = Annotated[Texts, _table_option(".|,", "The decimal mark.")]
 Encoding = Annotated[Texts, _table_option("NAME", "Such as cp1252.")]
@@ -53,6 +54,7 @@ OnsetIf = Annotated[Texts, _table_option("COLUMN=VALUE", "An onset counts only i
 Weeks = Annotated[Texts, _table_option("iso|mmwr", "The calendar of week codes.")]
 DatedBy = Annotated[Texts, _table_option("first|last", "Which day of its week a row's date is.")]
 Where = Annotated[Texts, _table_option("COLUMN=VALUE", "Read only such rows.")]
+By = Annotated[Texts, _table_option("COLUMN", "A series for each of its groups, such as ages or pathogens.")]
 SumOver = Annotated[Texts, _table_option("COLUMN", "Add up its groups, such as ages.")]
 Absent = Annotated[Texts, _table_option("missing|zero", "What a row that is not there means.")]
 Zeros = Annotated[Texts, _table_option("missing|zero", "What a value of 0 means.")]
@@ -92,6 +94,7 @@ def estimate(
     weeks: Weeks = None,
     dated_by: DatedBy = None,
     where: Where = None,
+    by: By = None,
     sum_over: SumOver = None,
     absent: Absent = None,
     zeros: Zeros = None,
@@ -108,7 +111,7 @@ def estimate(
 
     An option on how to read can name its table, as in --date-order linelist:dmy.
     """
-    from flows.cli.table_flags import chosen_series, named_files
+    from flows.cli.table_flags import for_each_series
     from flows.outputs.summary import estimate_table
     from flows.runs import estimate as one_off
 
@@ -118,28 +121,31 @@ def estimate(
         raise typer.BadParameter("Give --predictions or --summary, not both.")
     columns, rows_of = one_off.FORMS["summary" if summary else "predictions" if predictions else "nowcasts"]
     given = [] if delay_mean is None else [f"model.delay.mean={delay_mean}", f"model.delay.sd={delay_sd}"]
-    names = chosen_series(context.params)
-    lead = ["series"] * bool(names and series is None)
-    header = [[*lead, *columns]]
+    header: list[list[str]] = []
+    pages: list[tuple[Column, Path]] = []
 
-    def print_rows(name: str | None) -> None:
-        inputs, others, settings = named_files(context.params, [*(overrides or ()), *given], name)
-        estimated = _estimate(inputs, others, settings, as_of)
+    def print_rows(files: "Files", several: bool) -> None:
+        estimated, name = _estimate(*files, as_of), files.settings.series if several else None
         if report:
-            from flows.outputs.report.page import write_estimate
-
-            page = report.with_stem(f"{report.stem}-{name}") if lead else report
-            write_estimate(estimated, settings, page)
-            log.info("Report: %s", page)
-        rows = rows_of(estimated)
-        write_csv(sys.stdout, header.pop() if header else None, ([name] * len(lead) + row for row in rows))
+            pages.extend(_write_report(estimated, files.settings, report, name))
+        lead = {} if name is None else {"series": name}
+        write_csv(
+            sys.stdout, None if header else [*lead, *columns], ([*lead.values(), *row] for row in rows_of(estimated))
+        )
+        header.append(columns)
         if not summary:
             sys.stdout.flush()
-            heading(name if lead else None, sys.stderr)
+            heading(name, sys.stderr)
             show([estimate_table(estimated, PLACES_SHOWN)], sys.stderr)
 
-    with _sharing(names):
-        for_each(names, print_rows, headed=False)
+    try:
+        for_each_series(context.params, [*(overrides or ()), *given], print_rows, headed=False)
+    finally:
+        if report and pages:
+            from flows.outputs.report.overview import write_columns
+
+            write_columns(pages, report)
+            log.info("Overview: %s", report)
 
 
 def check(
@@ -164,6 +170,7 @@ def check(
     weeks: Weeks = None,
     dated_by: DatedBy = None,
     where: Where = None,
+    by: By = None,
     sum_over: SumOver = None,
     absent: Absent = None,
     zeros: Zeros = None,
@@ -182,11 +189,14 @@ def check(
     An option on how to read can name its table, as in --date-order linelist:dmy.
     """
     from flows.cli.checking import check_inputs, plain_rows
-    from flows.cli.table_flags import chosen_series, named_files
+    from flows.cli.table_flags import chosen_series, for_each_series
     from flows.inputs.files import read_files, sample_input
 
-    def check_one(name: str | None) -> None:
-        inputs, others, settings = named_files(context.params, overrides or (), name)
+    header: list[list[str]] = []
+    chosen = chosen_series(context.params, overrides or ())
+
+    def check_one(files: "Files", several: bool) -> None:
+        (inputs, others, settings), name = files, files.settings.series
         for own, source in others.items():
             if source.remote and (offline or (rows and not name)):
                 log.warning("The source %s is left out, since it is on the network.", own)
@@ -196,17 +206,19 @@ def check(
             readings = [reading for reading in read_files(inputs) if reading.kind != "geography" or len(inputs) == 1]
             if len(readings) != 1:
                 raise ConfigError("--rows prints one table. Name one file, and a geography if you wish.")
-            write_csv(sys.stdout, list(readings[0].frame), plain_rows(readings[0].frame))
+            frame = readings[0].frame
+            if several and name not in [own.series for own in chosen]:
+                frame.insert(0, "series", name)
+            write_csv(sys.stdout, None if header else list(frame), plain_rows(frame))
+            header.append(list(frame))
         elif not inputs and not settings.sources:
             raise ConfigError("Name a file, as in --cases cases.csv, or a folder with --data.")
         elif not check_inputs(inputs, settings):
             raise NowcastError("A run would fail.") if name else typer.Exit(1)
 
-    names = chosen_series(context.params)
-    if rows and len(names) > 1:
+    if rows and len(chosen) > 1:
         raise ConfigError("--rows prints one table. Choose a series with --series, or name a file.")
-    with _sharing(names):
-        for_each(names, check_one)
+    for_each_series(context.params, overrides or (), check_one, headed=not rows)
 
 
 def init(
@@ -226,12 +238,17 @@ def init(
     print(f"Wrote {config}. {steps}")
 
 
-def _sharing(series: list[str]) -> AbstractContextManager[None]:
-    if not series:
-        return nullcontext()
-    from flows.inputs.sources.sharing import shared_downloads
+def _write_report(
+    estimated: "Estimate", settings: "Settings", path: Path, name: str | None
+) -> list[tuple["Column", Path]]:
+    """Write one series' page. If it is one of several, return its part of their overview."""
+    from flows.outputs.report.overview import estimated_column
+    from flows.outputs.report.page import write_estimate
 
-    return shared_downloads()
+    page = path if name is None else page_beside(path, name)
+    write_estimate(estimated, settings, page)
+    log.info("Report: %s", page)
+    return [] if name is None else [(estimated_column(estimated, settings), page)]
 
 
 def _estimate(

@@ -50,12 +50,12 @@ def flow_parameters(
 
     One series' own settings are checked only in its turn, so that a mistake in them does not stop the others.
     """
-    from flows.settings.loading import config_file, kind_with_cases, load_settings, refuse_secrets, series_names
+    from flows.settings.loading import config_file, kind_with_cases, load_settings, refuse_secrets, wanted_series
 
     refuse_secrets(overrides or ())
     settings = load_settings(config, data, store, overrides or ())
     paths = {"config": config_file(config, data), "data": settings.data, "store": settings.store}
-    if series_names(config, data, series):
+    if wanted_series(config, data, series, overrides or ()):
         paths["data"] = data  # A series may have its own.
     else:
         kind_with_cases(settings)

@@ -12,7 +12,7 @@ import typer
 
 from flows.cli import options
 from flows.cli.console import heading, show
-from flows.cli.series import Stores, find_stores, for_each
+from flows.cli.series import Stores, find_stores, for_each, page_beside
 from flows.errors import ConfigError, NowcastError
 from flows.outputs.text import plain_table, printable, write_csv
 
@@ -39,7 +39,7 @@ def sql(
     import duckdb
 
     stores = find_stores(store, config, data, series)
-    with _read_all(stores) if stores.names and series is None else stores.only("A query").read() as db:
+    with _read_all(stores) if stores.several else stores.only("A query").read() as db:
         try:
             result = db.execute(query)
             columns = [column[0] for column in (result.description if result else None) or ()]
@@ -152,12 +152,11 @@ def report(
     from flows.outputs.report.page import write_report
 
     stores, usual = find_stores(store, config, data, series), f"report-{as_of}.html" if as_of else "report.html"
-    several = bool(stores.names) and series is None
 
     def page(name: str | None) -> Path:
         if out is None:
             return stores.of(name).folder / usual
-        return out.with_stem(f"{out.stem}-{name}") if several else out
+        return page_beside(out, name) if name and stores.several else out
 
     def map_of(name: str | None) -> Path | None:
         return map_file or _configured_map(stores, name, config, data)
@@ -170,7 +169,7 @@ def report(
     try:
         for_each(stores.names, write, headed=False)
     finally:
-        if several:
+        if stores.several:
             overview = out or stores.folder / usual
             write_overview(stores.folder, {name: page(name) for name in stores.names}, overview, as_of, map_of(None))
             print(overview)
@@ -178,10 +177,10 @@ def report(
 
 def _configured_map(stores: Stores, name: str | None, config: Path | None, data: Path | None) -> Path | None:
     """With --store alone, nowcast.toml counts only if it can be read, and is about that store."""
-    from flows.settings.loading import load_settings, series_names
+    from flows.settings.loading import load_settings, wanted_series
 
     try:
-        own = name if name in series_names(config, data) else None
+        own = name if any(name in own.held(stores.folder) for own in wanted_series(config, data)) else None
         settings = load_settings(config, data, with_sources=False, series=own)
     except ConfigError:
         if config:

@@ -8,7 +8,7 @@ import typer
 
 from flows.cli import options
 from flows.cli.console import show, silence_prefect
-from flows.cli.series import find_stores, for_each
+from flows.cli.series import find_stores, for_each, within
 
 Truth = Annotated[
     Literal["finalized", "observed"],
@@ -51,7 +51,7 @@ def evaluate(
 
                 refit_without(settings, without)
         score(found, truth, since)
-        _show_scores(found.folder, figures and figures / (name or ""))
+        _show_scores(found.folder, figures and within(figures, name))
 
     for_each(stores.names, evaluate_one)
 
@@ -80,7 +80,7 @@ def study(
     from flows.outputs.evaluation.evaluate import evaluate as score
     from flows.service.server import prefect_api
     from flows.settings.dates import date_range
-    from flows.settings.loading import load_settings, series_names
+    from flows.settings.loading import load_settings, wanted_series
     from storage.store import Store
 
     dates = date_range(first, last, 1)
@@ -97,9 +97,12 @@ def study(
             run_variants(settings, dates[::VARIANT_STEP], only)
             refit_without(settings, without or [], leave_out=dates[::VARIANT_STEP])
         score(Store(settings.store), truth, since, leave_out=dates[::VARIANT_STEP])
-        _show_scores(settings.store, figures and figures / (name or ""))
+        _show_scores(settings.store, figures and within(figures, name))
 
-    for_each(series_names(config, data, series), study_one)
+    wanted = wanted_series(config, data, series, overrides or ())
+    if any(own.grouped and own.group is None for own in wanted):
+        raise typer.BadParameter("The study is of one group at a time. Name it with --series.")
+    for_each([own.name_of(own.group) if own.group else str(own.series) for own in wanted], study_one)
 
 
 def _show_scores(folder: Path, figures: Path | None) -> None:

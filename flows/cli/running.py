@@ -10,6 +10,7 @@ import typer
 
 from flows.cli import options
 from flows.cli.console import PLACES_SHOWN, heading, show, silence_prefect
+from flows.cli.series import within
 from flows.runs.series import SeriesFailed, each_series
 
 
@@ -34,7 +35,7 @@ def run(
 
     def show_run(name: str | None, run_id: int | None) -> None:
         if run_id is not None:
-            _show_run(folder / (name or ""), run_id)
+            _show_run(within(folder, name), run_id)
 
     _run_flow(publish, show_run, None if experiment else folder / "report.html")
 
@@ -79,14 +80,18 @@ def serve(
 ) -> None:
     """Run the daily schedule, with the Prefect server and its UI."""
     from flows.service.server import prefect_api
-    from flows.settings.loading import kind_with_cases, load_settings, series_names
+    from flows.settings.loading import kind_with_cases, load_settings, wanted_series
 
     if not (name.isascii() and name.replace("-", "").isalnum() and name == name.lower()):
         raise typer.BadParameter("Use small letters, digits and dashes.", param_hint="--name")
     parameters = options.flow_parameters(config, data, store, overrides, series)
     settings = load_settings(config, data, store, overrides or ())
-    names = series_names(config, data, series)
-    each_series(names, lambda own: kind_with_cases(load_settings(config, data, store, overrides or (), series=own)))
+    wanted = wanted_series(config, data, series, overrides or ())
+    each_series(
+        [own.series for own in wanted if own.series],
+        lambda name: kind_with_cases(load_settings(config, data, store, overrides or (), series=name)),
+    )
+    names = [name for own in wanted for name in own.held(settings.store) or [own.name_of("")]]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with prefect_api(settings.store / "prefect", port):
         from flows.service.schedule import serve_daily

@@ -13,15 +13,19 @@ if TYPE_CHECKING:
 
 
 class Stores(NamedTuple):
-    """names : the series that were asked for; empty if `folder` is itself the store."""
+    """names : the series that were asked for; empty if `folder` is itself the store.
+
+    several : no single one was asked for, so that the output says which is which.
+    """
 
     folder: Path
     names: list[str]
+    several: bool = False
 
     def of(self, series: str | None) -> "Store":
         from storage.store import Store
 
-        return Store(self.folder / series if series else self.folder)
+        return Store(within(self.folder, series))
 
     def only(self, purpose: str) -> "Store":
         if len(self.names) > 1:
@@ -32,18 +36,36 @@ class Stores(NamedTuple):
 def find_stores(folder: Path | None, config: Path | None, data: Path | None, series: str | None) -> Stores:
     """Those that `run` would use with the same options. With --store alone, the folder shows what it holds."""
     if folder is None or (config and not is_single_store(folder)):
-        from flows.settings.loading import load_settings, series_names
+        from flows.settings.loading import load_settings, wanted_series
 
         folder = folder or load_settings(config, data, with_sources=False).store
-        if names := series_names(config, data):
-            return Stores(folder, series_names(config, data, series) if series else names)
-    names = [] if is_single_store(folder) else sorted(link.parent.name for link in folder.glob("*/nowcast.duckdb"))
-    if not (names or series):
+        if wanted_series(config, data):
+            wanted = wanted_series(config, data, series)
+            if not (names := [name for own in wanted for name in own.held(folder)]):
+                raise ConfigError(f"{folder} holds no store of any group yet. `nowcast run` makes them.")
+            return Stores(folder, names, series is None or (wanted[0].grouped and wanted[0].group is None))
+    if not series and (is_single_store(folder) or not any(folder.glob("*/nowcast.duckdb"))):
         return Stores(folder, [])
-    from flows.settings.series import is_series_name, series_named
+    from flows.settings.series import Wanted, held_series, series_named
 
-    names = list(filter(is_series_name, names))
-    return Stores(folder, [series_named(series, names, f"--series, in {folder}")] if series else names)
+    names = [] if is_single_store(folder) else held_series(folder)
+    if series is None or (series not in names and (groups := Wanted(series, grouped=True).held(folder))):
+        return Stores(folder, names if series is None else groups, bool(names))
+    return Stores(folder, [series_named(series, names, f"--series, in {folder}")])
+
+
+def within(folder: Path, series: str | None) -> Path:
+    """Return that series' own folder in another, or that other itself for the only series."""
+    if series is None:
+        return folder
+    from flows.settings.series import folder_of
+
+    return folder / folder_of(series)
+
+
+def page_beside(page: Path, series: str) -> Path:
+    """Return the path of one series' report, beside the overview of several."""
+    return page.with_name(f"{page.stem}-{within(Path(), series)}{page.suffix}")
 
 
 def for_each(names: Sequence[str], work: Callable[[str | None], object], *, headed: bool = True) -> None:

@@ -1,17 +1,20 @@
 """From the flags of `check` and `estimate` to files, each with how to read it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
+from flows.cli.series import for_each
 from flows.errors import ConfigError
-from flows.inputs.files import Input, file_input
+from flows.inputs.files import Input, file_input, grouped_source, groups_of
 from flows.settings.installation import Settings
-from flows.settings.loading import load_settings, series_names
+from flows.settings.loading import load_settings, wanted_series
+from flows.settings.series import Wanted
 from flows.settings.sources import SourceSettings
-from flows.settings.tables import KINDS, Kind, TableOptions
+from flows.settings.tables import KINDS, OWN_COLUMNS, Kind, TableOptions
 
 # Each flag, and the tables that it applies to unless it names one: the first that is given, or with None, all.
 TARGETS: dict[str, tuple[Kind, ...] | None] = {
@@ -22,6 +25,7 @@ TARGETS: dict[str, tuple[Kind, ...] | None] = {
     "signal": ("indicators",),
     "onset_if": ("linelist",),
     "where": ("cases", "linelist", "indicators"),
+    "by": ("cases", "linelist"),
     "sum_over": ("cases", "indicators"),
     "absent": ("cases", "indicators"),
     "zeros": ("cases", "indicators"),
@@ -29,38 +33,70 @@ TARGETS: dict[str, tuple[Kind, ...] | None] = {
     "suppressed": ("cases", "indicators"),
     "strays": None,
     "max_unusable": None,
-    "dated_by": ("cases", "indicators"),
+    "dated_by": ("cases", "indicators", "linelist"),
     "weeks": None,
     "date_order": None,
     "decimal": None,
     "encoding": None,
 }
-# Where a --column goes if the cases or the line list cannot have it.
-OWN_COLUMNS: dict[Kind, tuple[str, ...]] = {
-    "linelist": ("onset_date", "report_date", "count", "case_id"),
-    "delay": ("delay", "probability"),
-    "geography": ("population", "parent", "name", "geo_type", "aliases"),
-    "indicators": ("signal",),
-}
 PAIRS = {"column": "columns", "onset_if": "onset_if", "where": "where", "suppressed": "suppressed"}
 
 
-def chosen_series(flags: Mapping[str, Any]) -> list[str]:
-    """Files that are named by flags are of no series, unless --series says so."""
-    if flags["series"] is None and any(flags[kind] for kind in KINDS):
+class Files(NamedTuple):
+    """What one series reads. others : the sources that are not among the inputs, such as those on the network."""
+
+    inputs: list[Input]
+    others: dict[str, SourceSettings]
+    settings: Settings
+
+
+def for_each_series(
+    flags: Mapping[str, Any], overrides: Sequence[str], work: Callable[[Files, bool], None], *, headed: bool
+) -> None:
+    """Do the work for each series of the settings and each group of a table. It is told if there can be several."""
+    wanted = chosen_series(flags, overrides)
+
+    def each_group(own: Wanted) -> None:
+        whole = named_files(flags, overrides, own._replace(group=None))
+        today = whole.settings.today()
+        table = next((table for table in whole.inputs if table.grouped), grouped_source(whole.others, today, today))
+        several = own.group is None and (table is not None or (flags["series"] is None and own.series is not None))
+        if table is None:
+            work(whole, several)
+            return
+        groups = {own.name_of(group): own._replace(group=group) for group in own.chosen(groups_of(table))}
+        for_each(
+            list(groups), lambda name: work(named_files(flags, overrides, groups[str(name)]), several), headed=headed
+        )
+
+    with _sharing(wanted):
+        by_name = {own.series: own for own in wanted or [Wanted(None, group=flags["series"])]}
+        for_each([name for name in by_name if name], lambda name: each_group(by_name[name]), headed=headed)
+
+
+def chosen_series(flags: Mapping[str, Any], overrides: Sequence[str]) -> list[Wanted]:
+    """Files that are named by flags are of no series of the settings, unless --series says so."""
+    if (flags["series"] is None or flags["by"]) and any(flags[kind] for kind in KINDS):
         return []
-    return series_names(*_locations(flags), flags["series"])
+    return wanted_series(*_locations(flags), flags["series"], overrides)
 
 
-def named_files(
-    flags: Mapping[str, Any], overrides: Sequence[str], series: str | None = None
-) -> tuple[list[Input], dict[str, SourceSettings], Settings]:
+def _sharing(wanted: list[Wanted]) -> AbstractContextManager[None]:
+    if not wanted:
+        return nullcontext()
+    from flows.inputs.sources.sharing import shared_downloads
+
+    return shared_downloads()
+
+
+def named_files(flags: Mapping[str, Any], overrides: Sequence[str], own: Wanted) -> Files:
     """The files named by flags and by --data, or if there are none, by the settings; and then their other sources.
 
     A file named by a flag is read with the options of `[sources.KIND]` only if --config is given.
     """
     paths = {kind: Path(flags[kind]) for kind in KINDS if flags[kind]}
     config, data = _locations(flags)
+    series = own.series
     wanted = bool(config or data or series or not paths)
     settings = load_settings(config, data, None, overrides, with_sources=wanted, files=paths, series=series)
     others = {}
@@ -78,7 +114,11 @@ def named_files(
     for kind, options in given.items():
         for key, value in options.items():
             declared[kind][key] = declared[kind].get(key, {}) | value if isinstance(value, dict) else value
-    return [file_input(kind, path, _validated(declared[kind])) for kind, path in paths.items()], others, settings
+    tables = {kind: _validated(declared[kind]) for kind in paths}
+    if group := own.group:
+        tables = {kind: options.of_group(group) for kind, options in tables.items()}
+        others, settings = {name: source.of_group(group) for name, source in others.items()}, settings.of_series(own)
+    return Files([file_input(kind, path, tables[kind]) for kind, path in paths.items()], others, settings)
 
 
 def _locations(flags: Mapping[str, Any]) -> tuple[Path | None, Path | None]:

@@ -1,6 +1,7 @@
 """Reading tables without a store: the files named on a command line, and sources as they stand."""
 
-from collections.abc import Callable, Iterable, Iterator
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -16,14 +17,18 @@ from flows.settings.sources import SourceSettings
 from flows.settings.tables import KINDS, Kind, TableOptions
 
 SAMPLE = timedelta(weeks=8)
+COUNTING = ("cases", "linelist")
+
+log = logging.getLogger(__name__)
 
 
 class Input(NamedTuple):
-    """read : takes the geography, if there is one."""
+    """read : takes the geography, if there is one. grouped : it has `by`, so reading it only lists its groups."""
 
     name: str
     kind: Kind
     read: Callable[[pd.DataFrame | None], Reading]
+    grouped: bool = False
 
 
 def file_input(kind: Kind, path: Path, options: TableOptions) -> Input:
@@ -34,7 +39,7 @@ def file_input(kind: Kind, path: Path, options: TableOptions) -> Input:
         except OSError as error:
             raise InputError(f"{path} cannot be opened: {error.strerror or error}.") from None
 
-    return Input(kind, kind, read)
+    return Input(kind, kind, read, bool(options.by))
 
 
 def source_input(name: str, source: SourceSettings, until: date, today: date) -> Input:
@@ -75,6 +80,27 @@ def sample_input(name: str, source: SourceSettings, today: date) -> Input:
             return read_from(signal.start, signal.start + SAMPLE, geography)
 
     return Input(name, source.kind, read)
+
+
+def log_notes(reading: Reading) -> None:
+    for note in reading.notes:
+        log.log(logging.WARNING if note.warning else logging.INFO, "%s: %s", reading.origin, note.message)
+
+
+def groups_of(table: Input) -> list[str]:
+    """Return the groups of a table that is read with `by`."""
+    reading = table.read(None)
+    log_notes(reading)
+    return list(reading.frame.series)
+
+
+def grouped_source(sources: Mapping[str, SourceSettings], until: date, today: date) -> Input | None:
+    """Return the source whose groups are the series. The cases decide, where several have `by`."""
+    grouped = sorted((item for item in sources.items() if item[1].by), key=lambda item: item[1].kind not in COUNTING)
+    if not grouped:
+        return None
+    name, source = grouped[0]
+    return source_input(name, source.model_copy(update={"archive": None}), until, today)
 
 
 def in_order(inputs: Iterable[Input]) -> list[Input]:

@@ -1,5 +1,6 @@
 """The warnings about a load that may be wrong. Each says how to take it back."""
 
+import shlex
 from collections.abc import Iterator
 
 from nowcast.checks.findings import Finding
@@ -11,7 +12,7 @@ SUSPECT = ("dumps", "negative_counts", "issued_early", "reissued", "rewritten", 
 
 
 def withdraw_command(load_id: int | str, series: str | None) -> str:
-    return f"nowcast withdraw {load_id}{f' --series {series}' * bool(series)} --why TEXT"
+    return f"nowcast withdraw {load_id}{f' --series {shlex.quote(series)}' if series else ''} --why TEXT"
 
 
 def judge_load(source: str, stored: Stored, unit: str) -> list[Finding]:

@@ -2,6 +2,8 @@
 
 import base64
 import io
+import re
+import zlib
 
 from duckdb import DuckDBPyConnection
 from prefect.artifacts import create_markdown_artifact
@@ -9,7 +11,7 @@ from prefect.artifacts import create_markdown_artifact
 from flows.outputs import tables
 from flows.outputs.summary import Row, summary_table
 from flows.outputs.text import Table, markdown, markdown_table
-from flows.settings.series import plain_name
+from flows.settings.series import is_series_name, plain_name
 from nowcast.known import COUNTED, WEEK
 from storage.runs import find_run
 from storage.sights import sight_of_run
@@ -33,9 +35,16 @@ def publish_artifacts(db: DuckDBPyConnection, run_id: int, series: str | None = 
             "lineage": f"## Lineage\n\n{_diagram(db, run)}\n\n{_page(tables.sources(db, run_id))}",
         }
     pages |= {"data-freshness": _page(tables.freshness(db, run_id)), "validation": _page(tables.validation(db, run_id))}
-    prefix = f"{plain_name(series)}-" if series else ""
+    prefix = f"{_key_of(series)}-" if series else ""
     for key, page in pages.items():
         create_markdown_artifact(page, key=prefix + key, description=f"As of {run['as_of']}, run {run_id}")
+
+
+def _key_of(series: str) -> str:
+    """A key has only small letters, digits and dashes. A checksum keeps apart the groups that differ in the rest."""
+    if is_series_name(series):
+        return plain_name(series)
+    return "-".join([*re.findall("[a-z0-9]+", series.lower()), f"{zlib.crc32(series.encode()):08x}"])
 
 
 def _page(table: Table) -> str:

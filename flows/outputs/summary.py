@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 FEW_CASES = "few cases"
-UNITS = {"counts": "cases", "percent": "percent", "proportion": "proportion"}
+UNITS = {"counts": "cases", "percent": "percent", "proportion": "proportion", "level": "level"}
 # The flags of reports that the trend does not take at face value, and the word for each.
 ODDITIES = {"dump": "backlog", "negative_correction": "correction", "several_weeks": "batch"} | {
-    flag: flag for flag in ("placeholder", "holiday", "gap")
+    flag: flag for flag in ("placeholder", "holiday", "gap", "outlier")
 }
 NO_HEADLINE = "This run has no headline."
 

@@ -8,6 +8,7 @@ from nowcast.known import Known
 from nowcast.observation.period import weekday_of_weeks
 from nowcast.settings import SEASON_DAYS, WEEKLY_VERSION_DAYS, ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
+from nowcast.tables.triangle import onset_weekday
 from storage.inputs import cases_unit, inputs_as_of, loaded_kinds, versions_as_of
 from storage.sights import Sight
 
@@ -18,6 +19,7 @@ def read_known(db: DuckDBPyConnection, as_of: date, model: ModelSettings, sight:
     kinds = loaded_kinds(db, sight).keys()
     tables = inputs_as_of(db, as_of, sight, years, without=kinds - {"cases" if "cases" in kinds else "linelist"})
     weekly = "cases" in tables and weekday_of_weeks(tables["cases"].time_value, least_weeks=2) is not None
+    weekly |= "linelist" in tables and onset_weekday(tables["linelist"]) is not None
     tables |= inputs_as_of(db, as_of, sight, years if weekly else days, without=tables)
     revised = model.history_days and max(model.history_days, WEEKLY_VERSION_DAYS * weekly)
     versions = {kind: versions_as_of(db, kind, as_of, sight, revised) for kind in kinds & {"cases", "indicators"}}

@@ -1,19 +1,27 @@
 """A flow run for each series, inside the one that was started."""
 
+import logging
 from collections.abc import Callable
+from datetime import date
 from pathlib import Path
 
 from prefect import flow, tags
 
+from flows.errors import NowcastError
+from flows.inputs.files import grouped_source, groups_of
 from flows.inputs.sources.sharing import shared_downloads
 from flows.runs.series import Result, SeriesFailed, each_series
 from flows.runs.stages import in_flow, name_flow_run
 from flows.settings.installation import Settings
-from flows.settings.loading import load_settings, series_names
+from flows.settings.loading import load_settings, wanted_series
+from flows.settings.series import Wanted, folder_of
+
+log = logging.getLogger(__name__)
 
 
 def run_series(
     title: str,
+    until: date,
     work: Callable[[Settings], Result],
     config: Path | None,
     data: Path | None,
@@ -24,20 +32,63 @@ def run_series(
     """The outer run's name says which series is at work, and then which have failed. The alert quotes it."""
 
     def run(name: str) -> Result:
-        name_flow_run(f"{title}: at {name}")
+        name_flow_run(f"{title}: at {_for_json(name)}")
 
-        @flow(name="series-nowcast", flow_run_name=f"{name}: {title}", persist_result=False)
+        @flow(name="series-nowcast", flow_run_name=lambda: f"{name}: {title}", persist_result=False)
         def one_series() -> Result:  # Without parameters, since Prefect would store the settings and any key in them.
             return work(load_settings(config, data, store, overrides or (), series=name))
 
         with tags(name):
             return one_series() if in_flow() else one_series.fn()
 
+    def names_of(own: Wanted) -> list[str]:
+        if not own.grouped:
+            return [str(own.series)]
+        settings = load_settings(config, data, store, overrides or (), series=own.series)
+        return _present_groups(own, settings, settings.store.parent if own.series else settings.store, until)
+
+    def run_or_refuse(name: str) -> Result:
+        if name in refusals:
+            raise refusals[name]
+        return run(name)
+
+    names: list[str] = []
+    refusals: dict[str, NowcastError] = {}
     try:
         with shared_downloads():
-            done = each_series(series_names(config, data, only), run)
+            for own in wanted_series(config, data, only, overrides or ()):
+                try:
+                    names += names_of(own)
+                except NowcastError as error:
+                    if own.series is None:
+                        raise
+                    names.append(own.series)
+                    refusals[own.series] = error
+            done = each_series(names, run_or_refuse)
     except SeriesFailed as error:
-        name_flow_run(f"{title}: {', '.join(error.failed)} failed")
+        name_flow_run(f"{title}: {_for_json(', '.join(error.failed))} failed")
         raise
     name_flow_run(f"{title}: {len(done)} series")
     return done
+
+
+def _present_groups(own: Wanted, settings: Settings, stores: Path, until: date) -> list[str]:
+    """Return the series that the table has now. If it cannot be read, those that have run each record the failure."""
+    held, table = own.held_groups(stores), grouped_source(settings.sources, until, settings.today())
+    assert table is not None
+    try:
+        spelled = {group.casefold(): group for group in held}
+        groups = [spelled.get(group.casefold(), group) for group in groups_of(table)]
+    except NowcastError:
+        if not (groups := held):
+            raise
+    for name in (own.name_of(group) for group in held if group not in groups and own.group is None):
+        log.warning(
+            "%s is no longer in the table, and is not run. To drop it, move %s away.", name, stores / folder_of(name)
+        )
+    return list(map(own.name_of, own.chosen(groups)))
+
+
+def _for_json(names: str) -> str:
+    """An alert puts the run's name into JSON as it is."""
+    return names.replace('"', "'").replace("\\", "/")

@@ -2,10 +2,12 @@
 
 from datetime import date, datetime
 from pathlib import Path
+from typing import Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import Field, SecretStr, ValidationInfo, field_validator
 
+from flows.settings.series import Wanted, folder_of
 from flows.settings.sources import SourceSettings
 from nowcast.settings import MAX_STALE_DAYS, ModelSettings, Section
 
@@ -13,7 +15,7 @@ from nowcast.settings import MAX_STALE_DAYS, ModelSettings, Section
 class Settings(Section):
     """`nowcast.toml`, overridden by `NOWCAST_*` variables, overridden by the command line.
 
-    series : the name of the `[series.NAME]` whose settings these are.
+    series : the name of the `[series.NAME]` or of the group whose settings these are.
     """
 
     store: Path = Path("store")
@@ -49,6 +51,12 @@ class Settings(Section):
         if "max_stale_days" in model.model_fields_set and model.max_stale_days != limit:
             raise ValueError("max_stale_days belongs at the top of the file, above the first table")
         return model.model_copy(update={"max_stale_days": limit})
+
+    def of_series(self, own: Wanted) -> Self:
+        """Return these settings with that series' name and store, and with sources that read only its group."""
+        name = own.series if own.group is None else own.name_of(own.group)
+        sources = {key: source.of_group(own.group) if own.group else source for key, source in self.sources.items()}
+        return self.model_copy(update={"series": name, "store": self.store / folder_of(name or ""), "sources": sources})
 
     def summary(self) -> str:
         """What differs from the defaults, without keys, or places that are listed."""

@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
@@ -14,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 
 from flows.errors import ConfigError, InputError
 from flows.settings.installation import Settings
-from flows.settings.series import Tree, inherited, keys_for, series_named, series_tables
+from flows.settings.series import GROUP_MARK, Tree, Wanted, inherited, keys_for, series_named, series_tables
 from flows.settings.sources import LOCATIONS
 from flows.settings.tables import KINDS, SUFFIXES, Kind
 from nowcast.settings import ModelSettings
@@ -50,14 +51,9 @@ def load_settings(
     path = config_file(config, data)
     tree = _read_file(path) if path else {}
     tables = series_tables(tree, path)
-    if series is not None:
-        series = series_named(series, tables, "--series")
-        tree = inherited(tree, tables[series]) | {"series": series}
-    origins = {}
-    for keys, text, origin in [*_variables(), *map(_override, overrides)]:
-        if own := keys_for(series, keys, tables, origin):
-            _assign(tree, own, _parse_value(text))
-            origins[own] = origin
+    own = None if series is None else _wanted(tree, tables, overrides, series)
+    tree, origins = _overridden(tree, tables, overrides, own.series if own else None)
+    _warn_of_misspelt_variables()
     tree |= {key: value for key, value in (("data", data), ("store", store)) if value is not None}
     if not with_sources or (tables and series is None):
         tree["sources"] = {}
@@ -70,14 +66,47 @@ def load_settings(
         settings = Settings.model_validate(tree)
     except ValidationError as error:
         raise ConfigError("\n".join(_explain(problem, path, origins) for problem in error.errors())) from None
-    return settings.model_copy(update={"store": settings.store / series}) if series else settings
+    return settings.of_series(own) if own else settings
 
 
-def series_names(config: Path | None, data: Path | None = None, only: str | None = None) -> list[str]:
-    """Those of the file, in its order, or just the one asked for. Empty if it has no `[series]`."""
+def wanted_series(
+    config: Path | None, data: Path | None = None, only: str | None = None, overrides: Sequence[str] = ()
+) -> list[Wanted]:
+    """Return those of the file, in its order, or just the one asked for. Empty for a single series without a name."""
     path = config_file(config, data)
-    tables = series_tables(_read_file(path) if path else {}, path)
-    return list(tables) if only is None else [series_named(only, tables, "--series")]
+    tree = _read_file(path) if path else {}
+    tables = series_tables(tree, path)
+    if only is not None:
+        return [_wanted(tree, tables, overrides, only)]
+    if not tables:
+        return [Wanted(None, grouped=True)] * _has_groups(tree, tables, overrides, None)
+    return [Wanted(name, _has_groups(tree, tables, overrides, name)) for name in tables]
+
+
+def _wanted(tree: Tree, tables: dict[str, Tree], overrides: Sequence[str], name: str) -> Wanted:
+    first, _, group = name.partition(GROUP_MARK)
+    if not tables and _has_groups(tree, tables, overrides, None):
+        return Wanted(None, True, name)
+    series = series_named(first if tables else name, tables, "--series")
+    if not (grouped := _has_groups(tree, tables, overrides, series)) and group:
+        raise ConfigError(f"--series: {series} has no groups, since none of its sources sets by.")
+    return Wanted(series, grouped, group or None)
+
+
+def _has_groups(tree: Tree, tables: dict[str, Tree], overrides: Sequence[str], series: str | None) -> bool:
+    return any(source.get("by") for source in _tables_in(_overridden(tree, tables, overrides, series)[0], "sources"))
+
+
+def _overridden(
+    tree: Tree, tables: dict[str, Tree], overrides: Sequence[str], series: str | None
+) -> tuple[Tree, dict[tuple[str, ...], str]]:
+    """Return one series' settings after the variables and the overrides, and where each of those came from."""
+    tree, origins = deepcopy(inherited(tree, tables[series]) if series else tree), {}
+    for keys, text, origin in [*_variables(), *map(_override, overrides)]:
+        if own := keys_for(series, keys, tables, origin):
+            _assign(tree, own, _parse_value(text))
+            origins[own] = origin
+    return tree, origins
 
 
 def kind_with_cases(settings: Settings) -> str:
@@ -138,15 +167,19 @@ def _plain_spacing(text: str) -> str:
     return re.sub(quoted_or_space, lambda match: match[1] or " ", re.sub(r"\r\n?", "\n", text))
 
 
-def _variables() -> Iterable[tuple[tuple[str, ...], str, str]]:
+def _variables(known: bool = True) -> Iterable[tuple[tuple[str, ...], str, str]]:
+    """Yield the keys, the text and the name of each variable that is a setting, or else of each that is none."""
     for name, text in sorted(os.environ.items()):
         keys = tuple(name.removeprefix(PREFIX).lower().split("__"))
-        if not name.startswith(PREFIX) or not text or keys in [("config",), ("debug",), ("series",)]:
-            continue
-        if keys[0] in Settings.model_fields:
+        ours = name.startswith(PREFIX) and text and keys not in [("config",), ("debug",), ("series",)]
+        if ours and (keys[0] in Settings.model_fields) == known:
             yield keys, text, name
-        elif nearest := get_close_matches(keys[0], Settings.model_fields, 1, 0.75):
-            # No error, since platforms add variables of their own, such as NOWCAST_SERVICE_HOST.
+
+
+def _warn_of_misspelt_variables() -> None:
+    """It is no error, since platforms add variables of their own, such as NOWCAST_SERVICE_HOST."""
+    for keys, _, name in _variables(known=False):
+        if nearest := get_close_matches(keys[0], Settings.model_fields, 1, 0.75):
             log.warning("%s is not a setting and is ignored. Did you mean %s%s?", name, PREFIX, nearest[0].upper())
 
 

@@ -1,9 +1,10 @@
-"""The `[series.NAME]` tables of `nowcast.toml`, and what each inherits from the rest of the file."""
+"""The `[series.NAME]` tables of `nowcast.toml`, what each inherits from the rest, and the names of groups' series."""
 
 import re
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
 
 from flows.errors import ConfigError
 from flows.settings.sources import LOCATIONS
@@ -15,6 +16,55 @@ NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")
 TAKEN = ("prefect", "generations", "draft", "main", "internal", "memory", "system", "temp", "pg-catalog")
 SHARED = ("store", "timezone", "cron", "webhook", "series")
 MOST_SERIES = 100
+GROUP_MARK = "/"  # Between the name of a `[series]` and one of its groups.
+LONGEST_FOLDER = 200
+
+
+class Wanted(NamedTuple):
+    """One of the settings' series, which a command is to act on.
+
+    series : None where the settings have no `[series]`.
+    grouped : a source has `by`, so that it stands for a series of each group. group : the only one that is wanted.
+    """
+
+    series: str | None
+    grouped: bool = False
+    group: str | None = None
+
+    def name_of(self, group: str) -> str:
+        return f"{self.series}{GROUP_MARK}{group}" if self.series else group
+
+    def chosen(self, groups: Collection[str]) -> list[str]:
+        return list(groups) if self.group is None else [series_named(self.group, groups, "--series")]
+
+    def held_groups(self, stores: Path) -> list[str]:
+        """Return the groups that have a store in that folder."""
+        prefix = self.name_of("")
+        return [name.removeprefix(prefix) for name in held_series(stores) if name.startswith(prefix)]
+
+    def held(self, stores: Path) -> list[str]:
+        """Return the names of its series, as far as that folder shows them."""
+        if self.series and not self.grouped:
+            return [self.series]
+        return list(map(self.name_of, self.chosen(groups))) if (groups := self.held_groups(stores)) else []
+
+
+def folder_of(name: str) -> str:
+    """Return the name of a series' folder. A group's label can be any text, so it is percent-encoded."""
+    encoded = quote(name, safe="").replace(".", "%2E")
+    reserved = plain_name(name) in TAKEN or encoded[:1] in ("-", "_", "~")
+    return f"%{ord(name[0]):02X}{encoded[1:]}" if reserved else encoded
+
+
+def held_series(stores: Path) -> list[str]:
+    """Return the names of the series that have a store in that folder."""
+    folders = [link.parent.name for link in stores.glob("*/nowcast.duckdb")]
+    return sorted((unquote(own) for own in folders if folder_of(unquote(own)) == own), key=natural_order)
+
+
+def natural_order(label: str) -> list[str]:
+    """Ages such as 5-14 come before 15-59."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", label.casefold())]
 
 
 def plain_name(name: str) -> str:
@@ -50,7 +100,7 @@ def series_tables(tree: Tree, path: Path | None) -> dict[str, Tree]:
 
 def series_named(name: str, names: Collection[str], origin: str) -> str:
     """As the file spells it."""
-    for own in names:
+    for own in sorted(names, key=lambda own: own != name):
         if plain_name(own) == plain_name(name):
             return own
     held = f"The series are {', '.join(names)}." if names else "There is only one, without a name."

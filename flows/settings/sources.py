@@ -196,12 +196,14 @@ class SourceSettings(TableOptions):
             raise ValueError(f"{given[0]} supplies {' or '.join(LOCATIONS[given[0]])}, not {self.kind}")
         if self.values == "cumulative" and (self.delphi or self.delphi_v5):
             raise ValueError("Delphi sends only changed days, so totals cannot be differenced; use a daily signal")
+        if self.values == "increments" and (self.delphi or self.delphi_v5):
+            raise ValueError("each of Delphi's issues is the total so far, not an increment")
         if self.socrata:
             self.socrata.require_fit(self.kind)
         if self.archive and not (self.url and self.kind in ("cases", "indicators")):
             raise ValueError("archive is for cases or indicators at a url")
         is_table = given[0] in ("path", "url") or (self.socrata and self.kind != "linelist")
-        chosen = [name for name in ("weeks", "where", "sum_over", "absent", "suppressed") if getattr(self, name)]
+        chosen = [name for name in ("weeks", "where", "by", "sum_over", "absent", "suppressed") if getattr(self, name)]
         if chosen and not is_table:
             raise ValueError(f"{chosen[0]} is for a path or a url, and would have no effect on {given[0]}")
         if self.dated_by and not (is_table or self.delphi_v5):

@@ -1,7 +1,7 @@
 """The kinds of table, and what a user can declare about one."""
 
 import re
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -10,6 +10,14 @@ from nowcast.settings import Section
 # In the order of loading: the geography first, since reading the others consults it.
 Kind = Literal["geography", "cases", "linelist", "delay", "indicators", "ascertainment"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
+
+# The columns that are usually of one kind of table, to which a --column then goes.
+OWN_COLUMNS: dict[Kind, tuple[str, ...]] = {
+    "linelist": ("onset_date", "report_date", "count", "case_id"),
+    "delay": ("delay", "probability"),
+    "geography": ("population", "parent", "name", "geo_type", "aliases"),
+    "indicators": ("signal",),
+}
 
 MAX_UNUSABLE = 0.05
 
@@ -20,7 +28,7 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(lambda given: [given] if isin
 Where = dict[str, Annotated[Texts, Field(min_length=1)]]
 Small = Annotated[str, AfterValidator(str.lower)]
 
-_NUMBER = r"\d{1,9}(?:[.,]\d{1,2}|\.\d{4,9})?"  # Three decimals could be thousands.
+_NUMBER = r"(?:0\.\d{3}\d*|\d{1,18}(?:[.,]\d{1,2}|\.\d{4,9})?)"  # Three other decimals could be thousands.
 _BELOW, _UP_TO = "<|＜|less than|fewer than|under|below", "<=|=<|≤|⩽|up to|at most"
 RANGE = rf"(?:{_UP_TO}|{_BELOW}) ?{_NUMBER}|{_NUMBER} ?(?:[-–—]|to|\.\.) ?{_NUMBER}"  # For both re and Arrow.
 
@@ -46,7 +54,7 @@ class TableOptions(Section):
     """What cannot, or should not, be guessed from the file."""
 
     columns: dict[Small, str] = Field({})  # Our name -> the file's, or "" to do without it.
-    values: Literal["counts", "cumulative", "rates", "percent", "proportion"] | None = None
+    values: Literal["counts", "cumulative", "rates", "percent", "proportion", "level", "increments"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
@@ -57,6 +65,7 @@ class TableOptions(Section):
     weeks: Literal["iso", "mmwr"] | None = None  # The calendar of week codes.
     dated_by: Literal["first", "last"] | None = None  # Which day of its week a row's date is.
     where: Where = Field({})  # Only rows with one of these values are read.
+    by: str | None = Field(None, min_length=1)  # A column, each of whose groups is a series of its own.
     sum_over: Texts = ()  # Columns whose groups are added up.
     absent: Literal["missing", "zero"] | None = None  # What it means that a place has no row for a day or week.
     zeros: Literal["missing", "zero"] | None = None  # What a value of 0 means.
@@ -65,3 +74,10 @@ class TableOptions(Section):
     suppressed: dict[str, Annotated[str, AfterValidator(_checked_meaning)]] = Field({})
     strays: Literal["keep", "drop"] | None = None  # Rows dated after today, or far from the rest.
     max_unusable: float = Field(MAX_UNUSABLE, ge=0, le=1)  # The share of a column's cells that may be set aside.
+
+    def of_group(self, group: str) -> Self:
+        """Return the options that read one of the groups in the column `by`, or these if there is no such column."""
+        if self.by is None:
+            return self
+        where = {name: values for name, values in self.where.items() if name.casefold() != self.by.casefold()}
+        return self.model_copy(update={"by": None, "where": where | {self.by: (group,)}})

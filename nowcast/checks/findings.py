@@ -10,6 +10,8 @@ from nowcast.known import BadInput
 
 Severity = Literal["error", "warning"]
 
+COLUMN_TAKEN = "column_taken"
+
 
 class Finding(NamedTuple):
     source: str
@@ -38,8 +40,10 @@ def refuse_errors(findings: Iterable[Finding]) -> None:
 
 
 def warn(findings: Iterable[Finding], log: logging.Logger) -> None:
-    for finding in failed(findings, "warning"):
-        log.warning("%s", finding)
+    """Log the warnings, and say which column was taken for what."""
+    for finding in findings:
+        if finding.severity == "warning" and (not finding.success or finding.name == COLUMN_TAKEN):
+            log.log(logging.INFO if finding.success else logging.WARNING, "%s", finding)
 
 
 class Check(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from datetime import date
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,14 +10,16 @@ import pandas as pd
 
 from nowcast.arrays import BoolArray
 from nowcast.checks.findings import Check, Finding
-from nowcast.known import COUNTED, Unit
+from nowcast.known import COUNTED, WEEK, Unit
 from nowcast.observation.period import weekly_rows
 from nowcast.results import FLAGGED_DAYS
 from nowcast.settings import BASELINE, METHODS, REMAINDER_SENSOR, ModelSettings
 from nowcast.tables.arrange import ONLY_PLACE
 from nowcast.tables.as_of import VERSIONED, newest_rows
+from nowcast.tables.triangle import onset_weekday
 
 LARGEST_VALUE = 1e12
+LARGEST_LEVEL = 1e18  # Of a level or an indicator. The daily load of a virus in a sewer can pass 1e14 copies.
 DUMP_FACTOR = 8  # Times the recent mean: more than a weekly total among zeros.
 DUMP_DAYS = 14
 DUMP_WEEKS = 2
@@ -68,7 +71,7 @@ def check_table(
     """
     frame, shown, checks = frame.reset_index(drop=True), list(frame.columns), []
     if len(frame):
-        suite = _SUITES[kind] if kind != "cases" or unit in COUNTED else _measurements
+        suite = _SUITES[kind] if kind != "cases" or unit in COUNTED else partial(_measurements, unit=unit)
         checks += _key_checks(frame, kind) + suite(frame)
         checks = [_of_news(frame, kind, check, news) if news and check.name in EVENTS else check for check in checks]
         if geography is not None and kind != "geography":
@@ -117,9 +120,13 @@ def _known_places(frame: pd.DataFrame, geography: pd.DataFrame) -> Check:
     return Check("unknown_places", "warning", rule, "unknown_place", 0, 0)
 
 
-def _finite(column: str) -> Check:
-    rule = f"Each {column} must be a number within ±{LARGEST_VALUE:.0e}"
-    return Check(f"{column}_in_range", "error", rule, column, -LARGEST_VALUE, LARGEST_VALUE)
+def largest_value(kind: str, unit: str | None) -> float:
+    return LARGEST_LEVEL if kind == "indicators" or unit == "level" else LARGEST_VALUE
+
+
+def _finite(column: str, largest: float = LARGEST_VALUE) -> Check:
+    rule = f"Each {column} must be a number within ±{largest:.0e}"
+    return Check(f"{column}_in_range", "error", rule, column, -largest, largest)
 
 
 def _issue_order(frame: pd.DataFrame, day: str) -> list[Check]:
@@ -147,16 +154,17 @@ def _cases(frame: pd.DataFrame) -> list[Check]:
     ]
 
 
-def _measurements(frame: pd.DataFrame) -> list[Check]:
-    """Shares and rates, whose range the reader has checked. Their size says nothing of a backlog."""
-    return [_finite("value"), *_issue_order(frame, "time_value")]
+def _measurements(frame: pd.DataFrame, unit: Unit) -> list[Check]:
+    """Shares, rates and levels, whose range the reader has checked. Their size says nothing of a backlog."""
+    return [_finite("value", largest_value("cases", unit)), *_issue_order(frame, "time_value")]
 
 
 def _linelist(frame: pd.DataFrame) -> list[Check]:
     frame["delay"] = (frame.report_date - frame.onset_date).dt.days
+    least = 0 if onset_weekday(frame) is None else 1 - WEEK  # A week is named by its last day.
     return [
         _finite("count"),
-        Check("onset_after_report", "warning", "An onset should not follow its report", "delay", 0),
+        Check("onset_after_report", "warning", "An onset should not follow its report", "delay", least),
         Check("retractions", "warning", "Counts should not be negative", "count", 0),
         *_issue_order(frame, "report_date"),
     ]
@@ -165,7 +173,7 @@ def _linelist(frame: pd.DataFrame) -> list[Check]:
 def _indicators(frame: pd.DataFrame) -> list[Check]:
     frame["reserved"] = frame.signal.isin([*METHODS, BASELINE, REMAINDER_SENSOR]).astype(int)
     return [
-        _finite("value"),
+        _finite("value", LARGEST_LEVEL),
         Check("signal_names", "error", "A signal may not have the name of a method", "reserved", 0, 0),
         *_issue_order(frame, "time_value"),
     ]
@@ -210,14 +218,16 @@ _SUITES = {
 def _delay_tally(source: str, frame: pd.DataFrame, model: ModelSettings) -> Finding:
     frame = newest_rows("linelist", frame)
     delay, count = frame.delay, frame["count"].fillna(0)
-    usable = delay.between(model.first_delay, model.max_delay)
-    parts = {
-        "without onset": delay.isna(),
-        "with a negative delay": delay < 0,
-        "with a zero delay (see model.same_day)": (delay == 0) & ~usable,
-        f"over {model.max_delay} days": delay > model.max_delay,
-        "usable": usable,
-    }
+    if onset_weekday(frame) is None:
+        usable = delay.between(model.first_delay, model.max_delay)
+        unusable = {
+            "with a negative delay": delay < 0,
+            "with a zero delay (see model.same_day)": (delay == 0) & ~usable,
+            f"over {model.max_delay} days": delay > model.max_delay,
+        }
+    else:
+        usable, unusable = delay > -WEEK, {"reported before their week of onset": delay <= -WEEK}
+    parts = {"without onset": delay.isna(), **unusable, "usable": usable}
     tally = ", ".join(f"{count[rows].sum():,.0f} {label}" for label, rows in parts.items())
     cases = count[usable].sum()
     mean = f" with a mean delay of {(delay * count)[usable].sum() / cases:.3f} days" if cases > 0 else ""

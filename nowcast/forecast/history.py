@@ -24,6 +24,7 @@ CENTRE = LEVELS.tolist().index(0.5)
 USUAL_WEEKS = 156  # A place's values are relative to their mean over these.
 POWER, OFFSET = 1 / 6, 0.01
 LEAST_FILLED_DAYS = 63
+SAMPLED_WEEKS = 8  # These last weeks show how often a level is sampled.
 LATEST_INDICATOR = 2  # Weeks. An indicator that is later says nothing of the coming ones.
 ENOUGH_CASES = 20  # A week. Places with fewer count less in a mean over places.
 
@@ -134,11 +135,14 @@ def read_history(as_of: date, observed: Observations, infections: Infections) ->
     present = (~np.isnan(_by_week(usable))).sum(axis=-1)
     totals = WEEK * known_mean(_by_week(np.hstack([usable[:, :-days], daily])))[:, -present.shape[1] :]
     totals[present.cumsum(axis=1) == 0] = np.nan
-    seen = present * cases.signal.period > WEEK // 2
+    seen, rows = present * cases.signal.period > WEEK // 2, np.array(WEEK / cases.signal.period)
+    if cases.signal.is_sampled:  # Any sample stands for its week, which is as noisy as its samples are few.
+        seen, totals = present > 0, np.where(present > 0, WEEK * known_mean(_by_week(usable)), totals)
+        rows = known_mean(np.where(seen, present, np.nan)[:, -SAMPLED_WEEKS:], otherwise=1)
     usual = known_mean(np.where(seen, totals, np.nan)[:, -USUAL_WEEKS:], otherwise=0)
     relative, usual = ratio(totals, usual[:, None], np.nan), np.where(usual > 0, usual, 1)
     indicators = [_indicator(values, late, relative) for values in observed.indicators.values()]
-    noise = np.array([pattern.noise[-1] for pattern in cases.patterns]) * cases.signal.period / WEEK
+    noise = np.array([pattern.noise[-1] for pattern in cases.patterns]) / rows
     return History(
         end=as_of - timedelta(late + 1),
         period=cases.signal.period,

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from nowcast.known import PER, WHOLE, BadInput, Unit
+from nowcast.observation.period import is_monthly
 from nowcast.tables.arrange import ONLY_PLACE
 from nowcast.tables.as_of import VERSIONED
-from nowcast.tables.columns import COLUMNS, DATES, FIRST_YEAR, LAST_YEAR, LONGEST_DELAY, NUMBERS, REQUIRED
+from nowcast.tables.columns import COLUMNS, DATES, FIRST_YEAR, LAST_YEAR, LONGEST_DELAY, NO_MONTHS, NUMBERS, REQUIRED
 from nowcast.tables.suppressed import BOUNDS
+from nowcast.tables.triangle import falls, running_totals
 
 READER = "flows.read_table reads tables in other forms."
 
@@ -27,6 +29,8 @@ def typed(kind: str, given: object) -> pd.DataFrame:
             frame[name] = _default(kind, name)
     texts = {name: "str" for name in frame if name not in (*DATES, *NUMBERS, *BOUNDS)}
     frame = frame.astype(texts | dict.fromkeys(frame.columns.intersection(DATES), "datetime64[s]"))
+    if kind in ("cases", "linelist") and is_monthly(frame):
+        raise BadInput(f"{kind}: the dates are months. {NO_MONTHS}")
     if kind == "linelist":
         keys = [*VERSIONED[kind].keys, *frame.columns.intersection(["issue"])]
         return frame.groupby(keys, dropna=False, as_index=False)["count"].sum(min_count=1)
@@ -47,6 +51,20 @@ def in_unit(cases: pd.DataFrame, unit: Unit, geography: pd.DataFrame | None) -> 
     _refuse("cases", cases.geo_value, ~(population > 0), "has no population in the geography, which its rates need.")
     amounts = cases.columns.intersection(["value", *BOUNDS])
     return cases.assign(**{name: cases[name] * population / PER for name in amounts}), "counted_rates"
+
+
+def as_totals(cases: pd.DataFrame, values: str | None) -> pd.DataFrame:
+    """Return the totals so far if the rows are increments. Raises BadInput if they plainly are, but that is not set."""
+    keys = VERSIONED["cases"].keys
+    if values == "increments":
+        if "issue" not in cases:
+            raise BadInput("cases has no column 'issue', for the day on which each increment was reported.")
+        return running_totals(cases, keys, absent_is_zero=True)
+    undeclared = values is None and "issue" in cases
+    if undeclared and (course := falls(cases.sort_values([*keys, "issue"]), keys)) and course.show_increments:
+        found = "cases: the later issues of a day hold less and less, as if each row were what was added."
+        raise BadInput(f'{found} If it is, give values="increments"; if it is the total so far, values="counts".')
+    return cases
 
 
 def _names(kind: str, given: pd.DataFrame) -> list[str]:
@@ -71,7 +89,10 @@ def _column(kind: str, column: pd.Series, name: str) -> pd.Series:
         _refuse(kind, column, column.isna(), "is empty. Fill it in, or drop the row.")
     if name in DATES:
         days = _by_value(column, _days)
-        _refuse(kind, column, column.notna() & days.isna(), f"is not a date such as 2025-03-14. {READER}")
+        if (bad := column.notna() & days.isna()).any():
+            month = _is_month(str(column[bad].iloc[0]))
+            problem = f"is a month. {NO_MONTHS}" if month else f"is not a date such as 2025-03-14. {READER}"
+            _refuse(kind, column, bad, problem)
         outside = (days.dt.year < FIRST_YEAR) | (days.dt.year > LAST_YEAR)
         _refuse(kind, column, outside, f"is outside the years {FIRST_YEAR} to {LAST_YEAR}.")
         return days
@@ -96,6 +117,13 @@ def _days(values: pd.Index) -> pd.Index:
     """A time counts on its own clock's day, and a pandas period of a week on its last."""
     texts = (str(value).rpartition("/")[2] if isinstance(value, pd.Period) else str(value) for value in values)
     return pd.to_datetime([re.split("[ T]", text.strip())[0] for text in texts], format="%Y-%m-%d", errors="coerce")
+
+
+def _is_month(text: str) -> bool:
+    try:
+        return bool(pd.Period(re.sub(r"(?<=\d)[Mm](?=\d)", "-", text)).freqstr == "M")
+    except (ValueError, OverflowError):
+        return False
 
 
 def _texts(values: pd.Index) -> pd.Index:

@@ -11,7 +11,7 @@ from nowcast.checks.findings import Finding, refuse_errors, run_plainly, warn
 from nowcast.checks.inputs import News, check_table
 from nowcast.known import BadInput, Unit
 from nowcast.notebook.arguments import from_arguments
-from nowcast.notebook.frames import in_unit, typed
+from nowcast.notebook.frames import as_totals, in_unit, typed
 from nowcast.notebook.once import estimate_once, flag_messages
 from nowcast.notebook.result import Result
 from nowcast.settings import HEADLINE, MAX_STALE_DAYS, ModelSettings
@@ -39,7 +39,8 @@ def estimate(
     The tables have the data folder's columns. With a line list, `cases` may be None.
     delay : a table, or the days from onset to report as {"mean": 5, "sd": 3}.
     as_of : by default, the first date on which the newest cases were known. A stray date does not count.
-    values : "counts", "rates", "percent" or "proportion". A table from `flows.read_table` knows its own.
+    values : "counts", "rates", "percent", "proportion", "level" or "increments". A table from `flows.read_table`
+        knows its own.
     settings : the keys of `[model]`. The paper's methods are fitted only if `methods` names them.
     """
     if isinstance(delay, Mapping):
@@ -58,7 +59,8 @@ def estimate(
             if day is None and kind in ("cases", "linelist"):
                 frames[kind] = _without_late_strays(kind, frames[kind], findings)
             if kind == "cases":
-                frames[kind], unit = in_unit(frames[kind], unit, places)
+                totals = as_totals(frames[kind], values or table.attrs.get("unit"))
+                frames[kind], unit = in_unit(totals, unit, places)
             findings += check_table(kind, kind, frames[kind], unit, places, model, run_plainly, News(day))
             refuse_errors(findings)
     known, nowcast, later = estimate_once(frames, unit, day, model, _advice)
@@ -97,8 +99,11 @@ def _day(as_of: object) -> date:
 
 def _unit(values: str | None, cases: object) -> Unit:
     read = getattr(cases, "attrs", {}).get("unit")
+    if values == "increments":
+        return "counts"
     if values not in (None, *get_args(Unit)):
-        raise BadInput(f"values = {values!r} is not counts, rates, percent or proportion. flows.read_table has more.")
+        known = "counts, rates, percent, proportion, level or increments"
+        raise BadInput(f"values = {values!r} is not {known}. flows.read_table has more.")
     return cast(Unit, read if read == "counted_rates" else values or read or "counts")
 
 

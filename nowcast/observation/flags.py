@@ -28,8 +28,12 @@ def flag_cases(signal: Signal, patterns: list[ReportingPattern], sizes: FloatArr
     flags, late, counted = list[Flag](), signal.days_late, holds_counts(signal)
     for place, (pattern, size) in enumerate(zip(patterns, sizes, strict=True)):
         if pattern.usable_span.any():
-            notes = *_amount(pattern, size if counted else None, min_cases, late), *_routine(pattern)
-            flags += [Flag(place, *note) for note in (*notes, *_silences(pattern, late), *_set_aside(pattern, size))]
+            notes = [*_amount(pattern, size if counted else None, min_cases, signal)]
+            if signal.unit == "level":
+                notes += _of_level(pattern, size, late)
+            else:
+                notes += *_routine(pattern), *_silences(pattern, late), *_set_aside(pattern, size)
+            flags += [Flag(place, *note) for note in notes]
     return flags
 
 
@@ -70,17 +74,28 @@ def feed_flags(known: Known) -> Iterator[Flag]:
         yield from (Flag(int(place), "no_population", detail) for place in np.flatnonzero(unsized))
 
 
-def _amount(pattern: ReportingPattern, size: float | None, min_cases: float, late_everywhere: int) -> Iterator[Note]:
+def _amount(pattern: ReportingPattern, size: float | None, min_cases: float, signal: Signal) -> Iterator[Note]:
     """size : None if the values are no counts. Cases are then what their scatter suggests."""
-    stop = len(pattern.daily) - late_everywhere * (pattern.period == WEEK)
+    stop = len(pattern.daily) - signal.days_late * (pattern.period == WEEK or signal.is_sampled)
     cases = np.nansum(pattern.daily[:stop][-LOW_COUNT_DAYS:]) * (size or 1)
     if cases < min_cases - 1e-9:
         few = f"The last {LOW_COUNT_DAYS} days hold {cases:.3g} usable cases, under min_cases ({min_cases:g})."
         small = "The last values are small against the scatter, so the trend is unsure."
         yield "low_count", few if size else small, None
-    if (covered := int((~np.isnan(pattern.daily)).sum())) < SHORT_HISTORY_DAYS:
+    usable = np.flatnonzero(~np.isnan(pattern.daily))
+    if (covered := int(np.ptp(usable) + 1 if signal.is_sampled else len(usable))) < SHORT_HISTORY_DAYS:
         detail = f"Reports cover only {in_days(covered)}, so the trend and the weekdays are guesses."
         yield "short_history", detail, None
+
+
+def _of_level(pattern: ReportingPattern, unit: float, late_everywhere: int) -> Iterator[Note]:
+    """A level has no batches, backlogs or holidays. Only its outliers and a late sample are worth a flag."""
+    for day in np.flatnonzero(pattern.odd[-FLAGGED_DAYS:][::-1]).tolist():
+        value = _written(unit * pattern.reports[-1 - day])
+        yield "outlier", f"The value of {value} is far from its neighbours, and is left out.", day + 1
+    length, routine = last_silence(pattern)
+    if length > max(late_everywhere, routine, WEEK):
+        yield "gap", f"No value for the last {in_days(length)}, which are extrapolated.", 1
 
 
 def _routine(pattern: ReportingPattern) -> Iterator[Note]:
@@ -135,8 +150,11 @@ def _set_aside(pattern: ReportingPattern, unit: float) -> Iterator[Note]:
         ("negative_correction", reports < 0, "corrects days unknown"),
     ):
         for age in np.flatnonzero(days):
-            size = f"{reports[age]:,.0f}" if abs(reports[age]) >= WHOLE_FROM else f"{reports[age]:.3g}"
-            yield name, f"The report of {size} {reason}, and is left out.", int(age) + 1
+            yield name, f"The report of {_written(reports[age])} {reason}, and is left out.", int(age) + 1
+
+
+def _written(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= WHOLE_FROM else f"{value:.3g}"
 
 
 def _runs(days: BoolArray) -> list[list[int]]:

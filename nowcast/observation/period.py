@@ -16,12 +16,15 @@ DAILY = -1  # A rhythm. A weekly one is the remainder of its days by a week.
 ARRIVALS, LEAST_ARRIVALS = 10, 3
 WEEKLY_WAIT = 13  # Until its issues show better, a week is expected within a week of its end.
 LONGEST_WAIT = 21
+LAST_MONTHS, MOST_STEPS = 12, 0.8  # A table is monthly if this share of its last dates follow each other so.
+SHORTEST_MONTH = 20  # Days between the rows of two months, whose day of the month may vary.
 
 
-def weekday_of_weeks(dates: pd.Series, least_weeks: int = LEAST_WEEKS) -> int | None:
+def weekday_of_weeks(dates: pd.Series, least_weeks: int = LEAST_WEEKS, exactly: bool = False) -> int | None:
     """Return the weekday of a weekly table, from 0 for Monday, or None if the table is daily.
 
     The dates count as well as the rows, so that one daily place among many weekly ones makes the table daily.
+    exactly : a row on another weekday is no mistake, as it is not where a level is sampled, and makes the table daily.
     """
     rows = dates.value_counts()
     rows = rows[rows.index > rows.index.max() - pd.Timedelta(days=LEAST_HISTORY_DAYS)] if len(rows) else rows
@@ -30,15 +33,35 @@ def weekday_of_weeks(dates: pd.Series, least_weeks: int = LEAST_WEEKS) -> int | 
     weekdays = rows.index.day_of_week
     usual = weekdays == np.bincount(weekdays, rows).argmax()
     most = usual.sum() >= LEAST_WEEKS and usual.mean() > MOST_DATES and rows[usual].sum() >= MOST_ROWS * rows.sum()
-    return int(weekdays[usual][0]) if most or usual.all() else None
+    return int(weekdays[usual][0]) if (most and not exactly) or usual.all() else None
 
 
-def weekly_rows(rows: pd.DataFrame, least_weeks: int = LEAST_WEEKS) -> BoolArray:
+def weekly_rows(rows: pd.DataFrame, least_weeks: int = LEAST_WEEKS, exactly: bool = False) -> BoolArray:
     """Return which rows belong to a weekly series, or to a weekly indicator."""
     weekly = np.zeros(len(rows), bool)
     for positions in rows.groupby("signal").indices.values() if "signal" in rows else [slice(None)]:
-        weekly[positions] = weekday_of_weeks(rows.time_value.iloc[positions], least_weeks) is not None
+        weekly[positions] = weekday_of_weeks(rows.time_value.iloc[positions], least_weeks, exactly) is not None
     return weekly
+
+
+def is_monthly(rows: pd.DataFrame) -> bool:
+    """Return whether a series has a row for each month, quarter or year, on whichever of its days.
+
+    The place with most rows decides. Rare cases can be a month apart by chance, so a line list must keep to one day.
+    """
+    if "time_value" in rows:
+        dates = (
+            rows.time_value[rows.geo_value == rows.geo_value.value_counts().idxmax()] if len(rows) else rows.time_value
+        )
+    else:
+        dates = (rows.onset_date if rows.onset_date.notna().any() else rows.report_date).dropna().drop_duplicates()
+        if dates.dt.day.nunique() > 1 and not dates.dt.is_month_end.all():
+            return False
+    days = np.sort(dates.dropna().unique().to_numpy("datetime64[D]"))[-LAST_MONTHS:]
+    months, gaps = (np.diff(own).astype(int) for own in (days.astype("datetime64[M]"), days))
+    if len(days) < LEAST_WEEKS or (gaps == 4 * WEEK).all() or (step := np.median(months)) not in (1, 3, 6, 12):
+        return False
+    return bool(((months == step) & (gaps >= SHORTEST_MONTH * step)).mean() >= MOST_STEPS)
 
 
 def with_period(signal: Signal, weekday: int | None, as_of: date) -> Signal:
@@ -137,3 +160,9 @@ def usual_wait(versions: Versions | None, period: int) -> int:
     if len(waits) < LEAST_ARRIVALS:
         return WEEKLY_WAIT if period == WEEK else 0
     return int(np.clip(np.sort(waits)[-2] + (period == WEEK), period - 1, LONGEST_WAIT))
+
+
+def wait_between_samples(signal: Signal) -> int:
+    """Return the same for a level that is sampled on some days only, from the days of its last samples."""
+    waits = np.diff(np.flatnonzero(~np.isnan(signal.values).all(axis=0)))[-ARRIVALS:] - 1
+    return int(min(np.sort(waits)[-2:][0], LONGEST_WAIT)) if len(waits) else 0

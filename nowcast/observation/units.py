@@ -11,12 +11,15 @@ HIGH_QUANTILE = 0.9  # Unlike the peak, not set by one wild report.
 
 CHANCE_SHARE = 0.5  # Of the scatter of the lower values. The rest is left to the noise that grows with the mean.
 LEAST_PEAK, LARGEST_PEAK = 5.0, 1e4  # In cases.
+LOW_LEVEL_CASES = 100  # A level's low values count as so many cases, so that nearly all its noise is multiplicative.
 
 
 def case_sizes(signal: Signal) -> FloatArray:
     """Return what one case stands for in each place, which is 1 for counts."""
     reports = np.where(np.isfinite(signal.values), signal.values, np.nan)
-    return count_sizes(reports) if holds_counts(signal) else np.array(list(map(_scatter_unit, reports)))
+    if holds_counts(signal):
+        return count_sizes(reports)
+    return np.array(list(map(_level_unit if signal.unit == "level" else _scatter_unit, reports)))
 
 
 def holds_counts(signal: Signal) -> bool:
@@ -48,3 +51,11 @@ def _scatter_unit(values: FloatArray) -> float:
     unit = CHANCE_SHARE * 4 / 6 * np.mean(bends[lower] ** 2) if len(level) else peak / RESCALED_PEAK
     smallest = values[values > 0].min() * (values == 0).any()
     return float(np.clip(max(unit, smallest), peak / LARGEST_PEAK, peak / LEAST_PEAK))
+
+
+def _level_unit(values: FloatArray) -> float:
+    """Return a case that is small beside one place's levels. Where there are zeros, it is the smallest other value."""
+    if not len(positive := values[values > 0]):
+        return 1.0
+    low = positive.min() if (values == 0).any() else np.quantile(positive, 1 - HIGH_QUANTILE) / LOW_LEVEL_CASES
+    return float(max(low, np.quantile(positive, HIGH_QUANTILE) / LARGEST_COUNT))

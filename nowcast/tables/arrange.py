@@ -9,11 +9,12 @@ import pandas as pd
 
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, LineList, NotEnoughData, Places, Signal, Unit, Versions
-from nowcast.observation.period import usual_wait, weekday_of_weeks, with_period
+from nowcast.observation.period import usual_wait, wait_between_samples, weekday_of_weeks, with_period
 from nowcast.settings import SEASON_DAYS, WEEKLY_VERSION_DAYS, ModelSettings, SignalSettings
 from nowcast.tables.as_of import VERSIONED, issued_by, rows_as_of
 from nowcast.tables.sums import sum_children
 from nowcast.tables.suppressed import BOUNDS, expected_counts
+from nowcast.tables.triangle import cases_by_onset_week, onset_weekday
 
 ONLY_PLACE = "all"  # The code of a series that names no place.
 LEAST_SURE_LEVEL = 5  # Reports a day. A line list that falls silent below this has had no cases; above it, it is late.
@@ -47,6 +48,9 @@ class Tables:
 def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: date | None = None) -> Known:
     """Arrange what was known on `as_of`: the settings' history, or all from `since` if that is given."""
     tables = tables.as_of(as_of)
+    if tables.cases is None and tables.linelist is not None and (weekday := onset_weekday(tables.linelist)) is not None:
+        by_week = cases_by_onset_week(tables.linelist.assign(geo_value=_place_codes(tables.linelist)), weekday)
+        tables = replace(tables, cases=by_week, linelist=None).as_of(as_of)
     linelist = tables.linelist
     from_linelist = tables.cases is None and linelist is not None and not linelist.empty
     cases = _count_by_report_date(linelist) if from_linelist else tables.cases
@@ -101,7 +105,7 @@ def _lags(days: pd.Series, as_of: date) -> IntArray:
 
 def _cases(rows: pd.DataFrame, tables: Tables, grid: _Grid, years: _Grid, quiet_days: int) -> Signal:
     history, suppressed = years.spread(rows), None
-    weekday = _weekday(rows)
+    weekday = _weekday(rows, exactly=tables.unit == "level")
     versions = _versions(tables.versions.get("cases"), grid, years.days if weekday is not None else 0)
     if "at_most" in rows and rows.at_most.notna().any():
         least, most = (years.spread(rows.assign(value=rows[name])) for name in BOUNDS)
@@ -117,12 +121,12 @@ def _cases(rows: pd.DataFrame, tables: Tables, grid: _Grid, years: _Grid, quiet_
     if tables.unit in COUNTED:  # A parent can have had rows of its own in one part and not in the other.
         sum_children(history[:, : -grid.days], grid.places, signal.period)
         sums = sum_children(history[:, -grid.days :], grid.places, signal.period)
-    wait = usual_wait(signal.versions, signal.period)
+    wait = max(usual_wait(signal.versions, signal.period), wait_between_samples(signal) if signal.is_sampled else 0)
     return replace(signal, history=history, sums=sums, usual_wait=wait, suppressed=suppressed)
 
 
-def _weekday(rows: pd.DataFrame) -> int | None:
-    return weekday_of_weeks(rows.time_value[rows.value.notna()], least_weeks=2)
+def _weekday(rows: pd.DataFrame, exactly: bool = False) -> int | None:
+    return weekday_of_weeks(rows.time_value[rows.value.notna()], least_weeks=2, exactly=exactly)
 
 
 def _versions(rows: pd.DataFrame | None, grid: _Grid, weekly_days: int) -> Versions | None:
@@ -143,10 +147,13 @@ def _versions(rows: pd.DataFrame | None, grid: _Grid, weekly_days: int) -> Versi
     return Versions(*columns) if inside.any() else None
 
 
+def _place_codes(linelist: pd.DataFrame) -> pd.Series:
+    return linelist.geo_value.astype("str").fillna(ONLY_PLACE if linelist.geo_value.isna().all() else "unknown")
+
+
 def _count_by_report_date(linelist: pd.DataFrame) -> pd.DataFrame:
     """Cases from a line list alone. Between its first and last report, a day without rows had no cases."""
-    places = linelist.geo_value.astype("str").fillna(ONLY_PLACE if linelist.geo_value.isna().all() else "unknown")
-    counts = linelist["count"].groupby([linelist.report_date, places]).sum().unstack(fill_value=0)
+    counts = linelist["count"].groupby([linelist.report_date, _place_codes(linelist)]).sum().unstack(fill_value=0)
     counts = counts.asfreq("D", fill_value=0).rename_axis(index="time_value", columns="geo_value")
     return counts.stack().rename("value").reset_index()
 

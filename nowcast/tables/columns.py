@@ -22,3 +22,4 @@ NUMBERS = ("value", "count", "delay", "probability", "population")
 
 FIRST_YEAR, LAST_YEAR = 1900, 2099
 LONGEST_DELAY = 1_000
+NO_MONTHS = "Months cannot be nowcast. Give the table by day or by week."

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 from flows.errors import InputError
-from flows.inputs.reading.advice import Choices, Unsettled, spelled
+from flows.inputs.reading.advice import Choices, Unreadable, Unsettled, spelled
 from flows.inputs.reading.result import Note
 from flows.settings.tables import MAX_UNUSABLE, Kind
+from nowcast.tables.columns import NO_MONTHS
 
 LONGEST_QUOTE = 40
 MOST_LISTED = 12
@@ -13,15 +14,20 @@ MOST_LISTED = 12
 
 @dataclass
 class Account:
-    """unit : what the format's positions are called: line, row or record."""
+    """unit : what the format's positions are called: line, row or record.
+
+    strict : the reading rests on advice or on a guess, so a doubt that an option would settle refuses the table.
+    """
 
     origin: str
     kind: Kind = "cases"
     max_unusable: float = MAX_UNUSABLE
+    strict: bool = False
     unit: str = "line"
     separator: str | None = None
     encoding_advice: str = ""  # Set if some bytes could not be decoded, which matters only where they are used.
     week_codes: bool = False  # The rows are dated by weeks, not by days.
+    first_days: bool = False  # The file dates its weeks by their first days.
     understood: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
 
@@ -35,6 +41,18 @@ class Account:
     def spelled(self, **choices: object) -> str:
         return spelled(choices, self.kind)
 
+    def column(self, ours: str, theirs: str = "NAME") -> str:
+        return self.spelled(columns={ours: theirs})
+
+    def months(self, found: str, line: int | None = None) -> Unreadable:
+        return Unreadable(str(self.error(f"{found} {NO_MONTHS}", line)))
+
+    def question(self, check: str, problem: str, choices: Choices, *, sure: bool = False) -> None:
+        """Warn that the table seems to need those choices, or refuse it if that is sure or the reading is strict."""
+        if sure or self.strict:
+            raise self.unsettled(problem, choices)
+        self.note(check, problem[0].upper() + problem[1:])
+
     def note(self, check: str, message: str, rows: int = 0, *, warning: bool = True) -> None:
         self.notes.append(Note(check, message, rows, warning))
 
@@ -47,24 +65,15 @@ class Account:
         self.understood[label] = f"{self.understood[label]}; {finding}" if label in self.understood else finding
 
 
-def setting(key: str, value: str) -> str:
-    """An option, both as a flag and as a key of nowcast.toml."""
-    return f'--{key.replace("_", "-")} {value} (in nowcast.toml, {key} = "{value}")'
-
-
-def column_setting(ours: str, theirs: str = "NAME") -> str:
-    return f'--column {ours}={theirs} (in nowcast.toml, columns.{ours} = "{theirs}")'
-
-
 def quoted(text: object) -> str:
     """Short, and with control characters spelled out."""
     text = str(text)
     return repr(text if len(text) <= LONGEST_QUOTE else f"{text[:LONGEST_QUOTE]}…")
 
 
-def listed(texts: list[str]) -> str:
-    more = f" and {len(texts) - MOST_LISTED:,} more" if len(texts) > MOST_LISTED else ""
-    return ", ".join(map(quoted, texts[:MOST_LISTED])) + more
+def listed(texts: list[str], most: int = MOST_LISTED) -> str:
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(map(quoted, texts[:most])) + more
 
 
 def counted(number: int, noun: str) -> str:

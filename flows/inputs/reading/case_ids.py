@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from flows.inputs.reading.account import column_setting, counted, quoted
+from flows.inputs.reading.account import counted, quoted
 from flows.inputs.reading.cells import MISSING, Cells
 from flows.inputs.reading.gathering import cleaned_column, gather
 from flows.inputs.reading.grid import Batch, Grid, Row
@@ -60,7 +60,7 @@ def _repeated_lines(
     redated = int((reports[earlier] != reports[later]).sum())
     if 2 * redated > len(earlier) and redated > max(MOST_REDATED * len(lines), 1) and "case_id" not in options.columns:
         found = f"Column {quoted(name)} repeats on {redated:,} rows with other dates, so it was not taken as an id."
-        fix = f"If it is one, set {column_setting('case_id', name)}; if not, leave the name empty there."
+        fix = f"If it is one, set {account.column('case_id', name)}; if not, leave the name empty there."
         account.note("doubtful_ids", f"{found} {fix}", redated)
         return lines[:0]
     if names_people(name) or "count" in cells.layout.columns:  # A person can fall ill again, and a count be retracted.
@@ -70,7 +70,7 @@ def _repeated_lines(
         first, ids = lines[later].argmin(), len(np.unique(cases[earlier]))
         example = f"{account.unit} {lines[later[first]]} repeats {account.unit} {lines[earlier[first]]}"
         found = f"{counted(ids, 'id')} in column {quoted(name)} {'repeat' if ids > 1 else 'repeats'} ({example})."
-        fix = f"If they are different cases, set {column_setting('case_id', '')}."
+        fix = f"If they are different cases, set {account.column('case_id', '')}."
         account.note("repeated_ids", f"{found} Each case was counted once, by its last row. {fix}", len(earlier))
         account.add("left out", f"{counted(len(earlier), 'row')} with a repeated id")
     return np.sort(lines[earlier])

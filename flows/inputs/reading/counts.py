@@ -1,9 +1,9 @@
-"""Cases as counts, where they came as running totals, or as rates of places with populations."""
+"""Counts, where they came as running totals, as the increments of a reporting triangle, or as rates."""
 
 import numpy as np
 import pandas as pd
 
-from flows.inputs.reading.account import Account, counted, listed, setting
+from flows.inputs.reading.account import Account, counted, listed
 from nowcast.arrays import FloatArray
 from nowcast.known import PER
 from nowcast.tables.suppressed import BOUNDS
@@ -11,6 +11,7 @@ from nowcast.tables.suppressed import BOUNDS
 LEAST_RISES = 7  # Fewer say nothing about whether a series is a total.
 MOST_FALLS_OF_A_TOTAL = 0.05  # As a share of its changes: totals are corrected now and then.
 LEAST_FALLS_OF_COUNTS = 0.3
+SURE_RISES = 40  # No wave rises for so long without a fall.
 LEAST_WEEKS_RISING = 20  # A season can rise for fewer without a fall.
 
 
@@ -26,13 +27,18 @@ def _warn_if_misdeclared(rows: pd.DataFrame, values: str, rhythm: str, account: 
     newest = np.append((place[1:] != place[:-1]) | (day[1:] != day[:-1]), True)
     steps = np.diff(rows.value.to_numpy()[newest])[np.diff(place[newest]) == 0]
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
-    found = f"The values rise {counted(rises, 'time')} and fall {counted(falls, 'time')}"
+    found = f"the values rise {counted(rises, 'time')} and fall {counted(falls, 'time')}"
     if values != "cumulative" and rises >= LEAST_RISES and falls <= MOST_FALLS_OF_A_TOTAL * (rises + falls):
-        fix = f"If they are cumulative, set {setting('values', 'cumulative')}."
-        account.note("looks_cumulative", f"{found}, like running totals, but were read as {rhythm} {values}. {fix}")
+        fix = f"If they are cumulative, set {account.spelled(values='cumulative')}."
+        problem = f"{found}, like running totals, but are read as {rhythm} {values}. {fix}"
+        if rises >= SURE_RISES * rows.geo_value.nunique():
+            account.question("looks_cumulative", problem, {"values": "cumulative"})
+        else:
+            account.note("looks_cumulative", f"T{problem[1:]}")
     if values == "cumulative" and falls >= max(LEAST_RISES, LEAST_FALLS_OF_COUNTS * (rises + falls)):
-        fix = f"If they are {rhythm}, set {setting('values', 'counts')}."
-        account.note("looks_daily", f"{found}, like {rhythm} counts, but were read as running totals. {fix}")
+        fix = f"If they are {rhythm}, set {account.spelled(values='counts')}."
+        problem = f"{found}, like {rhythm} counts, but are read as running totals. {fix}"
+        account.question("looks_daily", problem, {"values": "counts"})
 
 
 def from_rates(rows: pd.DataFrame, geography: pd.DataFrame | None, account: Account) -> pd.DataFrame | None:

@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-from flows.inputs.reading.account import column_setting, setting
+from flows.inputs.reading.advice import Unsettled
 from flows.inputs.reading.cells import MISSING, Cells
 from flows.inputs.reading.names import SERIES
-from flows.inputs.reading.spellings import ORDERS, Spelling, spelling
+from flows.inputs.reading.spellings import ORDERS, Spelling, is_month, spelling
 from flows.inputs.reading.unusable import CLEAR_LEAD, is_few, tolerate
-from flows.inputs.reading.weeks import advice_on_numbers, holds_weeks, week_ends
+from flows.inputs.reading.weeks import MONTHS, advice_on_numbers, holds_weeks, week_ends
 from flows.settings.tables import TableOptions
 from nowcast.arrays import BoolArray
 from nowcast.tables.columns import DATES, FIRST_YEAR, LAST_YEAR
@@ -19,7 +19,6 @@ from nowcast.tables.columns import DATES, FIRST_YEAR, LAST_YEAR
 Days = NDArray[np.datetime64]
 
 YEAR = np.timedelta64(366, "D")
-MONTHS = 12
 WORDS = "unknown|missing|none"
 NO_DATE = Spelling("", {})
 
@@ -50,14 +49,21 @@ class _Dates:
     @classmethod
     def of(cls, cells: Cells, ours: str, calendar: str | None) -> "_Dates":
         column, series = cells.columns[ours], cells.account.kind in SERIES
-        if series and holds_weeks(column):
-            cells.account.week_codes |= ours == "time_value"
+        if (series or cells.account.kind == "linelist") and holds_weeks(column):
+            cells.account.week_codes |= ours in ("time_value", "onset_date")
             ends = week_ends(cells, ours, calendar)
             return cls(cells, ours, dict.fromkeys(ORDERS, ends), np.zeros(len(ends), bool), set())
         spellings = [spelling(text) or NO_DATE for text in column.values.to_pylist()]
         bad = np.array([not one.days for one in spellings], bool) & ~column.matching(MISSING)
-        other = f"If this is the wrong column for {ours}, set {column_setting(ours)}."
-        other += f" {advice_on_numbers(column)}" * (series and ours == "time_value")
+        if not is_few(cells, bad[column.codes]):
+            months = np.array(
+                [wrong and is_month(text) for wrong, text in zip(bad, column.values.to_pylist(), strict=True)]
+            )
+            if 2 * months.sum() > len(months):
+                line, cell = cells.first(ours, months)
+                raise cells.account.months(f"{cell} and the others are months.", line or None)
+        other = f"If this is the wrong column for {ours}, set {cells.account.column(ours)}."
+        other += f" {advice_on_numbers(cells, column)}" * (series and ours == "time_value")
         fix = f"Write it like 2021-01-14. {other * bool((bad | column.matching(MISSING)).all())}".strip()
         tolerate(cells, ours, bad, "is not a date.", fix, also=column.matching(WORDS) & (ours == "onset_date"))
         days = {order: np.array([one.days.get(order) for one in spellings], "datetime64[D]") for order in ORDERS}
@@ -103,20 +109,20 @@ class _Dates:
             if (differing := self.ordered & (days != self.days[other])).any():
                 choices = " or ".join(f"the {ORDERS[order]} ({order})" for order in orders)
                 problem = f"could have {choices}, and no date in the file settles it."
-                raise self.cells.error(
-                    self.ours, differing, f"{problem} Say which, as in {setting('date_order', orders[0])}."
-                )
+                likely = min(orders, key=lambda order: _longest_gap(self.days[order]))
+                fix = f"Say which, as with {self.cells.account.spelled(date_order=likely)}."
+                raise Unsettled(str(self.cells.error(self.ours, differing, f"{problem} {fix}")), {"date_order": likely})
         forms = sorted(self.forms)
         if self.ordered.any():
             if not declared:
-                self._require_unswapped(days)
+                self._require_unswapped(days, orders[0])
             if "month names" not in forms:
                 forms.append(f"{ORDERS[orders[0]]} ({'as set' if declared else 'no other order fits'})")
         if forms:
             self.cells.account.add("date order", f"{self.ours}: {' and '.join(forms)}")
         return days
 
-    def _require_unswapped(self, days: Days) -> None:
+    def _require_unswapped(self, days: Days, order: str) -> None:
         """A spreadsheet set to the other order converts days up to the 12th, wrongly, and leaves the rest as text."""
         converted = ~self.ordered & ~np.isnat(days)
         taken, left = days[converted].tolist(), days[self.ordered].tolist()
@@ -124,7 +130,9 @@ class _Dates:
             swapped = np.array([date(day.year, day.day, day.month) for day in taken] + left, "datetime64[D]")
             if _span(swapped) < _span(days):
                 cause = "seems to have had its day and month swapped by a spreadsheet, which left later days as text."
-                fix = f"Export the original again or, if it is right, set {setting('date_order', 'ORDER')}."
+                fix = (
+                    f"Export the original again or, if it is right, set {self.cells.account.spelled(date_order=order)}."
+                )
                 raise self.cells.error(self.ours, converted, f"{cause} {fix}")
 
     def in_range(self, days: Days) -> Days:
@@ -137,3 +145,7 @@ class _Dates:
 def _span(days: Days) -> np.timedelta64:
     known = days[~np.isnat(days)]
     return known.max() - known.min()
+
+
+def _longest_gap(days: Days) -> int:
+    return int(np.diff(np.unique(days[~np.isnat(days)])).astype(int).max(initial=0))

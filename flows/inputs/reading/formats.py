@@ -11,10 +11,10 @@ from functools import partial
 from pathlib import PurePosixPath
 
 from flows.errors import InputError
-from flows.inputs.reading.account import Account, listed, quoted, setting
+from flows.inputs.reading.account import Account, listed, quoted
 from flows.inputs.reading.delimited import delimited_grid
 from flows.inputs.reading.grid import Grid, Progress
-from flows.inputs.reading.layout import find_layout
+from flows.inputs.reading.header import find_layout
 from flows.inputs.reading.limits import MOST_BYTES, MOST_BYTES_AT_ONCE
 from flows.inputs.reading.text import Opener, find_encoding
 from flows.inputs.reading.typed import json_grid, parquet_grid, too_large_at_once
@@ -99,10 +99,9 @@ class Unpacker:
 
     def _fits(self, grid: Grid) -> bool:
         try:
-            find_layout(grid, self.kind, self.options)
+            return not find_layout(grid, self.kind, self.options).guessed
         except InputError:
             return False
-        return True
 
     def _chosen(self, names: list[str], likely: list[str], noun: str) -> str:
         """The one that is set, else the only likely one, else the one named as the kind of table."""
@@ -117,4 +116,5 @@ class Unpacker:
         problem = (
             f"there is no {noun} {quoted(self.options.sheet)}" if self.options.sheet else f"it has several {noun}s"
         )
-        raise self.account.error(f"{problem}. Choose from {listed(likely)} with {setting('sheet', 'NAME')}.")
+        fix = f"Choose from {listed(likely)}, as with {self.account.spelled(sheet=likely[0])}."
+        raise self.account.unsettled(f"{problem}. {fix}", {"sheet": likely[0]})

@@ -27,6 +27,7 @@ def gather(grid: Grid, layout: Layout, *, personal: bool) -> Cells:
     positions = layout.columns | {f"if {position}": position for position in layout.conditions}
     positions |= {f"where {position}": position for position in layout.where}
     positions |= {GROUP + layout.name(position): position for position in layout.summed}
+    positions |= {} if layout.by is None else {"by": layout.by}
     tables = _tables(grid, layout, positions, _simple if personal else _encoded)
     parts = _reduced(tables, grid.account) if personal else _held(tables, grid.account)
     names = {ours: layout.name(position) for ours, position in positions.items()}

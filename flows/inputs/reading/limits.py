@@ -9,5 +9,4 @@ LONGEST_CELL = 1_000  # In a column that is used.
 MOST_PLACES = 100_000
 MOST_SIGNALS = 1_000
 MOST_PLACE_DAYS = 100_000_000
-LONGEST_SPAN_YEARS = 30
 HEAD_ROWS = 100  # The header is looked for among these.

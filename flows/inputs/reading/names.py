@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from flows.settings.tables import Kind, TableOptions
 
@@ -22,6 +23,8 @@ _WEEKS += " calendar_week kw woche kalenderwoche meldewoche semaine semana"
 _WEEK_STARTS = "week_start week_start_date week_starting week_beginning week_commencing start_of_week week_of"
 _YEARS = ("iso_year epi_year mmwr_year", "year jahr meldejahr année año ano")  # A week's year is not the calendar's.
 _OTHER_COUNTS = "observation fallzahl admissions"
+_FOREIGN_COUNTS = "casos casi cas fälle faelle"
+_ADDED = "new_confirm new_reports increment increments added"
 _CASE_IDS = "case_id id_case case_no case_number case_ref case_reference case_code notification_id id_caso fall_id"
 _PEOPLE = "patient_id id_patient person_id subject_id participant_id patient_number"
 _USUAL = {
@@ -34,8 +37,9 @@ _USUAL = {
         "onset onset_dt date_onset date_of_onset symptom_onset symptom_onset_date date_symptom_onset "
         "date_onset_symptoms date_of_symptom_onset",
         "reference_date",
+        "onset_week week_onset week_of_onset reference_week",
     ),
-    "report_date": (f"{_REPORT} cdc_report_dt report reported", "date"),
+    "report_date": (f"{_REPORT} cdc_report_dt report reported", "date", "report_week week_report week_of_report"),
     "count": ("n counts cases new_cases case_count",),
     "delay": ("delay_days days lag", "day"),
     "probability": ("prob pmf p proportion",),
@@ -48,8 +52,10 @@ _USUAL = {
 _IN_SERIES = {"geo_value": ("country_name geography",), "time_value": (_WEEK_ENDS, _WEEKS, _WEEK_STARTS)}
 _BY_UNIT = "*"  # The rank of any name that speaks of the declared unit.
 _CASE_VALUES = {
-    None: (_DAILY, _COUNTS, _TOTALS, _OTHER_COUNTS),
-    "counts": (_DAILY, _COUNTS, _TOTALS, _OTHER_COUNTS),
+    None: (_DAILY, _COUNTS, _TOTALS, _OTHER_COUNTS, _FOREIGN_COUNTS),
+    "counts": (_DAILY, _COUNTS, _TOTALS, _OTHER_COUNTS, _FOREIGN_COUNTS),
+    "increments": (_ADDED, _DAILY, _COUNTS, _OTHER_COUNTS, _FOREIGN_COUNTS),
+    "level": (_BY_UNIT, "level observation", _COUNTS),
     "cumulative": (_TOTALS, _COUNTS),
     "rates": ("rate case_rate incidence incidence_rate cases_per_100k", _COUNTS, _BY_UNIT, "observation"),
     "percent": (_BY_UNIT, "observation", _COUNTS),
@@ -60,6 +66,16 @@ _UNITS = {
     "proportion": r"proportion|fraction|anteil|positivity|\b(prop|share)\b",
     "rates": r"rates?\b|inciden|inzidenz|per ?100|100k",
 }
+_MEASURED = (
+    r"concentra|\bconc\b|copies|\bgc\b|vir(al|us) ?(load|last|activity)|wval|\brna\b|waste ?water|abwasser|pmmov"
+)
+_PRESENT = r"occup|\bbeds?\b|census|in ?patients?\b|in (hospital|icu)|(icu|hosp\w*) patients"
+_PRESENT += r"|current|\bactive|prevalen|belegt"
+_ROLLING = r"(7|14|seven)[ -]?(d\b|da|tage)|rolling|moving|smoothed|\b(avg|average|mean|ma ?7)\b"
+_DELAY = re.compile(
+    r"(?P<stem>[^\d>≥]*?)[ _.-]*(?P<over>>=?|≥)? ?(?P<number>\d{1,3})"
+    r"[ _]?(?P<unit>d|days?|w|wks?|weeks?)?(\+|[ _]?plus)?"
+)
 
 
 def plain(name: str) -> str:
@@ -76,17 +92,69 @@ def usual_names(ours: str, kind: Kind, options: TableOptions, header: Sequence[s
         others = (options.signal or "").replace(" ", "") if kind == "indicators" else "factor"
         ranks = _CASE_VALUES[options.values] if kind == "cases" else (others, "observation")
         if _BY_UNIT in ranks:
-            fitting = " ".join(plain(name) for name in header if unit_named(name) == options.values)
+            fitting = " ".join(plain(name) for name in header if options.values in units_named(name))
             ranks = tuple(fitting if rank == _BY_UNIT else rank for rank in ranks)
     elif ours == "geo_value" and kind == "geography":
         ranks = (*ranks, "id", "name")
     return [set(map(plain, rank.split())) - {""} for rank in (ours, *ranks)]
 
 
+def words(name: str) -> str:
+    """Return the name in small letters, with spaces for its underscores and between the words of `CamelCase`."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", name).casefold()
+
+
 def unit_named(name: str) -> str | None:
     """The share or rate that a column's name, or a label, speaks of."""
-    words = name.casefold().replace("_", " ")
-    return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, words)), None)
+    spaced = name.casefold().replace("_", " ")
+    return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, spaced)), None)
+
+
+def units_named(name: str) -> set[str]:
+    return {unit for unit in (unit_named(name), "level" * names_level(name)) if unit}
+
+
+def names_concentration(name: str) -> bool:
+    return bool(re.search(_MEASURED, words(name)))
+
+
+def names_level(name: str, weekly: bool = False) -> bool:
+    """In a weekly table, a sum or mean over seven days is simply the week's."""
+    present = re.search(_PRESENT, words(name)) and not re.search(r"new|admi", words(name))
+    return bool(names_concentration(name) or present or (re.search(_ROLLING, words(name)) and not weekly))
+
+
+def names_places(name: str) -> bool:
+    return bool({*_PLACES.split(), "territory", "site", "location", "city", "plant"} & {*re.split(r"\W", words(name))})
+
+
+def names_reports(name: str) -> bool:
+    return plain(name) in map(plain, _REPORT.split())
+
+
+def names_number_of_cases(name: str) -> bool:
+    return bool(
+        re.fullmatch(r"(anzahl|n|num|numberof|count(of)?|total)(cases?|fall|fälle|casos)|freq(uency)?", plain(name))
+    )
+
+
+def names_delays(name: str) -> bool:
+    return bool(re.fullmatch(r"(report(ing)?)?(d|delay|lag)(in)?(days?|weeks?)?", plain(name)))
+
+
+class DelayHeading(NamedTuple):
+    """A column of a wide reporting triangle, such as `value_3w`. unit : "d" or "w", if the name says which."""
+
+    stem: str
+    delay: int
+    unit: str
+
+
+def delay_heading(name: str) -> DelayHeading | None:
+    """`>10w` has the delay 11."""
+    if not (match := _DELAY.fullmatch(name.strip().casefold())):
+        return None
+    return DelayHeading(plain(match["stem"]), int(match["number"]) + (match["over"] == ">"), (match["unit"] or "")[:1])
 
 
 def names_people(name: str) -> bool:
@@ -102,11 +170,15 @@ def names_mmwr(name: str) -> bool:
 
 
 def names_first_days(name: str) -> bool:
-    return bool(re.search(r"(week|woche).*(start|begin|commenc)|(start|begin).*week|^weekof$", plain(name)))
+    return bool(
+        re.search(
+            r"(week|woche).*(start|begin|commenc)|(start|begin).*(week|date)|^weekof$|^dataini|^sdate$", plain(name)
+        )
+    )
 
 
 def names_last_days(name: str) -> bool:
-    return bool(re.search(r"week.*end|end.*week|enddate", plain(name)))
+    return bool(re.search(r"week.*end|end.*week|enddate|^edate$", plain(name)))
 
 
 def names_totals(value_column: str | None, header: list[str]) -> bool:

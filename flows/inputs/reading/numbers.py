@@ -7,7 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flows.errors import InputError
-from flows.inputs.reading.account import setting
 from flows.inputs.reading.advice import Unsettled
 from flows.inputs.reading.cells import MISSING, Cells, Column
 from flows.inputs.reading.suppression import STATED, advice_on_mark, explain
@@ -126,7 +125,10 @@ def _usual_mark(cells: Cells, ours: str, column: Column, marked: BoolArray, coun
         if counts:
             line, cell = cells.first(ours, marked)
             found = f"Commas were read as thousands, as in {cell} on {cells.account.unit} {line}."
-            cells.account.note("thousands", f"{found} To confirm it, set {setting('decimal', '.')}.")
+            cells.account.note("thousands", f"{found} To confirm it, set {cells.account.spelled(decimal='.')}.")
         return "."
     problem = "could be thousands or a fraction, and no number in the column settles it."
-    raise cells.error(ours, marked, f"{problem} Give the decimal mark with {setting('decimal', ',')} or with '.'.")
+    mark, other = (",", ".") if commas.any() else (".", ",")
+    ways = [(other, "thousands"), (mark, "a fraction")][:: 1 if counts else -1]
+    fix = ", or ".join(f"{cells.account.spelled(decimal=decimal)} for {meaning}" for decimal, meaning in ways)
+    raise Unsettled(str(cells.error(ours, marked, f"{problem} Set {fix}.")), {"decimal": ways[0][0]})

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from flows.errors import InputError
-from flows.inputs.reading.account import column_setting, counted, listed, quoted
+from flows.inputs.reading.account import Account, counted, listed, quoted
 from flows.inputs.reading.grid import Grid
 from flows.inputs.reading.layout import Layout
 from flows.inputs.reading.splits import LEAST_SHARE_REPEATED, find_split
@@ -25,6 +25,8 @@ def one_row_per_key(rows: pd.DataFrame, grid: Grid, layout: Layout, options: Tab
         return rows[~repeated].assign(count=np.add.reduceat(rows["count"].to_numpy(), np.flatnonzero(~repeated)))
     conflicts = np.flatnonzero(repeated & ~_as_before(rows, list(rows.columns.drop([*keys, "line"]))))
     lines = rows.line.to_numpy()
+    if len(conflicts) and options.values == "level" and not find_split(rows, keys, grid, layout, options):
+        return _averaged(rows, repeated, account)
     if len(conflicts):
         raise _conflict(rows, conflicts[lines[conflicts].argmin()], grid, layout, options)
     later = np.flatnonzero(repeated)[lines[repeated].argmin()]
@@ -33,6 +35,18 @@ def one_row_per_key(rows: pd.DataFrame, grid: Grid, layout: Layout, options: Tab
     account.note("repeats", message, int(repeated.sum()), warning=bool(layout.ignored))
     account.add("left out", counted(int(repeated.sum()), "exact repeat"))
     return rows[~repeated]
+
+
+def _averaged(rows: pd.DataFrame, repeated: np.ndarray, account: Account) -> pd.DataFrame:
+    """Several samples of a level on one day, which no other column tells apart, count as their mean."""
+    number, where = int(repeated.sum()), f"{account.unit} {rows.line[repeated].min()}"
+    found = f"Found {counted(number, 'further sample')} on a day that has one already, as on {where}."
+    account.note("replicates", f"{found} The samples of a day count as their mean.", number)
+    bounds = rows.columns.intersection(BOUNDS)
+    amounts = rows[["value", *bounds]].fillna(dict.fromkeys(bounds, rows.value))
+    means = amounts.groupby((~repeated).cumsum()).transform("mean")
+    means[bounds] = means[bounds].where(means.at_most > means.at_least, axis=0) if len(bounds) else means[bounds]
+    return rows.assign(**means)[~repeated]
 
 
 def _sort(rows: pd.DataFrame, names: list[str]) -> None:
@@ -71,7 +85,7 @@ def _conflict(rows: pd.DataFrame, later: int, grid: Grid, layout: Layout, option
         if not split or split.of_places or "geo_value" in layout.columns:
             problem = f"{cause}, so all rows are of one place, but {problem}"
         if not split:
-            name_it = f"Fill in the places, or name their column with {column_setting('geo_value')}."
+            name_it = f"Fill in the places, or name their column with {account.column('geo_value')}."
             return account.error(f"{problem} {name_it} Nothing else in the table tells those rows apart.")
     if split:
         return account.unsettled(f"{problem} {split.advice}", split.choices)
@@ -79,7 +93,7 @@ def _conflict(rows: pd.DataFrame, later: int, grid: Grid, layout: Layout, option
     if layout.ignored:
         missing = "issue" if "geo_value" in layout.columns or layout.across == "geo_value" else "geo_value"
         fix += f" If another column ({listed(layout.ignored)}) tells them apart, choose rows with --where COLUMN=VALUE"
-        fix += f", or name it, as in {column_setting(missing)}." if "value" in first else "."
+        fix += f", or name it, as in {account.column(missing)}." if "value" in first else "."
     return account.error(f"{problem} {fix}")
 
 

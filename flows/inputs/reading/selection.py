@@ -1,13 +1,15 @@
-"""Keep only the rows that `where` asks for."""
+"""Keep only the rows that `where` asks for, and find the groups that `by` makes series of."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from flows.inputs.reading.account import listed, quoted
 from flows.inputs.reading.cells import Cells, Column
 from flows.inputs.reading.gathering import cleaned_texts
+from flows.settings.series import LONGEST_FOLDER, MOST_SERIES, folder_of, natural_order
 from nowcast.arrays import BoolArray
 
 
@@ -27,6 +29,23 @@ def selected(cells: Cells) -> Cells:
         unwanted = ~np.logical_or.reduce(list(matches.values()))
         cells = replace(cells, columns=columns).leave_out(unwanted, "where", why, warning=False)
     return cells
+
+
+def groups_in(cells: Cells) -> pd.Series:
+    """Return the number of rows in each group, by its label. Labels that `where` would not tell apart are one."""
+    column = cells.columns["by"]
+    cells = cells.leave_out(
+        column.rows_matching(""), "no_group", f"without a group in {quoted(column.name)}", warning=True
+    )
+    texts = pd.Series(cells.columns["by"].values.to_pylist(), dtype="str")
+    labels = texts.groupby(texts.map(_comparable)).transform("min")
+    sizes = pd.Series(np.bincount(cells.columns["by"].codes, cells.repeats, len(texts))).groupby(labels).sum()
+    if not 0 < len(sizes) <= MOST_SERIES:
+        found = f"column {quoted(column.name)} has {len(sizes):,} groups, and there can be 1 to {MOST_SERIES} series."
+        raise cells.account.error(f"{found} Name another for by, or choose some groups with where.")
+    if long := [label for label in sizes.index if len(folder_of(label)) > LONGEST_FOLDER]:
+        raise cells.account.error(f"the group {quoted(long[0])} has too long a label to name a series. Shorten it.")
+    return sizes[sorted(sizes.index, key=natural_order)]
 
 
 def rows_holding(column: Column, value: str) -> BoolArray:

@@ -12,7 +12,7 @@ from flows.inputs.reading.gathering import texts_at
 from flows.inputs.reading.grid import Grid
 from flows.inputs.reading.groups import dominant_among, total_among, why_not_summable
 from flows.inputs.reading.layout import Layout
-from flows.inputs.reading.spellings import looks_like_date
+from flows.inputs.reading.names import names_delays, names_places
 from flows.inputs.reading.suppression import exact_rows
 from flows.settings.tables import TableOptions
 
@@ -34,9 +34,11 @@ def find_split(rows: pd.DataFrame, keys: list[str], grid: Grid, layout: Layout, 
     free = sorted({*layout.unused, *layout.where} - {*layout.columns.values(), *layout.summed})
     if repeated.mean() < LEAST_SHARE_REPEATED or not free:
         return None
-    rows = rows[repeated].head(MOST_ROWS_STUDIED).reset_index(drop=True)
+    studied = np.argsort(~repeated.to_numpy(), kind="stable")[:MOST_ROWS_STUDIED]
+    rows = rows.iloc[studied].reset_index(drop=True)
     texts = texts_at(grid, layout.header, free, rows.line.to_numpy())
-    labels = {f"at {position}": column for position, column in texts.items() if _holds_labels(column)}
+    dates = layout.contents.dates(free)
+    labels = {f"at {at}": column for at, column in texts.items() if at in dates or _holds_labels(column)}
     rows = rows.assign(**labels)
     if not (columns := _telling_apart(rows, keys, sorted(labels, key=lambda name: rows[name].nunique()))):
         return None
@@ -70,9 +72,9 @@ def _advice(
     held = " and by ".join(f"{quoted(name)} ({listed(sorted(rows[at].unique()))})" for at, name in names.items())
     found = f"The rows are split by {held}."
     for column, name in names.items():
-        if "issue" not in rows and all(looks_like_date(text) and not text.isdigit() for text in rows[column].unique()):
-            versions = {"columns": {"issue": name}}
-            return Split(f"{found} If {quoted(name)} dates the versions, set {spelled(**versions)}.", versions)
+        if own := _as_key(int(column[3:]), "issue" in rows, layout):
+            role, choices = own
+            return Split(f"{found} If {quoted(name)} {role}, set {spelled(**choices)}.", choices, "places" in role)
     others = {at: [key for key in (*keys, *names) if key not in ("issue", at)] for at in names}
     totals = {at: total_among(rows, at, others[at]) for at in names}
     likely = {at: totals[at] or dominant_among(rows, at, others[at]) for at in names}
@@ -81,6 +83,10 @@ def _advice(
     best = series.sort_values(["totals", "size"], ascending=False, kind="stable").iloc[0]
     where = {name: best[column] for column, name in names.items()}
     advice = f"{found} Choose one series, as with {spelled(where=where)}."
+    if options.by is None:
+        each = list(names.values())[-1]
+        rest = {name: label for name, label in where.items() if name != each}
+        advice += f" For a series of each group, set {spelled(**{'where': rest} if rest else {}, by=each)}."
     parts = tuple(name for column, name in names.items() if not totals[column])
     if (
         parts
@@ -93,3 +99,18 @@ def _advice(
     if of_places := len(parts) == 1 and likely == totals and "geo_value" not in (*layout.columns, layout.across):
         advice += f" If {quoted(parts[0])} holds places, set {spelled(columns={'geo_value': parts[0]})}."
     return Split(advice, {"where": where}, of_places)
+
+
+def _as_key(position: int, has_issues: bool, layout: Layout) -> tuple[str, Choices] | None:
+    """Return what a column that splits the rows holds, and the choice that says so, if it is one of our keys."""
+    name, day = layout.name(position), layout.columns.get("time_value")
+    dates = layout.contents.dates([position] if day is None else [day, position])
+    if not has_issues and day is not None and dates == [position, day]:
+        return "is the day described", {"columns": {"time_value": name, "issue": layout.name(day)}}
+    if not has_issues and position in dates:
+        return "dates the versions", {"columns": {"issue": name}}
+    if not has_issues and names_delays(name) and layout.contents.holding([position], "numbers"):
+        return "is the delay of each report", {"columns": {"delay": name}}
+    if names_places(name) and "geo_value" not in (*layout.columns, layout.across):
+        return "holds places", {"columns": {"geo_value": name}}
+    return None

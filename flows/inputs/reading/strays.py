@@ -5,7 +5,6 @@ import pandas as pd
 
 from flows.inputs.reading.account import Account, counted
 from flows.inputs.reading.cells import only
-from flows.inputs.reading.limits import LONGEST_SPAN_YEARS
 from flows.inputs.reading.unusable import what_became
 from flows.settings.tables import TableOptions
 from nowcast.arrays import BoolArray
@@ -25,7 +24,7 @@ def without_strays(rows: pd.DataFrame, options: TableOptions, account: Account, 
             far = far_from_rest(rows, column, one_each)
             span = f"{rows[column][~far].min():%F} to {rows[column][~far].max():%F}"
             rows = _set_aside(rows, far, column, "stray_dates", f"lies far from the rest ({span})", account)
-        _check_span(rows, column, account)
+        _note_long_gap(rows, column, account)
     return rows
 
 
@@ -43,7 +42,7 @@ def _set_aside(
     return only(rows, ~strays)
 
 
-def _check_span(rows: pd.DataFrame, column: str, account: Account) -> None:
+def _note_long_gap(rows: pd.DataFrame, column: str, account: Account) -> None:
     known = np.sort(rows[column].dropna().unique().to_numpy("datetime64[D]"))
     if len(known) < 2:
         return
@@ -51,9 +50,6 @@ def _check_span(rows: pd.DataFrame, column: str, account: Account) -> None:
     before, after = known[gaps.argmax() : gaps.argmax() + 2]
     fewer = rows[column] <= before if 2 * (gaps.argmax() + 1) < len(known) else rows[column] > before
     first = rows.loc[rows.line[fewer].idxmin()]
-    if gaps.sum() > LONGEST_SPAN_YEARS * YEAR:
-        problem = f"{first[column]:%F} makes the dates span over {LONGEST_SPAN_YEARS} years, which is the limit"
-        raise account.error(f"{problem} ({known[0]} to {known[-1]}). Correct or remove it.", first.line)
     if column != "issue" and gaps.max() >= YEAR - 2:
         check = f"Check {first[column]:%F} on {account.unit} {first.line}."
         account.note("date_gap", f"No date lies between {before} and {after}. {check}")

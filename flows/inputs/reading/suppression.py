@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from flows.inputs.reading.account import counted, listed
+from flows.inputs.reading.advice import Choices
 from flows.inputs.reading.cells import MISSING, Cells, Column
 from flows.inputs.reading.selection import rows_holding
 from flows.inputs.reading.unusable import is_few, note_aside
@@ -18,6 +19,7 @@ from nowcast.tables.suppressed import BOUNDS
 
 STATED = rf"(?:{RANGE}) ?[%*]?"
 MARK = r"[^\d#]{1,12}"
+NOT_DETECTED = r"(?:[<b] ?|below ?)?(?:l?lo[dq]|dl|mdl|bg|nwg)|n\.?d\.?|no[tn][ -]?detect.*|<"
 NINES = (-99, -999, -9999, -99.9, -999.9)
 LEAST_CODES = 3  # Fewer could be corrections, and are only questioned.
 LARGEST_THRESHOLD = 20
@@ -61,17 +63,21 @@ def exact_rows(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows.at_most.isna()] if "at_most" in rows else rows
 
 
-def advice_on_mark(cells: Cells, values: BoolArray) -> dict[str, dict[str, str]] | None:
+def advice_on_mark(cells: Cells, values: BoolArray) -> Choices | None:
     """If the first of the flagged values could be a mark, the option for it."""
     column = cells.columns["value"]
     first = column.codes[values[column.codes]][0]
     if cells.account.kind not in ("cases", "indicators") or not column.matching(MARK)[first]:
         return None
+    numbers = pd.to_numeric(pd.Series(column.values.to_pylist()).str.replace(",", "."), errors="coerce")
+    if column.matching(NOT_DETECTED)[first] and (smallest := numbers[numbers > 0].min()) > 0:
+        limit = f"{smallest:.0f}" if smallest >= LARGEST_THRESHOLD else f"{smallest:.9f}".rstrip("0").ljust(7, "0")
+        return {"suppressed": {column.values[first].as_py(): f"0-{limit}"}}  # The limit is at most the least shown.
     whole = column.values.filter(column.matching(r"\d{1,15}")).cast(pa.float64()).to_numpy()
     return {"suppressed": {column.values[first].as_py(): _likely_range(whole)}}
 
 
-def explain(cells: Cells, choices: dict[str, dict[str, str]]) -> str:
+def explain(cells: Cells, choices: Choices) -> str:
     ranged = "missing" not in choices["suppressed"].values()
     other = "Take the range from the publisher." if ranged else "For a range, write 1-4."
     return f"If it stands for a withheld value, say for what, as with {cells.account.spelled(**choices)}. {other}"

@@ -1,8 +1,8 @@
 """Read a table from a file or a frame.
 
-    formats -> grid -> layout -> gathering (case_ids) -> selection -> margins
-    -> tidy (suppression, dates, weeks, numbers, places) -> strays -> repeats
-    -> series (rhythm, groups, absences, units, counts)
+    formats -> grid -> header (names, contents) -> gathering (case_ids) -> selection -> margins
+    -> tidy (suppression, dates, weeks, numbers, places) -> strays -> rhythm -> repeats
+    -> series (triangles, groups, absences, units, counts)
 
 Each step writes what it found into one `Account`, which becomes the reading's `understood` and `notes`.
 """
@@ -12,6 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -27,19 +28,22 @@ from flows.inputs.reading.formats import Unpacker
 from flows.inputs.reading.gathering import gather
 from flows.inputs.reading.grid import Grid, Progress
 from flows.inputs.reading.groups import question_totals
-from flows.inputs.reading.layout import Layout, find_layout
+from flows.inputs.reading.header import find_layout
+from flows.inputs.reading.layout import Layout
 from flows.inputs.reading.limits import MOST_PLACE_DAYS
 from flows.inputs.reading.margins import without_margins
-from flows.inputs.reading.names import SERIES
+from flows.inputs.reading.names import SERIES, plain
 from flows.inputs.reading.places import Gazetteer, only_listed
 from flows.inputs.reading.repeats import one_row_per_key
 from flows.inputs.reading.result import Reading
-from flows.inputs.reading.rhythm import REST_OF_WEEK
-from flows.inputs.reading.selection import selected
+from flows.inputs.reading.rhythm import REST_OF_WEEK, by_last_day, onsets_by_last_day
+from flows.inputs.reading.selection import groups_in, selected
 from flows.inputs.reading.strays import without_strays
 from flows.inputs.reading.tidy import typed_rows
+from flows.inputs.reading.triangles import with_issues
 from flows.inputs.reading.typed import frame_grid
 from flows.settings.tables import Kind, TableOptions
+from nowcast.checks.findings import COLUMN_TAKEN
 from nowcast.known import Unit
 from nowcast.observation.period import weekly_rows
 
@@ -60,6 +64,7 @@ def read_table(
 
     geography : a reading's frame, for the spelling of place codes and to turn rates into counts.
     origin : the name used in messages; by default the file's.
+    options : with `by`, the reading's frame only lists the groups, in the column `series`.
     progress : called now and then with the share that has been read.
     """
     read = partial(_read_file, path, kind, geography, origin or path.name, progress or (lambda _: None))
@@ -67,9 +72,15 @@ def read_table(
 
 
 def _read_file(
-    path: Path, kind: Kind, geography: pd.DataFrame | None, origin: str, progress: Progress, options: TableOptions
+    path: Path,
+    kind: Kind,
+    geography: pd.DataFrame | None,
+    origin: str,
+    progress: Progress,
+    options: TableOptions,
+    strict: bool,
 ) -> Reading:
-    account = Account(origin, kind, options.max_unusable)
+    account = Account(origin, kind, options.max_unusable, strict)
     try:
         with ExitStack() as closing:
             grid = Unpacker(kind, options, account, progress, closing).grid(lambda: path.open("rb"))
@@ -88,15 +99,19 @@ def read_frame(
 ) -> Reading:
     """As `read_table`, for rows that are already in memory, as text or typed."""
 
-    def read(options: TableOptions) -> Reading:
-        return _read(frame_grid(raw, Account(origin, kind, options.max_unusable)), kind, options, geography, origin)
+    def read(options: TableOptions, strict: bool) -> Reading:
+        grid = frame_grid(raw, Account(origin, kind, options.max_unusable, strict))
+        return _read(grid, kind, options, geography, origin)
 
     return with_all_advice(read, kind, options)
 
 
 def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame | None, origin: str) -> Reading:
     account, layout = grid.account, find_layout(grid, kind, options)
+    if options.by:
+        return _read_groups(grid, layout, kind, options, origin)
     _describe_layout(grid, layout)
+    _note_guesses(layout, options, account)
     if kind == "linelist" and "count" in layout.columns:
         question_totals(grid, layout)
     known = Gazetteer.of(None if kind == "geography" else geography)
@@ -113,9 +128,10 @@ def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame
     del cells  # They take as much memory as the rows.
     pa.default_memory_pool().release_unused()
     if len(rows) and kind in SERIES:
-        rows = one_row_per_key(series.dated(rows, layout, options, account), grid, layout, options)
-        rows = series.completed(rows, whole, layout, options, known, account)
+        rows = with_issues(by_last_day(rows, layout, options, account), layout, account)
+        rows = series.completed(one_row_per_key(rows, grid, layout, options), whole, layout, options, known, account)
     else:
+        rows = onsets_by_last_day(rows, layout, options, account) if len(rows) and kind == "linelist" else rows
         rows = one_row_per_key(rows, grid, layout, options)
     unit: Unit = "counts"
     if len(rows):
@@ -129,6 +145,29 @@ def _read(grid: Grid, kind: Kind, options: TableOptions, geography: pd.DataFrame
     account.understood["rows"] = f"{rows_read:,} read, giving {len(frame):,}"
     account.understood["left out"] = account.understood.pop("left out", "nothing")
     return Reading(kind, origin, frame, rows_read, account.understood, list(dict.fromkeys(account.notes)), unit)
+
+
+def _read_groups(grid: Grid, layout: Layout, kind: Kind, options: TableOptions, origin: str) -> Reading:
+    """List the groups. The largest is read on trial, so that an option which all of them need is asked for once."""
+    sizes = groups_in(without_margins(selected(gather(grid, layout, personal=kind == "linelist")), Gazetteer(())))
+    notes = [note for note in grid.account.notes if note.check == "no_group"]
+    trial = options.of_group(str(sizes.idxmax())).model_copy(update={"unlisted": None})
+    reading = _read(grid, kind, trial, None, origin)
+    return replace(reading, frame=pd.DataFrame({"series": sizes.index}), notes=notes)
+
+
+def _note_guesses(layout: Layout, options: TableOptions, account: Account) -> None:
+    """Say which column was taken where its name was not ours. A guess is a warning if another column could be meant."""
+    account.strict |= "value" in layout.guessed
+    for ours, position in layout.columns.items():
+        name = layout.name(position)
+        unnamed = ours == "value" and ours not in options.columns and plain(name) != ours
+        if others := layout.other_values if unnamed else []:
+            found = f"The values were taken from column {quoted(name)}. Numbers are also in {listed(others)}."
+            fix = f"To confirm it, set {account.column(ours, name)}, or name another there."
+            account.note(COLUMN_TAKEN, f"{found} {fix}", warning=ours in layout.guessed or plain(name) == "n")
+        elif ours in layout.guessed:
+            account.note(COLUMN_TAKEN, f"Column {quoted(name)} was taken for {ours}, by its contents.", warning=False)
 
 
 def _as_text(column: pd.Series) -> pd.api.extensions.ExtensionArray:

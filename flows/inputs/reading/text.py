@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, TextIO
 
-from flows.inputs.reading.account import Account, quoted, setting
+from flows.inputs.reading.account import Account, quoted
 from flows.inputs.reading.limits import MOST_BYTES
 
 Opener = Callable[[], IO[bytes]]
@@ -137,10 +137,12 @@ def _code_page(opener: Opener, account: Account) -> tuple[str, str]:
     elif all(map(_WESTERN.fullmatch, western)):
         letters = quoted("".join(sorted({letter for word in western for letter in word if not letter.isascii()})))
         found = f"The text is not UTF-8. It was read as cp1252 (Western European), with the letters {letters}."
-        account.note("encoding", f"{found} If they are wrong, set {setting('encoding', 'NAME')}.")
+        account.note("encoding", f"{found} If they are wrong, set {account.spelled(encoding='NAME')}.")
         return "cp1252", "assumed"
     else:
-        account.encoding_advice = f"The file is not UTF-8. Name its encoding, perhaps {_suggestion(words)}."
+        account.encoding_advice = (
+            f"The file is not UTF-8. Name its encoding, perhaps {account.spelled(encoding=_suggestion(words))}."
+        )
     return "utf-8", "with some bytes of another encoding"
 
 
@@ -160,4 +162,4 @@ def _suggestion(words: list[bytes]) -> str:
 
     usual = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "cp949", "gbk", "big5"]
     best = from_bytes(b" ".join(words), cp_isolation=usual).best()
-    return setting("encoding", best.encoding if best else "cp1250")
+    return best.encoding if best else "cp1250"

@@ -1,17 +1,18 @@
 """From cells of text to typed columns, with every row complete or accounted for."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from flows.inputs.reading.account import column_setting, counted, quoted, setting
+from flows.inputs.reading.account import counted, quoted
 from flows.inputs.reading.cells import MISSING, Cells, only
 from flows.inputs.reading.dates import read_dates
 from flows.inputs.reading.layout import GROUP
 from flows.inputs.reading.limits import MOST_SIGNALS
-from flows.inputs.reading.names import SERIES, plain
+from flows.inputs.reading.names import SERIES, delay_heading, names_number_of_cases, plain
 from flows.inputs.reading.numbers import read_numbers
 from flows.inputs.reading.places import NO_PLACE, Gazetteer, read_places
 from flows.inputs.reading.selection import rows_holding
@@ -21,7 +22,7 @@ from flows.inputs.reading.unusable import is_few, note_aside, tolerate, too_many
 from flows.inputs.reading.weeks import with_years
 from flows.settings.tables import Kind, TableOptions
 from nowcast.arrays import BoolArray, FloatArray
-from nowcast.checks.inputs import LARGEST_VALUE
+from nowcast.checks.inputs import largest_value
 from nowcast.tables.arrange import ONLY_PLACE
 from nowcast.tables.columns import COLUMNS, DATES, LONGEST_DELAY, NUMBERS
 from nowcast.tables.suppressed import BOUNDS
@@ -43,7 +44,12 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
         cells = with_years(_complete_series(cells, options)) if kind in SERIES else _complete_lookup(cells, kind)
     columns: dict[str, Any] = dict(read_dates(cells, options))
     for ours in cells.columns:
-        if ours in NUMBERS:
+        if ours == "delay" == cells.layout.across:
+            headings = map(delay_heading, cells.columns[ours].values.to_pylist())
+            columns[ours] = np.array([heading and heading.delay for heading in headings], float)[
+                cells.columns[ours].codes
+            ]
+        elif ours in NUMBERS:
             counts = ours in ("count", "population") or counted
             share = ours == "probability" or (kind == "cases" and options.values == "proportion")
             columns[ours] = read_numbers(cells, ours, options.decimal, counts=counts, proportions=share)
@@ -56,10 +62,10 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
     columns |= _places(cells, kind, known)
     if kind == "linelist":
         columns["count"] = _people(cells, np.asarray(columns.get("count", 1.0)), options)
-    if kind == "delay":
-        columns["delay"] = _whole_days(cells, np.asarray(columns["delay"]))
+    if "delay" in columns:
+        columns["delay"] = _whole_days(cells, np.where(usable, columns["delay"], 0))
     names = [ours for ours in COLUMNS[kind] if ours != "issue" or ours in columns]
-    names += [ours for ours in BOUNDS if ours in columns]
+    names += [ours for ours in (*BOUNDS, "delay") if ours in columns and ours not in names]
     filled = {ours: columns[ours] if ours in columns else _default(ours, kind, options, cells) for ours in names}
     for ours, column in cells.columns.items():
         if ours.startswith(GROUP):
@@ -70,7 +76,7 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
 
 def _usable(cells: Cells, columns: dict[str, Any], options: TableOptions) -> BoolArray:
     """Not the rows of a cell that was set aside. A value stays, empty, where its absence would be taken for a zero."""
-    needed = ["report_date", "issue", "count"] + ["time_value"] * (cells.account.kind in SERIES)
+    needed = ["report_date", "issue", "count"] + ["time_value", "delay"] * (cells.account.kind in SERIES)
     usable = np.ones(len(cells), bool)
     for ours in columns.keys() & needed:
         usable &= ~pd.isna(columns[ours])
@@ -85,7 +91,8 @@ def _in_range(cells: Cells, values: FloatArray, kind: Kind, options: TableOption
         largest = LARGEST[options.values]
         outside, rule = (values < 0) | (values > largest), f"is not from 0 to {largest}."
     else:
-        outside, rule = abs(values) > LARGEST_VALUE, f"is not within ±{LARGEST_VALUE:.0e}."
+        largest = largest_value(kind, options.values)
+        outside, rule = abs(values) > largest, f"is not within ±{largest:.0e}."
     if not (outside.any() and is_few(cells, outside)):
         return values
     tolerate(cells, "value", cells.values_in("value", outside), rule, "Correct it.")
@@ -125,9 +132,13 @@ def _complete_cases(cells: Cells, options: TableOptions) -> Cells:
     undated = cells.columns["report_date"].rows_matching(MISSING)
     cells = cells.leave_out(undated, "no_report_date", "without a report date", warning=True)
     cells = _having(_having(cells, "count"), "issue")
+    counts = list(filter(names_number_of_cases, cells.layout.ignored))
+    if counts and "count" not in (*cells.layout.columns, *options.columns):
+        fix = f"If {quoted(counts[0])} says how many it stands for, set {cells.account.column('count', counts[0])}."
+        cells.account.question("no_counts", f"each row is read as one case. {fix}", {"columns": {"count": counts[0]}})
     if "onset_date" not in cells.columns:
         if "onset_date" not in options.columns:
-            cells.account.note("no_onsets", f"No column of onsets was found. Set {column_setting('onset_date')}.")
+            _question_onsets(cells)
         return cells
     onsets = cells.columns["onset_date"]
     for position, value in cells.layout.conditions.items():
@@ -139,6 +150,18 @@ def _complete_cases(cells: Cells, options: TableOptions) -> Cells:
             cells.account.note("onset_if", f"There is no row where {rule}, so no onset counts. Check onset_if.")
         onsets = onsets.blank(~holds)
     return replace(cells, columns=cells.columns | {"onset_date": onsets})
+
+
+def _question_onsets(cells: Cells) -> None:
+    """Advise the earliest column of dates, if it is earlier than the reports."""
+    layout, account = cells.layout, cells.account
+    first = layout.contents.dates([layout.columns["report_date"], *layout.unused])[:1] if layout.unused else []
+    if first and first[0] in layout.unused:
+        choices = {"columns": {"onset_date": layout.name(first[0])}}
+        fix = f"If {quoted(layout.name(first[0]))} holds them, set {account.spelled(**choices)}."
+        account.question("no_onsets", f"no column of onsets was found. {fix}", choices)
+    else:
+        account.note("no_onsets", f"No column of onsets was found. Set {account.column('onset_date')}.")
 
 
 def _complete_series(cells: Cells, options: TableOptions) -> Cells:
@@ -154,7 +177,9 @@ def _complete_series(cells: Cells, options: TableOptions) -> Cells:
     empty = cells.columns["value"].rows_matching(MISSING)
     if not empty.any():
         return cells
-    if "issue" in cells.columns:
+    if cells.layout.across == "delay" or options.values == "increments":
+        return cells.keep(~empty)  # Nothing has been added yet.
+    if "issue" in cells.columns or "delay" in cells.columns:
         found = f"{counted(int(empty.sum()), 'empty value')}, from {cells.account.unit} {cells.lines[empty].min()}"
         message = f"Read {found}, as withdrawn by that issue."
         cells.account.note("deletions", message, int(empty.sum()))
@@ -175,7 +200,7 @@ def _complete_lookup(cells: Cells, kind: Kind) -> Cells:
     cells = cells.leave_out(keyless & _last_row(cells), f"no_{key}", f"without a {key}", warning=True)
     cells = _having(_having(cells, key, pattern), "probability")
     if kind == "geography" and "population" not in cells.columns and cells.layout.ignored:
-        cells.account.note("no_populations", f"No populations were found. Set {column_setting('population')}.")
+        cells.account.note("no_populations", f"No populations were found. Set {cells.account.column('population')}.")
     return cells
 
 
@@ -210,8 +235,9 @@ def _places(cells: Cells, kind: Kind, known: Gazetteer) -> dict[str, pd.Categori
 def _people(cells: Cells, counts: np.ndarray, options: TableOptions) -> np.ndarray:
     rising = counts.size >= LEAST_NUMBERED_ROWS and (np.diff(np.sort(counts)) == 1).all()
     if rising and plain(name := cells.columns["count"].name) != "count" and "count" not in options.columns:
-        fix = f"If each row is one case, set {column_setting('count', '')}; if not, name the column there."
-        raise cells.account.error(f"column {quoted(name)} seems to number the rows, not to count cases. {fix}")
+        fix = f"If each row is one case, set {cells.account.column('count', '')}; if not, name the column there."
+        problem = f"column {quoted(name)} seems to number the rows, not to count cases."
+        raise cells.account.unsettled(f"{problem} {fix}", {"columns": {"count": ""}})
     return cells.repeats * counts
 
 
@@ -231,6 +257,8 @@ def _default(ours: str, kind: Kind, options: TableOptions, cells: Cells) -> obje
         return np.full(len(cells), None, "datetime64[s]" if ours in DATES else float)
     text = ONLY_PLACE if ours == "geo_value" and "value" in COLUMNS[kind] else None
     if ours == "signal" and not (text := options.signal):
-        fix = f"Set {column_setting('signal')} or, if it holds just one, {setting('signal', 'NAME')}."
-        raise cells.account.error(f"no column names the signal. {fix}")
+        name = re.sub(r"\W+", "_", cells.columns["value"].name) or "indicator"
+        fix = f"If it holds just one, name it, as with {cells.account.spelled(signal=name)}"
+        other = f"; if not, set {cells.account.column('signal')}" * bool(cells.layout.unused)
+        raise cells.account.unsettled(f"no column names the signal. {fix}{other}.", {"signal": name})
     return pd.Categorical(pd.array([text], "str")).take(np.zeros(len(cells), int))

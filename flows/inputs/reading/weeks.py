@@ -8,12 +8,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from flows.inputs.reading.account import column_setting, quoted
+from flows.inputs.reading.account import quoted
 from flows.inputs.reading.cells import MISSING, Cells, Column
-from flows.inputs.reading.names import names_mmwr
-from flows.inputs.reading.spellings import spelling
+from flows.inputs.reading.names import names_mmwr, names_weeks, plain
+from flows.inputs.reading.spellings import CALENDARS, WEEK_NUMBER, Code, spelling, week_code
 from flows.inputs.reading.unusable import is_few, tolerate
-from flows.inputs.reading.week_codes import CALENDARS, WEEK_NUMBER, Code, week_code
+
+MONTHS = 12
 
 
 def with_years(cells: Cells) -> Cells:
@@ -50,7 +51,8 @@ def week_ends(cells: Cells, ours: str, declared: str | None) -> NDArray[np.datet
     tolerate(
         cells, ours, ~coded & ~column.matching(MISSING), "is not a week, as the others are.", "Write it like 2026-W11."
     )
-    calendar = declared or _unset_calendar(cells, ours, codes)
+    _refuse_months(cells, ours, [code for code in codes if code], declared)
+    calendar, how = (declared, "as set") if declared else _unset_calendar(cells, ours, codes)
     ends = np.array([code and code.last_day(calendar) for code in codes], "datetime64[D]")
     never = np.array([code is not None and not any(map(code.last_day, CALENDARS)) for code in codes])
     if ours != cells.layout.across and is_few(cells, never[column.codes]):  # One of the other calendar is no typo.
@@ -64,26 +66,43 @@ def week_ends(cells: Cells, ours: str, declared: str | None) -> NDArray[np.datet
     newest = np.flatnonzero(coded)[ends[coded].argmax()]
     last = ends[newest].item()
     example = f"{quoted(column.values[newest].as_py())} is {last - timedelta(6)} to {last}"
-    cells.account.add(
-        "weeks", f"{ours}: {CALENDARS[calendar]} ({'as set' if declared else 'by default'}), so {example}"
-    )
+    weeks = f"{CALENDARS[calendar]} ({how})"
+    if all(code.end for code in codes if code):
+        weeks = f"{last - timedelta(6):%A} to {last:%A} (as written)"
+    cells.account.add("weeks", f"{ours}: {weeks}, so {example}")
     return ends
 
 
-def _unset_calendar(cells: Cells, ours: str, codes: list[Code | None]) -> str:
-    account, name = cells.account, cells.columns[ours].name
+def _refuse_months(cells: Cells, ours: str, codes: list[Code], declared: str | None) -> None:
+    """Numbers up to 12 are months if they go on into another year. Within one they are, unless said to be weeks."""
+    column = cells.columns[ours]
+    if not all(code.bare and code.week <= MONTHS for code in codes) or names_weeks(column.name):
+        return
+    numbers = {(code.year, code.week) for code in codes}
+    wraps = any((year + 1, 1) in numbers for year, week in numbers if week == MONTHS)
+    if wraps or not (declared or "week" in plain(column.name) or names_mmwr(column.name)):
+        line, cell = cells.first(ours, np.array([bool(week_code(text)) for text in column.values.to_pylist()]))
+        unless = "" if wraps else " If they are weeks, write them like 2026-W11."
+        raise cells.account.months(f"{cell} and the others are months, since none passes 12.{unless}", line or None)
+
+
+def _unset_calendar(cells: Cells, ours: str, codes: list[Code | None]) -> tuple[str, str]:
+    """Return the calendar, and how it is known."""
+    account, name, layout = cells.account, cells.columns[ours].name, cells.layout
     mmwr = f"{account.spelled(weeks='mmwr')} for {CALENDARS['mmwr']}"
-    if (bare := np.array([code is not None and not code.iso for code in codes])).any():
-        line, cell = cells.first(ours, bare)
+    if (unsure := np.array([code is not None and not (code.iso or code.end) for code in codes])).any():
+        years = layout.columns.get("year") if ours == "time_value" else None
+        if ours in layout.columns and (shown := layout.contents.calendar(layout.columns[ours], years)):
+            return shown, "by the dates beside them"
+        line, cell = cells.first(ours, unsure)
         ways = {"iso": f"{account.spelled(weeks='iso')} for {CALENDARS['iso']}", "mmwr": mmwr}
         order = ["mmwr", "iso"] if names_mmwr(name) else ["iso", "mmwr"]
-        months = " Months are not read." * all(code.week <= 12 for code in codes if code)
         problem = f"{cell} is not a date, and as a week it does not say its calendar."
-        fix = f"Set {ways[order[0]]}, or {ways[order[1]]}.{months}"
+        fix = f"Set {ways[order[0]]}, or {ways[order[1]]}."
         raise account.unsettled(f"{problem} {fix}", {"weeks": order[0]}, line or None)
-    if names_mmwr(name):
+    if names_mmwr(name) and any(code.iso for code in codes if code):
         account.note("week_calendar", f"Column {quoted(name)} was read as ISO weeks, despite its name. Set {mmwr}.")
-    return "iso"
+    return "iso", "by default"
 
 
 def _no_such_week(cells: Cells, code: Code, calendar: str) -> str:
@@ -95,7 +114,7 @@ def _no_such_week(cells: Cells, code: Code, calendar: str) -> str:
     return f"{problem}."
 
 
-def advice_on_numbers(column: Column) -> str:
+def advice_on_numbers(cells: Cells, column: Column) -> str:
     """For a column that holds neither dates nor week codes."""
     numbered = all(WEEK_NUMBER.fullmatch(_whole(text)) for text in column.values.to_pylist())
-    return f"If these are weeks, name the column of their years with {column_setting('year')}." * numbered
+    return f"If these are weeks, name the column of their years with {cells.account.column('year')}." * numbered

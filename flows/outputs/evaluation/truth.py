@@ -75,7 +75,7 @@ def truth_rows(hindsight: Hindsight, truth: str) -> pd.DataFrame:
     unsettled += hindsight.revised_days
     if truth == "finalized" and delays.absent:
         counts, unknown = daily_values(known.cases)
-        counts = _centred_mean(np.where(unknown, np.nan, counts))
+        counts = _centred_mean(np.where(unknown, np.nan, counts), 1 if known.cases.is_sampled else SMOOTHING_DAYS)
     elif truth == "finalized":
         counts = finalize(known, delays)
     else:
@@ -113,5 +113,5 @@ def _observed_onsets(known: Known, model: ModelSettings) -> FloatArray:
     return _centred_mean(onsets)
 
 
-def _centred_mean(counts: FloatArray) -> FloatArray:
-    return pd.DataFrame(counts.T).rolling(SMOOTHING_DAYS, center=True).mean().to_numpy().T
+def _centred_mean(counts: FloatArray, least_days: int = SMOOTHING_DAYS) -> FloatArray:
+    return pd.DataFrame(counts.T).rolling(SMOOTHING_DAYS, least_days, center=True).mean().to_numpy().T

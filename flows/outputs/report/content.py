@@ -94,6 +94,7 @@ def _lead(row: Row, scale: float) -> dict[str, Any]:
         "change": band("change", 1),
         "week": row["time_value"] and (row["as_of"] - row["time_value"]).days,
         "reported": rounded("reported", scale),
+        "before": rounded("week_before", scale),
         "expected": band("expected", scale),
         "next": band("next_week", scale),
         "few": row["few"],

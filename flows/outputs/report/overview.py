@@ -8,12 +8,16 @@ from datetime import date
 from pathlib import Path
 from urllib.parse import quote
 
+import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from flows.errors import InputError
 from flows.outputs import summary, tables
 from flows.outputs.report.maps import TrendMap, trend_map
-from flows.outputs.report.page import described, write_page
+from flows.outputs.report.page import described, in_memory, write_page
+from flows.runs.estimate import Estimate
+from flows.settings.installation import Settings
+from flows.settings.series import folder_of
 from storage.errors import StoreError
 from storage.rows import scalar
 from storage.runs import find_run, is_published, later_failure
@@ -52,15 +56,30 @@ def write_overview(
     """stores : the folder that holds them. reports : each series, and its page to link to."""
     columns = []
     for name, report in reports.items():
-        column, folder = Column(name), stores / name
+        column, folder = Column(name), stores / folder_of(name)
         try:
             with Store(folder).read() as db:
-                _fill(column, db, as_of, map_file)
+                _fill(column, db, as_of, map_file, db.sql("FROM geography").df())
         except StoreError as error:
             column.problem = str(error) if folder.exists() else "It has not run yet."
+        columns.append((column, report))
+    write_columns(columns, path)
+
+
+def estimated_column(estimate: Estimate, settings: Settings) -> Column:
+    """Return the column of a nowcast that is in no store."""
+    column = Column(settings.series or "")
+    with in_memory(estimate, settings) as db:
+        _fill(column, db, None, settings.map, estimate.geography)
+    return column
+
+
+def write_columns(with_reports: list[tuple[Column, Path]], path: Path) -> None:
+    """Write the overview of those series, each with the page to link to."""
+    columns = [column for column, _ in with_reports]
+    for column, report in with_reports:
         if column.as_of and report.exists():
             column.link = quote(os.path.relpath(report, path.parent))
-        columns.append(column)
     places = {code: place for column in reversed(columns) for code, place in column.places.items()}
     parents = {place["parent"] for place in places.values()}
     write_page(
@@ -75,16 +94,15 @@ def write_overview(
     )
 
 
-def _fill(column: Column, db: DuckDBPyConnection, as_of: date | None, map_file: Path | None) -> None:
+def _fill(
+    column: Column, db: DuckDBPyConnection, as_of: date | None, map_file: Path | None, given: pd.DataFrame | None
+) -> None:
     if not is_published(db):
         error = scalar(db, "SELECT arg_max(error, run_id) FROM runs WHERE kind <> 'experiment'")
         column.problem = f"Nothing is published. {error or ''}"
         return
     run = find_run(db, as_of=as_of)
-    rows, geography = (
-        tables.summary_rows(db, run["run_id"]),
-        described(db, run["run_id"], db.sql("FROM geography").df()),
-    )
+    rows, geography = (tables.summary_rows(db, run["run_id"]), described(db, run["run_id"], given))
     column.as_of, column.unit, column.week = run["as_of"], run["unit"], summary.newest_week(rows)
     column.comparison = summary.comparison(rows, tables.has_delay(db, run["run_id"])) if rows else ""
     about = geography.set_index("geo_value")[["name", "parent"]].to_dict("index")

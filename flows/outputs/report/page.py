@@ -1,6 +1,8 @@
 """One self-contained HTML file about a nowcast."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from importlib.resources import files
 from pathlib import Path
@@ -53,15 +55,22 @@ def write_report(
     )
 
 
-def write_estimate(estimate: Estimate, settings: Settings, path: Path) -> None:
-    """The same page, less what only a store knows. The nowcast passes through a database in memory."""
+@contextmanager
+def in_memory(estimate: Estimate, settings: Settings) -> Iterator[DuckDBPyConnection]:
+    """Yield a database that holds only that nowcast, so that it is shown as a stored one is."""
     known, run = estimate.known, Run(estimate.known.as_of, "live")
     run.results, run.findings = result_tables(estimate.nowcast), estimate.findings
     run.stale_days, run.unit = known.cases.days_late, known.unit
     with configured(duckdb.connect()) as db:
         migrate(db)
         record(db, [run], settings, None, None)
-        values = _values(db, find_run(db), known, estimate.geography, settings.map)
+        yield db
+
+
+def write_estimate(estimate: Estimate, settings: Settings, path: Path) -> None:
+    """Write the same page, less what only a store knows."""
+    with in_memory(estimate, settings) as db:
+        values = _values(db, find_run(db), estimate.known, estimate.geography, settings.map)
     write_page("report.html", path, **values, series=settings.series, failure=None, accuracy=None, lineage=None)
 
 

@@ -111,7 +111,8 @@ def _complete_series(signal: Signal, finite: FloatArray, own: BoolArray, given: 
     unproven = issues is None or len(issues.days) < ENOUGH_ISSUES
     chosen = own & ((issues is not None and issues.revised) | (unproven and given is not None))
     if not chosen.any():
-        return _as_they_are(signal, falling_away(reports[own]) if unproven and signal.period == 1 else [])
+        may_be_short = unproven and signal.period == 1 and signal.unit != "level"
+        return _as_they_are(signal, falling_away(reports[own]) if may_be_short else [])
     sums, ladder = Sums(signal, chosen), Ladder(int(chosen.sum()), given)
     completion = _complete(sums, reports, ladder, issues)
     completed = np.where(completion.revised[:, None], unit * completion.reports, signal.values)

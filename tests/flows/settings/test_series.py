@@ -3,7 +3,7 @@ import re
 import pytest
 
 from flows.errors import ConfigError
-from flows.settings.loading import load_settings, refuse_secrets, series_names
+from flows.settings.loading import load_settings, refuse_secrets, wanted_series
 
 TWO = """
     max_stale_days = 3
@@ -44,7 +44,7 @@ def test_another_kind_of_location_and_a_list_of_places_inherit_nothing(config, t
 def test_overrides_reach_every_series_or_the_one_that_they_name(config, monkeypatch):
     monkeypatch.setenv("NOWCAST_SERIES__RSV_B__MAX_STALE_DAYS", "7")
     overrides = ["model.max_delay=10", "series.flu.model.max_delay=11"]
-    loaded = [load_settings(config, overrides=overrides, series=name) for name in series_names(config)]
+    loaded = [load_settings(config, overrides=overrides, series=own.series) for own in wanted_series(config)]
     assert [(own.model.max_delay, own.max_stale_days) for own in loaded] == [(11, 3), (10, 7)]
     with pytest.raises(ConfigError, match=r"no series 'covid'\. The series are flu, RSV-b"):
         load_settings(config, overrides=["series.covid.report=false"])

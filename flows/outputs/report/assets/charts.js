@@ -73,7 +73,7 @@ function offTheScale(reports, top) {
 
 // A daily series' weeks are drawn as their daily means, on their middle days.
 function perPeriod(list) {
-  const [shift, rows] = content.step === 7 ? [0, 1] : [3, isShare ? 1 : 7];
+  const [shift, rows] = content.step === 7 ? [0, 1] : [3, isMean ? 1 : 7];
   return list.map(({ lag, values }) => ({ lag: lag + shift, values: values.map((value) => Number((value / rows).toPrecision(4))) }));
 }
 
@@ -102,7 +102,7 @@ function drawReports(place) {
   const [spread, middle] = fan("Next four weeks", coming, ORANGE, { dash: "dot", width: 2 });
   const traces = [
     { ...settled, error_y: whiskers(open, BLUE, 1), legendrank: 2 },
-    { ...bars("Reported so far", reports, 0, BARS, content.step), legendrank: 1 },
+    { ...bars(isLevel ? "Measured" : "Reported so far", reports, 0, BARS, content.step), legendrank: 1 },
     line("7-day mean", xs(means), ys(means), GREY, { width: 1.5 }),
     offTheScale(reports, top),
     spread,
@@ -111,7 +111,7 @@ function drawReports(place) {
   draw("reports", traces, amounts(period, top), reports.length && place.expected ? shadedWeeks(place) : {});
   byId("reports-note").textContent = [
     content.step === 7 ? "Each week is drawn on its last day." : "Each coming week is drawn as its daily mean, on its middle day.",
-    content.step === 1 && !isShare && place.next ? `The next week's ${total(place.next[MEDIAN])} are ${amount(place.next[MEDIAN] / 7)} a day.` : "",
+    content.step === 1 && !isMean && place.next ? `The next week's ${total(place.next[MEDIAN])} are ${amount(place.next[MEDIAN] / 7)} a day.` : "",
     open.length ? `The last ${period}s are still coming in: blue is what they should settle at, so a dip in grey alone is no fall.` : "",
   ].join(" ");
 }
@@ -143,7 +143,7 @@ function drawFared(place) {
   const held = all.filter(({ lag, values }) => values[LOW] <= outcomes.get(lag) && outcomes.get(lag) <= values[HIGH]);
   const unsettled = settling(place).length ? " A week that is still revised counts as it is now expected to settle." : "";
   byId("fared-note").textContent = all.length
-    ? `Intervals that hold the week's ${isShare ? "value" : "total"}: ${held.length} of ${all.length}.${unsettled}`
+    ? `Intervals that hold the week's ${isMean ? "value" : "total"}: ${held.length} of ${all.length}.${unsettled}`
     : "No earlier prediction's week has been reported yet.";
 }
 

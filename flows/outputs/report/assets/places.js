@@ -27,7 +27,7 @@ const banded = (band, written) => (band ? [written(band[MEDIAN]), detail(range(b
 
 function newestWeek(place) {
   if (!place.expected) return ["–"];
-  const soFar = place.reported == null || expected(place) === reported(place) ? "" : `${reported(place)} so far`;
+  const soFar = place.reported == null || expected(place) === reported(place) ? "" : `${reported(place)} ${isLevel ? "measured" : "so far"}`;
   return [expected(place), small(soFar), small(place.week === newest ? "" : `to ${shortDate(day(place.week))}`)];
 }
 

@@ -2,7 +2,7 @@
 
 const [LOW, MEDIAN, HIGH] = [0, 1, 2];
 const newest = last(content.lags.reports);
-const perRow = isShare ? 1 : content.step; // The model's estimates are per day.
+const perRow = isMean ? 1 : content.step; // The model's estimates are per day.
 
 function points(place, name, factor = 1) {
   const rows = place.series[name] ?? [[]];
@@ -36,7 +36,7 @@ function weeks(place) {
   const totals = new Map();
   for (let lag = reports[0]?.lag - 7 + content.step; lag >= newest; lag -= content.step) {
     const rows = [0, 1, 2, 3, 4, 5, 6].map((back) => byLag.get(lag + back)).filter((value) => value != null);
-    const total = rows.reduce((sum, value) => sum + value, 0) / (isShare ? rows.length : 1);
+    const total = rows.reduce((sum, value) => sum + value, 0) / (isMean ? rows.length : 1);
     if (expected.has(lag) || (rows.length && lag >= last(reports).lag)) totals.set(lag, expected.get(lag) ?? total);
   }
   return totals;

@@ -6,12 +6,14 @@ const last = (values) => values[values.length - 1];
 const MARKS = {{ marks | tojson }};
 const TONES = { growing: "up", "likely growing": "up", "likely declining": "down", declining: "down" };
 
-// A week's counts or rate are the total of its days, and its share is their mean.
-const isShare = content.unit === "percent" || content.unit === "proportion";
+// A week's counts or rate are the total of its days, and its share or level is their mean.
+const MEANS = { percent: "Percent", proportion: "Proportion", level: "Level" };
+const isMean = content.unit in MEANS;
+const isLevel = content.unit === "level";
 const isCount = content.unit === "counts" || content.unit === "counted_rates";
 const suffix = content.unit === "percent" ? "%" : "";
 const period = content.step === 7 ? "week" : "day";
-const unitOver = (span) => (isShare ? { percent: "Percent", proportion: "Proportion" }[content.unit] : `${isCount ? "Cases" : "Rate"} a ${span}`);
+const unitOver = (span) => (isMean ? MEANS[content.unit] : `${isCount ? "Cases" : "Rate"} a ${span}`);
 
 function element(tag, attributes, ...children) {
   const drawn = tag === "svg" || tag === "path";
@@ -49,7 +51,7 @@ function pace(change) {
 const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 const range = (band, written = total) => `${written(band[LOW])} to ${written(band[HIGH])}`;
 const withRange = (band) => `${total(band[MEDIAN])} (${range(band)})`;
-const noun = isShare ? "" : isCount ? " cases" : " per 100,000";
+const noun = isMean ? "" : isCount ? " cases" : " per 100,000";
 const total = (value) => amount(isCount && value < 100 ? Math.round(value) : value);
 const reported = (place) => (isCount ? whole(Math.round(place.reported)) : amount(place.reported));
 // An expected value that rounds as the reported one does is written with that one's digits.
@@ -63,6 +65,7 @@ const ODDITIES = {
   correction: "includes a negative correction, which the trend and the next week leave out",
   placeholder: "has what looks like a placeholder or an incomplete week, which the trend and the next week leave out",
   batch: "has a report that covers several weeks, which the trend and the next week spread over them",
+  outlier: "has a value far from its neighbours, which the trend and the next week leave out",
   gap: "has days without a report, which the trend allows for",
   holiday: "has days with unusual reports or none, as on a holiday, which the trend allows for",
 };
@@ -75,7 +78,7 @@ function describeTrend(place) {
 
 // Without a delay the trend starts from the week before the newest, so a rise can come with a lower next week.
 function weekBefore(place) {
-  const value = content.delayed || !place.change ? null : weeks(place).get(place.week + 7);
+  const value = content.delayed || !place.change ? null : (place.before ?? weeks(place).get(place.week + 7));
   return value == null ? "" : `, after ${total(value)} the week before`;
 }
 
@@ -84,10 +87,14 @@ function describeWeeks(place) {
   const rate = place.rate == null ? "" : `, or ${perCapita(place.rate)} per 100,000`;
   const week = `The week to ${shortDate(day(place.week))}`;
   const soFar = place.reported == null ? "has no report" : `has ${reported(place)}${noun} so far`;
+  const estimate = `${expected(place)} (${range(place.expected)})${rate}${weekBefore(place)}`;
+  const sampled = isLevel && content.step === 1 && place.reported != null;
   return [
     isSettled(place)
-      ? `${week}${place.next ? "" : ", the last reported,"} had ${reported(place)}${noun}${rate}${weekBefore(place)}.`
-      : `${week} ${soFar}, and should settle at ${expected(place)} (${range(place.expected)})${rate}${weekBefore(place)}.`,
+      ? `${week}${place.next ? "" : ", the last reported,"} ${isLevel ? "was at" : "had"} ${reported(place)}${noun}${rate}${weekBefore(place)}.`
+      : sampled
+        ? `${week} was at about ${estimate}. Its samples averaged ${reported(place)}.`
+        : `${week} ${soFar}, and should settle at ${estimate}.`,
     ...place.odd.map((word) => `It ${ODDITIES[word]}.`),
     ...place.oddBefore.map((word) => `The week before ${ODDITIES[word]}.`),
     ...(place.next ? [`For the week to ${shortDate(day(place.week - 7))}, expect ${withRange(place.next)}.`] : []),

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flows.errors import InputError
-from flows.inputs.reading.week_codes import week_code
+from flows.inputs.reading.spellings import week_code
 from tests.flows.inputs.reading.tables import rows, warnings, workbook
 
 ISO = ["{y}-W{w:02}", "{y}W{w:02}", "{y}-w{w}", "{y}-KW{w:02}", "KW {w}/{y}", "W{w:02} {y}", "Week {w}, {y}"]
