@@ -40,6 +40,7 @@ TARGETS: dict[str, tuple[Kind, ...] | None] = {
     "encoding": None,
 }
 PAIRS = {"column": "columns", "onset_if": "onset_if", "where": "where", "suppressed": "suppressed"}
+ONLY_SERIES = Wanted(None)
 
 
 class Files(NamedTuple):
@@ -89,7 +90,7 @@ def _sharing(wanted: list[Wanted]) -> AbstractContextManager[None]:
     return shared_downloads()
 
 
-def named_files(flags: Mapping[str, Any], overrides: Sequence[str], own: Wanted) -> Files:
+def named_files(flags: Mapping[str, Any], overrides: Sequence[str], own: Wanted = ONLY_SERIES) -> Files:
     """The files named by flags and by --data, or if there are none, by the settings; and then their other sources.
 
     A file named by a flag is read with the options of `[sources.KIND]` only if --config is given.

@@ -27,6 +27,7 @@ from flows.inputs.reading.spellings import CALENDARS, ORDERS, TIME, is_month, lo
 ROWS_STUDIED, TEXTS_STUDIED = 20_000, 50
 MOST = 0.9  # Of the rows.
 LEAST_DELAYS = 3
+UNLIKE = 3
 FAR_DAYS = 60  # A date that is further from another in its row may be a typo.
 NUMBER = re.compile(r"[<≤]?\s*[+-]?[\d.,' ]*\d(?:e[+-]?\d+)?\s*%?", re.IGNORECASE)
 EMPTY = ("", "na", "n/a", "nan", "null", "none", "-")
@@ -141,10 +142,10 @@ class Contents:
         return sorted((at for at in numeric if _is_measured(self.columns[at], place, day)), key=rank)
 
     def likeness(self, position: int, unit: str | None) -> int:
-        """Return 0 for a name in the declared unit, 1 for one of events, 2 for a share or a level, and else 3."""
+        """Return 0 for a name in the declared unit, 1 for one of events, 2 for a share or a level, and else UNLIKE."""
         name = self.columns[position].name
         ranks = unit in units_named(name), EVENTS.search(words(name)) and not unit_named(name), units_named(name)
-        return next((rank for rank, fits in enumerate(ranks) if fits), len(ranks))
+        return next((rank for rank, fits in enumerate(ranks) if fits), UNLIKE)
 
     def delays(self, positions: list[int]) -> list[int]:
         """Return the columns of a wide reporting triangle.

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from flows.errors import InputError
 from flows.inputs.reading.account import listed, quoted
 from flows.inputs.reading.advice import Choices, Unsettled
-from flows.inputs.reading.contents import Contents
+from flows.inputs.reading.contents import UNLIKE, Contents
 from flows.inputs.reading.grid import Grid, Row
 from flows.inputs.reading.layout import Layout
 from flows.inputs.reading.names import (
@@ -206,8 +206,8 @@ class _Finder:
             found = self.contents.values(
                 [at for at in free if at not in self._matches("year")], columns, self.options.values
             )
-            ranks = [self.contents.likeness(at, self.options.values) for at in found]
-            taken = found[0] if len(found) == 1 or (found and ranks[0] < min(ranks[1], 2)) else None
+            named = [at for at in found if self.contents.likeness(at, self.options.values) < UNLIKE]
+            taken = named[0] if len(named) == 1 else None
         elif ours in ("time_value", "report_date"):
             found = self.contents.dates(free)[:: 1 if ours == "time_value" else -1]
             if not found and (self.contents.holding(free, "months") or {*MONTH_NAMES} & {*map(plain, self.names)}):

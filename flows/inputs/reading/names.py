@@ -71,7 +71,7 @@ _MEASURED = (
 )
 _PRESENT = r"occup|\bbeds?\b|census|in ?patients?\b|in (hospital|icu)|(icu|hosp\w*) patients"
 _PRESENT += r"|current|\bactive|prevalen|belegt"
-_ROLLING = r"(7|14|seven)[ -]?(d\b|da|tage)|rolling|moving|smoothed|\b(avg|average|mean|ma ?7)\b"
+_ROLLING = r"(7|14|seven)[ -]?(d\b|da|tage)|rolling|moving|smoothed|\b(avg|average|ma ?7)\b"
 _DELAY = re.compile(
     r"(?P<stem>[^\d>≥]*?)[ _.-]*(?P<over>>=?|≥)? ?(?P<number>\d{1,3})"
     r"[ _]?(?P<unit>d|days?|w|wks?|weeks?)?(\+|[ _]?plus)?"

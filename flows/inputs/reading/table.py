@@ -162,12 +162,14 @@ def _note_guesses(layout: Layout, options: TableOptions, account: Account) -> No
     for ours, position in layout.columns.items():
         name = layout.name(position)
         unnamed = ours == "value" and ours not in options.columns and plain(name) != ours
-        if others := layout.other_values if unnamed else []:
-            found = f"The values were taken from column {quoted(name)}. Numbers are also in {listed(others)}."
+        others = layout.other_values if unnamed else []
+        if others or ours in layout.guessed:
+            found = f"Column {quoted(name)} was taken for {ours}." + f" Numbers are also in {listed(others)}." * bool(
+                others
+            )
             fix = f"To confirm it, set {account.column(ours, name)}, or name another there."
-            account.note(COLUMN_TAKEN, f"{found} {fix}", warning=ours in layout.guessed or plain(name) == "n")
-        elif ours in layout.guessed:
-            account.note(COLUMN_TAKEN, f"Column {quoted(name)} was taken for {ours}, by its contents.", warning=False)
+            doubtful = bool(others) and (ours in layout.guessed or plain(name) == "n")
+            account.note(COLUMN_TAKEN, f"{found} {fix}", warning=doubtful)
 
 
 def _as_text(column: pd.Series) -> pd.api.extensions.ExtensionArray:

@@ -52,7 +52,9 @@ def test_rows_left_out_are_counted_with_their_reason(read):
 
 def test_one_of_several_tables_must_be_chosen(read):
     book = workbook(January=SHEET, February=SHEET[:2])
-    with pytest.raises(InputError, match=r"several sheets\. Choose from 'January', 'February' with --sheet"):
+    with pytest.raises(
+        InputError, match=r"several sheets\. Choose from 'January', 'February', as with --sheet January"
+    ):
         read(book)
     assert rows(read(book, sheet="february")) == CASE_ROWS[:1]
     with pytest.raises(InputError, match=r"no file 'c\.csv'"):

@@ -33,7 +33,7 @@ def test_other_names_are_mapped(read):
 @pytest.mark.parametrize(
     ("content", "columns", "message"),
     [
-        (f"place,date,Fälle\n{BODY}", {}, "no column for value. The columns are 'place', 'date', 'Fälle'.*--column"),
+        (f"place,date,Zahl\n{BODY}", {}, "no column for value. The columns are 'place', 'date', 'Zahl'.*--column"),
         (f"place,date,Fälle\n{BODY}", {"value": "Falle"}, "Did you mean 'Fälle'"),
         (CASES, {"cases": "value"}, "'cases' is not a column of a cases table"),
         ("state,county,date,cases\n", {}, "geo_value could be any of the columns 'state', 'county'"),

@@ -33,10 +33,10 @@ def test_values_are_left_as_they_are(read, content, unit, expected):
         (weeks("value", -1), {"values": "rates"}, "line 2: rates cannot be negative"),
         (weeks("value", 0.01, 0.02), {}, "--values proportion"),
         (weeks("value", "1%", "2%"), {}, "--values percent"),
-        (weeks("percent_positive", 5, 7), {}, "--column value=percent_positive --values percent"),
-        (weeks("ili_rate", 5.5, 700.5), {}, "add: --column value=ili_rate --values rates$"),
-        (weeks("pct_a,pct_b", "1,2"), {"values": "percent"}, "'pct_a', 'pct_b'.*--column value=pct_a"),
-        (weeks("note,flu,rsv", "x,1,2"), {}, "--column value=flu .*also in 'rsv'"),
+        (weeks("percent_positive", 5, 7), {}, "called 'percent_positive'.*--values percent"),
+        (weeks("ili_rate", 5.5, 700.5), {}, "called 'ili_rate'.*--values rates"),
+        (weeks("pct_a,pct_b", "2,1"), {"values": "percent"}, "'pct_a', 'pct_b'.*--column value=pct_a"),
+        (weeks("note,flu,rsv", "x,2,1"), {}, "--column value=flu .*also be 'rsv'"),
     ],
 )
 def test_values_that_do_not_fit_their_unit_are_refused(read, content, options, message):

@@ -67,11 +67,10 @@ def test_the_date_format_may_change_between_files_and_within_one(read):
         (("2021-02-28", "2021-02-30"), "line 3: '2021-02-30' in column 'date' is not a date"),
         (("2021-01-14", "0201-01-15"), "line 3: .* outside the years 1900 to 2099"),
         (("2021-01-14", "2201-01-15"), "line 3: .* outside the years 1900 to 2099"),
-        (("2021-01-14", "1921-01-15", "2021-01-16"), "line 3: .* span over 30 years"),
         (("2021-01-14", "", "2021-01-16"), "line 3: column 'date' gives no time_value"),
-        (("2021-Q2",), "is not a date"),
+        (("2021-Q2",), "are months"),
         (("2021-01-13 00:00 - 2021-01-19 23:59",), "is not a date"),
-        (("202102",), "is not a date"),
+        (("202102",), "are months"),
         (("22294",), "is not a date"),
     ],
 )

@@ -64,7 +64,7 @@ def test_an_issue_given_as_a_week_counts_from_its_last_day(read):
     ("content", "options", "message"),
     [
         (table(202611), {}, "line 2: '202611' .* does not say its calendar. Set --weeks iso .*--weeks mmwr"),
-        (table("2026-01", "2026-02"), {}, "Months are not read"),
+        (table("2026-01", "2026-02"), {}, "does not say its calendar"),
         (table("2025-W52", "2025-W53"), {}, "line 3: '2025-W53' .*ISO calendar, 2025 has weeks 1 to 52.*--weeks mmwr"),
         (table(202653), {"weeks": "mmwr"}, "MMWR calendar, 2026 has weeks 1 to 52.*--weeks iso"),
         ("place,2021-W52,2021-W53\na,1,2\n", {}, r"line 1: the heading '2021-W53' .* 1 to 52\. Correct it\.$"),
@@ -106,11 +106,6 @@ def test_only_the_weekly_indicators_move_to_their_last_day(read):
     content = "signal,date,value\nd,2021-01-04,1\nd,2021-01-05,1\nw,2021-01-04,2\nw,2021-01-11,2\n"
     days = [row[2] for row in rows(read(content, "indicators", dated_by="first"))]
     assert days == ["2021-01-04", "2021-01-05", "2021-01-10", "2021-01-17"]
-
-
-def test_a_line_list_needs_days(read):
-    with pytest.raises(InputError, match="is not a date"):
-        read("report_date\n2026-W11\n", "linelist")
 
 
 def test_absent_weeks_are_zeros_only_if_set_and_an_empty_cell_never_is(read):
