@@ -197,6 +197,7 @@ class Known:
     ascertainment : (places, days of the cases' history) factors as given or inherited, or None.
     own_factors : the places that were given factors.
     quiet_days : the last days whose zeros are only a line list's silence.
+    by_onset_week : the cases are those of a weekly line list, by week of onset.
     """
 
     as_of: date
@@ -207,6 +208,7 @@ class Known:
     ascertainment: FloatArray | None = None
     own_factors: frozenset[int] = frozenset()
     quiet_days: int = 0
+    by_onset_week: bool = False
 
     def __post_init__(self) -> None:
         for array in self.supplied_delay.values():

@@ -211,6 +211,8 @@ def estimate_delays(known: Known, settings: ModelSettings) -> Delays:
 
 def _no_delay(known: Known, settings: ModelSettings) -> Delays:
     detail = "Nothing describes the delay from onset to report, so results are dated as the series is"
+    if known.by_onset_week:
+        detail = "The line list is by week, so its cases are counted by week of onset, and completed"
     detail += ", and model.incubation is not used." if settings.incubation else "."
     pmf, group = np.ones((1, known.days, 1)), np.zeros(len(known.places), np.int64)
     return Delays(pmf, group, np.array([NO_PLACE]), 0, False, [Flag(NO_PLACE, "no_delay", detail)])

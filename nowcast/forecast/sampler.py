@@ -78,7 +78,8 @@ class Sampler:
             self._batch(place, settled, cleaned, np.append(lacking, np.ones(len(coming), bool)))
         week = self._seen[place, has_row & (lags >= newest) & (lags < newest + WEEK)]
         reported, is_open = week.mean() if signal.is_level else week.sum(), is_open[-size:] | lacking
-        unit = signal.is_level, self._counted, signal.largest, cases.case_size[place], self.history.noise[place]
+        noise = cases.patterns[place].noise[-1] * period / WEEK
+        unit = signal.is_level, self._counted, signal.largest, cases.case_size[place], noise
         lags, is_open = lags[-size] - period * np.arange(len(cleaned)), np.append(is_open, [False] * len(coming))
         draws = settled, cleaned, self._expected[place, :-size]
         return Paths(period, self._late, *unit, lags, *draws, is_open, newest, reported)

@@ -50,7 +50,8 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
     tables = tables.as_of(as_of)
     if tables.cases is None and tables.linelist is not None and (weekday := onset_weekday(tables.linelist)) is not None:
         by_week = cases_by_onset_week(tables.linelist.assign(geo_value=_place_codes(tables.linelist)), weekday)
-        tables = replace(tables, cases=by_week, linelist=None).as_of(as_of)
+        known = known_as_of(as_of, replace(tables, cases=by_week, linelist=None), settings, since)
+        return replace(known, by_onset_week=True)
     linelist = tables.linelist
     from_linelist = tables.cases is None and linelist is not None and not linelist.empty
     cases = _count_by_report_date(linelist) if from_linelist else tables.cases

@@ -10,22 +10,28 @@ from nowcast.observation.period import weekday_of_weeks
 
 SURE_WEEKS = 5  # So many dates do not share a weekday by chance.
 FALL = 0.75  # A version below this share of the one before has fallen. Revisions of a total seldom do.
-LEAST_ISSUES = 3
+LEAST_ISSUES, LEAST_REVISED = 3, 1 / 3  # Where few days have a second row, those are corrections.
 
 
 class Falls(NamedTuple):
     """How the versions of a table go. Those of totals seldom fall, and those of increments fade away.
 
-    issues : the share of the issues in which at least a quarter of the revised values fall.
+    steps : the share of the revisions that fall.
+    issues : the share of the issues in which a quarter or more do, or 0 if few days are ever revised.
     left : the last versions over the largest ones, in total.
     """
 
+    steps: float
     issues: float
     left: float
 
     @property
+    def allow_totals(self) -> bool:
+        return self.steps < 0.05
+
+    @property
     def suggest_increments(self) -> bool:
-        return self.issues > 0.3
+        return self.issues > 0.3 and self.left < 0.85
 
     @property
     def show_increments(self) -> bool:
@@ -38,13 +44,14 @@ def falls(rows: pd.DataFrame, keys: list[str]) -> Falls | None:
     for column in (rows[key].array for key in keys):
         later &= column[1:] == column[:-1]
     revises = later & (value[:-1] > 0) & ~np.isnan(value[1:])
-    fell = pd.Series(value[1:][revises] < FALL * value[:-1][revises]).groupby(rows.issue.to_numpy()[1:][revises]).mean()
-    if len(fell) < LEAST_ISSUES:
+    fell = pd.Series(value[1:][revises] < FALL * value[:-1][revises])
+    if len(by_issue := fell.groupby(rows.issue.to_numpy()[1:][revises]).mean()) < LEAST_ISSUES:
         return None
     first = np.flatnonzero(np.append(True, ~later))
     last = np.append(first[1:], len(value)) - 1
-    largest = np.fmax.reduceat(value, first)[last > first]
-    return Falls((fell >= 0.25).mean(), np.nansum(value[last[last > first]]) / np.nansum(largest.clip(0)))
+    revised = last > first
+    left = np.nansum(value[last[revised]]) / np.nansum(np.fmax.reduceat(value, first)[revised].clip(0))
+    return Falls(fell.mean(), (by_issue >= 0.25).mean() * (revised.mean() >= LEAST_REVISED), left)
 
 
 def running_totals(added: pd.DataFrame, keys: list[str], absent_is_zero: bool) -> pd.DataFrame:
@@ -76,7 +83,8 @@ def onset_weekday(linelist: pd.DataFrame) -> int | None:
     onsets = linelist.onset_date.dropna()
     if (weekday := weekday_of_weeks(onsets)) is None:
         return None
-    return weekday if onsets.nunique() >= SURE_WEEKS or weekday_of_weeks(linelist.report_date) == weekday else None
+    sure = onsets.nunique() >= SURE_WEEKS or (linelist.report_date.dt.day_of_week == weekday).all()
+    return weekday if sure else None
 
 
 def cases_by_onset_week(linelist: pd.DataFrame, weekday: int) -> pd.DataFrame:

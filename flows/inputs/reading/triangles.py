@@ -44,7 +44,7 @@ def as_totals(rows: pd.DataFrame, layout: Layout, options: TableOptions, account
     rows = rows.dropna(subset="value").sort_values([*keys, "issue"])
     if wide and len(rows):
         rows = _wide_increments(rows, keys, options, account)
-    elif (course := falls(rows, keys)) and course.issues == 0 and course.left > 0.99:
+    elif (course := falls(rows, keys)) and course.steps == 0 and course.left > 0.99:
         found = "no day's later issues hold less, as if each row were the total so far, but they are added up."
         fix = f"If they are totals, set {account.spelled(values='counts')}."
         account.question("looks_like_totals", f"{found} {fix}", {"values": "counts"})
@@ -58,7 +58,7 @@ def _wide_increments(rows: pd.DataFrame, keys: list[str], options: TableOptions,
     """A wide triangle may hold the totals so far, which its rows show by never falling."""
     rows = _without_corner(rows)
     course = None if options.values == "increments" else falls(rows, keys)
-    if not course or course.suggest_increments or course.left < 0.9:
+    if not course or not course.allow_totals:
         account.add("triangle", "each column is what was added")
         return rows
     found = "The cells of a row hardly ever fall, so each was read as the total so far."
@@ -80,10 +80,18 @@ def _without_corner(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def question_increments(rows: pd.DataFrame, layout: Layout, options: TableOptions, account: Account) -> None:
-    """Notice increments that are taken for totals. The rows are sorted by place, day and issue."""
-    course = falls(rows, series_keys(rows)) if "issue" in rows else None
-    if course and (course.show_increments or (course.suggest_increments and options.values is None)):
-        found = "the later issues of a day hold less than the earlier, as if each row were what was added on its issue."
-        fix = f"If it is, set {account.spelled(values='increments')}; if it is the total so far, set counts."
-        sure = options.values is None and (course.show_increments or "issue" in layout.guessed)
+    """Notice increments that are taken for totals. The rows are sorted by place, day and issue.
+
+    Beside a date of report a count is as likely to be one as the other, so there any doubt is told.
+    """
+    if "issue" not in rows or not (course := falls(rows, series_keys(rows))):
+        return
+    undeclared = options.values is None
+    doubtful = undeclared and "issue" in layout.guessed
+    sure = (undeclared and course.show_increments) or (doubtful and not course.allow_totals)
+    fix = f"If it is what was added, set {account.spelled(values='increments')}; if the total so far, set counts."
+    if sure or course.show_increments or (undeclared and course.suggest_increments):
+        found = "the later issues of a day hold less than the earlier, so a row does not seem to be the day's total."
         account.question("looks_like_increments", f"{found} {fix}", {"values": "increments"}, sure=sure)
+    elif doubtful and plain(layout.labels[0]) != "confirm":  # That is epinowcast's name for the totals.
+        account.note("triangle_of_totals", f"Each row was read as its day's total so far. {fix}")

@@ -18,7 +18,7 @@ NOUNS = {"percent": "percentages", "proportion": "proportions", "rates": "rates"
 
 PLACES_STUDIED, ROWS_STUDIED = 20, 365
 LEAST_DAYS, LEAST_SAMPLES, LEAST_MEAN = 35, 12, 5
-CARRIED = 2.3  # Bends over three days have the variance of those over one, or 3 times it if noise is carried on.
+CARRIED = 1.9  # Bends over three days have the variance of those over one, or 3 times it if noise is carried on.
 BELOW_CHANCE = (0.02, 0.5)  # Of Poisson's variance. Less is a smooth curve that was rounded.
 ECHO = -0.3  # In a 7-day sum, each day's noise comes back a week later with the other sign.
 SAMPLE_NOISE = 0.15  # The least deviation of a sample's logarithm,

@@ -26,6 +26,7 @@ from storage.sights import sight_of_run
 DAILY_LAGS, THINNED_STEP = 14, 5  # With many places, the older days of a curve are thinned out.
 SETTLING_DAYS = 84
 MOST_FLAGS = 12
+ZEROS, LEVEL_ZEROS = 4, 12  # A concentration that is divided by another can be tiny.
 EXACT = 7  # Digits, of what was reported.
 EARLIER_NOWCASTS = (1, 3, 5)  # The least age in days, the least days between two, and how many.
 EARLIER_PREDICTIONS = (7, 6, 4)
@@ -53,7 +54,7 @@ def report_content(
     It holds arrays, and NaN for what is absent.
     """
     places = records(db, _PLACES, run["run_id"])
-    series = Series(db, pd.Index([place["code"] for place in places]))
+    series = Series(db, pd.Index([place["code"] for place in places]), LEVEL_ZEROS if known.unit == "level" else ZEROS)
     drawn = min(known.days, CURVE_DAYS if known.cases.period == WEEK else SETTLING_DAYS + WEEK)
     newest, content = (
         known.cases.days_late + 1,
