@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -190,7 +191,7 @@ def check(
     """
     from flows.cli.checking import check_inputs, plain_rows
     from flows.cli.table_flags import chosen_series, for_each_series
-    from flows.inputs.files import read_files, sample_input
+    from flows.inputs.files import log_notes, read_files, sample_input
 
     header: list[list[str]] = []
     chosen = chosen_series(context.params, overrides or ())
@@ -206,6 +207,7 @@ def check(
             readings = [reading for reading in read_files(inputs) if reading.kind != "geography" or len(inputs) == 1]
             if len(readings) != 1:
                 raise ConfigError("--rows prints one table. Name one file, and a geography if you wish.")
+            log_notes(replace(readings[0], notes=[note for note in readings[0].notes if note.warning]))
             frame = readings[0].frame
             if several and name not in [own.series for own in chosen]:
                 frame.insert(0, "series", name)

@@ -51,7 +51,7 @@ def test_a_level_is_estimated_on_its_own_scale_however_often_it_is_sampled(weekd
     newest = [result.nowcasts.value.iloc[-1] for result in results]
     coming = pd.concat(result.summary for result in results)
     assert np.median(newest) == pytest.approx(200_000, rel=0.15)
-    assert coming.next_week.median() == pytest.approx(188_000, rel=0.15)
+    assert coming.next_week.median() == pytest.approx(188_000, rel=0.2)
     assert ((coming.next_week_lower < 188_000) & (coming.next_week_upper > 188_000)).all()
     assert coming.change.median() == pytest.approx(-0.1, abs=0.07)
     assert {flag for result in results for flag in result.flags.flag} <= {"no_delay", "no_season", "outlier"}

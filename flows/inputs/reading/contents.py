@@ -109,7 +109,10 @@ class Contents:
         """Return the columns of days or weeks that vary, the earliest first."""
         found = self.holding(positions, "dates", "weeks")
         varying = [at for at in found if len(self.columns[at].texts) > 1]
-        days = {at: self.columns[at].days() for at in varying or found}
+        return self.earliest_first(varying or found)
+
+    def earliest_first(self, positions: list[int]) -> list[int]:
+        days = {at: self.columns[at].days() for at in positions if at in self.columns}
         fullest = max(days.values(), key=pd.Series.count, default=None)
         return sorted(days, key=lambda at: (days[at] - fullest).dt.days.clip(-FAR_DAYS, FAR_DAYS).mean())
 

@@ -172,7 +172,7 @@ class _Finder:
 
     def _reference_and_report(self, matches: list[int]) -> dict[str, int]:
         """Where the day described stands beside a later day of report, the latter is the issue."""
-        dates = self.contents.dates(matches) if len(matches) == 2 and not self._matches("issue") else []
+        dates = self.contents.earliest_first(matches) if len(matches) == 2 and not self._matches("issue") else []
         if "issue" in self.options.columns or [names_reports(self.names[at]) for at in dates] != [False, True]:
             return {}
         self.guessed.append("issue")

@@ -126,7 +126,7 @@ def _note_changes(cells: Cells, ours: str, texts: list[str], codes: list[str | N
     spellings: dict[str, set[str]] = defaultdict(set)
     for code in codes:
         if code and code not in known.codes:
-            spellings[_loose(code)].add(code)
+            spellings[plain(code) if re.search(r"[^\W\d_]$", plain(code)) else _loose(code)].add(code)
     if twins := next((sorted(group) for group in spellings.values() if len(group) > 1), None):
         message = f"{listed(twins)} were read as different places. If they are one, write it in one way."
         cells.account.note("similar_places", message)

@@ -178,7 +178,7 @@ def _complete_series(cells: Cells, options: TableOptions) -> Cells:
     if not empty.any():
         return cells
     if cells.layout.across == "delay" or options.values == "increments":
-        return cells.keep(~empty)  # Nothing has been added yet.
+        return cells  # Those that are not still to come are noted when the rest are added up.
     if "issue" in cells.columns or "delay" in cells.columns:
         found = f"{counted(int(empty.sum()), 'empty value')}, from {cells.account.unit} {cells.lines[empty].min()}"
         message = f"Read {found}, as withdrawn by that issue."

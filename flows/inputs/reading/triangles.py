@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from flows.inputs.reading.account import Account
+from flows.inputs.reading.account import Account, counted
 from flows.inputs.reading.groups import series_keys
 from flows.inputs.reading.layout import GROUP, Layout
 from flows.inputs.reading.limits import MOST_ROWS
@@ -41,13 +41,18 @@ def as_totals(rows: pd.DataFrame, layout: Layout, options: TableOptions, account
         raise account.unsettled(f"{found} Name it, as with {account.spelled(**choices)}.", choices)
     *series, day = series_keys(rows)
     keys, wide = [*series, *(name for name in rows if name.startswith(GROUP)), day], layout.across == "delay"
-    rows = rows.dropna(subset="value").sort_values([*keys, "issue"])
-    if wide and len(rows):
+    empty, rows = rows[rows.value.isna()], rows.dropna(subset="value").sort_values([*keys, "issue"])
+    if rows.empty:
+        return rows
+    if wide:
         rows = _wide_increments(rows, keys, options, account)
     elif (course := falls(rows, keys)) and course.steps == 0 and course.left > 0.99:
         found = "no day's later issues hold less, as if each row were the total so far, but they are added up."
         fix = f"If they are totals, set {account.spelled(values='counts')}."
         account.question("looks_like_totals", f"{found} {fix}", {"values": "counts"})
+    if len(due := empty[empty.issue <= rows.issue.max()]):
+        found = f"Took {counted(len(due), 'empty cell')}, from {account.unit} {due.line.min()} on, to add nothing."
+        account.note("no_value", f"{found} If cases were reported there, the totals are too low.", len(due))
     zeros = options.absent == "zero" or (options.absent is None and not wide)
     if zeros and len(rows.drop_duplicates(keys[:-1])) * (rows[day].max() - rows[day].min()).days > WEEK * MOST_ROWS:
         raise account.error(f"with its zeros it has over {MOST_ROWS:,} rows, which is the limit. Split it by period.")

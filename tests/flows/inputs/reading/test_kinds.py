@@ -97,8 +97,14 @@ def test_every_form_of_a_triangle_gives_what_was_known_on_each_issue(form, step,
 
 def test_the_last_column_of_a_triangle_holds_all_later_delays_and_an_empty_cell_adds_nothing(read):
     content = "date,value_0w,value_1w,value_>1w\n2025-01-05,10,,3\n2025-01-12,20,4,1\n2025-01-19,30,,\n"
+    assert notes(read(content)) == {"no_value": 1}
     versions = [(day[-2:], value, issue[-2:]) for _, day, value, issue in rows(read(content))]
     assert versions == [("05", 10, "05"), ("05", 13, "19"), ("12", 20, "12"), ("12", 25, "19"), ("19", 30, "19")]
+
+
+def test_a_triangle_with_a_spreadsheet_s_serial_dates_is_read(read):
+    reading = read("reference_date,report_date,count\n45670,45670,5\n45670,45671,2\n", values="increments")
+    assert rows(reading) == [("all", "2025-01-13", 5, "2025-01-13"), ("all", "2025-01-13", 7, "2025-01-14")]
 
 
 def test_numbered_ages_are_no_triangle(read):
