@@ -1,6 +1,6 @@
 """Read a table from a file or a frame.
 
-    formats -> grid -> header (names, contents) -> gathering (case_ids) -> selection -> margins
+    formats -> grid -> header (columns: names, contents) -> gathering (case_ids) -> selection -> margins
     -> tidy (suppression, dates, weeks, numbers, places) -> strays -> rhythm -> repeats
     -> series (triangles, groups, absences, units, counts)
 
