@@ -14,8 +14,10 @@ from nowcast.notebook.arguments import from_arguments
 from nowcast.notebook.frames import as_totals, in_unit, typed
 from nowcast.notebook.once import estimate_once, flag_messages
 from nowcast.notebook.result import Result
+from nowcast.observation.period import weekly_rows
 from nowcast.settings import HEADLINE, MAX_STALE_DAYS, ModelSettings
 from nowcast.tables.as_of import VERSIONED
+from nowcast.tables.levels import course_of_levels
 from nowcast.tables.strays import after_today, far_from_rest
 
 log = logging.getLogger(__name__)
@@ -113,6 +115,11 @@ def _doubts(frames: Mapping[str, pd.DataFrame], unit: Unit, model: ModelSettings
     doubts, sizes = {}, frames["cases"].value[frames["cases"].value > 0]
     if unit == "counts" and not declared and (sizes % 1 > 0).mean() > 0.5:
         doubts["looks_like_shares"] = "Few values are whole, but they were read as counts. Set values= to say."
+    elif unit == "counts" and not declared and len(sizes):
+        weekly = bool(weekly_rows(frames["cases"]).all())
+        if why := course_of_levels(frames["cases"], weekly, counted=True):
+            fix = 'If each is measured on its day, give values="level"; if not, values="counts".'
+            doubts["looks_like_level"] = f"The values look like levels, not counts: {why}. {fix}"
     if "linelist" in frames and model.delay:
         doubts["unused_linelist"] = "The line list is not used: the delay's mean and standard deviation are given too."
     return [Finding("cases", name, "warning", False, 0, message) for name, message in doubts.items()]

@@ -53,8 +53,12 @@ def test_a_level_is_estimated_on_its_own_scale_however_often_it_is_sampled(weekd
     assert np.median(newest) == pytest.approx(200_000, rel=0.15)
     assert coming.next_week.median() == pytest.approx(188_000, rel=0.2)
     assert ((coming.next_week_lower < 188_000) & (coming.next_week_upper > 188_000)).all()
-    assert coming.change.median() == pytest.approx(-0.1, abs=0.07)
     assert {flag for result in results for flag in result.flags.flag} <= {"no_delay", "no_season", "outlier"}
+
+
+def test_the_trend_of_a_level_is_read_through_its_noise():
+    changes = [nowcast.estimate(simulated.samples(seed, noise=0.2), values="level").summary.change for seed in range(6)]
+    assert pd.concat(changes).median() == pytest.approx(-0.1, abs=0.07)
 
 
 @pytest.mark.parametrize("factor", [1e-11, 1e9])
@@ -133,3 +137,11 @@ def test_a_stored_weekly_line_list_gives_a_past_date_only_what_was_reported_by_t
     direct = nowcast.estimate(None, known).summary.iloc[0]
     [stored] = query(tmp_path / "store", "SELECT time_value, reported, expected FROM summary")
     assert stored == (then - timedelta(1), direct.reported, pytest.approx(direct.expected, rel=0.01))
+
+
+def test_python_warns_of_a_rolling_sum_that_is_given_as_counts(monkeypatch):
+    told = []
+    monkeypatch.setattr("nowcast.notebook.function.log.warning", lambda *message: told.append(str(message[-1])))
+    for rows in (simulated.rolling_sums(), simulated.daily_counts()):
+        nowcast.estimate(rows)
+    assert sum('values="level"' in message for message in told) == 1

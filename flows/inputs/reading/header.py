@@ -6,10 +6,7 @@ from flows.inputs.reading.account import Account, quoted
 from flows.inputs.reading.columns import ACROSS, Columns, days_in, ranks
 from flows.inputs.reading.grid import Grid, Row
 from flows.inputs.reading.layout import Layout
-from flows.inputs.reading.names import (
-    SERIES,
-    plain,
-)
+from flows.inputs.reading.names import SERIES, plain
 from flows.inputs.reading.spellings import is_month
 from flows.settings.tables import Kind, TableOptions
 from nowcast.tables.columns import COLUMNS
