@@ -214,6 +214,14 @@ class SourceSettings(TableOptions):
     def remote(self) -> bool:
         return not (self.path or self.places)
 
+    def of_group(self, group: str) -> Self:
+        """Return the source of one group, which an archive with a `where` of its own must choose too."""
+        chosen = super().of_group(group)
+        if not (self.archive and self.archive.where is not None):
+            return chosen
+        where = TableOptions(where=self.archive.where, by=self.by).of_group(group).where
+        return chosen.model_copy(update={"archive": self.archive.model_copy(update={"where": where})})
+
     def table_options(self) -> TableOptions:
         """A table of differences may well revise one distant day, which is then no stray."""
         declared = self.model_dump(include=set(TableOptions.model_fields))

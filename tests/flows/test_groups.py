@@ -7,6 +7,7 @@ import pytest
 
 import flows
 from flows.settings.series import folder_of, held_series
+from flows.settings.sources import SourceSettings
 from tests.flows.inputs.reading.simulated import DAYS, daily_counts
 from tests.helpers import QUICK, query, table
 from tests.stand_ins.files import Files
@@ -100,3 +101,9 @@ def test_a_label_stays_text_in_folders_sql_pages_and_prefect(cli, tmp_path, pref
         ODD, 70
     )
     assert "1<b>" not in (tmp_path / "store" / "report.html").read_text()
+
+
+def test_an_archive_with_a_choice_of_its_own_reads_only_the_group():
+    archive = {"url": "old.csv", "where": {"target": "flu"}}
+    source = SourceSettings(kind="cases", url="https://example.org/new.csv", by="age", archive=archive).of_group("65+")
+    assert (source.where, source.archive.where) == ({"age": ("65+",)}, {"target": ("flu",), "age": ("65+",)})
