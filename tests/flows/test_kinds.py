@@ -141,7 +141,7 @@ def test_a_stored_weekly_line_list_gives_a_past_date_only_what_was_reported_by_t
 
 def test_python_warns_of_a_rolling_sum_that_is_given_as_counts(monkeypatch):
     told = []
-    monkeypatch.setattr("nowcast.notebook.function.log.warning", lambda *message: told.append(str(message[-1])))
+    monkeypatch.setattr("nowcast.notebook.function.log.log", lambda *message: told.append(str(message[-1])))
     for rows in (simulated.rolling_sums(), simulated.daily_counts()):
         nowcast.estimate(rows)
     assert sum('values="level"' in message for message in told) == 1
