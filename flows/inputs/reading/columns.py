@@ -99,6 +99,8 @@ class Columns:
                 return pair
             if plain(self.names[matches[0]]) in VAGUE_NAMES and not self.contents.dates(matches):
                 matches = [] if self.contents.dates(self.free(columns)) else matches
+        if ours == "onset_date" and matches and "week" in plain(self.names[matches[0]]):
+            matches = self.contents.holding(matches, "dates", "weeks")  # A week's bare number is no onset.
         if len(matches) > 1:
             raise self._several(ours, matches, columns)
         if matches:

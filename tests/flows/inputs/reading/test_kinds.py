@@ -237,3 +237,11 @@ def test_counts_beside_a_date_of_report_are_never_taken_for_totals_in_silence(me
     totals = added.assign(count=added.groupby("reference_date")["count"].cumsum())
     assert warnings(frame_of(totals)) == ["triangle_of_totals"]
     assert warnings(frame_of(totals.rename(columns={"count": "confirm"}))) == []
+
+
+def test_a_line_list_with_bare_numbers_of_onset_weeks_is_read_without_onsets(read):
+    reading = read("report_date,onset_week\n2025-01-13,2\n2025-01-14,3\n", "linelist")
+    assert (rows(reading), warnings(reading)) == (
+        [(None, None, "2025-01-13", 1), (None, None, "2025-01-14", 1)],
+        ["no_onsets"],
+    )
