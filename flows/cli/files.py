@@ -245,12 +245,13 @@ def _write_report(
 ) -> list[tuple["Column", Path]]:
     """Write one series' page. If it is one of several, return its part of their overview."""
     from flows.outputs.report.overview import estimated_column
-    from flows.outputs.report.page import write_estimate
+    from flows.outputs.report.page import in_memory, write_estimate
 
     page = path if name is None else page_beside(path, name)
-    write_estimate(estimated, settings, page)
-    log.info("Report: %s", page)
-    return [] if name is None else [(estimated_column(estimated, settings), page)]
+    with in_memory(estimated, settings) as db:
+        write_estimate(db, estimated, settings, page)
+        log.info("Report: %s", page)
+        return [] if name is None else [(estimated_column(db, estimated, settings), page)]
 
 
 def _estimate(

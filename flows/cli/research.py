@@ -102,7 +102,7 @@ def study(
     wanted = wanted_series(config, data, series, overrides or ())
     if any(own.grouped and own.group is None for own in wanted):
         raise typer.BadParameter("The study is of one group at a time. Name it with --series.")
-    for_each([own.name_of(own.group) if own.group else str(own.series) for own in wanted], study_one)
+    for_each([own.name for own in wanted], study_one)
 
 
 def _show_scores(folder: Path, figures: Path | None) -> None:

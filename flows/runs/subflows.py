@@ -43,7 +43,7 @@ def run_series(
 
     def names_of(own: Wanted) -> list[str]:
         if not own.grouped:
-            return [str(own.series)]
+            return [own.name]
         settings = load_settings(config, data, store, overrides or (), series=own.series)
         return _present_groups(own, settings, settings.store.parent if own.series else settings.store, until)
 

@@ -54,9 +54,10 @@ class Settings(Section):
 
     def of_series(self, own: Wanted) -> Self:
         """Return these settings with that series' name and store, and with sources that read only its group."""
-        name = own.series if own.group is None else own.name_of(own.group)
         sources = {key: source.of_group(own.group) if own.group else source for key, source in self.sources.items()}
-        return self.model_copy(update={"series": name, "store": self.store / folder_of(name or ""), "sources": sources})
+        return self.model_copy(
+            update={"series": own.name, "store": self.store / folder_of(own.name), "sources": sources}
+        )
 
     def summary(self) -> str:
         """What differs from the defaults, without keys, or places that are listed."""

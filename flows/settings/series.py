@@ -31,6 +31,11 @@ class Wanted(NamedTuple):
     grouped: bool = False
     group: str | None = None
 
+    @property
+    def name(self) -> str:
+        """The name of the one series that it stands for, with its group if one is wanted."""
+        return (self.series or "") if self.group is None else self.name_of(self.group)
+
     def name_of(self, group: str) -> str:
         return f"{self.series}{GROUP_MARK}{group}" if self.series else group
 

@@ -78,7 +78,7 @@ class Sampler:
             self._batch(place, settled, cleaned, np.append(lacking, np.ones(len(coming), bool)))
         week = self._seen[place, has_row & (lags >= newest) & (lags < newest + WEEK)]
         reported, is_open = week.mean() if signal.is_level else week.sum(), is_open[-size:] | lacking
-        noise = cases.patterns[place].noise[-1] * period / WEEK
+        noise = cases.patterns[place].noise[-1] * period / WEEK  # Unlike the history, paths fill in all days.
         unit = signal.is_level, self._counted, signal.largest, cases.case_size[place], noise
         lags, is_open = lags[-size] - period * np.arange(len(cleaned)), np.append(is_open, [False] * len(coming))
         draws = settled, cleaned, self._expected[place, :-size]

@@ -48,8 +48,8 @@ class Account:
         return Unreadable(str(self.error(f"{found} {NO_MONTHS}", line)))
 
     def question(self, check: str, problem: str, choices: Choices, *, sure: bool = False) -> None:
-        """Warn that the table seems to need those choices, or refuse it if that is sure or the reading is strict."""
-        if sure or self.strict:
+        """Warn of a doubt, or refuse the table if choices would settle it and it is sure or the reading is strict."""
+        if choices and (sure or self.strict):
             raise self.unsettled(problem, choices)
         self.note(check, problem[0].upper() + problem[1:])
 

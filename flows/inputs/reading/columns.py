@@ -60,11 +60,11 @@ class Columns:
         )
         return next(filter(None, found), [])
 
-    def free(self, columns: dict[str, int]) -> list[int]:
-        """Return the positions of the columns that neither these nor any option has taken."""
+    def free(self, columns: dict[str, int], *reserved: str) -> list[int]:
+        """Return the positions that neither these columns, nor an option, the issue or the reserved ones have taken."""
         options = self.options
         named = {*map(plain, [*options.columns.values(), *options.where, *options.sum_over, options.by or ""])}
-        taken = {*columns.values(), *self.matches("issue")}
+        taken = {*columns.values(), *(at for ours in ("issue", *reserved) for at in self.matches(ours))}
         return [
             at for at, name in enumerate(self.names) if at not in taken and name and plain(name) not in named - {""}
         ]
@@ -127,9 +127,9 @@ class Columns:
 
     def _places(self, columns: dict[str, int]) -> dict[str, int]:
         """Take a column of labels whose name speaks of places, if it alone tells apart the rows of one date."""
-        named = [at for at in self.free(columns) if names_places(self.names[at])]
         if self.options.where or self.options.sum_over or self.options.by or "time_value" not in columns:
             return {}
+        named = [at for at in self.free(columns) if names_places(self.names[at])]
         keys = [at for ours, at in columns.items() if ours != "value"]
         found = [at for at in self.contents.holding(named, "labels") if self.contents.completes_key(at, keys)]
         self.guessed += ["geo_value"] * bool(found)
@@ -146,16 +146,15 @@ class Columns:
 
     def _by_contents(self, ours: str, columns: dict[str, int]) -> int:
         """Take the only column that fits. Among several, advise the likeliest and name the rest."""
-        free, absent = self.free(columns), self.absent(f"for {ours}")
+        absent = self.absent(f"for {ours}")
         if self._lacks_header():
             raise absent
         if ours == "value":
-            found = self.contents.values(
-                [at for at in free if at not in self.matches("year")], columns, self.options.values
-            )
+            found = self.contents.values(self.free(columns, "year"), columns, self.options.values)
             named = [at for at in found if self.contents.likeness(at, self.options.values) < UNLIKE]
             taken = named[0] if len(named) == 1 else None
         elif ours in ("time_value", "report_date"):
+            free = self.free(columns)
             found = self.contents.dates(free)[:: 1 if ours == "time_value" else -1]
             if not found and (self.contents.holding(free, "months") or {*MONTH_NAMES} & {*map(plain, self.names)}):
                 raise self.account.months("the rows are dated by months.")

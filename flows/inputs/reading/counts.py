@@ -1,4 +1,4 @@
-"""Counts, where they came as running totals, as the increments of a reporting triangle, or as rates."""
+"""Counts, where they came as running totals, or as rates of places with populations."""
 
 import numpy as np
 import pandas as pd
@@ -31,10 +31,8 @@ def _warn_if_misdeclared(rows: pd.DataFrame, values: str, rhythm: str, account: 
     if values != "cumulative" and rises >= LEAST_RISES and falls <= MOST_FALLS_OF_A_TOTAL * (rises + falls):
         fix = f"If they are cumulative, set {account.spelled(values='cumulative')}."
         problem = f"{found}, like running totals, but are read as {rhythm} {values}. {fix}"
-        if rises >= SURE_RISES * rows.geo_value.nunique():
-            account.question("looks_cumulative", problem, {"values": "cumulative"})
-        else:
-            account.note("looks_cumulative", f"T{problem[1:]}")
+        likely = rises >= SURE_RISES * rows.geo_value.nunique()
+        account.question("looks_cumulative", problem, {"values": "cumulative"} if likely else {})
     if values == "cumulative" and falls >= max(LEAST_RISES, LEAST_FALLS_OF_COUNTS * (rises + falls)):
         fix = f"If they are {rhythm}, set {account.spelled(values='counts')}."
         problem = f"{found}, like {rhythm} counts, but are read as running totals. {fix}"

@@ -73,10 +73,8 @@ def _wide_layout(columns: Columns, headings: list[Row]) -> Layout | None:
 def _wide(columns: Columns, across: str, spread: list[int] | None = None) -> Layout:
     if across in ACROSS.values() and plain(across) in map(plain, columns.names):
         raise columns.error(f"it has a {across} column, so it is not wide. Remove the across setting.")
-    wanted, days = (
-        tuple(ours for ours in COLUMNS[columns.kind] if ours not in (across, "value")),
-        days_in(columns.header),
-    )
+    wanted = tuple(ours for ours in COLUMNS[columns.kind] if ours not in (across, "value"))
+    days = days_in(columns.header)
     index = "time_value" if across != "time_value" else "geo_value" if days[0] == 1 else None
     layout = _with_groups(columns, columns.find(wanted, index))
     spread = spread or layout.unused

@@ -51,9 +51,10 @@ _USUAL = {
 }
 _IN_SERIES = {"geo_value": ("country_name geography",), "time_value": (_WEEK_ENDS, _WEEKS, _WEEK_STARTS)}
 _BY_UNIT = "*"  # The rank of any name that speaks of the declared unit.
+_ANY_COUNTS = (_DAILY, _COUNTS, _TOTALS, _OTHER_COUNTS, _FOREIGN_COUNTS)
 _CASE_VALUES = {
-    None: (_DAILY, _COUNTS, _TOTALS, _OTHER_COUNTS, _FOREIGN_COUNTS),
-    "counts": (_DAILY, _COUNTS, _TOTALS, _OTHER_COUNTS, _FOREIGN_COUNTS),
+    None: _ANY_COUNTS,
+    "counts": _ANY_COUNTS,
     "increments": (_ADDED, _DAILY, _COUNTS, _OTHER_COUNTS, _FOREIGN_COUNTS),
     "level": (_BY_UNIT, "level observation", _COUNTS),
     "cumulative": (_TOTALS, _COUNTS),

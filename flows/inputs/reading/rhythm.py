@@ -51,10 +51,8 @@ def onsets_by_last_day(rows: pd.DataFrame, layout: Layout, options: TableOptions
         if options.dated_by and not account.week_codes:
             raise account.error("the onsets are not weeks. Remove the dated_by setting from this table.")
         return rows
-    column, day = (
-        layout.name(layout.columns["onset_date"]),
-        rows.onset_date[rows.onset_date.dt.day_of_week == weekday].max(),
-    )
+    column = layout.name(layout.columns["onset_date"])
+    day = rows.onset_date[rows.onset_date.dt.day_of_week == weekday].max()
     starts = names_first_days(column) or (day.day_name() in ("Sunday", "Monday") and not names_last_days(column))
     dated_by = options.dated_by or ("first" if starts else "last")
     if starts and not options.dated_by and not names_first_days(column):

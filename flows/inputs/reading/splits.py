@@ -1,5 +1,6 @@
 """Which unused columns split a table into several series, and the options that would pick one."""
 
+from collections.abc import Collection
 from itertools import combinations
 from typing import NamedTuple
 
@@ -83,10 +84,8 @@ def _advice(
     best = series.sort_values(["totals", "size"], ascending=False, kind="stable").iloc[0]
     where = {name: best[column] for column, name in names.items()}
     advice = f"{found} Choose one series, as with {spelled(where=where)}."
-    if options.by is None:
-        each = list(names.values())[-1]
-        rest = {name: label for name, label in where.items() if name != each}
-        advice += f" For a series of each group, set {spelled(**{'where': rest} if rest else {}, by=each)}."
+    each = list(names.values())[-1]
+    advice += f" For a series of each group, set {spelled(**_where_but(where, [each]), by=each)}."
     parts = tuple(name for column, name in names.items() if not totals[column])
     if (
         parts
@@ -94,11 +93,16 @@ def _advice(
         and not why_not_summable(rows, layout.labels, options)
         and not (exact_rows(rows).value % 1 > 0).any()
     ):
-        rest = {name: label for name, label in where.items() if name not in parts}
-        advice += f" To add up parts of one whole, set {spelled(**{'where': rest} if rest else {}, sum_over=parts)}."
+        advice += f" To add up parts of one whole, set {spelled(**_where_but(where, parts), sum_over=parts)}."
     if of_places := len(parts) == 1 and likely == totals and "geo_value" not in (*layout.columns, layout.across):
         advice += f" If {quoted(parts[0])} holds places, set {spelled(columns={'geo_value': parts[0]})}."
     return Split(advice, {"where": where}, of_places)
+
+
+def _where_but(where: dict[str, str], names: Collection[str]) -> Choices:
+    """Return the choice of a group in each of the other columns, if there are any."""
+    rest = {name: label for name, label in where.items() if name not in names}
+    return {"where": rest} if rest else {}
 
 
 def _as_key(position: int, has_issues: bool, layout: Layout) -> tuple[str, Choices] | None:

@@ -164,9 +164,8 @@ def _note_guesses(layout: Layout, options: TableOptions, account: Account) -> No
         unnamed = ours == "value" and ours not in options.columns and plain(name) != ours
         others = layout.other_values if unnamed else []
         if others or ours in layout.guessed:
-            found = f"Column {quoted(name)} was taken for {ours}." + f" Numbers are also in {listed(others)}." * bool(
-                others
-            )
+            found = f"Column {quoted(name)} was taken for {ours}."
+            found += f" Numbers are also in {listed(others)}." * bool(others)
             fix = f"To confirm it, set {account.column(ours, name)}, or name another there."
             doubtful = bool(others) and (ours in layout.guessed or plain(name) == "n")
             account.note(COLUMN_TAKEN, f"{found} {fix}", warning=doubtful)

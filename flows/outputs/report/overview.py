@@ -14,7 +14,7 @@ from duckdb import DuckDBPyConnection
 from flows.errors import InputError
 from flows.outputs import summary, tables
 from flows.outputs.report.maps import TrendMap, trend_map
-from flows.outputs.report.page import described, in_memory, write_page
+from flows.outputs.report.page import described, write_page
 from flows.runs.estimate import Estimate
 from flows.settings.installation import Settings
 from flows.settings.series import folder_of
@@ -66,11 +66,10 @@ def write_overview(
     write_columns(columns, path)
 
 
-def estimated_column(estimate: Estimate, settings: Settings) -> Column:
-    """Return the column of a nowcast that is in no store."""
+def estimated_column(db: DuckDBPyConnection, estimate: Estimate, settings: Settings) -> Column:
+    """Return the column of a nowcast that is only in that database in memory."""
     column = Column(settings.series or "")
-    with in_memory(estimate, settings) as db:
-        _fill(column, db, None, settings.map, estimate.geography)
+    _fill(column, db, None, settings.map, estimate.geography)
     return column
 
 
@@ -102,7 +101,7 @@ def _fill(
         column.problem = f"Nothing is published. {error or ''}"
         return
     run = find_run(db, as_of=as_of)
-    rows, geography = (tables.summary_rows(db, run["run_id"]), described(db, run["run_id"], given))
+    rows, geography = tables.summary_rows(db, run["run_id"]), described(db, run["run_id"], given)
     column.as_of, column.unit, column.week = run["as_of"], run["unit"], summary.newest_week(rows)
     column.comparison = summary.comparison(rows, tables.has_delay(db, run["run_id"])) if rows else ""
     about = geography.set_index("geo_value")[["name", "parent"]].to_dict("index")

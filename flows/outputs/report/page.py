@@ -67,10 +67,9 @@ def in_memory(estimate: Estimate, settings: Settings) -> Iterator[DuckDBPyConnec
         yield db
 
 
-def write_estimate(estimate: Estimate, settings: Settings, path: Path) -> None:
-    """Write the same page, less what only a store knows."""
-    with in_memory(estimate, settings) as db:
-        values = _values(db, find_run(db), estimate.known, estimate.geography, settings.map)
+def write_estimate(db: DuckDBPyConnection, estimate: Estimate, settings: Settings, path: Path) -> None:
+    """Write the same page from the database of `in_memory`, less what only a store knows."""
+    values = _values(db, find_run(db), estimate.known, estimate.geography, settings.map)
     write_page("report.html", path, **values, series=settings.series, failure=None, accuracy=None, lineage=None)
 
 
