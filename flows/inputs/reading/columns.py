@@ -100,7 +100,7 @@ class Columns:
             if plain(self.names[matches[0]]) in VAGUE_NAMES and not self.contents.dates(matches):
                 matches = [] if self.contents.dates(self.free(columns)) else matches
         if ours == "onset_date" and matches and "week" in plain(self.names[matches[0]]):
-            matches = self.contents.holding(matches, "dates", "weeks")  # A week's bare number is no onset.
+            matches = [at for at in matches if not self.contents.numbers_weeks(at)]  # That is no date without a year.
         if len(matches) > 1:
             raise self._several(ours, matches, columns)
         if matches:

@@ -28,6 +28,7 @@ ROWS_STUDIED, TEXTS_STUDIED = 20_000, 50
 MOST = 0.9  # Of the rows.
 LEAST_DELAYS = 3
 UNLIKE = 3
+LAST_WEEK = 53
 FAR_DAYS = 60  # A date that is further from another in its row may be a typo.
 NUMBER = re.compile(r"[<≤]?\s*[+-]?[\d.,' ]*\d(?:e[+-]?\d+)?\s*%?", re.IGNORECASE)
 EMPTY = ("", "na", "n/a", "nan", "null", "none", "-")
@@ -104,6 +105,10 @@ class Contents:
 
     def holding(self, positions: list[int], *kinds: Holds) -> list[int]:
         return [at for at in positions if at in self.columns and self.columns[at].holds in kinds]
+
+    def numbers_weeks(self, position: int) -> bool:
+        """Return whether that column holds the bare numbers of weeks."""
+        return bool(self.holding([position], "numbers")) and self.columns[position].numbers.median() <= LAST_WEEK
 
     def dates(self, positions: list[int]) -> list[int]:
         """Return the columns of days or weeks that vary, the earliest first."""

@@ -245,3 +245,8 @@ def test_a_line_list_with_bare_numbers_of_onset_weeks_is_read_without_onsets(rea
         [(None, None, "2025-01-13", 1), (None, None, "2025-01-14", 1)],
         ["no_onsets"],
     )
+
+
+def test_onset_weeks_that_a_spreadsheet_saved_as_serial_numbers_are_read(read):
+    reading = read("report_date,onset_week\n2025-01-13,45663\n2025-01-14,45663\n", "linelist")
+    assert {row[1] for row in rows(reading)} == {"2025-01-06"}
