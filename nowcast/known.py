@@ -4,7 +4,7 @@ Arrays by day run oldest first and end on the day before `as_of`, so column −k
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from itertools import pairwise
@@ -85,6 +85,8 @@ class LineList:
     onset_lag : days from onset to `as_of`.
     last_report_lag : days from the list's newest report to `as_of`; it is truncated there.
     placed : some row names a place, known or not.
+    is_series : its rows, with or without an onset, add up to the series. alone : there is no other table of cases.
+    imported : how many of each count were infected elsewhere, or None if the list does not say.
     """
 
     place: IntArray
@@ -93,10 +95,24 @@ class LineList:
     count: FloatArray
     last_report_lag: int
     placed: bool = True
+    is_series: bool = False
+    alone: bool = False
+    imported: FloatArray | None = None
 
     @property
     def days_late(self) -> int:
         return self.last_report_lag - 1
+
+    @property
+    def has_onsets_only(self) -> bool:
+        """Whether the series is its cases by day of onset, as when it has no dates of report."""
+        return self.is_series and not self.delay.any()
+
+    def only(self, rows: BoolArray) -> "LineList":
+        """Return the chosen entries."""
+        imported = None if self.imported is None else self.imported[rows]
+        cells = {name: getattr(self, name)[rows] for name in ("place", "onset_lag", "delay", "count")}
+        return replace(self, **cells, imported=imported)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.ascertainment import factors, factors_by_lag
 from nowcast.delay.fit import Delays, estimate_delays
+from nowcast.delay.same_day import headline_delays
 from nowcast.forecast.ensemble import forecast_ensemble
 from nowcast.forecast.history import read_history
 from nowcast.forecast.sampler import Sampler
@@ -33,6 +34,7 @@ class Nowcast:
 
     wanted : (places,) those to publish. The others were fitted too, since places borrow from each other.
     estimates : method or signal -> (places, max_lag), within the unit's range, NaN where there is no answer.
+    delays : those that the headline used. papers_delays : those of the paper's methods, if they ran.
     paths : draws any place's, from which the headline's answers were read.
     listed : (places, CURVE_DAYS) the onsets that the line list holds, NaN without one.
     unit, period : of the series. Counts and rates are estimated per day, and counted rates as counts.
@@ -45,6 +47,7 @@ class Nowcast:
     wanted: BoolArray
     estimates: Mapping[str, FloatArray]
     delays: Delays
+    papers_delays: Delays | None
     headline: HeadlineFit | None
     paper: PaperFit | None
     flags: list[Flag]
@@ -66,15 +69,18 @@ class Nowcast:
 
 def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
     """Raises NotEnoughData if no place can be nowcast; a single place that cannot is only flagged."""
-    wanted, delays = _wanted(known.places, settings), estimate_delays(known, settings)
+    wanted, (own_settings, delays), papers = _wanted(known.places, settings), headline_delays(known, settings), None
     headline, completion, paths, flags = None, None, None, list(feed_flags(known))
+    if set(settings.methods) != {HEADLINE}:
+        papers = delays if own_settings is settings else _papers_delays(known, settings, flags)
     # The stages use the cores themselves, and with one thread BLAS sums in one order.
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
-        fitting = _start_paper(beside, known, delays, settings)  # Much of the headline leaves a core idle.
+        fitting = papers and _start_paper(beside, known, papers, settings)  # Much of the headline leaves a core idle.
         if HEADLINE in settings.methods:
             by_report = factors(known, known.cases.history) if delays.absent else None
-            observed = observe(known, settings, None if known.ascertainment is None else by_report)
-            infections = estimate_infections(observed, delays, settings)
+            observed = observe(known, own_settings, None if known.ascertainment is None else by_report)
+            infections = estimate_infections(observed, delays, own_settings)
+            delays = infections.delays
             history = read_history(known.as_of, observed, infections)
             reach = delays.absent * (settings.max_lag + 2 * WEEK)
             paths = Sampler(observed.cases, history, forecast_ensemble(history), reach)
@@ -95,7 +101,16 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
         details = dict.fromkeys(flag.detail for flag in reasons if flag.flag != "no_population")
         raise NotEnoughData(f"No place can be nowcast as of {known.as_of}. {' '.join(list(details)[:3])}")
     inputs, listed = (known.as_of, known.places, known.unit, known.cases.period), listed_onsets(known, CURVE_DAYS)
-    return Nowcast(*inputs, wanted, estimates, delays, headline, paper, flags, completion, paths, listed)
+    return Nowcast(*inputs, wanted, estimates, delays, papers, headline, paper, flags, completion, paths, listed)
+
+
+def _papers_delays(known: Known, settings: ModelSettings, flags: list[Flag]) -> Delays | None:
+    """They leave out same-day reports, which may be all that there are."""
+    try:
+        return estimate_delays(known, settings)
+    except NotEnoughData as error:
+        flags.append(Flag(NO_PLACE, "no_delay", f"{error} So the paper's methods give nothing."))
+        return None
 
 
 def _start_paper(pool: Executor, known: Known, delays: Delays, settings: ModelSettings) -> Future[PaperFit] | None:
@@ -105,7 +120,7 @@ def _start_paper(pool: Executor, known: Known, delays: Delays, settings: ModelSe
             f"The paper's methods need a delay, and nothing describes one before {known.as_of}. "
             "Give a line list with onsets, a delay table, or the delay's mean and standard deviation."
         )
-    if delays.absent or set(settings.methods) == {HEADLINE}:
+    if delays.absent:
         return None
     from nowcast.paper.fit import fit_paper  # The headline alone should not wait for these solvers to load.
 

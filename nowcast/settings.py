@@ -99,7 +99,7 @@ class ModelSettings(Section):
     max_lag: int = Field(10, ge=10, le=45)
 
     max_delay: int = Field(45, ge=4, le=180)
-    same_day: bool = Field(False, description="A case can be reported on its day of onset")
+    same_day: bool | None = Field(None, description="A case can be reported on its day of onset. Default: see the list")
     adjust_truncation: bool = True
     delay: Duration | None = Field(None, description="Onset to report, instead of a line list")
     incubation: Duration | None = Field(None, description="Infection to onset; dates results by infection")

@@ -97,11 +97,11 @@ def duration_pmf(duration: Duration, first: int = 0) -> FloatArray:
 
 def smooth_by_gamma(pmf: FloatArray, first: int) -> FloatArray:
     """The discretised gamma with the same mean and variance, along the last axis."""
-    mean, variance = _moments(pmf, first)
+    mean, variance = moments(pmf, first)
     return gamma_pmf(mean, variance, first, first + pmf.shape[-1] - 1)
 
 
-def _moments(pmf: FloatArray, first: int) -> FloatArray:
+def moments(pmf: FloatArray, first: int) -> FloatArray:
     """The mean and the variance along the last axis, stacked along the first."""
     delays = first + np.arange(pmf.shape[-1])
     mean = (pmf * delays).sum(axis=-1)
@@ -201,9 +201,9 @@ def estimate_delays(known: Known, settings: ModelSettings) -> Delays:
     flags += [Flag(int(place), "no_delay", "No delay covers this place.") for place in np.flatnonzero(group < 0)]
     local = None
     if linelist:
-        shrunk = _moments(shrunk_delays(linelist, known.places, settings), first)
+        shrunk = moments(shrunk_delays(linelist, known.places, settings), first)
         factors = np.where(owner[group] == NO_PLACE, shrunk[:, :-1] / shrunk[:, -1:], np.nan)
-        pooled = _moments(linelist_delay(linelist, known.days, settings, STEADYING_SHARE), first)
+        pooled = moments(linelist_delay(linelist, known.days, settings, STEADYING_SHARE), first)
         local = _LocalDelays(pooled, factors, settings)
     pmf = add_incubation(np.stack(list(pmfs.values())), settings.incubation)
     return Delays(pmf, group, owner, first, linelist is not None, flags, local)

@@ -9,11 +9,12 @@ from scipy.linalg import toeplitz
 from nowcast.arrays import FloatArray
 from nowcast.delay.fit import Delays
 from nowcast.infections.coherence import add_up
+from nowcast.infections.daily import AGES, Days, count_days
 from nowcast.infections.gaussian import Gaussian, above_background, with_background
 from nowcast.infections.hindsight import BiasAndScale, learn_from_revisions
 from nowcast.infections.levels import level_quantiles
 from nowcast.infections.onsets.delay_error import flag_delay, unseen_delays
-from nowcast.infections.onsets.fit import fit_onsets
+from nowcast.infections.onsets.fit import fit_onsets, fitted_delays
 from nowcast.infections.posterior import REPLAY_AGE, FilterPosterior, fit_posteriors
 from nowcast.infections.weighing import Weighed, weigh
 from nowcast.numerics import last
@@ -34,6 +35,7 @@ class Estimate(NamedTuple):
     curve : of the logarithms, with the covariance of the newest days. deviation : of all its days.
     counts : the medians. listed : (ages, QUANTILES) of the newest days, where the line list's onsets are read.
     delay_pmf : from a delay of 0. step, damping : of its growth from today on, as in `Mixture`.
+    days : where the line list is counted by day. `counts` are then those expected, which need not be whole.
     """
 
     curve: Gaussian
@@ -43,6 +45,7 @@ class Estimate(NamedTuple):
     delay_pmf: FloatArray
     step: float
     damping: FloatArray
+    days: Days | None = None
 
     @property
     def mean_delay(self) -> int:
@@ -53,16 +56,19 @@ class Infections(NamedTuple):
     """A place that cannot be fitted has no estimate, and is flagged.
 
     counts : (places, ages) the medians in the input's unit, NaN for such a place. tuning : as in `PaperFit`.
+    delays : those that were used.
     """
 
     estimates: dict[int, Estimate]
     counts: FloatArray
     tuning: pd.DataFrame
     flags: list[Flag]
+    delays: Delays
 
 
 def estimate_infections(observed: Observations, delays: Delays, settings: ModelSettings) -> Infections:
-    cases, onsets = observed.cases, fit_onsets(observed.listing, settings) if observed.listing else None
+    cases, onsets = observed.cases, fit_onsets(observed.listing, delays, settings) if observed.listing else None
+    delays = fitted_delays(delays, onsets, settings) if onsets else delays
     posteriors = fit_posteriors(cases, delays, settings.max_lag)
     learned = learn_from_revisions(posteriors, observed)
     counts = _from_reports(cases, posteriors, learned, settings.max_lag)
@@ -77,22 +83,27 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
         curves[place] = _shifted_in_time(curve, UNKNOWN_DELAY * unseen, pmfs[place]) if delays.from_linelist else curve
     weighed = weigh(onsets, curves, posteriors, counts.shape[1], unseen) if onsets else {}
     counts = _with_onsets(cases, counts, weighed) if weighed else counts
-    estimates, tuning = {}, []
+    for place, own in weighed.items():
+        curves[place] = Gaussian(joined(own.curve.mean, curves[place].mean), own.curve.covariance)
+    listing, smooth, estimates, tuning = None if settings.incubation else observed.listing, counts, {}, []
+    if days := count_days(listing, onsets, cases.completion.reports, curves, pmfs) if listing else {}:
+        counts = _with_days(cases, smooth, days)
     for place, posterior in posteriors.items():
         curve, medians, listed = curves[place], counts[place] / cases.case_size[place], None
         tuned = [posterior.step, posterior.follow, *learned[place]]
         if own := weighed.get(place):
-            curve, tuned = Gaussian(joined(own.curve.mean, curve.mean), own.curve.covariance), [*tuned, own.weight]
-            listed = level_quantiles(own.level, curve.covariance, medians[: len(own.level.listed)])
+            tuned.append(own.weight)
+            listed = level_quantiles(own.level, curve.covariance, smooth[place, : len(own.level.listed)])
         # A day older than the covariance keeps the variance that it had when it left the filters.
         older = learned[place].scale ** 2 * posterior.variance[len(curve.covariance) :]
         deviation = np.sqrt(np.append(curve.covariance.diagonal(), older))[: len(medians)]
-        estimates[place] = Estimate(curve, deviation, medians, listed, pmfs[place], posterior.step, posterior.damping)
+        ahead = pmfs[place], posterior.step, posterior.damping
+        estimates[place] = Estimate(curve, deviation, medians, listed, *ahead, days.get(place))
         tuning += [(place, HEADLINE, None, name, value) for name, value in zip(TUNED, tuned, strict=False)]
     flags = list(flag_delay(linelist, onsets, settings)) if linelist else []
     detail = "No headline: this place has no usable report, or no delay."
     flags += [Flag(place, "no_answer", detail) for place in range(len(counts)) if place not in estimates]
-    return Infections(estimates, counts, pd.DataFrame(tuning, columns=list(TUNING)).astype(TUNING), flags)
+    return Infections(estimates, counts, pd.DataFrame(tuning, columns=list(TUNING)).astype(TUNING), flags, delays)
 
 
 def joined(recent: FloatArray, whole: FloatArray) -> FloatArray:
@@ -146,3 +157,12 @@ def _with_onsets(cases: Cleaned, reported: FloatArray, weighed: dict[int, Weighe
     for place, own in weighed.items():
         counts[place], least[place] = own.level.median, own.level.least
     return joined(add_up(counts, cases, least).T, reported.T).T
+
+
+def _with_days(cases: Cleaned, smooth: FloatArray, days: dict[int, Days]) -> FloatArray:
+    """Return the medians of at least AGES days, with each day's own count as far as that has weight."""
+    smooth = smooth.take(np.arange(max(smooth.shape[1], AGES)), axis=1, mode="clip")
+    counts, least = smooth[:, :AGES].copy(), np.full((len(smooth), AGES), np.nan)
+    for place, own in days.items():
+        counts[place], least[place] = own.blended(counts[place]), own.listed
+    return np.hstack([add_up(counts, cases, least), smooth[:, AGES:]])

@@ -63,7 +63,7 @@ class _Curves:
 
     def blend(self, place: int, weights: FloatArray) -> tuple[Gaussian, float]:
         fit = self.onsets.groups[self.onsets.source[place]].fit
-        weight = float(self.onsets.listing.trust[place] * weights @ fit.regime)
+        weight = float(self.onsets.listing.trust[place] * (1 if self.onsets.in_field else weights @ fit.regime))
         return mixture([self.reported[place], self.listed(place)], np.array([1 - weight, weight])), weight
 
 

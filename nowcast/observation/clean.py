@@ -65,7 +65,7 @@ def observe(known: Known, settings: ModelSettings, ascertainment: FloatArray | N
     listing = read_listing(known, completion.reports, settings)
     if ascertainment is not None:
         scale = ascertainment / ascertainment[:, -1 - known.cases.days_late, None]
-    cases = _clean(known.cases, completion, scale, listing.new if listing else None)
+    cases = _clean(known.cases, completion, scale, listing)
     flags = flag_cases(known.cases, cases.patterns, cases.case_size, settings.min_cases)
     # A line list that is read shows that the series is dated by report, and then a lull in its last days is no gap.
     flags += [flag for flag in completion.flags if not (listing and flag.flag == "incomplete_days")]
@@ -76,11 +76,12 @@ def observe(known: Known, settings: ModelSettings, ascertainment: FloatArray | N
     return Observations(cases, indicators, known.linelist, listing, flags)
 
 
-def _clean(signal: Signal, completion: Completion, scale: FloatArray | None, new: BoolArray | None) -> Cleaned:
+def _clean(signal: Signal, completion: Completion, scale: FloatArray | None, listing: Listing | None) -> Cleaned:
     size, values = case_sizes(signal), np.hstack([signal.history[:, : -signal.days], completion.reports])
     scale = np.broadcast_to(1.0, values.shape) if scale is None else scale
     cases = np.where(np.isfinite(values), values * scale / size[:, None], np.nan)
-    patterns = read_patterns(last(cases, cases.shape[1] + signal.period - 1), signal.period, signal.is_level, new)
+    outbreak = (listing.new | listing.small, listing.small) if listing else (None, False)
+    patterns = read_patterns(last(cases, cases.shape[1] + signal.period - 1), signal.period, signal.is_level, *outbreak)
     daily = size[:, None] * [pattern.daily for pattern in patterns]
     usable = np.array([pattern.usable_span > 0 for pattern in patterns])[:, -cases.shape[1] :]
     recent = [pattern.last(signal.days) for pattern in patterns]

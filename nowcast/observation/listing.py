@@ -12,12 +12,14 @@ from nowcast.observation.units import case_sizes
 from nowcast.settings import ModelSettings
 
 LEAST_SHARE, ENOUGH_SHARE = 0.2, 0.7  # Of the recent cases. The list is not read below one, and in full from the other.
+SHARES_WITH_ONSET = (0.1, 0.3)  # The same for a list that is the series.
 SHARE_HALF_LIFE = 3
 SURE_DEVIATIONS = 2
 LARGEST_EXCESS = 0.15  # A list with more of its cases beyond their day's report holds other cases than the series.
 LARGEST_EARLIER = 0.05  # One that begins after more of the series' cases was cut off, which is no outbreak's start.
 QUIET_DAYS = 14  # Without a case for so long, there is nothing to read.
 NEW_SHARE = 0.9
+FIELD_CASES = 1000
 LEAST_WINDOW, SPARE_DAYS = 60, 15  # The days that are fitted, and how far they go beyond the longest delay or lag.
 REPLAYS = (10, 18, 26, 34, 42)  # Days ago, when the estimates were made that teach how far to trust a line list.
 
@@ -40,6 +42,8 @@ class Listing:
     trust : (places,) from 0, where the list says nothing about the series, to 1.
     new : (places,) it is read, and nearly all its onsets lie in the window: a new outbreak.
     begun : the days from its first onset on. window : how many of the last days are fitted.
+    whole : the list with all its delays, usable or not.
+    small : it is the series, and holds no more cases than a field outbreak has.
     """
 
     linelist: LineList
@@ -51,6 +55,8 @@ class Listing:
     new: BoolArray
     begun: BoolArray
     window: int
+    whole: LineList
+    small: bool
 
     def coverage(self, members: IntArray) -> FloatArray:
         """`Cells.coverage` of some places together. A day without cases has the usual share."""
@@ -76,7 +82,7 @@ def listed_onsets(known: Known, lags: int) -> FloatArray:
     rows = _placed(known)
     if rows is None:
         return np.full((len(known.places), lags), np.nan)
-    listed = _by_place(rows, rows.onset_lag, known.places, lags)[:, ::-1]
+    listed = by_place(rows, rows.onset_lag, known.places, lags)[:, ::-1]
     return np.where((rows.placed | (np.arange(len(listed)) == rows.place[0]))[:, None], listed, np.nan)
 
 
@@ -84,28 +90,32 @@ def read_listing(known: Known, completed: FloatArray, settings: ModelSettings) -
     """Set the list beside the completed series. Return None if it says nothing about any place's."""
     window = max(LEAST_WINDOW, max(settings.max_delay, settings.max_lag) + SPARE_DAYS)
     days = window + max(REPLAYS)
-    rows = _placed(known)
-    if rows is None or known.unit not in COUNTED or known.cases.period != 1:
+    whole = _placed(known)
+    if whole is None or known.unit not in COUNTED or known.cases.period != 1:
         return None
-    rows = usable(rows, settings)
-    ever = _by_place(rows, rows.onset_lag.clip(max=days + 1), known.places, days + 1).clip(0)
-    by_report = _by_place(rows, rows.onset_lag - rows.delay, known.places, days).clip(0)
+    rows = usable(whole, settings)
+    ever = by_place(rows, rows.onset_lag.clip(max=days + 1), known.places, days + 1).clip(0)
+    by_report = by_place(rows, rows.onset_lag - rows.delay, known.places, days).clip(0)
     reports, begun = _reports(completed, by_report), ever.cumsum(axis=1)[:, 1:] > 0
     recent = by_report[:, -window:], np.nan_to_num(reports[:, -window:])
-    trust = _trust(*recent, begun[:, -window:]) * (case_sizes(known.cases) == 1)
-    if not (rows.onset_lag <= rows.last_report_lag + max(settings.first_delay, 1)).any():
-        trust *= ~_falls_behind(*recent, rows.days_late)  # Its newest onsets are withheld, which would read as none.
+    small = rows.is_series and bool(rows.count.sum() <= FIELD_CASES)
+    if rows.is_series:  # It lacks only the onsets of some cases.
+        trust = np.interp(ratio(*(part.sum(axis=1) for part in recent), small), SHARES_WITH_ONSET, [0, 1])
+        trust *= small | recent[1][:, -QUIET_DAYS:].any(axis=1)
+    else:
+        trust = _trust(*recent, begun[:, -window:])
+        if not (rows.onset_lag <= rows.last_report_lag + max(settings.first_delay, 1)).any():
+            trust *= ~_falls_behind(*recent, rows.days_late)  # Its newest onsets are withheld, which would read as none.
+    trust *= case_sizes(known.cases) == 1
     new = (trust > 0) & (ever[:, -window:].sum(axis=1) >= NEW_SHARE * ever.sum(axis=1))
-    listing = Listing(rows, known.places, ever[:, 1:], by_report, reports, trust, new, begun, window)
+    listing = Listing(rows, known.places, ever[:, 1:], by_report, reports, trust, new, begun, window, whole, small)
     return listing if trust.any() else None
 
 
 def usable(rows: LineList, settings: ModelSettings) -> LineList:
     """The cases with a delay within the limits, and an onset within the history that every command reads."""
     kept = (rows.delay >= settings.first_delay) & (rows.delay <= settings.max_delay)
-    kept &= rows.onset_lag - rows.last_report_lag < (settings.history_days or np.inf)
-    place, onset_lag, delay = rows.place[kept], rows.onset_lag[kept], rows.delay[kept]
-    return replace(rows, place=place, onset_lag=onset_lag, delay=delay, count=rows.count[kept])
+    return rows.only(kept & (rows.onset_lag - rows.last_report_lag < (settings.history_days or np.inf)))
 
 
 def _placed(known: Known) -> LineList | None:
@@ -117,7 +127,7 @@ def _placed(known: Known) -> LineList | None:
     return rows if rows and (rows.place != NO_PLACE).any() else None
 
 
-def _by_place(rows: LineList, lag: IntArray, places: Places, days: int) -> FloatArray:
+def by_place(rows: LineList, lag: IntArray, places: Places, days: int) -> FloatArray:
     table, used = np.zeros((len(places) + 1, days)), (lag >= 1) & (lag <= days)
     np.add.at(table, (rows.place[used], -lag[used]), rows.count[used])
     return places.add_upwards(table)[:-1]

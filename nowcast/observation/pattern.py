@@ -64,15 +64,16 @@ class ReportingPattern(NamedTuple):
 
 
 def read_patterns(
-    reports: FloatArray, period: int = 1, levels: bool = False, new: BoolArray | None = None
+    reports: FloatArray, period: int = 1, levels: bool = False, new: BoolArray | None = None, counted: bool = False
 ) -> list[ReportingPattern]:
     """Return a pattern for each row of the (places, days) reports.
 
     period : the least that a report covers. levels : and the most, since a level never makes up for a missing one.
     new : the places that are known to have a new outbreak, whose reports have no trend yet to be judged against.
+    counted : the reports are a short line list's, in which a day without any is simply one without a case.
     """
     reports, zeros_added = with_omitted_zeros(reports, period == 1 and not levels)
-    silent = np.array(list(map(silent_days if period == 1 else _silent_weeks, reports)))
+    silent = np.isnan(reports) if counted else np.array(list(map(silent_days if period == 1 else _silent_weeks, reports)))
     span, one_off = map(np.array, zip(*map(covered_days, reports, silent), strict=True))
     if period > 1 or levels:
         # A place that ever reports two weeks running is not fortnightly. It may still make up for a one-off silence.

@@ -12,6 +12,7 @@ from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, LineList, NotEnoughDat
 from nowcast.observation.period import usual_wait, wait_between_samples, weekday_of_weeks, with_period
 from nowcast.settings import SEASON_DAYS, WEEKLY_VERSION_DAYS, ModelSettings, SignalSettings
 from nowcast.tables.as_of import VERSIONED, issued_by, rows_as_of
+from nowcast.tables.columns import IMPORTED
 from nowcast.tables.sums import sum_children
 from nowcast.tables.suppressed import BOUNDS, expected_counts
 from nowcast.tables.triangle import cases_by_onset_week, onset_weekday
@@ -19,6 +20,7 @@ from nowcast.tables.triangle import cases_by_onset_week, onset_weekday
 ONLY_PLACE = "all"  # The code of a series that names no place.
 LEAST_SURE_LEVEL = 5  # Reports a day. A line list that falls silent below this has had no cases; above it, it is late.
 LEVEL_DAYS, LEVEL_REPORTS = 7, 5
+COMPARED_DAYS, LARGEST_DISTANCE = 60, 0.05  # A line list is the series if it differs by no more of its last cases.
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
     longest = (as_of - since).days if since else settings.history_days
     span = int(_lags(cases.time_value, as_of).max())
     days = min(span, longest or span)
-    quiet_days = _quiet_days(cases, as_of) if from_linelist else 0
+    quiet_days = _quiet_days(linelist, cases, as_of) if from_linelist else 0
     if not quiet_days and (late := int(_lags(cases.time_value[cases.value.notna()], as_of).min())) > days:
         reach = f"A nowcast reads only the last {days}, whatever max_stale_days allows."
         raise NotEnoughData(f"The newest cases are from {late} days before {as_of}. {reach}")
@@ -70,7 +72,7 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
     # Years of daily indicators would take more room than they are worth.
     signals = _indicators(tables, grid, SEASON_DAYS if series.period == WEEK and not since else days, settings)
     ascertainment, own_factors = _ascertainment(tables.ascertainment, years)
-    listed, delay = _linelist(linelist, grid), _supplied_delay(tables.delay, grid)
+    listed, delay = _linelist(linelist, grid, series, from_linelist), _supplied_delay(tables.delay, grid)
     return Known(as_of, series, signals, listed, delay, ascertainment, own_factors, quiet_days)
 
 
@@ -159,11 +161,15 @@ def _count_by_report_date(linelist: pd.DataFrame) -> pd.DataFrame:
     return counts.stack().rename("value").reset_index()
 
 
-def _quiet_days(cases: pd.DataFrame, as_of: date) -> int:
-    """The days since a line list's last report, if its reports had become so few that there may well have been none."""
+def _quiet_days(linelist: pd.DataFrame, cases: pd.DataFrame, as_of: date) -> int:
+    """The days since a line list's last report, if its reports had become so few that there may well have been none.
+
+    A list of onsets alone cannot show that it is late.
+    """
     daily = cases.groupby("time_value").value.sum()
     level = np.fmin(daily.tail(LEVEL_DAYS).mean(), daily[daily > 0].tail(LEVEL_REPORTS).median())
-    return int(_lags(cases.time_value, as_of).min()) - 1 if level < LEAST_SURE_LEVEL else 0
+    quiet = level < LEAST_SURE_LEVEL or (linelist.onset_date == linelist.report_date).all()
+    return int(_lags(cases.time_value, as_of).min()) - 1 if quiet else 0
 
 
 def _places(cases: pd.DataFrame, geography: pd.DataFrame | None) -> Places:
@@ -200,13 +206,29 @@ def _indicators(tables: Tables, grid: _Grid, longest: int, settings: ModelSettin
     return signals
 
 
-def _linelist(rows: pd.DataFrame | None, grid: _Grid) -> LineList | None:
-    if rows is None or (rows := rows[rows.onset_date.notna()]).empty:
+def _linelist(every: pd.DataFrame | None, grid: _Grid, series: Signal, alone: bool) -> LineList | None:
+    if every is None or (rows := every[every.onset_date.notna()]).empty:
         return None
     onset_lag, report_lag = _lags(rows.onset_date, grid.as_of), _lags(rows.report_date, grid.as_of)
-    place = grid.find(rows.geo_value)
-    count, placed = rows["count"].to_numpy(float), bool(rows.geo_value.notna().any())
-    return LineList(place, onset_lag, onset_lag - report_lag, count, int(report_lag.min()), placed)
+    cells = grid.find(rows.geo_value), onset_lag, onset_lag - report_lag, rows["count"].to_numpy(float)
+    imported = rows[IMPORTED].fillna(0).to_numpy(float) if IMPORTED in rows and rows[IMPORTED].notna().any() else None
+    placed, is_series = bool(rows.geo_value.notna().any()), alone or _is_series(every, grid, series)
+    return LineList(*cells, int(report_lag.min()), placed, is_series, alone, imported)
+
+
+def _is_series(rows: pd.DataFrame, grid: _Grid, series: Signal) -> bool:
+    """Return whether the list's rows by day of report are the series, and are less like it without same-day reports."""
+    if series.unit not in COUNTED or series.period != 1:
+        return False
+    reports, lag = series.values[grid.places.parent == NO_PLACE, ::-1][:, :COMPARED_DAYS], _lags(rows.report_date, grid.as_of)
+    total, count = np.nansum(reports, axis=0), rows["count"].to_numpy(float)
+
+    def distance(counts: FloatArray) -> float:
+        listed = np.bincount(lag.clip(max=len(total) + 1), counts, len(total) + 2)[1:-1]
+        return float(abs(listed - total)[~np.isnan(reports).all(axis=0)].sum())
+
+    later = (rows.onset_date != rows.report_date).to_numpy()
+    return distance(count) <= min(LARGEST_DISTANCE * float(total.sum()), distance(count * later))
 
 
 def _supplied_delay(rows: pd.DataFrame | None, grid: _Grid) -> dict[int, FloatArray]:

@@ -17,6 +17,7 @@ REQUIRED: dict[str, tuple[str, ...]] = {
     "delay": ("delay", "probability"),
     "geography": ("geo_value",),
 }
+IMPORTED = "imported_count"  # A line list's further column, where it says how many of a count were infected elsewhere.
 DATES = ("time_value", "onset_date", "report_date", "issue")
 NUMBERS = ("value", "count", "delay", "probability", "population")
 

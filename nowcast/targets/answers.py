@@ -10,8 +10,8 @@ from nowcast.delay.fit import duration_pmf
 from nowcast.forecast.paths import Paths
 from nowcast.forecast.sampler import Sampler
 from nowcast.forecast.seasons import Season
-from nowcast.infections.fit import Infections
-from nowcast.known import WEEK
+from nowcast.infections.fit import OVER_DAYS, Infections
+from nowcast.known import NO_PLACE, WEEK
 from nowcast.observation.clean import Cleaned
 from nowcast.results import Curves, Flag, Growth, HeadlineFit, Predictions, Summary, in_days
 from nowcast.settings import HEADLINE, ModelSettings
@@ -65,6 +65,8 @@ class Targets:
             return None
         quantiles, band, growth, trend = self._curves(place, paths)
         some, on_time, flags = band[:, 1] > 0, overdue <= self.settings.max_stale_days, []
+        if self.infections.estimates[place].days:  # Between two cases a day's count is zero, and the curve is not.
+            some = np.convolve(some, np.ones(OVER_DAYS))[OVER_DAYS - 1 :] > 0
         if not on_time:
             flags = [Flag(place, "overdue", f"Its report is {in_days(overdue)} overdue, so it has no trend.")]
         elif not some[0]:
@@ -78,13 +80,15 @@ class Targets:
         signal, estimate, factors = self.cases.signal, self.infections.estimates[place], self.factors[place]
         lags = self.settings.max_lag
         if len(estimate.delay_pmf) > 1:
-            curves = infection_curves(estimate, factors / factors[0], lags)
+            adds_up = signal.places.parent[place] != NO_PLACE or place in signal.places.parent
+            curves = infection_curves(estimate, factors / factors[0], lags, adds_up)
             unit = factors[0] * paths.case_size * (signal.period if signal.is_level else 1)
         else:
             curves, unit = level_curves(paths, lags), factors[paths.days_late]
         quantiles, band = ((unit * part).clip(max=signal.largest) for part in (curves.quantiles, curves.band))
         first = int(np.isfinite(self.cases.patterns[place].reports).argmax())
-        band[max(signal.days - first + estimate.mean_delay, lags) :] = np.nan
+        listed = np.flatnonzero(estimate.days.listed).max(initial=0) + 1 if estimate.days else 0
+        band[max(signal.days - first + estimate.mean_delay, lags, listed) :] = np.nan
         return curves._replace(quantiles=quantiles, band=band)
 
 

@@ -3,21 +3,24 @@
 The largest places are fitted, each guided by the nearest fitted one above it. Smaller ones borrow that one's fit.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from nowcast.arrays import FloatArray, IntArray
+from nowcast.delay.fit import Delays, add_incubation, moments
 from nowcast.infections.onsets.posterior import Posterior, fit_place
-from nowcast.infections.onsets.priors import usual_hazards
+from nowcast.infections.onsets.priors import Beliefs, beliefs, usual_hazards
 from nowcast.known import NO_PLACE
 from nowcast.observation.listing import REPLAYS, SPARE_DAYS, Cells, Listing
 from nowcast.settings import ModelSettings
 
 FITTED_PLACES, REPLAYED_PLACES = 32, 16
-LEAST_CASES = 5  # In the window, for a place to be fitted.
+LEAST_CASES = 5  # In the window, for a place to be fitted. A small list is fitted as a whole even so.
 
 
 class Group(NamedTuple):
@@ -55,6 +58,11 @@ class Onsets:
     groups: dict[int, Group]
     source: dict[int, int]
 
+    @property
+    def in_field(self) -> bool:
+        """Whether this is a field outbreak: a small one, or a new one whose reporting has been steady."""
+        return self.listing.small or next(iter(self.groups.values())).fit.steady > 0.5
+
     def by_age(self, place: int) -> Listed:
         """From the curves' last day back."""
         listing, shares = self.listing, self.groups[self.source[place]].fit.shares
@@ -64,17 +72,24 @@ class Onsets:
         return Listed(np.append(coming, onsets), np.append(coming, seen[::-1]), np.append(coming + 1, begun))
 
 
-def fit_onsets(listing: Listing, settings: ModelSettings) -> Onsets | None:
+def fit_onsets(listing: Listing, delays: Delays, settings: ModelSettings) -> Onsets | None:
     """Fit the listed onsets. Return None if no place has enough of them."""
     ahead, window = round(settings.incubation.mean) if settings.incubation else 0, listing.window
     above = _guides(listing)
     members = _largest(listing, above, window)
     cells = {key: listing.cells(places) for key, places in members.items()}
     replayed = dict(list(cells.items())[:REPLAYED_PLACES])
-    earlier = {back: _fit_all(replayed, above, settings, window, ahead, back) for back in REPLAYS}
+    given = None if delays.from_linelist else _moments_from_onset(delays, settings)
+
+    def believed(key: int, led: bool) -> Beliefs:
+        largest = members[key][listing.by_onset[members[key]].sum(axis=1).argmax()]
+        return beliefs(listing, led, listing.new[largest], given)
+
+    fit_all = partial(_fit_all, listing, above, believed, settings, ahead)
+    earlier = {back: fit_all(replayed, back) for back in REPLAYS if not listing.small}
     groups = {
         key: Group(members[key], fit, {back: fits[key] for back, fits in earlier.items() if key in fits})
-        for key, fit in _fit_all(cells, above, settings, window, ahead, 0).items()
+        for key, fit in fit_all(cells, 0).items()
     }
     source: dict[int, int] = {}
     for place, guide in above.items():
@@ -102,20 +117,34 @@ def _largest(listing: Listing, above: dict[int, int], window: int) -> dict[int, 
     return ({NO_PLACE: heads} if len(heads) > 1 else {}) | {place: np.array([place]) for place in largest}
 
 
+def _moments_from_onset(delays: Delays, settings: ModelSettings) -> tuple[float, float]:
+    """Return the mean and variance of the newest delay that was supplied, without the incubation period."""
+    mean, variance = moments(delays.pmf[0, -1], delays.first_delay)
+    if incubation := settings.incubation:
+        mean, variance = mean - incubation.mean, variance - incubation.sd**2
+    return float(mean), float(variance)
+
+
 def _fit_all(
-    cells: dict[int, Cells], above: dict[int, int], settings: ModelSettings, window: int, ahead: int, back: int
+    listing: Listing,
+    above: dict[int, int],
+    believed: Callable[[int, bool], Beliefs],
+    settings: ModelSettings,
+    ahead: int,
+    cells: dict[int, Cells],
+    back: int,
 ) -> dict[int, Posterior]:
-    """As it would have been `back` days ago."""
+    """As it would have been `back` days ago. believed : the priors of a group, with or without a guide."""
     hazards, fits = usual_hazards(settings.first_delay, settings.max_delay), dict[int, Posterior]()
-    everyone = next(iter(cells.values())).counts
+    everyone, window = next(iter(cells.values())).counts, listing.window
     stop = len(everyone) - back
     start = max(stop - window, _first_day(everyone[:stop, :stop], settings.max_lag))
     for key, own in cells.items():
         part = Cells(own.counts[start:stop, start:stop].copy(), own.coverage[start:stop].copy())
-        if part.counts.sum() >= LEAST_CASES:
-            guide = fits.get(above[key]) if key in above else None
+        guide = fits.get(above[key]) if key in above else None
+        if part.counts.sum() >= (1 if listing.small and not guide else LEAST_CASES):
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # Absurd counts leave it without a fit.
-                fits[key] = fit_place(part, hazards, window - (stop - start), ahead, guide)
+                fits[key] = fit_place(part, hazards, believed(key, bool(guide)), window - (stop - start), ahead, guide)
     return fits
 
 
@@ -126,3 +155,18 @@ def _first_day(counts: FloatArray, lags: int) -> int:
     """
     onset, report = (int(counts.any(axis=axis).argmax()) for axis in (1, 0))
     return report if len(counts) - report >= lags + SPARE_DAYS else onset
+
+
+def fitted_delays(delays: Delays, onsets: Onsets, settings: ModelSettings) -> Delays:
+    """Return the delays of a field outbreak as they were fitted with its onsets, in place of the paper's estimate.
+
+    That rests on the few oldest cases, whose delays are seldom those of the rest.
+    """
+    if not (onsets.in_field and delays.from_linelist and len(delays.owner) == 1):
+        return delays
+    keys = [next(iter(onsets.groups)), *(key for key in onsets.groups if key != NO_PLACE and onsets.listing.whole.placed)]
+    pmf = add_incubation(np.array([onsets.groups[key].fit.delay_pmf for key in keys]), settings.incubation)
+    rows = {key: row for row, key in enumerate(keys)}
+    group = np.array([rows.get(onsets.source.get(place, NO_PLACE), 0) for place in range(len(delays.group))])
+    pmf, owner = pmf[:, None].repeat(delays.pmf.shape[1], axis=1), np.array([NO_PLACE, *keys[1:]])
+    return replace(delays, pmf=pmf, group=group, owner=owner, local=None)

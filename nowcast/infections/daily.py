@@ -1,0 +1,114 @@
+"""An outbreak day by day: the onsets listed, the cases without one, and those that are still to be reported.
+
+The user can count the first in her list, so they are not smoothed. Arrays run by age, newest first.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import toeplitz
+from scipy.special import ndtri, pdtr
+
+from nowcast.arrays import FloatArray
+from nowcast.infections.gaussian import LARGEST_DEVIATION, Gaussian, above_background
+from nowcast.infections.onsets.fit import Onsets
+from nowcast.numerics import last, ratio
+from nowcast.observation.listing import Listing, by_place
+from nowcast.results import CURVE_DAYS, GROWTH_DAYS, MEDIAN, QUANTILES
+
+AGES = CURVE_DAYS + GROWTH_DAYS
+COMPLETE = (0.95, 0.99)  # With these shares of its cases reported, a day goes over from its week's mean to its count.
+SCORES, DEVIATES = ndtri((np.arange(41) + 0.5) / 41), ndtri(QUANTILES)
+MANY_CASES = 40  # With so many expected, their Poisson noise is taken to be log-normal too.
+COUNTS = np.arange(4 * MANY_CASES)
+
+
+class Days(NamedTuple):
+    """One place's last AGES days.
+
+    listed : the onsets in the list, whatever their delay. No estimate is lower.
+    reported : the series' cases that belong to the day. spread : those of them that have no onset in the list.
+    to_come, deviation : the median of the number expected still to be reported, and the deviation of its logarithm.
+    weight : that of this count against the week's mean, which is 1 throughout in a field outbreak.
+    """
+
+    listed: FloatArray
+    reported: FloatArray
+    spread: FloatArray
+    to_come: FloatArray
+    deviation: FloatArray
+    weight: FloatArray
+
+    def blended(self, smooth: FloatArray) -> FloatArray:
+        return np.maximum(self.weight * (self.reported + self.to_come) + (1 - self.weight) * smooth, self.listed)
+
+    @property
+    def median(self) -> FloatArray:
+        """Cases to come are whole, and a Poisson median lies within a sixth of its mean (Choi 1994)."""
+        return self.reported + np.floor(self.to_come + 0.31)
+
+    def quantiles(self) -> FloatArray:
+        """Return (ages, QUANTILES). The cases that are not listed are Poisson, about a mean that is log-normal."""
+        deviation, mean = self.deviation.clip(max=LARGEST_DEVIATION), self.spread + self.to_come
+        spread = np.hypot(deviation * ratio(self.to_come, mean, 0), 1 / np.sqrt(mean + 1))
+        unlisted = (mean[:, None] * np.exp(spread[:, None] * DEVIATES)).round()
+        for age in np.flatnonzero((mean > 1e-4) & (mean < MANY_CASES)):
+            draws = self.spread[age] + self.to_come[age] * np.exp(deviation[age] * SCORES)
+            exact = np.searchsorted(pdtr(COUNTS[:, None], draws).mean(axis=1), QUANTILES)
+            unlisted[age] = np.where(exact < len(COUNTS), exact, np.maximum(unlisted[age], len(COUNTS)))
+        return (self.reported - self.spread)[:, None] + unlisted
+
+
+def count_days(
+    listing: Listing,
+    onsets: Onsets | None,
+    reports: FloatArray,
+    curves: Mapping[int, Gaussian],
+    delay_pmfs: Mapping[int, FloatArray],
+) -> dict[int, Days]:
+    """Return the days of each place that has an outbreak, or whose only source is the list.
+
+    reports : (places, days) the series, oldest first. curves : of each place's smooth log onsets.
+    """
+    in_field, whole = onsets.in_field if onsets else listing.small, listing.whole
+    chosen = (listing.trust > 0) & (listing.new | in_field | whole.alone)
+    if not chosen.any():
+        return {}
+    own = whole if whole.is_series else listing.linelist  # Otherwise cases with an odd delay need not be in the series.
+    lags = (whole, whole.onset_lag), (own, own.onset_lag), (own, own.onset_lag - own.delay)
+    listed, dated, by_report = (by_place(rows, lag, listing.places, AGES)[:, ::-1].clip(0) for rows, lag in lags)
+    undated, days = (np.nan_to_num(last(reports, AGES))[:, ::-1] - by_report).clip(0), {}
+    for place in curves.keys() & set(np.flatnonzero(chosen).tolist()):
+        begun = np.maximum.accumulate(listed[place, ::-1] > 0)[::-1]
+        smooth = np.exp(curves[place].mean.take(np.arange(AGES), mode="clip")) * (begun + 1e-6)
+        spread = _spread_by_delay(undated[place], smooth, delay_pmfs[place]).round(6)
+        to_come, deviation, complete = _to_come(onsets, place, curves[place])
+        weight = np.maximum(np.interp(complete, COMPLETE, [0, 1]), in_field)
+        days[place] = Days(listed[place], dated[place] + spread, spread, to_come, deviation, weight)
+    return days
+
+
+def centred(quantiles: FloatArray, median: FloatArray) -> FloatArray:
+    """Return the quantiles with that median, and with none on the wrong side of it."""
+    middle = median[:, None]
+    return np.hstack([quantiles[:, :MEDIAN].clip(max=middle), middle, quantiles[:, MEDIAN + 1 :].clip(middle)])
+
+
+def _spread_by_delay(reports: FloatArray, curve: FloatArray, delay_pmf: FloatArray) -> FloatArray:
+    """Return the onsets of these reports. Each goes back by a delay, in proportion to the curve on the day it reaches."""
+    weights = toeplitz(np.pad(delay_pmf, (0, AGES))[:AGES], np.zeros(AGES)) * curve[:, None] + 1e-15 * np.eye(AGES)
+    return weights @ (reports / weights.sum(axis=0))
+
+
+def _to_come(onsets: Onsets | None, place: int, curve: Gaussian) -> FloatArray:
+    """Return `to_come`, `deviation` and the share that is reported. They are the fit's, scaled to the place's curve."""
+    parts = np.repeat([[0.0], [0], [1]], AGES, axis=1)
+    if onsets and place in onsets.source:
+        fit = onsets.groups[onsets.source[place]].fit
+        days, (mean, covariance) = min(len(fit.shares), AGES), fit.to_come
+        own, fitted = curve.over(days), Gaussian(fit.curve.mean[::-1], fit.curve.covariance[::-1, ::-1]).over(days)
+        borrowed = (own.covariance - fitted.covariance).diagonal().clip(0) * (onsets.source[place] != place)
+        parts[0, :days] = np.exp(mean[::-1][:days] - fitted.mean) * above_background(own.mean)
+        parts[1:, :days] = np.sqrt(covariance.diagonal()[::-1][:days] + borrowed), fit.shares.sum(axis=1)[::-1][:days]
+    return parts
