@@ -39,7 +39,8 @@ class Ensemble(NamedTuple):
 
 
 def forecast_ensemble(history: History) -> Ensemble:
-    forecasts = [member(history) for member in MEMBERS]
+    """A field outbreak has only its infections to go by, since it turns within the weeks that the other members see."""
+    forecasts = [member(history) for member in ((projected_infections,) if history.in_field else MEMBERS)]
     none = np.full((*history.level.shape, WEEKS_AHEAD), np.nan)
     scaled = [
         ratio(own.misses, own.scale, np.nan) for own in forecasts if own.misses is not None and own.scale is not None
@@ -48,7 +49,7 @@ def forecast_ensemble(history: History) -> Ensemble:
     errors = errors.clip(-ERROR_CLIP, ERROR_CLIP)
     errors /= np.sqrt(known_mean(errors.reshape(-1, WEEKS_AHEAD) ** 2, axis=0)) + 1e-9
     weights = half_life_weights(errors.shape[1], ERROR_HALF_LIFE)
-    quantiles = _reconciled(average_quantiles(forecasts, history), history)
+    quantiles = _reconciled(forecasts[0].quantiles if history.in_field else average_quantiles(forecasts, history), history)
     return Ensemble(quantiles, _between_weeks(errors, weights), _loadings(errors, weights))
 
 

@@ -25,6 +25,7 @@ from nowcast.settings import HEADLINE, ModelSettings
 OVER_DAYS, OVER_LEVEL = 14, 0.5  # Without a case for so long, an estimate of fewer a day than this is none.
 UNKNOWN_DELAY = 0.4  # The deviation of the mean delay, as a share of it, while nothing is known of it.
 JOIN_DAYS = 14
+FIELD_STEP, FIELD_DAMPING = 0.15, 0.6  # Of the growth in a field outbreak, from today on.
 TUNED = ("growth_step", "follow_parent", "correction", "interval_scale", "linelist_weight")
 TUNING = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
 
@@ -56,7 +57,7 @@ class Infections(NamedTuple):
     """A place that cannot be fitted has no estimate, and is flagged.
 
     counts : (places, ages) the medians in the input's unit, NaN for such a place. tuning : as in `PaperFit`.
-    delays : those that were used.
+    delays : those that were used. in_field : the line list shows a field outbreak.
     """
 
     estimates: dict[int, Estimate]
@@ -64,11 +65,13 @@ class Infections(NamedTuple):
     tuning: pd.DataFrame
     flags: list[Flag]
     delays: Delays
+    in_field: bool
 
 
 def estimate_infections(observed: Observations, delays: Delays, settings: ModelSettings) -> Infections:
     cases, onsets = observed.cases, fit_onsets(observed.listing, delays, settings) if observed.listing else None
-    delays = fitted_delays(delays, onsets, settings) if onsets else delays
+    in_field = onsets is not None and onsets.in_field
+    delays = fitted_delays(delays, onsets, settings) if onsets and in_field else delays
     posteriors = fit_posteriors(cases, delays, settings.max_lag)
     learned = learn_from_revisions(posteriors, observed)
     counts = _from_reports(cases, posteriors, learned, settings.max_lag)
@@ -97,13 +100,13 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
         # A day older than the covariance keeps the variance that it had when it left the filters.
         older = learned[place].scale ** 2 * posterior.variance[len(curve.covariance) :]
         deviation = np.sqrt(np.append(curve.covariance.diagonal(), older))[: len(medians)]
-        ahead = pmfs[place], posterior.step, posterior.damping
-        estimates[place] = Estimate(curve, deviation, medians, listed, *ahead, days.get(place))
+        ahead = (FIELD_STEP, 0 * posterior.damping + FIELD_DAMPING) if in_field else (posterior.step, posterior.damping)
+        estimates[place] = Estimate(curve, deviation, medians, listed, pmfs[place], *ahead, days.get(place))
         tuning += [(place, HEADLINE, None, name, value) for name, value in zip(TUNED, tuned, strict=False)]
     flags = list(flag_delay(linelist, onsets, settings)) if linelist else []
     detail = "No headline: this place has no usable report, or no delay."
     flags += [Flag(place, "no_answer", detail) for place in range(len(counts)) if place not in estimates]
-    return Infections(estimates, counts, pd.DataFrame(tuning, columns=list(TUNING)).astype(TUNING), flags, delays)
+    return Infections(estimates, counts, pd.DataFrame(tuning, columns=list(TUNING)).astype(TUNING), flags, delays, in_field)
 
 
 def joined(recent: FloatArray, whole: FloatArray) -> FloatArray:

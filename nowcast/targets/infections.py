@@ -11,7 +11,7 @@ from nowcast.results import BAND, CURVE_DAYS, GROWTH_DAYS, Curves, Growth
 
 AGES = np.arange(CURVE_DAYS + GROWTH_DAYS)
 SLOPE_POWER = 1 / 3  # In a smoothed curve, the error of the slope goes with this power of the error of the level.
-SURELY_PAST = 0.1  # A peak has passed if the chance that the newest day is higher is below this.
+SURELY_PAST = 0.25  # A peak has passed if the chance that the newest day is higher is below this.
 
 
 def infection_curves(estimate: Estimate, factors: FloatArray, max_lag: int, adds_up: bool) -> Curves:

@@ -162,7 +162,7 @@ def fitted_delays(delays: Delays, onsets: Onsets, settings: ModelSettings) -> De
 
     That rests on the few oldest cases, whose delays are seldom those of the rest.
     """
-    if not (onsets.in_field and delays.from_linelist and len(delays.owner) == 1):
+    if not (delays.from_linelist and len(delays.owner) == 1):
         return delays
     keys = [next(iter(onsets.groups)), *(key for key in onsets.groups if key != NO_PLACE and onsets.listing.whole.placed)]
     pmf = add_incubation(np.array([onsets.groups[key].fit.delay_pmf for key in keys]), settings.incubation)

@@ -23,7 +23,7 @@ LONGEST_STEP = 2.0
 CLOSE = 0.5  # In log likelihood. With less left to gain, the last step is taken unchecked.
 EVIDENCE_WORTH = 0.7  # The power on the evidence, since no member is the truth.
 NEGLIGIBLE = 0.005
-SKEW = 0.4
+SKEW = 0.5
 PACE_DAYS = 3
 
 

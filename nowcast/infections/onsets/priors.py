@@ -42,6 +42,7 @@ class Burst(NamedTuple):
     """
 
     days: float
+    deviation: float
     level: float
     noise: float = ONSET_NOISE
 
@@ -86,12 +87,14 @@ LEAP, LEAP_DEVIATION, LEAP_DAYS = 2.0, 2.0, 3
 
 # A field outbreak may be over in days, and be reported within hours. Its first days look like the start of a far larger
 # one that is reported slowly. Those are rarer, so a longer delay has a larger penalty, and the level is held.
-BURST_DEVIATION = 1.05
-BURSTS, STEADY_BURSTS = ((Burst(12, level), Burst(2.4, level, 0.27)) for level in (1.1, 0.3))
-STEADY = tuple(
-    Reporting(0.02, 0.07, 0, 0.6, 0.6, weekday=0.7, delay=(mean, (0.65 * mean) ** 2 + 1 / 6), penalty=penalty)
-    for mean, penalty in ((0.5, -2.3), (1.2, -1.5), (3, -0.7), (7, 0))
-)
+BURSTS = (Burst(12, 1.1, 1), Burst(2, 1.3, 1, 0.25))
+STEADY: "Beliefs" = {
+    Reporting(0.02, 0.07, 0, 0.65, 0.55, weekday=weekday, delay=(mean, mean**2 / 2 + 1 / 6), penalty=penalty + rarer): tuple(
+        burst._replace(level=level) for burst in BURSTS
+    )
+    for mean, level, penalty in ((0.8, 0.4, -2.7), (2.5, 0.55, -1.1), (7, 0.7, 0.5))
+    for weekday, rarer in ((0.2, 0), (1, 0.7))
+}
 GIVEN = Reporting(0.02, 0.07, 0, 0.2, 0.2, penalty=-4)  # With the delay that the user has given.
 GIVEN_BURSTS = tuple(burst._replace(level=2) for burst in BURSTS)
 AT_ONCE = Reporting(0, 0.01, shift=12, level=0.01, shape=0.01, weekday=0)  # That of a list of onsets alone.
@@ -110,7 +113,7 @@ def beliefs(listing: Listing, led: bool, new: bool, given: tuple[float, float] |
         return {AT_ONCE: (*WALKS, *BURSTS)}
     usual: Beliefs = dict.fromkeys((IN_FLUX, DRIFTING, LATE_START), BURSTS)
     usual = usual if small else dict.fromkeys((*REPORTINGS, LATE_START), WALKS)
-    steady = {GIVEN._replace(delay=given): GIVEN_BURSTS} if given else dict.fromkeys(STEADY, STEADY_BURSTS)
+    steady = {GIVEN._replace(delay=given): GIVEN_BURSTS} if given else STEADY
     return {**usual, **steady} if new or small else usual
 
 
@@ -131,7 +134,7 @@ def curve_prior(course: Course, days: int, level: float, guide: Gaussian | None)
     """Of the smooth log onsets, whose last weeks lie roughly at `level`."""
     if isinstance(course, Burst):
         apart = np.sqrt(3) * abs(np.arange(days)[:, None] - np.arange(days)) / course.days
-        return Gaussian(np.full(days, level), course.level**2 + BURST_DEVIATION**2 * (1 + apart) * np.exp(-apart))
+        return Gaussian(np.full(days, level), course.level**2 + course.deviation**2 * (1 + apart) * np.exp(-apart))
     covariance = _walk_covariance(course, days)
     if guide and course.led:
         return Gaussian(guide.mean - guide.mean[-2 * WEEK :].mean() + level, covariance + guide.covariance)
