@@ -73,7 +73,8 @@ def count_days(
     """
     in_field, whole = onsets.in_field if onsets else listing.small, listing.whole
     chosen = (listing.trust > 0) & (listing.new | in_field | whole.alone)
-    if not chosen.any():
+    fitted = np.isin(np.arange(len(chosen)), list(onsets.source) if onsets else [])
+    if not (chosen := chosen & (fitted | ~listing.by_report[:, -listing.window :].any(axis=1))).any():
         return {}
     own = whole if whole.is_series else listing.linelist  # Otherwise cases with an odd delay need not be in the series.
     lags = (whole, whole.onset_lag), (own, own.onset_lag), (own, own.onset_lag - own.delay)

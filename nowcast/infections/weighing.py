@@ -14,8 +14,9 @@ from nowcast.infections.onsets.posterior import Posterior
 from nowcast.infections.posterior import REPLAYED_AGES, FilterPosterior
 from nowcast.observation.listing import REPLAYS
 
-FIRST_WEIGHTS = np.array([0.45, 0.95])  # The list's without hindsight, where reporting is calm and where it is in flux.
-FIRST_WORTH = 1.0  # What they count for against hindsight.
+FIRST_WEIGHTS = np.array([0.25, 0.3])  # The list's without hindsight, where reporting is calm and where it is in flux.
+FIRST_WORTH = 6.0  # What they count for against hindsight.
+MOST_WEIGHT = 0.95  # It is also the weight for a new outbreak as a whole while its reporting is in flux.
 UNKNOWN_WAITING = 1.0  # The deviation of the log of the cases still to come, while nothing is known of the delay.
 
 
@@ -62,7 +63,10 @@ class _Curves:
         return Gaussian(with_background(moved * above_background(own.mean)), covariance + own.covariance)
 
     def blend(self, place: int, weights: FloatArray) -> tuple[Gaussian, float]:
-        fit = self.onsets.groups[self.onsets.source[place]].fit
+        key = self.onsets.source[place]
+        fit = self.onsets.groups[key].fit
+        if self.onsets.listing.new[place] and key == next(iter(self.onsets.groups)):
+            weights = np.array([weights[0], MOST_WEIGHT])
         weight = float(self.onsets.listing.trust[place] * (1 if self.onsets.in_field else weights @ fit.regime))
         return mixture([self.reported[place], self.listed(place)], np.array([1 - weight, weight])), weight
 
@@ -82,4 +86,4 @@ def _learn_weights(both: _Curves, posteriors: Mapping[int, FilterPosterior]) -> 
             precision = now.begun[then] / (variance + listed.covariance.diagonal() + apart**2)
             targets += fit.regime * np.nan_to_num(precision * apart * missed).mean()
             moments += np.outer(fit.regime, fit.regime) * np.nan_to_num(precision * apart**2).mean()
-    return np.linalg.solve(moments, targets).clip(0, FIRST_WEIGHTS.max())
+    return np.linalg.solve(moments, targets).clip(0, MOST_WEIGHT)

@@ -19,7 +19,7 @@ LARGEST_EXCESS = 0.15  # A list with more of its cases beyond their day's report
 LARGEST_EARLIER = 0.05  # One that begins after more of the series' cases was cut off, which is no outbreak's start.
 QUIET_DAYS = 14  # Without a case for so long, there is nothing to read.
 NEW_SHARE = 0.9
-FIELD_CASES = 1000
+FIELD_CASES, FIELD_DAYS = 1000, 120  # A field outbreak has no more, from its first report to its last.
 LEAST_WINDOW, SPARE_DAYS = 60, 15  # The days that are fitted, and how far they go beyond the longest delay or lag.
 REPLAYS = (10, 18, 26, 34, 42)  # Days ago, when the estimates were made that teach how far to trust a line list.
 
@@ -43,7 +43,7 @@ class Listing:
     new : (places,) it is read, and nearly all its onsets lie in the window: a new outbreak.
     begun : the days from its first onset on. window : how many of the last days are fitted.
     whole : the list with all its delays, usable or not.
-    small : it is the series, and holds no more cases than a field outbreak has.
+    small : it is the series, and is as short as that of a field outbreak.
     """
 
     linelist: LineList
@@ -98,7 +98,8 @@ def read_listing(known: Known, completed: FloatArray, settings: ModelSettings) -
     by_report = by_place(rows, rows.onset_lag - rows.delay, known.places, days).clip(0)
     reports, begun = _reports(completed, by_report), ever.cumsum(axis=1)[:, 1:] > 0
     recent = by_report[:, -window:], np.nan_to_num(reports[:, -window:])
-    small = rows.is_series and bool(rows.count.sum() <= FIELD_CASES)
+    span = (rows.onset_lag - rows.delay).max(initial=0) - rows.last_report_lag
+    small = rows.is_series and bool(rows.count.sum() <= FIELD_CASES and span <= FIELD_DAYS)
     if rows.is_series:  # It lacks only the onsets of some cases.
         trust = np.interp(ratio(*(part.sum(axis=1) for part in recent), small), SHARES_WITH_ONSET, [0, 1])
         trust *= small | recent[1][:, -QUIET_DAYS:].any(axis=1)
