@@ -86,7 +86,9 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
             paths = Sampler(observed.cases, history, forecast_ensemble(history), reach)
             by_age = factors_by_lag(known, infections.counts) if by_report is None else by_report[:, ::-1]
             seasons = read_seasons(history, settings.season)
-            headline, absurd = Targets(observed.cases, infections, paths, seasons, by_age, settings).answer(wanted)
+            headline, absurd = Targets(
+                observed.cases, infections, paths, seasons, by_age, observed.origins, settings
+            ).answer(wanted)
             completion, flags = observed.cases.completion, flags + observed.flags + infections.flags + absurd
         paper = fitting.result() if fitting else None
     believed, absurd = withhold(dict(paper.estimates), known.cases) if paper else ({}, [])

@@ -126,6 +126,10 @@ class ModelSettings(Section):
         return 0 if self.same_day else 1
 
     @property
+    def incubation_days(self) -> int:
+        return round(self.incubation.mean) if self.incubation else 0
+
+    @property
     def window_days(self) -> int | None:
         """Days of reports that the paper's methods deconvolve; None is all history."""
         return None if self.window == "all" else self.window or 2 * self.max_delay

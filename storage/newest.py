@@ -14,22 +14,25 @@ _RANK = f"(issue - {_ORIGIN}) * {_LOADS} + load_id"
 
 
 class Layout(NamedTuple):
-    """A table that is versioned by issue. The last of its keys is the day that a row describes."""
+    """A table that is versioned by issue. The last of its keys is the day that a row describes.
+
+    details : further columns about the value, which most tables leave null.
+    """
 
     keys: tuple[str, ...]
     value: str = "value"
-    bounds: tuple[str, ...] = ()
+    details: tuple[str, ...] = ()
 
     @property
     def content(self) -> tuple[str, ...]:
-        return self.value, *self.bounds
+        return self.value, *self.details
 
 
 BY_ISSUE = {
-    "cases": Layout(("geo_value", "time_value"), bounds=BOUNDS),
+    "cases": Layout(("geo_value", "time_value"), details=BOUNDS),
     "ascertainment": Layout(("geo_value", "time_value")),
-    "indicators": Layout(("signal", "geo_value", "time_value"), bounds=BOUNDS),
-    "linelist": Layout(("geo_value", "onset_date", "report_date"), "count"),
+    "indicators": Layout(("signal", "geo_value", "time_value"), details=BOUNDS),
+    "linelist": Layout(("geo_value", "onset_date", "report_date"), "count", ("imported_count",)),
 }
 
 
@@ -40,8 +43,10 @@ def newest_rows(db: DuckDBPyConnection, kind: str, rows: str, *, per_issue: bool
     """
     layout = BY_ISSUE[kind]
     keys, content = ", ".join(layout.keys), {name: f"arg_max_null({name}, {_RANK})" for name in layout.content}
-    if layout.bounds and not scalar(db, f"SELECT EXISTS (FROM internal.{kind} WHERE at_most IS NOT NULL)"):
-        content |= dict.fromkeys(layout.bounds, "NULL::DOUBLE")
+    if layout.details and not scalar(
+        db, f"SELECT EXISTS (FROM internal.{kind} WHERE {layout.details[-1]} IS NOT NULL)"
+    ):
+        content |= dict.fromkeys(layout.details, "NULL::DOUBLE")
     return f"""
         SELECT * EXCLUDE (last), {_ORIGIN} + (last // {_LOADS})::INTEGER AS issue, (last % {_LOADS})::INTEGER AS load_id
         FROM (

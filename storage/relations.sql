@@ -53,7 +53,7 @@ SELECT signal, geo_value, time_value, value, issue, at_least, at_most FROM (
 ) QUALIFY row_number() OVER (PARTITION BY signal, geo_value, time_value ORDER BY removed, issue DESC, load_id DESC) = 1;
 
 CREATE OR REPLACE MACRO internal.linelist_at(cutoff, sight, last_load) AS TABLE
-SELECT geo_value, onset_date, report_date, sum(count) AS count, max(issue) AS issue FROM (
+SELECT geo_value, onset_date, report_date, sum(count) AS count, max(issue) AS issue, sum(imported_count) AS imported_count FROM (
     FROM internal.linelist JOIN internal.seen(sight, last_load) USING (load_id)
     WHERE issue <= cutoff::DATE AND report_date < cutoff::DATE
     QUALIFY row_number() OVER (
@@ -68,8 +68,12 @@ CREATE OR REPLACE MACRO indicators_as_of(cutoff) AS TABLE
 FROM internal.indicators_at(cutoff, (FROM internal.production), 2147483647);
 COMMENT ON MACRO TABLE indicators_as_of IS 'Indicators as they were known on a date';
 CREATE OR REPLACE MACRO linelist_as_of(cutoff) AS TABLE
-FROM internal.linelist_at(cutoff, (FROM internal.production), 2147483647);
+SELECT * EXCLUDE (imported_count) FROM internal.linelist_at(cutoff, (FROM internal.production), 2147483647);
 COMMENT ON MACRO TABLE linelist_as_of IS 'Counts by place, onset and report date as they were known on a date';
+CREATE OR REPLACE MACRO imported_as_of(cutoff) AS TABLE
+SELECT geo_value, onset_date, report_date, imported_count AS count, issue
+FROM internal.linelist_at(cutoff, (FROM internal.production), 2147483647) WHERE imported_count <> 0;
+COMMENT ON MACRO TABLE imported_as_of IS 'The cases in linelist_as_of that were infected elsewhere';
 CREATE OR REPLACE MACRO ascertainment_as_of(cutoff) AS TABLE
 FROM internal.ascertainment_at(cutoff, (FROM internal.production), 2147483647);
 COMMENT ON MACRO TABLE ascertainment_as_of IS 'Ascertainment factors as they were known on a date';

@@ -37,7 +37,7 @@ _file = partial(_table_option, "FILE")
 
 
 Cases = Annotated[Path | None, _file("Reported cases, rates or shares, by day or week.")]
-LineList = Annotated[Path | None, _file("Onset and report dates. Alone, it gives the cases too.")]
+LineList = Annotated[Path | None, _file("Onset and report dates, or onsets only. Alone, it gives the cases too.")]
 Delay = Annotated[Path | None, _file("A delay distribution, instead of a line list.")]
 Geography = Annotated[Path | None, _file("Populations and parents.")]
 Indicators = Annotated[Path | None, _file("Auxiliary signals.")]
@@ -52,6 +52,7 @@ Sheet = Annotated[Texts, _table_option("NAME", "A workbook's sheet, or an archiv
 Across = Annotated[Texts, _table_option("places|signals", "The table has a column for each of these.")]
 Signal = Annotated[Texts, _table_option("NAME", "The name of an indicator in a table without names.")]
 OnsetIf = Annotated[Texts, _table_option("COLUMN=VALUE", "An onset counts only in such rows.")]
+Imported = Annotated[Texts, _table_option("COLUMN=VALUE", "Such cases can infect others, but were infected elsewhere.")]
 Weeks = Annotated[Texts, _table_option("iso|mmwr", "The calendar of week codes.")]
 DatedBy = Annotated[Texts, _table_option("first|last", "Which day of its week a row's date is.")]
 Where = Annotated[Texts, _table_option("COLUMN=VALUE", "Read only such rows.")]
@@ -92,6 +93,7 @@ def estimate(
     across: Across = None,
     signal: Signal = None,
     onset_if: OnsetIf = None,
+    imported: Imported = None,
     weeks: Weeks = None,
     dated_by: DatedBy = None,
     where: Where = None,
@@ -168,6 +170,7 @@ def check(
     across: Across = None,
     signal: Signal = None,
     onset_if: OnsetIf = None,
+    imported: Imported = None,
     weeks: Weeks = None,
     dated_by: DatedBy = None,
     where: Where = None,

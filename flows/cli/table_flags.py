@@ -24,6 +24,7 @@ TARGETS: dict[str, tuple[Kind, ...] | None] = {
     "sheet": ("cases", "linelist"),
     "signal": ("indicators",),
     "onset_if": ("linelist",),
+    "imported": ("linelist",),
     "where": ("cases", "linelist", "indicators"),
     "by": ("cases", "linelist"),
     "sum_over": ("cases", "indicators"),
@@ -39,7 +40,7 @@ TARGETS: dict[str, tuple[Kind, ...] | None] = {
     "decimal": None,
     "encoding": None,
 }
-PAIRS = {"column": "columns", "onset_if": "onset_if", "where": "where", "suppressed": "suppressed"}
+PAIRS = {"column": "columns"} | {flag: flag for flag in ("onset_if", "imported", "where", "suppressed")}
 ONLY_SERIES = Wanted(None)
 
 
@@ -140,7 +141,7 @@ def _declare(declared: dict[Kind, dict[str, Any]], flag: str, text: str) -> None
     if not kinds:
         raise ConfigError(f"{shown} applies to none of the files given.")
     for kind in kinds:
-        if flag == "where":
+        if flag in ("where", "imported"):
             declared[kind].setdefault(flag, {}).setdefault(ours, []).append(theirs)
         elif flag == "sum_over":
             declared[kind].setdefault(flag, []).append(value)

@@ -203,7 +203,8 @@ class SourceSettings(TableOptions):
         if self.archive and not (self.url and self.kind in ("cases", "indicators")):
             raise ValueError("archive is for cases or indicators at a url")
         is_table = given[0] in ("path", "url") or (self.socrata and self.kind != "linelist")
-        chosen = [name for name in ("weeks", "where", "by", "sum_over", "absent", "suppressed") if getattr(self, name)]
+        of_tables = ("weeks", "where", "by", "sum_over", "absent", "suppressed", "imported")
+        chosen = [name for name in of_tables if getattr(self, name)]
         if chosen and not is_table:
             raise ValueError(f"{chosen[0]} is for a path or a url, and would have no effect on {given[0]}")
         if self.dated_by and not (is_table or self.delphi_v5):

@@ -62,6 +62,7 @@ class TableOptions(Section):
     across: Literal["places", "signals"] | None = None  # The table has a column of values for each of these.
     signal: str | None = None  # The name of the one indicator in a table without a signal column.
     onset_if: dict[str, str] = Field({})  # An onset counts only where these columns hold these values.
+    imported: Where = Field({})  # A line list's rows with one of these values were infected elsewhere.
     weeks: Literal["iso", "mmwr"] | None = None  # The calendar of week codes.
     dated_by: Literal["first", "last"] | None = None  # Which day of its week a row's date is.
     where: Where = Field({})  # Only rows with one of these values are read.

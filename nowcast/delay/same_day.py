@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from nowcast.delay.fit import Delays, duration_pmf, estimate_delays
 from nowcast.known import NO_PLACE, Known
 from nowcast.results import Flag

@@ -49,7 +49,9 @@ def forecast_ensemble(history: History) -> Ensemble:
     errors = errors.clip(-ERROR_CLIP, ERROR_CLIP)
     errors /= np.sqrt(known_mean(errors.reshape(-1, WEEKS_AHEAD) ** 2, axis=0)) + 1e-9
     weights = half_life_weights(errors.shape[1], ERROR_HALF_LIFE)
-    quantiles = _reconciled(forecasts[0].quantiles if history.in_field else average_quantiles(forecasts, history), history)
+    quantiles = _reconciled(
+        forecasts[0].quantiles if history.in_field else average_quantiles(forecasts, history), history
+    )
     return Ensemble(quantiles, _between_weeks(errors, weights), _loadings(errors, weights))
 
 

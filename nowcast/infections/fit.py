@@ -106,7 +106,9 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
     flags = list(flag_delay(linelist, onsets, settings)) if linelist else []
     detail = "No headline: this place has no usable report, or no delay."
     flags += [Flag(place, "no_answer", detail) for place in range(len(counts)) if place not in estimates]
-    return Infections(estimates, counts, pd.DataFrame(tuning, columns=list(TUNING)).astype(TUNING), flags, delays, in_field)
+    return Infections(
+        estimates, counts, pd.DataFrame(tuning, columns=list(TUNING)).astype(TUNING), flags, delays, in_field
+    )
 
 
 def joined(recent: FloatArray, whole: FloatArray) -> FloatArray:

@@ -1,40 +1,75 @@
 """A user's DataFrames, given the types that the model takes. Whatever would need a guess is refused."""
 
+import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from nowcast.known import PER, WHOLE, BadInput, Unit
 from nowcast.observation.period import is_monthly
 from nowcast.tables.arrange import ONLY_PLACE
 from nowcast.tables.as_of import VERSIONED
-from nowcast.tables.columns import COLUMNS, DATES, FIRST_YEAR, LAST_YEAR, LONGEST_DELAY, NO_MONTHS, NUMBERS, REQUIRED
+from nowcast.tables.columns import (
+    COLUMNS,
+    DATES,
+    FIRST_YEAR,
+    IMPORTED,
+    LAST_YEAR,
+    LONGEST_DELAY,
+    NO_MONTHS,
+    NUMBERS,
+    REQUIRED,
+)
 from nowcast.tables.suppressed import BOUNDS
 from nowcast.tables.triangle import falls, running_totals
 
 READER = "flows.read_table reads tables in other forms."
+DETAILS = (*BOUNDS, IMPORTED)
+
+log = logging.getLogger(__name__)
 
 
 def typed(kind: str, given: object) -> pd.DataFrame:
     """With all the kind's columns, but `issue` only if it was given. A line list's rows are added up."""
     if not isinstance(given, pd.DataFrame):
         raise BadInput(f"{kind} must be a DataFrame, not {type(given).__name__}. flows.read_table reads a file.")
+    if kind == "linelist" and "report_date" not in given and "onset_date" in given:
+        given = _dated_by_onset(given)
     names = _names(kind, given)
     frame = pd.DataFrame({name: _column(kind, given[name], name).to_numpy() for name in names})
     for name in COLUMNS[kind]:
         if name not in frame and name != "issue":
             frame[name] = _default(kind, name)
-    texts = {name: "str" for name in frame if name not in (*DATES, *NUMBERS, *BOUNDS)}
+    texts = {name: "str" for name in frame if name not in (*DATES, *NUMBERS, *DETAILS)}
     frame = frame.astype(texts | dict.fromkeys(frame.columns.intersection(DATES), "datetime64[s]"))
     if kind in ("cases", "linelist") and is_monthly(frame):
         raise BadInput(f"{kind}: the dates are months. {NO_MONTHS}")
     if kind == "linelist":
         keys = [*VERSIONED[kind].keys, *frame.columns.intersection(["issue"])]
-        return frame.groupby(keys, dropna=False, as_index=False)["count"].sum(min_count=1)
+        return frame.groupby(keys, dropna=False, as_index=False)[frame.columns.intersection(["count", IMPORTED])].sum(
+            min_count=1
+        )
     return frame.astype({"delay": "int64"}) if kind == "delay" else frame
+
+
+def with_imported(linelist: object, imported: object) -> object:
+    """Return the line list with a column for the cases whose value in one of those columns marks them as imported."""
+    if not isinstance(linelist, pd.DataFrame) or not isinstance(imported, Mapping):
+        raise BadInput('imported needs a linelist, and names its column and value, as in {"origin": "imported"}.')
+    marked = np.zeros(len(linelist), bool)
+    for name, values in imported.items():
+        if name not in linelist:
+            raise BadInput(f"linelist has no column {name!r}, which imported names.")
+        rows = linelist[name].isin(values if is_list_like(values) else [values])
+        if not rows.any():
+            log.warning("linelist has no row where %r is %r, so that marks no case as imported.", name, values)
+        marked |= rows.to_numpy(bool)
+    counts = _column("linelist", linelist["count"], "count") if "count" in linelist else 1.0
+    return linelist.assign(**{IMPORTED: counts * marked})
 
 
 def in_unit(cases: pd.DataFrame, unit: Unit, geography: pd.DataFrame | None) -> tuple[pd.DataFrame, Unit]:
@@ -67,6 +102,16 @@ def as_totals(cases: pd.DataFrame, values: str | None) -> pd.DataFrame:
     return cases
 
 
+def _dated_by_onset(given: pd.DataFrame) -> pd.DataFrame:
+    """In a list of onsets alone, each case counts as reported on its day of onset."""
+    if near := [name for name in given.columns if re.search("report|notif", str(name), re.IGNORECASE)]:
+        raise BadInput(f"linelist has no column 'report_date', but has {near[0]!r}. Rename it, or drop it.")
+    _refuse(
+        "linelist", given.onset_date, given.onset_date.isna(), "is empty, and there is no report_date. Drop the row."
+    )
+    return given.assign(report_date=given.onset_date)
+
+
 def _names(kind: str, given: pd.DataFrame) -> list[str]:
     found = [str(name) for name in given.columns]
     needed = [*REQUIRED[kind], *["signal"] * (kind == "indicators")]
@@ -74,7 +119,7 @@ def _names(kind: str, given: pd.DataFrame) -> list[str]:
         if name not in found:
             hint = "It is in the index: call reset_index()." if name in given.index.names else READER
             raise BadInput(f"{kind} has no column {name!r}; it has {', '.join(map(repr, found)) or 'none'}. {hint}")
-    names = [name for name in (*COLUMNS[kind], *BOUNDS) if name in found]
+    names = [name for name in (*COLUMNS[kind], *DETAILS) if name in found]
     unused = [name for name in found if name not in names]
     for name in COLUMNS[kind]:
         if found.count(name) > 1:
@@ -96,7 +141,7 @@ def _column(kind: str, column: pd.Series, name: str) -> pd.Series:
         outside = (days.dt.year < FIRST_YEAR) | (days.dt.year > LAST_YEAR)
         _refuse(kind, column, outside, f"is outside the years {FIRST_YEAR} to {LAST_YEAR}.")
         return days
-    if name not in (*NUMBERS, *BOUNDS):
+    if name not in (*NUMBERS, *DETAILS):
         return _by_value(column, _texts)
     numbers = pd.to_numeric(column.astype(object) if column.dtype.kind in "mMO" else column, errors="coerce")
     numbers = numbers.astype(float)

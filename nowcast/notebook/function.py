@@ -11,7 +11,7 @@ from nowcast.checks.findings import Finding, refuse_errors, run_plainly, warn
 from nowcast.checks.inputs import News, check_table
 from nowcast.known import BadInput, Unit
 from nowcast.notebook.arguments import from_arguments
-from nowcast.notebook.frames import as_totals, in_unit, typed
+from nowcast.notebook.frames import as_totals, in_unit, typed, with_imported
 from nowcast.notebook.once import estimate_once, flag_messages
 from nowcast.notebook.result import Result
 from nowcast.observation.period import weekly_rows
@@ -33,6 +33,7 @@ def estimate(
     *,
     ascertainment: pd.DataFrame | None = None,
     values: str | None = None,
+    imported: Mapping[str, object] | None = None,
     max_stale_days: int = MAX_STALE_DAYS,
     **settings: Any,
 ) -> Result:
@@ -43,6 +44,7 @@ def estimate(
     as_of : by default, the first date on which the newest cases were known. A stray date does not count.
     values : "counts", "rates", "percent", "proportion", "level" or "increments". A table from `flows.read_table`
         knows its own.
+    imported : the line list's cases that were infected elsewhere, as {"origin": "imported"} or with a list of values.
     settings : the keys of `[model]`. The paper's methods are fitted only if `methods` names them.
     """
     if isinstance(delay, Mapping):
@@ -51,7 +53,8 @@ def estimate(
         raise BadInput("Give cases or a linelist.")
     settings["max_stale_days"] = max_stale_days
     model, day, unit = _model(settings), None if as_of is None else _day(as_of), _unit(values, cases)
-    given = {"geography": geography, "cases": cases, "linelist": linelist, "delay": delay}
+    given = {"geography": geography, "cases": cases, "delay": delay}
+    given |= {"linelist": linelist if imported is None else with_imported(linelist, imported)}
     given |= {"indicators": indicators, "ascertainment": ascertainment}
     frames: dict[str, pd.DataFrame] = {}
     findings: list[Finding] = []

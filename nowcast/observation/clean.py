@@ -9,11 +9,11 @@ from nowcast.arrays import BoolArray, FloatArray
 from nowcast.known import NO_PLACE, Known, LineList, Places, Signal
 from nowcast.numerics import last
 from nowcast.observation.flags import flag_cases, flag_indicator, last_silence
-from nowcast.observation.listing import Listing, read_listing
+from nowcast.observation.listing import Listing, origins, read_listing
 from nowcast.observation.pattern import ReportingPattern, read_patterns
 from nowcast.observation.revisions.fit import Completion, complete
 from nowcast.observation.units import case_sizes
-from nowcast.results import Flag
+from nowcast.results import CURVE_DAYS, Flag
 from nowcast.settings import ModelSettings
 
 
@@ -46,12 +46,14 @@ class Observations:
     """indicators : by name, (places, days of its history) the completed rows, NaN where there is no usable one.
 
     listing : the line list beside the series, if it holds the series' cases.
+    origins : (places, 2, CURVE_DAYS) the listed cases by age and the imported among them, if the list says which.
     """
 
     cases: Cleaned
     indicators: Mapping[str, FloatArray]
     linelist: LineList | None
     listing: Listing | None
+    origins: FloatArray | None
     flags: list[Flag]
 
 
@@ -73,7 +75,9 @@ def observe(known: Known, settings: ModelSettings, ascertainment: FloatArray | N
     for name, signal in sorted(known.signals.items()):
         indicators[name], notes = _clean_indicator(name, signal)
         flags += notes
-    return Observations(cases, indicators, known.linelist, listing, flags)
+    return Observations(
+        cases, indicators, known.linelist, listing, origins(known, CURVE_DAYS, settings.incubation_days), flags
+    )
 
 
 def _clean(signal: Signal, completion: Completion, scale: FloatArray | None, listing: Listing | None) -> Cleaned:

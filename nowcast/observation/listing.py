@@ -86,6 +86,20 @@ def listed_onsets(known: Known, lags: int) -> FloatArray:
     return np.where((rows.placed | (np.arange(len(listed)) == rows.place[0]))[:, None], listed, np.nan)
 
 
+def origins(known: Known, lags: int, later: int) -> FloatArray | None:
+    """Return (places, 2, lags) the listed cases and the imported among them, or None if the list does not say which.
+
+    later : each lag has the onsets of so many days after it. A place that the list is not about has NaN.
+    """
+    rows = known.linelist
+    if rows is None or rows.imported is None:
+        return None
+    both = [
+        listed_onsets(replace(known, linelist=replace(rows, count=own)), lags) for own in (rows.count, rows.imported)
+    ]
+    return np.pad(np.stack(both, axis=1), ((0, 0), (0, 0), (later, 0)))[..., :lags]
+
+
 def read_listing(known: Known, completed: FloatArray, settings: ModelSettings) -> Listing | None:
     """Set the list beside the completed series. Return None if it says nothing about any place's."""
     window = max(LEAST_WINDOW, max(settings.max_delay, settings.max_lag) + SPARE_DAYS)
@@ -106,7 +120,9 @@ def read_listing(known: Known, completed: FloatArray, settings: ModelSettings) -
     else:
         trust = _trust(*recent, begun[:, -window:])
         if not (rows.onset_lag <= rows.last_report_lag + max(settings.first_delay, 1)).any():
-            trust *= ~_falls_behind(*recent, rows.days_late)  # Its newest onsets are withheld, which would read as none.
+            trust *= ~_falls_behind(
+                *recent, rows.days_late
+            )  # Its newest onsets are withheld, which would read as none.
     trust *= case_sizes(known.cases) == 1
     new = (trust > 0) & (ever[:, -window:].sum(axis=1) >= NEW_SHARE * ever.sum(axis=1))
     listing = Listing(rows, known.places, ever[:, 1:], by_report, reports, trust, new, begun, window, whole, small)

@@ -73,7 +73,9 @@ def read_patterns(
     counted : the reports are a short line list's, in which a day without any is simply one without a case.
     """
     reports, zeros_added = with_omitted_zeros(reports, period == 1 and not levels)
-    silent = np.isnan(reports) if counted else np.array(list(map(silent_days if period == 1 else _silent_weeks, reports)))
+    silent = (
+        np.isnan(reports) if counted else np.array(list(map(silent_days if period == 1 else _silent_weeks, reports)))
+    )
     span, one_off = map(np.array, zip(*map(covered_days, reports, silent), strict=True))
     if period > 1 or levels:
         # A place that ever reports two weeks running is not fortnightly. It may still make up for a one-off silence.

@@ -220,7 +220,10 @@ def _is_series(rows: pd.DataFrame, grid: _Grid, series: Signal) -> bool:
     """Return whether the list's rows by day of report are the series, and are less like it without same-day reports."""
     if series.unit not in COUNTED or series.period != 1:
         return False
-    reports, lag = series.values[grid.places.parent == NO_PLACE, ::-1][:, :COMPARED_DAYS], _lags(rows.report_date, grid.as_of)
+    reports, lag = (
+        series.values[grid.places.parent == NO_PLACE, ::-1][:, :COMPARED_DAYS],
+        _lags(rows.report_date, grid.as_of),
+    )
     total, count = np.nansum(reports, axis=0), rows["count"].to_numpy(float)
 
     def distance(counts: FloatArray) -> float:

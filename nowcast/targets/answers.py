@@ -16,6 +16,7 @@ from nowcast.observation.clean import Cleaned
 from nowcast.results import Curves, Flag, Growth, HeadlineFit, Predictions, Summary, in_days
 from nowcast.settings import HEADLINE, ModelSettings
 from nowcast.targets.guard import ceilings, withheld
+from nowcast.targets.imported import imported_flag, local_rt
 from nowcast.targets.infections import infection_curves
 from nowcast.targets.level import level_curves
 from nowcast.targets.peaks import peak, season_flags
@@ -25,13 +26,14 @@ from nowcast.targets.summary import summary
 
 @dataclass(frozen=True)
 class Targets:
-    """What the answers are read from. factors : (places, ages) of ascertainment."""
+    """What the answers are read from. factors : (places, ages) of ascertainment. origins : as in `Observations`."""
 
     cases: Cleaned
     infections: Infections
     sampler: Sampler
     seasons: list[Season | None]
     factors: FloatArray
+    origins: FloatArray | None
     settings: ModelSettings
 
     def answer(self, wanted: BoolArray) -> tuple[HeadlineFit | None, list[Flag]]:
@@ -51,7 +53,12 @@ class Targets:
         rows = Predictions(*map(np.concatenate, zip(*predicted, strict=True)))
         leads, notes = Summary(*map(stacked, zip(*summaries, strict=True))), [flag for own in flags for flag in own]
         (quantiles, band, rate, probability, daily), lags = map(stacked, arrays), self.settings.max_lag
-        rt = reproduction_number(rate, duration_pmf(self.settings.generation_interval, 1))
+        rt = reproduction_number(rate, generation_pmf := duration_pmf(self.settings.generation_interval, 1))
+        for place in places:
+            if self.origins is not None and (origins := self.origins[place])[1].max() > 0:
+                local = local_rt(self.infections.counts[place], band[place], origins, generation_pmf)
+                rt[place] = np.where(np.isnan(rt[place]), np.nan, local)
+                notes.append(imported_flag(place, origins))
         rate, probability = rate[:, :lags], probability[:, :lags]
         ahead = daily, rows, leads, [own for own in peaks if own]
         notes += season_flags(self.seasons, places)

@@ -50,7 +50,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Cells:
-    """columns : by our names, and a line list's conditions by `if POSITION`.
+    """columns : by our names, and a line list's conditions by `if POSITION` and `imported POSITION`.
     lines : where each row first occurs.
     repeats : how many of the file's rows each stands for; more than 1 only in a line list.
     personal : the rows may describe people.

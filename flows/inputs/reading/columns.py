@@ -109,6 +109,12 @@ class Columns:
             return {ours: 0}
         if ours == "geo_value" and self.kind in SERIES and wanted:
             return self._places(columns)
+        if (
+            ours == "report_date"
+            and "onset_date" in columns
+            and not (wanted and self.contents.dates(self.free(columns)))
+        ):
+            return {}  # It is a list of onsets alone.
         return {ours: self._by_contents(ours, columns)} if ours in REQUIRED[self.kind] else {}
 
     def _has_dated_index(self, matches: list[int]) -> bool:
@@ -167,6 +173,8 @@ class Columns:
         across = "signals" if self.kind == "indicators" else "places"
         wide = f" If there is a column for each of several {across}, set {self.account.spelled(across=across)}."
         wide *= ours == "value" and ACROSS[across] not in columns and len(found) != 1
+        if found and ours == "report_date" and "onset_date" in columns:
+            raise self._choose(absent, ours, found, f" If there is none, set {self.account.column(ours, '')}.")
         if found:
             raise self._choose(absent, ours, found, wide)
         raise self.absent(f"for {ours}", f"Name it with {self.account.column(ours)}.{wide}")

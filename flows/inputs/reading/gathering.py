@@ -25,6 +25,7 @@ ROWS_BEFORE_RECOUNT = 1_000_000
 def gather(grid: Grid, layout: Layout, *, personal: bool) -> Cells:
     """Stream the used columns. Personal rows are reduced to counts on the way, and a wide table is made long."""
     positions = layout.columns | {f"if {position}": position for position in layout.conditions}
+    positions |= {f"imported {position}": position for position in layout.imported}
     positions |= {f"where {position}": position for position in layout.where}
     positions |= {GROUP + layout.name(position): position for position in layout.summed}
     positions |= {} if layout.by is None else {"by": layout.by}

@@ -8,7 +8,7 @@ from flows.inputs.reading.grid import Grid, Row
 from flows.inputs.reading.layout import Layout
 from flows.inputs.reading.names import SERIES, plain
 from flows.inputs.reading.spellings import is_month
-from flows.settings.tables import Kind, TableOptions
+from flows.settings.tables import Kind, TableOptions, Where
 from nowcast.tables.columns import COLUMNS
 
 
@@ -26,7 +26,10 @@ def find_layout(grid: Grid, kind: Kind, options: TableOptions) -> Layout:
     found = columns.find(COLUMNS[kind], "time_value" if kind in SERIES else None)
     asked = options.onset_if if kind == "linelist" else {}
     conditions = {columns.named(name, "onset_if"): value for name, value in asked.items()}
-    return replace(_with_groups(columns, found), conditions=conditions, case_id=columns.case_id(found))
+    imported = _by_position(columns, options.imported, "imported")
+    return replace(
+        _with_groups(columns, found), conditions=conditions, imported=imported, case_id=columns.case_id(found)
+    )
 
 
 def _fitting(options: TableOptions, kind: Kind, account: Account) -> TableOptions:
@@ -35,6 +38,8 @@ def _fitting(options: TableOptions, kind: Kind, account: Account) -> TableOption
         raise account.error(f"sum_over, absent and zeros are for a series, not a {kind} table. Remove them.")
     if kind in ("delay", "geography") and options.dated_by:
         raise account.error(f"dated_by is for a series or a line list, not a {kind} table. Remove it.")
+    if kind != "linelist" and options.imported:
+        raise account.error(f"imported is for a line list, not a {kind} table. Remove it.")
     if kind in SERIES and "week" in options.columns:
         columns = {"time_value" if ours == "week" else ours: theirs for ours, theirs in options.columns.items()}
         options = options.model_copy(update={"columns": columns})
@@ -85,11 +90,16 @@ def _wide(columns: Columns, across: str, spread: list[int] | None = None) -> Lay
     return replace(layout, across=across, spread=spread)
 
 
+def _by_position(columns: Columns, by_name: Where, option: str) -> dict[int, tuple[str, ...]]:
+    found: dict[int, tuple[str, ...]] = {}
+    for name, values in by_name.items():
+        position = columns.named(name, option)
+        found[position] = found.get(position, ()) + values
+    return found
+
+
 def _with_groups(columns: Columns, found: dict[str, int]) -> Layout:
-    options, where = columns.options, dict[int, tuple[str, ...]]()
-    for name, values in options.where.items():
-        position = columns.named(name, "where")
-        where[position] = where.get(position, ()) + values
+    options, where = columns.options, _by_position(columns, columns.options.where, "where")
     summed = sorted({columns.named(name, "sum_over") for name in options.sum_over})
     by = columns.named(options.by, "by") if options.by else None
     if both := [ours for ours, position in (found | {"by": by}).items() if position in summed]:

@@ -13,6 +13,7 @@ class Layout:
     """columns : our name -> position.
     across : in a wide table, our name for what the headers of the `spread` columns hold. Their cells are values.
     conditions : position -> the value under which a line list's onset counts.
+    imported : position -> the values that mark a case which was infected elsewhere.
     where : position -> the values, one of which a row must hold to be read.
     summed : the positions of the groups to add up.
     case_id : the position of a line list's ids, which are not gathered.
@@ -26,6 +27,7 @@ class Layout:
     across: str | None = None
     spread: list[int] = field(default_factory=list)
     conditions: dict[int, str] = field(default_factory=dict)
+    imported: dict[int, tuple[str, ...]] = field(default_factory=dict)
     where: dict[int, tuple[str, ...]] = field(default_factory=dict)
     summed: list[int] = field(default_factory=list)
     case_id: int | None = None
@@ -38,7 +40,8 @@ class Layout:
     @property
     def used(self) -> list[int]:
         by = [] if self.by is None else [self.by]
-        return sorted({*self.columns.values(), *self.spread, *self.conditions, *self.where, *self.summed, *by})
+        tested = {*self.conditions, *self.imported, *self.where}
+        return sorted({*self.columns.values(), *self.spread, *tested, *self.summed, *by})
 
     @property
     def unused(self) -> list[int]:

@@ -36,10 +36,18 @@ _USUAL = {
     "onset_date": (
         "onset onset_dt date_onset date_of_onset symptom_onset symptom_onset_date date_symptom_onset "
         "date_onset_symptoms date_of_symptom_onset",
+        "dt_onset dt_symptom_onset symptom_onset_dt symptoms_onset onset_of_symptoms date_of_onset_of_symptoms "
+        "illness_onset illness_onset_date date_of_illness_onset symptom_date date_symptoms onset_day day_of_onset",
         "reference_date",
         "onset_week week_onset week_of_onset reference_week",
     ),
-    "report_date": (f"{_REPORT} cdc_report_dt report reported", "date", "report_week week_report week_of_report"),
+    "report_date": (
+        f"{_REPORT} cdc_report_dt report reported",
+        "dt_report dt_reported reported_dt reported_on report_day day_of_report dt_notification notification_dt "
+        "date_notified notified_date notified_on notified",
+        "date",
+        "report_week week_report week_of_report",
+    ),
     "count": ("n counts cases new_cases case_count",),
     "delay": ("delay_days days lag", "day"),
     "probability": ("prob pmf p proportion",),
@@ -73,6 +81,7 @@ _MEASURED = (
 _PRESENT = r"occup|\bbeds?\b|census|in ?patients?\b|in (hospital|icu)|(icu|hosp\w*) patients"
 _PRESENT += r"|current|\bactive|prevalen|belegt"
 _ROLLING = r"(7|14|seven)[ -]?(d\b|da|tage)|rolling|moving|smoothed|\b(avg|average|ma ?7)\b"
+_ORIGINS = r"origin|acqui|source|travel|transmi|classif|infect|\btype\b"
 _DELAY = re.compile(
     r"(?P<stem>[^\d>≥]*?)[ _.-]*(?P<over>>=?|≥)? ?(?P<number>\d{1,3})"
     r"[ _]?(?P<unit>d|days?|w|wks?|weeks?)?(\+|[ _]?plus)?"
@@ -131,6 +140,13 @@ def names_places(name: str) -> bool:
 
 def names_reports(name: str) -> bool:
     return plain(name) in map(plain, _REPORT.split())
+
+
+def marks_of_imported(name: str) -> str | None:
+    """Return a pattern for the cells that would mark an imported case, if the column's name speaks of such."""
+    if re.search(r"\bimport(ed|ado|iert|é)?\b", words(name)):
+        return r"import\w*|yes|y|true|1"
+    return r"import(ed|ado|iert|é)|overseas|abroad" if re.search(_ORIGINS, words(name)) else None
 
 
 def names_number_of_cases(name: str) -> bool:

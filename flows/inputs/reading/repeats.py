@@ -9,9 +9,22 @@ from flows.inputs.reading.grid import Grid
 from flows.inputs.reading.layout import Layout
 from flows.inputs.reading.splits import LEAST_SHARE_REPEATED, find_split
 from flows.settings.tables import TableOptions
+from nowcast.tables.columns import IMPORTED
 from nowcast.tables.suppressed import BOUNDS
 
-NOT_KEYS = ("value", "count", "probability", "population", "parent", "name", "geo_type", "aliases", "line", *BOUNDS)
+NOT_KEYS = (
+    "value",
+    "count",
+    "probability",
+    "population",
+    "parent",
+    "name",
+    "geo_type",
+    "aliases",
+    "line",
+    IMPORTED,
+    *BOUNDS,
+)
 
 
 def one_row_per_key(rows: pd.DataFrame, grid: Grid, layout: Layout, options: TableOptions) -> pd.DataFrame:
@@ -22,7 +35,10 @@ def one_row_per_key(rows: pd.DataFrame, grid: Grid, layout: Layout, options: Tab
     if not repeated.any():
         return rows
     if account.kind == "linelist":
-        return rows[~repeated].assign(count=np.add.reduceat(rows["count"].to_numpy(), np.flatnonzero(~repeated)))
+        counts = rows.columns.intersection(["count", IMPORTED])
+        return rows[~repeated].assign(
+            **{name: np.add.reduceat(rows[name].to_numpy(), np.flatnonzero(~repeated)) for name in counts}
+        )
     conflicts = np.flatnonzero(repeated & ~_as_before(rows, list(rows.columns.drop([*keys, "line"]))))
     lines = rows.line.to_numpy()
     if len(conflicts) and options.values == "level" and not find_split(rows, keys, grid, layout, options):

@@ -27,7 +27,7 @@ class Reading:
 
     cases, ascertainment : geo_value, time_value, value, [issue]. A null value with an issue is a deletion.
     indicators : signal, and the same. If any value of these two is suppressed, at_least and at_most give its range.
-    linelist : geo_value (nullable), onset_date (nullable), report_date, count, [issue].
+    linelist : geo_value (nullable), onset_date (nullable), report_date, count, [issue], [imported_count].
     delay : geo_value (nullable), time_value (nullable), delay, probability.
     geography : geo_value, population, parent, name, geo_type, [aliases] (all but the first nullable).
 

@@ -1,4 +1,4 @@
-"""Keep only the rows that `where` asks for, and find the groups that `by` makes series of."""
+"""The rows that options choose by a column's values: those of `where`, of `imported`, and of each group of `by`."""
 
 import re
 from dataclasses import replace
@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from flows.inputs.reading.account import listed, quoted
+from flows.inputs.reading.account import counted, listed, quoted
 from flows.inputs.reading.cells import Cells, Column
 from flows.inputs.reading.gathering import cleaned_texts
+from flows.inputs.reading.names import marks_of_imported
 from flows.settings.series import LONGEST_FOLDER, MOST_SERIES, folder_of, natural_order
-from nowcast.arrays import BoolArray
+from nowcast.arrays import BoolArray, FloatArray
+from nowcast.tables.columns import IMPORTED
 
 
 def selected(cells: Cells) -> Cells:
@@ -29,6 +31,32 @@ def selected(cells: Cells) -> Cells:
         unwanted = ~np.logical_or.reduce(list(matches.values()))
         cells = replace(cells, columns=columns).leave_out(unwanted, "where", why, warning=False)
     return cells
+
+
+def imported_counts(cells: Cells, counts: FloatArray) -> dict[str, FloatArray]:
+    """Return the column of the cases that were infected elsewhere, if the options say which those are."""
+    account, marked = cells.account, np.zeros(len(cells), bool)
+    for position, values in cells.layout.imported.items():
+        column = cells.columns[f"imported {position}"]
+        for value in values:
+            rows, rule = rows_holding(column, value), f"{quoted(column.name)} is {quoted(value)}"
+            account.add("imported if", f"{rule} ({counted(cells.file_rows(rows), 'row')})")
+            marked |= rows
+            if not rows.any():
+                account.note("imported", f"There is no row where {rule}, so that marks no case as imported.")
+    if not cells.layout.imported:
+        _question_imported(cells)
+    return {IMPORTED: counts * marked} if cells.layout.imported else {}
+
+
+def _question_imported(cells: Cells) -> None:
+    layout, account = cells.layout, cells.account
+    for position in layout.unused:
+        marks = marks_of_imported(name := layout.name(position))
+        sample = layout.contents.columns.get(position) if marks else None
+        for text in [text for text in sample.texts if re.fullmatch(f"(?i){marks}", text)][:1] if sample else ():
+            found = f"Column {quoted(name)} seems to mark imported cases, which would count in Rt as infected here."
+            account.note("imported", f"{found} If it does, set {account.spelled(imported={name: text})}.")
 
 
 def groups_in(cells: Cells) -> pd.Series:

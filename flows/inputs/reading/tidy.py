@@ -15,7 +15,7 @@ from flows.inputs.reading.limits import MOST_SIGNALS
 from flows.inputs.reading.names import SERIES, delay_heading, names_number_of_cases, plain
 from flows.inputs.reading.numbers import read_numbers
 from flows.inputs.reading.places import NO_PLACE, Gazetteer, read_places
-from flows.inputs.reading.selection import rows_holding
+from flows.inputs.reading.selection import imported_counts, rows_holding
 from flows.inputs.reading.suppression import middles, with_ranges, without_codes
 from flows.inputs.reading.units import LARGEST, NOUNS
 from flows.inputs.reading.unusable import is_few, note_aside, tolerate, too_many
@@ -24,7 +24,7 @@ from flows.settings.tables import Kind, TableOptions
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.checks.inputs import largest_value
 from nowcast.tables.arrange import ONLY_PLACE
-from nowcast.tables.columns import COLUMNS, DATES, LONGEST_DELAY, NUMBERS
+from nowcast.tables.columns import COLUMNS, DATES, IMPORTED, LONGEST_DELAY, NUMBERS
 from nowcast.tables.suppressed import BOUNDS
 
 LEAST_NUMBERED_ROWS = 5
@@ -62,10 +62,11 @@ def typed_rows(cells: Cells, kind: Kind, options: TableOptions, known: Gazetteer
     columns |= _places(cells, kind, known)
     if kind == "linelist":
         columns["count"] = _people(cells, np.asarray(columns.get("count", 1.0)), options)
+        columns |= imported_counts(cells, columns["count"])
     if "delay" in columns:
         columns["delay"] = _whole_days(cells, np.where(usable, columns["delay"], 0))
     names = [ours for ours in COLUMNS[kind] if ours != "issue" or ours in columns]
-    names += [ours for ours in (*BOUNDS, "delay") if ours in columns and ours not in names]
+    names += [ours for ours in (*BOUNDS, IMPORTED, "delay") if ours in columns and ours not in names]
     filled = {ours: columns[ours] if ours in columns else _default(ours, kind, options, cells) for ours in names}
     for ours, column in cells.columns.items():
         if ours.startswith(GROUP):
@@ -129,6 +130,8 @@ def _last_row(cells: Cells) -> BoolArray:
 
 
 def _complete_cases(cells: Cells, options: TableOptions) -> Cells:
+    if "report_date" not in cells.columns:
+        cells = _dated_by_onset(cells, options)
     undated = cells.columns["report_date"].rows_matching(MISSING)
     cells = cells.leave_out(undated, "no_report_date", "without a report date", warning=True)
     cells = _having(_having(cells, "count"), "issue")
@@ -150,6 +153,24 @@ def _complete_cases(cells: Cells, options: TableOptions) -> Cells:
             cells.account.note("onset_if", f"There is no row where {rule}, so no onset counts. Check onset_if.")
         onsets = onsets.blank(~holds)
     return replace(cells, columns=cells.columns | {"onset_date": onsets})
+
+
+def _dated_by_onset(cells: Cells, options: TableOptions) -> Cells:
+    """In a list of onsets alone, each case counts as reported on its day of onset."""
+    account = cells.account
+    if options.onset_if:
+        raise account.error(
+            "there are no dates of report, so a case without an onset has no date. Use where, not onset_if."
+        )
+    if "report_date" not in options.columns:
+        found = (
+            "No column of report dates was found, so the cases are counted by onset, and the last days are incomplete."
+        )
+        account.note("no_reports", f"{found} If there is one, set {account.column('report_date')}.")
+    cells = cells.leave_out(
+        cells.columns["onset_date"].rows_matching(MISSING), "no_onset", "without an onset", warning=True
+    )
+    return replace(cells, columns=cells.columns | {"report_date": cells.columns["onset_date"]})
 
 
 def _question_onsets(cells: Cells) -> None:

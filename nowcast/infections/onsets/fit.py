@@ -74,7 +74,7 @@ class Onsets:
 
 def fit_onsets(listing: Listing, delays: Delays, settings: ModelSettings) -> Onsets | None:
     """Fit the listed onsets. Return None if no place has enough of them."""
-    ahead, window = round(settings.incubation.mean) if settings.incubation else 0, listing.window
+    ahead, window = settings.incubation_days, listing.window
     above = _guides(listing)
     members = _largest(listing, above, window)
     cells = {key: listing.cells(places) for key, places in members.items()}
@@ -164,7 +164,10 @@ def fitted_delays(delays: Delays, onsets: Onsets, settings: ModelSettings) -> De
     """
     if not (delays.from_linelist and len(delays.owner) == 1):
         return delays
-    keys = [next(iter(onsets.groups)), *(key for key in onsets.groups if key != NO_PLACE and onsets.listing.whole.placed)]
+    keys = [
+        next(iter(onsets.groups)),
+        *(key for key in onsets.groups if key != NO_PLACE and onsets.listing.whole.placed),
+    ]
     pmf = add_incubation(np.array([onsets.groups[key].fit.delay_pmf for key in keys]), settings.incubation)
     rows = {key: row for row, key in enumerate(keys)}
     group = np.array([rows.get(onsets.source.get(place, NO_PLACE), 0) for place in range(len(delays.group))])

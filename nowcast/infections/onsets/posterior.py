@@ -77,13 +77,29 @@ def fit_place(
     modes = _search(cells, hazards, beliefs, onsets, rough, guide)
     logs = [EVIDENCE_WORTH * mode.evidence - kind.penalty for (kind, _), mode in modes.items()]
     weights = {pair: weight for pair, weight in zip(modes, softmax(logs), strict=True) if weight > NEGLIGIBLE}
-    fits, kept = [Gaussian(modes[pair].point, _inverse(modes[pair].factor)) for pair in weights], np.array([*weights.values()])
+    fits, kept = (
+        [Gaussian(modes[pair].point, _inverse(modes[pair].factor)) for pair in weights],
+        np.array([*weights.values()]),
+    )
     smooth = [_smooth(fit, curves[walk], onsets[walk], seen) for fit, (_, walk) in zip(fits, weights, strict=True)]
     point, covariance = mixture(fits, kept)
     reporting, shares = Gaussian(point[days:], covariance[days:, days:]), likelihood(cells, hazards, point).shares
-    calm, steady = kept @ [(kind.noise < priors.IN_FLUX.noise, kind.noise < priors.CALM.noise) for kind, _ in weights] / kept.sum()
-    calm, to_come = calm * (guide.regime[0] if guide else 1), mixture([_to_come(fit, cells, hazards) for fit in fits], kept)
-    return Posterior(mixture(smooth, kept), reporting, shares, np.array([calm, 1 - calm]), to_come, steady, _delay_pmf(point, to_come.mean, hazards))
+    calm, steady = (
+        kept @ [(kind.noise < priors.IN_FLUX.noise, kind.noise < priors.CALM.noise) for kind, _ in weights] / kept.sum()
+    )
+    calm, to_come = (
+        calm * (guide.regime[0] if guide else 1),
+        mixture([_to_come(fit, cells, hazards) for fit in fits], kept),
+    )
+    return Posterior(
+        mixture(smooth, kept),
+        reporting,
+        shares,
+        np.array([calm, 1 - calm]),
+        to_come,
+        steady,
+        _delay_pmf(point, to_come.mean, hazards),
+    )
 
 
 def _search(

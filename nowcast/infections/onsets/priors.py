@@ -89,9 +89,9 @@ LEAP, LEAP_DEVIATION, LEAP_DAYS = 2.0, 2.0, 3
 # one that is reported slowly. Those are rarer, so a longer delay has a larger penalty, and the level is held.
 BURSTS = (Burst(12, 1.1, 1), Burst(2, 1.3, 1, 0.25))
 STEADY: "Beliefs" = {
-    Reporting(0.02, 0.07, 0, 0.65, 0.55, weekday=weekday, delay=(mean, mean**2 / 2 + 1 / 6), penalty=penalty + rarer): tuple(
-        burst._replace(level=level) for burst in BURSTS
-    )
+    Reporting(
+        0.02, 0.07, 0, 0.65, 0.55, weekday=weekday, delay=(mean, mean**2 / 2 + 1 / 6), penalty=penalty + rarer
+    ): tuple(burst._replace(level=level) for burst in BURSTS)
     for mean, level, penalty in ((0.8, 0.4, -2.7), (2.5, 0.55, -1.1), (7, 0.7, 0.5))
     for weekday, rarer in ((0.2, 0), (1, 0.7))
 }

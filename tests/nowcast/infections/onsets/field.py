@@ -22,7 +22,9 @@ def field_outbreak(kind: Kind, mean_delay: float, seed: int) -> tuple[pd.DataFra
     days = (_point_source if kind == "point source" else _propagated)(random, size).astype(int)
     shape = random.uniform(1, 4)
     # A case falls ill at any hour, so a wait of half a day passes midnight half of the time.
-    waits = (random.random(20_000) + random.gamma(shape, mean_delay / shape, 20_000)).astype(int).clip(max=LONGEST_DELAY)
+    waits = (
+        (random.random(20_000) + random.gamma(shape, mean_delay / shape, 20_000)).astype(int).clip(max=LONGEST_DELAY)
+    )
     onsets = pd.Timestamp(FIRST_DAY + timedelta(seed % 7)) + pd.to_timedelta(days, "D")
     reports = onsets + pd.to_timedelta(waits[: len(days)], "D")
     if seed % 3 == 0:  # Most of a weekend's reports wait for Monday.
