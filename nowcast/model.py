@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.ascertainment import factors, factors_by_lag
-from nowcast.delay.fit import Delays, estimate_delays
+from nowcast.delay.fit import NO_DELAY, Delays, estimate_delays
 from nowcast.delay.same_day import headline_delays
 from nowcast.forecast.ensemble import forecast_ensemble
 from nowcast.forecast.history import read_history
@@ -26,6 +26,8 @@ from nowcast.results import CURVE_DAYS, MEDIAN, Flag, HeadlineFit, PaperFit
 from nowcast.settings import HEADLINE, ModelSettings
 from nowcast.targets.answers import Targets
 from nowcast.targets.guard import WITHHELD, withhold
+
+DELAY_DAYS = 90
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,18 @@ class Nowcast:
     @property
     def max_lag(self) -> int:
         return next(iter(self.estimates.values())).shape[1]
+
+    def published_delays(self) -> Iterator[tuple[int, int, int, FloatArray]]:
+        """Yield each distribution's place, lag, first delay and probabilities.
+
+        The common one has DELAY_DAYS days, and is the paper's where that ran. A place's own is the headline's.
+        """
+        common, own = self.papers_delays or self.delays, self.delays
+        for pmf in () if own.absent else common.pmf[common.owner == NO_PLACE]:
+            yield from ((NO_PLACE, lag, common.first_delay, day) for lag, day in enumerate(pmf[::-1][:DELAY_DAYS], 1))
+        every = np.flatnonzero(own.group != NO_DELAY).tolist()
+        for place in own.places_with_their_own() if common is own else every:
+            yield place, 1, own.first_delay, own.of_place(place, slice(-1, None))[0]
 
     def weekly_paths(self) -> Iterator[tuple[int, IntArray, FloatArray]]:
         """Yield each published place, the lags at which its weeks end, and their draws."""

@@ -22,6 +22,7 @@ CURVE_DAYS = 180
 WEEKS_AHEAD = 4  # After the newest day reported.
 GROWTH_DAYS = 5  # The growth of infections is its mean over so many days, since Rt compares a day with earlier ones.
 NO_SEASON = "no_season"  # This flag says only why there is no peak, so it is no warning about the rest.
+PAST_PEAK = "past_peak"
 FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
 
 
@@ -84,12 +85,14 @@ class Curves(NamedTuple):
 
     quantiles : (max_lag, QUANTILES). band : (CURVE_DAYS, GROWTH_QUANTILES) the same, NaN before the place's first day.
     growth : of each of the CURVE_DAYS. trend : the growth that the summary leads with.
+    peak_lag : that of a field outbreak's peak, if the trend is the fall since then.
     """
 
     quantiles: FloatArray
     band: FloatArray
     growth: Growth
     trend: Growth
+    peak_lag: int | None = None
 
 
 class Summary(NamedTuple):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from flows.outputs.text import Table
 from nowcast.known import PER, WEEK
+from nowcast.results import PAST_PEAK
 
 if TYPE_CHECKING:
     from flows.runs.estimate import Estimate
@@ -38,6 +39,7 @@ def with_notes(rows: list[Row], flags: Iterable[tuple[str, date | None, str]]) -
         row["odd"], row["odd_before"] = (sorted({word for back, word in odd if back == week}) for week in (0, 1))
         if row["reported"] == 0 and "gap" in row["odd"]:  # The model read the zero as no report.
             row["odd"] = ["placeholder"]
+        row["past_peak"] = any(flag == PAST_PEAK for _, flag in own)
         row["few"] = row["change"] is not None and any(flag == "low_count" for _, flag in own)
     return sorted(rows, key=lambda row: (row["expected"] is None, -(row["expected"] or 0), row["geo_value"]))
 
@@ -51,8 +53,11 @@ def comparison(rows: list[Row], delayed: bool) -> str:
     """Say in a sentence what the trend compares."""
     if newest_week(rows) is None:
         return "The trend is that of the newest day, since an older release stored this run."
+    if all(row["past_peak"] for row in rows):
+        return "The outbreak peaked within the last week, so the trend compares the newest day with that peak."
     if delayed:
-        return "The trend compares the last seven days' infections with the seven before."
+        unless = ", or the newest day with a peak among them" * any(row["past_peak"] for row in rows)
+        return f"The trend compares the last seven days' infections with the seven before{unless}."
     return "The trend compares the week after the newest reported one with the week before it."
 
 

@@ -26,8 +26,8 @@ def read_known(db: DuckDBPyConnection, as_of: date, model: ModelSettings, sight:
     return known_as_of(as_of, Tables(**tables, versions=versions, unit=cases_unit(db, as_of, sight)), model)
 
 
-def read_reports(db: DuckDBPyConnection, as_of: date, sight: Sight, days: int) -> Known:
-    """Only the places, their last `days` days of reports, and their ascertainment."""
-    without = ["indicators", "delay"] + ["linelist"] * ("cases" in loaded_kinds(db, sight))
+def read_reports(db: DuckDBPyConnection, as_of: date, sight: Sight, days: int, *, delays: bool = False) -> Known:
+    """Only the places, their last `days` days of reports, their ascertainment, and if asked, their delays."""
+    without = ["indicators"] + ([] if delays else ["delay"] + ["linelist"] * ("cases" in loaded_kinds(db, sight)))
     tables = Tables(**inputs_as_of(db, as_of, sight, days, without), unit=cases_unit(db, as_of, sight))
     return known_as_of(as_of, tables, ModelSettings(), since=as_of - timedelta(days))

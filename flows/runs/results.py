@@ -11,7 +11,6 @@ from nowcast.observation.revisions.fit import Completion
 from nowcast.results import Flag, HeadlineFit, Peak, Predictions, Summary
 from storage.packing import is_packed
 
-DELAY_DAYS = 90  # Of the common delay distribution, stored with each run.
 SHARE_LAGS = 10
 ROUNDED_FROM = 100  # Predictions that are all smaller may not be counts, and keep their digits.
 
@@ -153,16 +152,9 @@ def _completeness(codes: pa.Array, wanted: BoolArray, completion: Completion) ->
 
 
 def _delays(codes: pa.Array, nowcast: Nowcast) -> pa.Table:
-    """The common distribution by day, and on the last day that of each place which has its own."""
-    delays = nowcast.delays
-    days = min(DELAY_DAYS, delays.pmf.shape[1])
-    rows = [(NO_PLACE, lag, pmf[-lag]) for pmf in delays.pmf[delays.owner == NO_PLACE] for lag in range(1, days + 1)]
-    rows += [(place, 1, delays.of_place(place, slice(-1, None))[0]) for place in delays.places_with_their_own()]
-    place, lag, pmf = map(np.array, zip(*rows, strict=True))
-    first = np.full(len(rows), delays.first_delay)
-    return pa.table(
-        {"geo_value": _codes_of(codes, place), "lag": lag, "first_delay": first, "probabilities": _lists(pmf)}
-    )
+    place, lag, first, pmfs = zip(*nowcast.published_delays(), strict=True)
+    keys = {"geo_value": _codes_of(codes, np.array(place)), "lag": lag, "first_delay": first}
+    return pa.table(keys | {"probabilities": pa.array([pmf.astype(np.float32) for pmf in pmfs])})
 
 
 def _with_codes(codes: pa.Array, wanted: BoolArray, frame: pd.DataFrame) -> pa.Table:

@@ -40,6 +40,10 @@ class Days(NamedTuple):
     deviation: FloatArray
     weight: FloatArray
 
+    @property
+    def first_age(self) -> int:
+        return int(np.flatnonzero(self.listed).max(initial=0))
+
     def blended(self, smooth: FloatArray) -> FloatArray:
         return np.maximum(self.weight * (self.reported + self.to_come) + (1 - self.weight) * smooth, self.listed)
 
@@ -97,7 +101,7 @@ def centred(quantiles: FloatArray, median: FloatArray) -> FloatArray:
 
 
 def _spread_by_delay(reports: FloatArray, curve: FloatArray, delay_pmf: FloatArray) -> FloatArray:
-    """Return the onsets of these reports. Each goes back by a delay, in proportion to the curve on the day it reaches."""
+    """Return the onsets of these reports. Each is shared among the days before it by the delay times the curve."""
     weights = toeplitz(np.pad(delay_pmf, (0, AGES))[:AGES], np.zeros(AGES)) * curve[:, None] + 1e-15 * np.eye(AGES)
     return weights @ (reports / weights.sum(axis=0))
 

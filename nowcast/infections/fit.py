@@ -25,7 +25,7 @@ from nowcast.settings import HEADLINE, ModelSettings
 OVER_DAYS, OVER_LEVEL = 14, 0.5  # Without a case for so long, an estimate of fewer a day than this is none.
 UNKNOWN_DELAY = 0.4  # The deviation of the mean delay, as a share of it, while nothing is known of it.
 JOIN_DAYS = 14
-FIELD_STEP, FIELD_DAMPING = 0.15, 0.6  # Of the growth in a field outbreak, from today on.
+FIELD_STEP, RISE_DAMPING, FALL_DAMPING, FALL_DAYS = 0.1, 0.6, 0.9, 3
 TUNED = ("growth_step", "follow_parent", "correction", "interval_scale", "linelist_weight")
 TUNING = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
 
@@ -35,7 +35,7 @@ class Estimate(NamedTuple):
 
     curve : of the logarithms, with the covariance of the newest days. deviation : of all its days.
     counts : the medians. listed : (ages, QUANTILES) of the newest days, where the line list's onsets are read.
-    delay_pmf : from a delay of 0. step, damping : of its growth from today on, as in `Mixture`.
+    delay_pmf : from a delay of 0. growth : today's, which the forecast carries on. step, damping : as in `Mixture`.
     days : where the line list is counted by day. `counts` are then those expected, which need not be whole.
     """
 
@@ -44,6 +44,7 @@ class Estimate(NamedTuple):
     counts: FloatArray
     listed: FloatArray | None
     delay_pmf: FloatArray
+    growth: float
     step: float
     damping: FloatArray
     days: Days | None = None
@@ -76,7 +77,7 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
     learned = learn_from_revisions(posteriors, observed)
     counts = _from_reports(cases, posteriors, learned, settings.max_lag)
     linelist = observed.linelist if onsets or delays.from_linelist else None
-    unseen, curves = unseen_delays(linelist, settings) if linelist else 0, {}
+    unseen, curves = unseen_delays(linelist, onsets, settings) if linelist else 0, {}
     pmfs = {place: delays.from_zero(place, slice(-1, None))[0] for place in posteriors}
     for place, posterior in posteriors.items():
         covariance = learned[place].scale ** 2 * posterior.covariance
@@ -100,7 +101,7 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
         # A day older than the covariance keeps the variance that it had when it left the filters.
         older = learned[place].scale ** 2 * posterior.variance[len(curve.covariance) :]
         deviation = np.sqrt(np.append(curve.covariance.diagonal(), older))[: len(medians)]
-        ahead = (FIELD_STEP, 0 * posterior.damping + FIELD_DAMPING) if in_field else (posterior.step, posterior.damping)
+        ahead = _carried_on(curve.mean, posterior, in_field)
         estimates[place] = Estimate(curve, deviation, medians, listed, pmfs[place], *ahead, days.get(place))
         tuning += [(place, HEADLINE, None, name, value) for name, value in zip(TUNED, tuned, strict=False)]
     flags = list(flag_delay(linelist, onsets, settings)) if linelist else []
@@ -116,6 +117,14 @@ def joined(recent: FloatArray, whole: FloatArray) -> FloatArray:
     days = min(len(recent), len(whole))
     weight = ((len(recent) - np.arange(days)) / JOIN_DAYS).clip(max=1)
     return np.concatenate([(weight * recent[:days].T + (1 - weight) * whole[:days].T).T, whole[days:]])
+
+
+def _carried_on(curve: FloatArray, posterior: FilterPosterior, in_field: bool) -> tuple[float, float, FloatArray]:
+    """Return `growth`, `step` and `damping`. A field outbreak's rise soon ends, and its fall goes on."""
+    if not in_field:
+        return curve[0] - curve[1], posterior.step, posterior.damping
+    growth = min(curve[0] - curve[1], (curve[0] - curve[FALL_DAYS]) / FALL_DAYS)
+    return growth, FIELD_STEP, np.full(len(posterior.damping), RISE_DAMPING if growth > 0 else FALL_DAMPING)
 
 
 def _from_reports(

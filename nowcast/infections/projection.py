@@ -30,7 +30,7 @@ def project(estimate: Estimate, days: int, days_late: int) -> Projection:
     """Carry the curve on at its fading growth, and spread it by the delay. days : how many go into `past`."""
     (curve, _), pmf, ahead = estimate.curve, estimate.delay_pmf, len(estimate.damping)
     carried = estimate.damping.cumprod().cumsum()
-    future = curve[0] + ((curve[0] - curve[1]) * carried).clip(max=LARGEST_RISE)
+    future = curve[0] + (estimate.growth * carried).clip(max=LARGEST_RISE)
     ages = np.arange(days_late + days + len(pmf) - 1)[::-1]
     infections = above_background(np.append(curve.take(ages, mode="clip"), future))
     reports = np.convolve(infections, pmf, "valid")[: days + ahead]

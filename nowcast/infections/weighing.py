@@ -63,9 +63,8 @@ class _Curves:
         return Gaussian(with_background(moved * above_background(own.mean)), covariance + own.covariance)
 
     def blend(self, place: int, weights: FloatArray) -> tuple[Gaussian, float]:
-        key = self.onsets.source[place]
-        fit = self.onsets.groups[key].fit
-        if self.onsets.listing.new[place] and key == next(iter(self.onsets.groups)):
+        fit = self.onsets.groups[self.onsets.source[place]].fit
+        if self.onsets.listing.new[place] and fit is self.onsets.whole:
             weights = np.array([weights[0], MOST_WEIGHT])
         weight = float(self.onsets.listing.trust[place] * (1 if self.onsets.in_field else weights @ fit.regime))
         return mixture([self.reported[place], self.listed(place)], np.array([1 - weight, weight])), weight

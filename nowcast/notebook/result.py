@@ -27,7 +27,7 @@ class Result:
         self._known, self._nowcast, self._fit = known, nowcast, nowcast.headline
 
     def __repr__(self) -> str:
-        tables = "summary, nowcasts, quantiles, growth, predictions, peaks, peak_weeks, curves, paths, flags"
+        tables = "summary, nowcasts, quantiles, growth, predictions, peaks, peak_weeks, curves, paths, delays, flags"
         return f"<Nowcast as of {self._nowcast.as_of} for {_listed(self._places)}: {tables}, plot()>"
 
     @cached_property
@@ -114,6 +114,14 @@ class Result:
         columns = {"count": amounts["count"], "lower": lower, "upper": upper} | _band("rt", self._fit.rt_curve[present])
         columns |= {"value": amounts["value"], "listed": self._nowcast.listed[present]}
         return self._table(place, age + 1, columns)
+
+    @cached_property
+    def delays(self) -> pd.DataFrame:
+        """The distribution of the delay in days: the common one (null place) by day, and a place's own on its last."""
+        rows = pd.DataFrame(self._nowcast.published_delays(), columns=["place", "lag", "first", "pmf"]).explode("pmf")
+        delay = (rows["first"] + rows.groupby(level=0).cumcount()).to_numpy(int)
+        columns = {"delay": delay, "probability": rows.pmf.to_numpy(float)}
+        return self._table(rows.place.to_numpy(int), rows.lag.to_numpy(int), columns)
 
     @cached_property
     def flags(self) -> pd.DataFrame:

@@ -51,7 +51,7 @@ def feed_flags(known: Known) -> Iterator[Flag]:
     if late := cases.days_overdue:
         yield Flag(NO_PLACE, "stale_cases", f"{late_cases(late)}, so the days since are extrapolated.")
     if quiet := known.quiet_days:
-        detail = f"The line list has no report for the last {in_days(quiet)}. With so few before, that is read as none."
+        detail = f"The line list has no report for the last {in_days(quiet)}. That is read as no new case."
         yield Flag(NO_PLACE, "no_new_cases", detail)
     if cases.restated is not None and cases.restated <= FLAGGED_DAYS:
         last_day = known.as_of - timedelta(cases.days_late + 1)

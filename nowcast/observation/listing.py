@@ -79,7 +79,7 @@ class Listing:
 
 def listed_onsets(known: Known, lags: int) -> FloatArray:
     """(places, lags) the cases with each day's onset, whatever their delay. NaN for a place the list is not about."""
-    rows = _placed(known)
+    rows = with_places(known)
     if rows is None:
         return np.full((len(known.places), lags), np.nan)
     listed = by_place(rows, rows.onset_lag, known.places, lags)[:, ::-1]
@@ -104,7 +104,7 @@ def read_listing(known: Known, completed: FloatArray, settings: ModelSettings) -
     """Set the list beside the completed series. Return None if it says nothing about any place's."""
     window = max(LEAST_WINDOW, max(settings.max_delay, settings.max_lag) + SPARE_DAYS)
     days = window + max(REPLAYS)
-    whole = _placed(known)
+    whole = with_places(known)
     if whole is None or known.unit not in COUNTED or known.cases.period != 1:
         return None
     rows = usable(whole, settings)
@@ -135,7 +135,7 @@ def usable(rows: LineList, settings: ModelSettings) -> LineList:
     return rows.only(kept & (rows.onset_lag - rows.last_report_lag < (settings.history_days or np.inf)))
 
 
-def _placed(known: Known) -> LineList | None:
+def with_places(known: Known) -> LineList | None:
     """A list that names no place is about the whole, if there is one. None if no row is about a known place."""
     rows = known.linelist
     tops = np.flatnonzero((known.places.parent == NO_PLACE) & ~np.isnan(known.reports).all(axis=1))

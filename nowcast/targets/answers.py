@@ -13,7 +13,7 @@ from nowcast.forecast.seasons import Season
 from nowcast.infections.fit import OVER_DAYS, Infections
 from nowcast.known import NO_PLACE, WEEK
 from nowcast.observation.clean import Cleaned
-from nowcast.results import Curves, Flag, Growth, HeadlineFit, Predictions, Summary, in_days
+from nowcast.results import PAST_PEAK, Curves, Flag, Growth, HeadlineFit, Predictions, Summary, in_days
 from nowcast.settings import HEADLINE, ModelSettings
 from nowcast.targets.guard import ceilings, withheld
 from nowcast.targets.imported import imported_flag, local_rt
@@ -70,7 +70,7 @@ class Targets:
         rows, daily = paths.cleaned[abs(paths.lags - paths.newest_lag) <= WEEK], self.infections.counts[place]
         if not np.append(np.median(rows, axis=1), paths.period * daily[: self.settings.max_lag]).max() <= limit:
             return None
-        quantiles, band, growth, trend = self._curves(place, paths)
+        quantiles, band, growth, trend, peak_lag = self._curves(place, paths)
         some, on_time, flags = band[:, 1] > 0, overdue <= self.settings.max_stale_days, []
         if self.infections.estimates[place].days:  # Between two cases a day's count is zero, and the curve is not.
             some = np.convolve(some, np.ones(OVER_DAYS))[OVER_DAYS - 1 :] > 0
@@ -78,6 +78,10 @@ class Targets:
             flags = [Flag(place, "overdue", f"Its report is {in_days(overdue)} overdue, so it has no trend.")]
         elif not some[0]:
             flags = [Flag(place, "no_cases", "The estimate is zero, so there is no growth and no Rt.")]
+        elif peak_lag:
+            flags = [
+                Flag(place, PAST_PEAK, "The outbreak has turned, so the trend is the fall since this day.", peak_lag)
+            ]
         lead = summary(paths, _only(trend, on_time & some[: 2 * WEEK + paths.days_late].any()), on_time)
         ahead = forecasts(paths), predictions(place, paths), lead, peak(self.sampler, place, paths, self.seasons[place])
         return quantiles, band, *_only(growth, on_time & some), *ahead, flags
@@ -94,7 +98,7 @@ class Targets:
             curves, unit = level_curves(paths, lags), factors[paths.days_late]
         quantiles, band = ((unit * part).clip(max=signal.largest) for part in (curves.quantiles, curves.band))
         first = int(np.isfinite(self.cases.patterns[place].reports).argmax())
-        listed = np.flatnonzero(estimate.days.listed).max(initial=0) + 1 if estimate.days else 0
+        listed = estimate.days.first_age + 1 if estimate.days else 0
         band[max(signal.days - first + estimate.mean_delay, lags, listed) :] = np.nan
         return curves._replace(quantiles=quantiles, band=band)
 

@@ -11,7 +11,7 @@ from nowcast.results import BAND, CURVE_DAYS, GROWTH_DAYS, Curves, Growth
 
 AGES = np.arange(CURVE_DAYS + GROWTH_DAYS)
 SLOPE_POWER = 1 / 3  # In a smoothed curve, the error of the slope goes with this power of the error of the level.
-SURELY_PAST = 0.25  # A peak has passed if the chance that the newest day is higher is below this.
+LIKELY_DECLINING = 0.25  # The chance of growth is lower.
 
 
 def infection_curves(estimate: Estimate, factors: FloatArray, max_lag: int, adds_up: bool) -> Curves:
@@ -30,10 +30,12 @@ def infection_curves(estimate: Estimate, factors: FloatArray, max_lag: int, adds
         quantiles = centred(weight * days.quantiles() + (1 - weight) * quantiles, median).clip(days.listed[:, None])
     quantiles, covariance = quantiles * factors[:, None], estimate.curve.covariance
     curve = with_background(above_background(curve) * factors)
-    trend = _trend(counts * factors, covariance)
-    if days and days.weight[0] == 1 and trend.probability > SURELY_PAST:
-        trend = _since_peak(curve, covariance) or trend
-    return Curves(quantiles[:max_lag], quantiles[:CURVE_DAYS, BAND], _growth(curve, covariance, deviation), trend)
+    growth, trend = _growth(curve, covariance, deviation), _trend(counts * factors, covariance)
+    peak = None
+    if days and days.weight[0] == 1:
+        growth = _since_first_onset(growth, curve, covariance, days.first_age)
+        peak, trend = _since_peak(trend, curve, covariance)
+    return Curves(quantiles[:max_lag], quantiles[:CURVE_DAYS, BAND], growth, trend, peak)
 
 
 def _growth(curve: FloatArray, covariance: FloatArray, deviation: FloatArray) -> Growth:
@@ -52,15 +54,28 @@ def _trend(counts: FloatArray, covariance: FloatArray) -> Growth:
     return _summarised(np.log(totals[0] / totals[1]), slope @ covariance[: len(slope), : len(slope)] @ slope, WEEK)
 
 
-def _since_peak(curve: FloatArray, covariance: FloatArray) -> Growth | None:
-    """Return the fall since the last week's highest day, if it is sure.
+def _since_first_onset(growth: Growth, curve: FloatArray, covariance: FloatArray, first: int) -> Growth:
+    """Measure the growth of an outbreak's first days from its first onset, before which the curve is only a prior."""
+    rate, probability = growth.rate.copy(), growth.probability.copy()
+    for age in range(max(first - GROWTH_DAYS + 1, 0), first + 1) if 0 < first < len(covariance) else ():
+        rate[age], probability[age] = _between(curve, covariance, min(age, first - 1), first)
+    return Growth(rate, probability)
+
+
+def _since_peak(trend: Growth, curve: FloatArray, covariance: FloatArray) -> tuple[int | None, Growth]:
+    """Return the lag of the last week's highest day and the fall since, if that is likely and the trend denies it.
 
     An outbreak can rise and be all but over within a week, which still holds more cases than the one before.
     """
     peak = int(curve[:WEEK].argmax())
-    variance = covariance[0, 0] + covariance[peak, peak] - 2 * covariance[0, peak]
-    fall = _summarised(curve[0] - curve[peak], variance, max(peak, 1))
-    return fall if fall.probability < SURELY_PAST else None
+    if peak and (fall := _between(curve, covariance, 0, peak)).probability < LIKELY_DECLINING <= trend.probability:
+        return peak + 1, fall
+    return None, trend
+
+
+def _between(curve: FloatArray, covariance: FloatArray, later: int, earlier: int) -> Growth:
+    variance = covariance[later, later] + covariance[earlier, earlier] - 2 * covariance[later, earlier]
+    return _summarised(curve[later] - curve[earlier], variance, earlier - later)
 
 
 def _summarised(change: FloatArray, variance: FloatArray, days: int) -> Growth:

@@ -1,5 +1,6 @@
 """The numbers that the report draws, read from the store. Series run oldest first, and are counts if the cases are."""
 
+import json
 import logging
 from typing import Any
 
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
 from flows.outputs.report.maps import NOT_ESTIMATED
+from flows.outputs.report.onsets import delay_by_day, fitted_delays, line_list, observed_delays
 from flows.outputs.report.series import Series
 from flows.outputs.summary import Row
 from flows.runs.history import read_known
@@ -71,13 +73,18 @@ def report_content(
     earlier = _add_earlier(series, run)
     described = geography.set_index("geo_value").reindex(series.codes)
     by_code = {own["geo_value"]: own for own in summary}
+    model = json.loads(run["settings"])
+    fitted, observed = fitted_delays(db, run["run_id"]), observed_delays(known, series.codes, model["max_delay"])
     for index, (place, name, parent) in enumerate(zip(places, described.name, described.parent, strict=True)):
         population = place["population"] if known.unit in COUNTED else None
         scale = population / PER if known.unit == "counted_rates" and population else 1
         place |= {"name": name, "parent": parent, "population": population, "trend": NOT_ESTIMATED}
         place |= _lead(by_code[place["code"]], scale) if place["code"] in by_code else {}
         place["series"] = {name: rows[index] for name, rows in series.values.items() if index in rows}
-    return content | {"lags": series.lags, "earlier": earlier, "places": places, "delay": _delay(db, run["run_id"])}
+        place |= {"fitted": fitted.get(place["code"]), "observed": observed.get(place["code"])}
+    content |= {"fitted": fitted.get(None), "observed": observed.get(None), "list": line_list(known, model)}
+    content |= {"lags": series.lags, "earlier": earlier, "delay": delay_by_day(db, run["run_id"])}
+    return content | {"places": places}
 
 
 def _lead(row: Row, scale: float) -> dict[str, Any]:
@@ -162,15 +169,3 @@ def _spaced(ages: list[int], least: int, apart: int, most: int) -> list[int]:
         if age >= (chosen[-1] + apart if chosen else least):
             chosen.append(age)
     return chosen[:most]
-
-
-def _delay(db: DuckDBPyConnection, run_id: int) -> list[dict[str, Any]]:
-    """The common delay's mean, and its 10% and 90% points, by day."""
-    query = """
-        SELECT time_value::VARCHAR AS day, round(sum(delay * probability), 2) AS mean,
-            min(delay) FILTER (reached >= 0.1) AS low, min(delay) FILTER (reached >= 0.9) AS high
-        FROM (
-            SELECT *, sum(probability) OVER (PARTITION BY time_value ORDER BY delay) AS reached
-            FROM delays WHERE run_id = ? AND geo_value IS NULL
-        ) GROUP BY time_value ORDER BY time_value"""
-    return records(db, query, run_id)

@@ -43,7 +43,7 @@ def write_report(
     """Of that date or the newest. Raises InputError if the map cannot be drawn."""
     run = find_run(db, as_of=as_of)
     run_id = run["run_id"]
-    known = read_reports(db, run["as_of"], sight_of_run(db, run_id), CURVE_DAYS)
+    known = read_reports(db, run["as_of"], sight_of_run(db, run_id), CURVE_DAYS, delays=True)
     write_page(
         "report.html",
         path,
@@ -105,10 +105,11 @@ def _values(
         "model": json.loads(run["settings"]),
         "several": len(geography) > 1,
         "delayed": content["delayed"],
+        "list": content["list"],
         "simulated": geography.name.str.contains("(simulated)", regex=False).any(),
         "map": trend_map(map_file, geography, summary),
         "comparison": comparison(summary, content["delayed"]) if summary else "",
-        "summarised": newest_week(summary) is not None,
+        "summarised": newest_week(summary) is not None and not all(row["past_peak"] for row in summary),
         "weekly": known.cases.period == WEEK,
         "notices": scalar(db, common, run_id) or [],
         "quality": [tables.freshness(db, run_id), tables.validation(db, run_id)],

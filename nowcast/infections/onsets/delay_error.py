@@ -12,17 +12,19 @@ from nowcast.results import Flag
 from nowcast.settings import ModelSettings
 
 OLD_DAYS, ENOUGH_OLD = 14, 50  # So many cases with an onset so long ago show about half of what long delays there are.
+NEARLY_ALL = 0.99
 NOTABLE_CHANGE, SURE_DEVIATIONS = 1.5, 2.0
 
 
-def unseen_delays(linelist: LineList, settings: ModelSettings) -> float:
+def unseen_delays(linelist: LineList, onsets: Onsets | None, settings: ModelSettings) -> float:
     """Return how unknown long delays are: 1 while no listed onset is old enough to show one, and then towards 0."""
-    return 1 / (1 + (_old_cases(linelist, settings) / ENOUGH_OLD) ** 2)
+    return 1 / (1 + (_old_cases(linelist, onsets, settings)[1] / ENOUGH_OLD) ** 2)
 
 
 def flag_delay(linelist: LineList, onsets: Onsets | None, settings: ModelSettings) -> Iterator[Flag]:
-    if (old := _old_cases(linelist, settings)) < ENOUGH_OLD:
-        detail = f"The delay is barely known: the line list's onsets of {OLD_DAYS} or more days ago number {old:.0f}."
+    days, old = _old_cases(linelist, onsets, settings)
+    if old < ENOUGH_OLD and not linelist.has_onsets_only:
+        detail = f"The delay is barely known: the line list's onsets of {days} or more days ago number {old:.0f}."
         yield Flag(NO_PLACE, "uncertain_delay", f"{detail} The intervals allow for that.")
     for place, group in onsets.groups.items() if onsets else ():
         if change := _change(group.fit):
@@ -30,9 +32,12 @@ def flag_delay(linelist: LineList, onsets: Onsets | None, settings: ModelSetting
             yield Flag(place, "changing_delay", detail)
 
 
-def _old_cases(linelist: LineList, settings: ModelSettings) -> float:
-    old = usable(linelist, settings)
-    return max(float(old.count[old.onset_lag - old.last_report_lag >= OLD_DAYS].sum()), 0)
+def _old_cases(linelist: LineList, onsets: Onsets | None, settings: ModelSettings) -> tuple[int, float]:
+    """Return the age from which an onset shows long delays, and the cases of that age. Quick reporting shows sooner."""
+    rows, days = usable(linelist, settings), OLD_DAYS
+    if onsets and onsets.in_field:
+        days = min(days, settings.first_delay + 1 + int((onsets.whole.delay_pmf.cumsum() < NEARLY_ALL).sum()))
+    return days, max(float(rows.count[rows.onset_lag - rows.last_report_lag >= days].sum()), 0)
 
 
 def _change(fit: Posterior) -> str | None:

@@ -59,9 +59,14 @@ class Onsets:
     source: dict[int, int]
 
     @property
+    def whole(self) -> Posterior:
+        """The fit of the largest place, or of the total."""
+        return next(iter(self.groups.values())).fit
+
+    @property
     def in_field(self) -> bool:
         """Whether this is a field outbreak: a small one, or a new one whose reporting has been steady."""
-        return self.listing.small or next(iter(self.groups.values())).fit.steady > 0.5
+        return self.listing.small or self.whole.steady > 0.5
 
     def by_age(self, place: int) -> Listed:
         """From the curves' last day back."""

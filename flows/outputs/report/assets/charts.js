@@ -8,7 +8,7 @@ const DASHES = ["dot", "dash", "dashdot", "longdash", "longdashdot"];
 const SYMBOLS = ["circle", "diamond", "square", "triangle-up"];
 const narrow = innerWidth < 720;
 
-function draw(id, traces, yaxis, marks = {}) {
+function draw(id, traces, yaxis, marks = {}, xaxis = {}) {
   const title = { text: yaxis.title, standoff: 8 };
   const shown = traces.filter((trace) => trace.x.length);
   const layout = {
@@ -19,7 +19,7 @@ function draw(id, traces, yaxis, marks = {}) {
     barmode: "overlay",
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    xaxis: { type: "date", tickformat: "%e %b", hoverformat: "%a %e %b %Y", showgrid: false, automargin: true, nticks: 8, visible: shown.length > 0 },
+    xaxis: { type: "date", tickformat: "%e %b", hoverformat: "%a %e %b %Y", showgrid: false, automargin: true, nticks: 8, visible: shown.length > 0, ...xaxis },
     yaxis: { rangemode: "tozero", automargin: true, ...yaxis, title },
     ...marks,
   };
@@ -116,11 +116,14 @@ function drawReports(place) {
   ].join(" ");
 }
 
-function drawCurve(place) {
+const drawCurve = (place) => drawInfections("curve", place);
+
+function drawInfections(id, place) {
+  if (isStacked(place)) return drawOnsets(id, place);
   const curve = levels(place);
-  const listed = content.step === 1 && isCount ? within(points(place, "listed"), curve[0]?.lag) : [];
+  const listed = within(listedIn(place), curve[0]?.lag);
   const traces = [bars("Onsets listed so far", listed, 0, BARS, 1), ...fan(content.delayed ? "Infections" : "Level", curve, BLUE)];
-  draw("curve", traces, amounts(period, heightOf(ys(listed), curve)));
+  draw(id, traces, amounts(period, heightOf(ys(listed), curve)));
 }
 
 function drawRt(place) {
@@ -128,6 +131,9 @@ function drawRt(place) {
   const one = { type: "line", xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1, line: { dash: "dash", width: 1 } };
   const top = Math.min(Math.max(1.2, ...ys(rt, HIGH)), 1.5 * Math.max(1, ...ys(rt, MEDIAN)));
   draw("rt", fan("Rt", rt, BLUE), { title: "Rt", range: [Math.min(0.8, ...ys(rt, LOW)) - 0.05, top + 0.05] }, { shapes: [one] });
+  byId("rt-meaning").textContent = place.flags.some(([flag]) => flag === "imported_cases")
+    ? "It counts only the cases that were infected here, over the week up to each day. Below 1, they would die out without imported ones."
+    : "Above 1, infections grow.";
 }
 
 function drawFared(place) {

@@ -151,7 +151,7 @@ function choose(place) {
   );
   byId("flags").replaceChildren(...(flags.length ? flags : [element("li", {}, "None.")]));
   for (const area of document.querySelectorAll("#map a")) area.classList.toggle("chosen", area.dataset.place === place.code);
-  for (const show of [showNumbers, drawReports, drawCurve, drawRt, ...(byId("fared") ? [drawFared, drawRevisions] : [])]) show(place);
+  for (const show of [showNumbers, drawReports, drawCurve, drawRt, drawDelays, ...(byId("fared") ? [drawFared, drawRevisions] : [])]) show(place);
   showTable();
 }
 

@@ -51,7 +51,7 @@ function pace(change) {
 const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 const range = (band, written = total) => `${written(band[LOW])} to ${written(band[HIGH])}`;
 const withRange = (band) => `${total(band[MEDIAN])} (${range(band)})`;
-const noun = isMean ? "" : isCount ? " cases" : " per 100,000";
+const noun = isMean ? "" : isCount ? `${content.list.opens && !content.list.onsetsOnly ? " reported" : ""} cases` : " per 100,000";
 const total = (value) => amount(isCount && value < 100 ? Math.round(value) : value);
 const reported = (place) => (isCount ? whole(Math.round(place.reported)) : amount(place.reported));
 // An expected value that rounds as the reported one does is written with that one's digits.
