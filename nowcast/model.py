@@ -83,8 +83,8 @@ class Nowcast:
 
 def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
     """Raises NotEnoughData if no place can be nowcast; a single place that cannot is only flagged."""
-    wanted, (own_settings, delays), papers = _wanted(known.places, settings), headline_delays(known, settings), None
-    headline, completion, paths, flags = None, None, None, list(feed_flags(known))
+    wanted, (own_settings, delays) = _wanted(known.places, settings), headline_delays(known, settings)
+    headline, completion, paths, papers, flags = None, None, None, None, list(feed_flags(known))
     if set(settings.methods) != {HEADLINE}:
         papers = delays if own_settings is settings else _papers_delays(known, settings, flags)
     # The stages use the cores themselves, and with one thread BLAS sums in one order.
@@ -100,9 +100,8 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
             paths = Sampler(observed.cases, history, forecast_ensemble(history), reach)
             by_age = factors_by_lag(known, infections.counts) if by_report is None else by_report[:, ::-1]
             seasons = read_seasons(history, settings.season)
-            headline, absurd = Targets(
-                observed.cases, infections, paths, seasons, by_age, observed.origins, settings
-            ).answer(wanted)
+            targets = Targets(observed.cases, infections, paths, seasons, by_age, observed.origins, settings)
+            headline, absurd = targets.answer(wanted)
             completion, flags = observed.cases.completion, flags + observed.flags + infections.flags + absurd
         paper = fitting.result() if fitting else None
     believed, absurd = withhold(dict(paper.estimates), known.cases) if paper else ({}, [])

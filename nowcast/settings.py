@@ -99,7 +99,9 @@ class ModelSettings(Section):
     max_lag: int = Field(10, ge=10, le=45)
 
     max_delay: int = Field(45, ge=4, le=180)
-    same_day: bool | None = Field(None, description="A case can be reported on its day of onset. Default: see the list")
+    same_day: bool | None = Field(
+        None, description="A case can be reported on its day of onset. Default: as the line list shows"
+    )
     adjust_truncation: bool = True
     delay: Duration | None = Field(None, description="Onset to report, instead of a line list")
     incubation: Duration | None = Field(None, description="Infection to onset; dates results by infection")

@@ -1,4 +1,4 @@
-"""The headline's delay starts on the day of onset wherever the series holds such reports. The paper's starts a day later."""
+"""The headline's delay starts on the day of onset wherever the series holds such reports, unlike the paper's."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ LEAST_COMPLETE = 0.05
 
 
 def headline_delays(known: Known, settings: ModelSettings) -> tuple[ModelSettings, Delays]:
-    """Return the settings that the headline works under, which are the same object if they are no others, and its delays."""
+    """Return the headline's settings, which are the very same object unless they differ, and its delays."""
     rows = known.linelist
     if HEADLINE not in settings.methods or rows is None or not rows.is_series:
         return settings, estimate_delays(known, settings)

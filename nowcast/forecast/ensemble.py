@@ -39,8 +39,8 @@ class Ensemble(NamedTuple):
 
 
 def forecast_ensemble(history: History) -> Ensemble:
-    """A field outbreak has only its infections to go by, since it turns within the weeks that the other members see."""
-    forecasts = [member(history) for member in ((projected_infections,) if history.in_field else MEMBERS)]
+    """An outbreak has only its infections to go by, since it turns within the weeks that the other members see."""
+    forecasts = [member(history) for member in ((projected_infections,) if history.is_outbreak else MEMBERS)]
     none = np.full((*history.level.shape, WEEKS_AHEAD), np.nan)
     scaled = [
         ratio(own.misses, own.scale, np.nan) for own in forecasts if own.misses is not None and own.scale is not None
@@ -50,7 +50,7 @@ def forecast_ensemble(history: History) -> Ensemble:
     errors /= np.sqrt(known_mean(errors.reshape(-1, WEEKS_AHEAD) ** 2, axis=0)) + 1e-9
     weights = half_life_weights(errors.shape[1], ERROR_HALF_LIFE)
     quantiles = _reconciled(
-        forecasts[0].quantiles if history.in_field else average_quantiles(forecasts, history), history
+        forecasts[0].quantiles if history.is_outbreak else average_quantiles(forecasts, history), history
     )
     return Ensemble(quantiles, _between_weeks(errors, weights), _loadings(errors, weights))
 

@@ -47,7 +47,7 @@ class History:
     observed : whether usable reports cover most of the week. usual : (places,) the mean total, or 1 for none.
     noise : (places,) φ of a week's total, in variance = mean + φ mean².
     unsettled : (places,) the standard error of the last week's completion, over its total.
-    projections : by place, the reports that its infections imply. in_field : this is a field outbreak.
+    projections : by place, the reports that its infections imply. is_outbreak : the line list shows a new or small one.
     """
 
     end: date
@@ -62,7 +62,7 @@ class History:
     unsettled: FloatArray
     indicators: list[Indicator]
     projections: dict[int, Projection]
-    in_field: bool = False
+    is_outbreak: bool = False
 
     @cached_property
     def observed_level(self) -> FloatArray:
@@ -157,7 +157,7 @@ def read_history(as_of: date, observed: Observations, infections: Infections) ->
         unsettled=_unsettled(cases),
         indicators=indicators,
         projections=projections,
-        in_field=infections.in_field,
+        is_outbreak=infections.is_outbreak,
     )
 
 

@@ -71,14 +71,13 @@ def count_days(
     curves: Mapping[int, Gaussian],
     delay_pmfs: Mapping[int, FloatArray],
 ) -> dict[int, Days]:
-    """Return the days of each place that has an outbreak, or whose only source is the list.
+    """Return the days of each place that is counted by day. One without a fit is, only if its cases are long past.
 
     reports : (places, days) the series, oldest first. curves : of each place's smooth log onsets.
     """
     in_field, whole = onsets.in_field if onsets else listing.small, listing.whole
-    chosen = (listing.trust > 0) & (listing.new | in_field | whole.alone)
-    fitted = np.isin(np.arange(len(chosen)), list(onsets.source) if onsets else [])
-    if not (chosen := chosen & (fitted | ~listing.by_report[:, -listing.window :].any(axis=1))).any():
+    fitted = np.isin(np.arange(len(listing.places)), list(onsets.source) if onsets else [])
+    if not (chosen := listing.by_day & (fitted | ~listing.by_report[:, -listing.window :].any(axis=1))).any():
         return {}
     own = whole if whole.is_series else listing.linelist  # Otherwise cases with an odd delay need not be in the series.
     lags = (whole, whole.onset_lag), (own, own.onset_lag), (own, own.onset_lag - own.delay)
@@ -109,9 +108,8 @@ def _spread_by_delay(reports: FloatArray, curve: FloatArray, delay_pmf: FloatArr
 def _to_come(onsets: Onsets | None, place: int, curve: Gaussian) -> FloatArray:
     """Return `to_come`, `deviation` and the share that is reported. They are the fit's, scaled to the place's curve."""
     parts = np.repeat([[0.0], [0], [1]], AGES, axis=1)
-    if onsets and place in onsets.source:
-        fit = onsets.groups[onsets.source[place]].fit
-        days, (mean, covariance) = min(len(fit.shares), AGES), fit.to_come
+    if onsets and place in onsets.source and (fit := onsets.groups[onsets.source[place]].fit).waiting:
+        days, (mean, covariance) = min(len(fit.shares), AGES), fit.waiting.to_come
         own, fitted = curve.over(days), Gaussian(fit.curve.mean[::-1], fit.curve.covariance[::-1, ::-1]).over(days)
         borrowed = (own.covariance - fitted.covariance).diagonal().clip(0) * (onsets.source[place] != place)
         parts[0, :days] = np.exp(mean[::-1][:days] - fitted.mean) * above_background(own.mean)

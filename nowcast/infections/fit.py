@@ -25,7 +25,7 @@ from nowcast.settings import HEADLINE, ModelSettings
 OVER_DAYS, OVER_LEVEL = 14, 0.5  # Without a case for so long, an estimate of fewer a day than this is none.
 UNKNOWN_DELAY = 0.4  # The deviation of the mean delay, as a share of it, while nothing is known of it.
 JOIN_DAYS = 14
-FIELD_STEP, RISE_DAMPING, FALL_DAMPING, FALL_DAYS = 0.1, 0.6, 0.9, 3
+FIELD_STEP, RISE_DAMPING, FALL_DAMPING, FALL_DAYS = 0.1, 0.75, 0.9, 3  # Of a field outbreak's growth from today on.
 TUNED = ("growth_step", "follow_parent", "correction", "interval_scale", "linelist_weight")
 TUNING = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
 
@@ -58,7 +58,7 @@ class Infections(NamedTuple):
     """A place that cannot be fitted has no estimate, and is flagged.
 
     counts : (places, ages) the medians in the input's unit, NaN for such a place. tuning : as in `PaperFit`.
-    delays : those that were used. in_field : the line list shows a field outbreak.
+    delays : those that were used. is_outbreak : as in `Onsets`.
     """
 
     estimates: dict[int, Estimate]
@@ -66,7 +66,7 @@ class Infections(NamedTuple):
     tuning: pd.DataFrame
     flags: list[Flag]
     delays: Delays
-    in_field: bool
+    is_outbreak: bool
 
 
 def estimate_infections(observed: Observations, delays: Delays, settings: ModelSettings) -> Infections:
@@ -77,18 +77,18 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
     learned = learn_from_revisions(posteriors, observed)
     counts = _from_reports(cases, posteriors, learned, settings.max_lag)
     linelist = observed.linelist if onsets or delays.from_linelist else None
-    unseen, curves = unseen_delays(linelist, onsets, settings) if linelist else 0, {}
+    unseen = unseen_delays(linelist, onsets, settings) if linelist else 0
     pmfs = {place: delays.from_zero(place, slice(-1, None))[0] for place in posteriors}
-    for place, posterior in posteriors.items():
-        covariance = learned[place].scale ** 2 * posterior.covariance
-        if cases.completion.revised[place]:
-            covariance += _carried_errors(cases, place, posterior.covariance, pmfs[place])
-        curve = Gaussian(with_background(counts[place] / cases.case_size[place]), covariance)
-        curves[place] = _shifted_in_time(curve, UNKNOWN_DELAY * unseen, pmfs[place]) if delays.from_linelist else curve
+    curves = {
+        place: _curve(cases, place, counts[place], own, learned[place], pmfs[place])
+        for place, own in posteriors.items()
+    }
+    if delays.from_linelist:
+        curves = {place: _shifted_in_time(own, UNKNOWN_DELAY * unseen, pmfs[place]) for place, own in curves.items()}
     weighed = weigh(onsets, curves, posteriors, counts.shape[1], unseen) if onsets else {}
     counts = _with_onsets(cases, counts, weighed) if weighed else counts
-    for place, own in weighed.items():
-        curves[place] = Gaussian(joined(own.curve.mean, curves[place].mean), own.curve.covariance)
+    for place, (curve, _, _) in weighed.items():
+        curves[place] = Gaussian(joined(curve.mean, curves[place].mean), curve.covariance)
     listing, smooth, estimates, tuning = None if settings.incubation else observed.listing, counts, {}, []
     if days := count_days(listing, onsets, cases.completion.reports, curves, pmfs) if listing else {}:
         counts = _with_days(cases, smooth, days)
@@ -107,9 +107,8 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
     flags = list(flag_delay(linelist, onsets, settings)) if linelist else []
     detail = "No headline: this place has no usable report, or no delay."
     flags += [Flag(place, "no_answer", detail) for place in range(len(counts)) if place not in estimates]
-    return Infections(
-        estimates, counts, pd.DataFrame(tuning, columns=list(TUNING)).astype(TUNING), flags, delays, in_field
-    )
+    tuned_values = pd.DataFrame(tuning, columns=list(TUNING)).astype(TUNING)
+    return Infections(estimates, counts, tuned_values, flags, delays, onsets is not None and onsets.is_outbreak)
 
 
 def joined(recent: FloatArray, whole: FloatArray) -> FloatArray:
@@ -143,6 +142,16 @@ def _from_reports(
     newest = cases.completion.reports[:, : cases.signal.days - cases.signal.days_late][:, -OVER_DAYS:]
     counts[~(newest > 0).any(axis=1) & (counts[:, :lags].max(axis=1) < OVER_LEVEL * size), :lags] = 0
     return add_up(counts, cases)
+
+
+def _curve(
+    cases: Cleaned, place: int, counts: FloatArray, posterior: FilterPosterior, learned: BiasAndScale, pmf: FloatArray
+) -> Gaussian:
+    """Return the reports' own curve of one place."""
+    covariance = learned.scale**2 * posterior.covariance
+    if cases.completion.revised[place]:
+        covariance += _carried_errors(cases, place, posterior.covariance, pmf)
+    return Gaussian(with_background(counts / cases.case_size[place]), covariance)
 
 
 def _carried_errors(cases: Cleaned, place: int, covariance: FloatArray, delay_pmf: FloatArray) -> FloatArray:

@@ -37,10 +37,9 @@ def typed(kind: str, given: object) -> pd.DataFrame:
     """With all the kind's columns, but `issue` only if it was given. A line list's rows are added up."""
     if not isinstance(given, pd.DataFrame):
         raise BadInput(f"{kind} must be a DataFrame, not {type(given).__name__}. flows.read_table reads a file.")
-    if kind == "linelist" and "report_date" not in given and "onset_date" in given:
-        given = _dated_by_onset(given)
-    names = _names(kind, given)
-    frame = pd.DataFrame({name: _column(kind, given[name], name).to_numpy() for name in names})
+    undated = kind == "linelist" and "report_date" not in given and "onset_date" in given
+    table = _dated_by_onset(given) if undated else given
+    frame = pd.DataFrame({name: _column(kind, table[name], name).to_numpy() for name in _names(kind, table)})
     for name in COLUMNS[kind]:
         if name not in frame and name != "issue":
             frame[name] = _default(kind, name)

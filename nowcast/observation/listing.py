@@ -58,6 +58,11 @@ class Listing:
     whole: LineList
     small: bool
 
+    @property
+    def by_day(self) -> BoolArray:
+        """The places whose days are counted one by one: those of an outbreak, or all if the list is the only source."""
+        return (self.trust > 0) & (self.new | self.small | self.whole.alone | self.whole.has_onsets_only)
+
     def coverage(self, members: IntArray) -> FloatArray:
         """`Cells.coverage` of some places together. A day without cases has the usual share."""
         listed, reports = self.by_report[members].sum(axis=0), self.reports[members]
@@ -115,7 +120,7 @@ def read_listing(known: Known, completed: FloatArray, settings: ModelSettings) -
     span = (rows.onset_lag - rows.delay).max(initial=0) - rows.last_report_lag
     small = rows.is_series and bool(rows.count.sum() <= FIELD_CASES and span <= FIELD_DAYS)
     if rows.is_series:  # It lacks only the onsets of some cases.
-        trust = np.interp(ratio(*(part.sum(axis=1) for part in recent), small), SHARES_WITH_ONSET, [0, 1])
+        trust = np.interp(ratio(recent[0].sum(axis=1), recent[1].sum(axis=1), small), SHARES_WITH_ONSET, [0, 1])
         trust *= small | recent[1][:, -QUIET_DAYS:].any(axis=1)
     else:
         trust = _trust(*recent, begun[:, -window:])

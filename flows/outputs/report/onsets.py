@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
+from nowcast.arrays import FloatArray
 from nowcast.known import Known
 from nowcast.observation.listing import LEAST_WINDOW, NEW_SHARE, by_place, with_places
 from storage.rows import records
@@ -54,7 +55,9 @@ def observed_delays(known: Known, codes: pd.Index, max_delay: int) -> dict[str |
         return {}
     rows = rows.only(rows.onset_lag - rows.last_report_lag < 2 * max_delay)
     counts = by_place(rows, rows.delay + 1, known.places, max_delay + 1)[:, ::-1].clip(0)
-    own = {code: row for code, row in zip(known.places.geo_value, counts, strict=True) if row.any() and code in codes}
+    own: dict[str | None, FloatArray] = {
+        code: row for code, row in zip(known.places.geo_value, counts, strict=True) if row.any() and code in codes
+    }
     kept = (rows.delay >= 0) & (rows.delay <= max_delay)
     own = own or {None: np.bincount(rows.delay[kept], rows.count[kept]).clip(0)}
     return {code: np.trim_zeros(row, "b").tolist() for code, row in own.items()}

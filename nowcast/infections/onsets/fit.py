@@ -13,8 +13,9 @@ import numpy as np
 
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.delay.fit import Delays, add_incubation, moments
+from nowcast.infections.onsets.beliefs import Beliefs, beliefs
 from nowcast.infections.onsets.posterior import Posterior, fit_place
-from nowcast.infections.onsets.priors import Beliefs, beliefs, usual_hazards
+from nowcast.infections.onsets.priors import usual_hazards
 from nowcast.known import NO_PLACE
 from nowcast.observation.listing import REPLAYS, SPARE_DAYS, Cells, Listing
 from nowcast.settings import ModelSettings
@@ -66,7 +67,12 @@ class Onsets:
     @property
     def in_field(self) -> bool:
         """Whether this is a field outbreak: a small one, or a new one whose reporting has been steady."""
-        return self.listing.small or self.whole.steady > 0.5
+        return self.listing.small or bool(self.listing.new.any() and self.whole.steady > 0.5)
+
+    @property
+    def is_outbreak(self) -> bool:
+        """Whether this is a field outbreak, or a new one whose reports say little since their speed is in flux."""
+        return self.in_field or bool(self.listing.new[self.listing.trust > 0].all() and self.whole.regime[1] > 0.5)
 
     def by_age(self, place: int) -> Listed:
         """From the curves' last day back."""
@@ -149,7 +155,8 @@ def _fit_all(
         guide = fits.get(above[key]) if key in above else None
         if part.counts.sum() >= (1 if listing.small and not guide else LEAST_CASES):
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # Absurd counts leave it without a fit.
-                fits[key] = fit_place(part, hazards, believed(key, bool(guide)), window - (stop - start), ahead, guide)
+                prior, by_day = believed(key, bool(guide)), listing.by_day.any() and not back
+                fits[key] = fit_place(part, hazards, prior, window - (stop - start), ahead, guide, bool(by_day))
     return fits
 
 
@@ -169,12 +176,10 @@ def fitted_delays(delays: Delays, onsets: Onsets, settings: ModelSettings) -> De
     """
     if not (delays.from_linelist and len(delays.owner) == 1):
         return delays
-    keys = [
-        next(iter(onsets.groups)),
-        *(key for key in onsets.groups if key != NO_PLACE and onsets.listing.whole.placed),
-    ]
-    pmf = add_incubation(np.array([onsets.groups[key].fit.delay_pmf for key in keys]), settings.incubation)
-    rows = {key: row for row, key in enumerate(keys)}
+    own = [key for key in onsets.groups if key != NO_PLACE and onsets.listing.whole.placed]
+    fits = onsets.whole, *(onsets.groups[key].fit for key in own)
+    pmf = add_incubation(np.array([fit.waiting.delay_pmf for fit in fits if fit.waiting]), settings.incubation)
+    rows = {key: row for row, key in enumerate(own, 1)}
     group = np.array([rows.get(onsets.source.get(place, NO_PLACE), 0) for place in range(len(delays.group))])
-    pmf, owner = pmf[:, None].repeat(delays.pmf.shape[1], axis=1), np.array([NO_PLACE, *keys[1:]])
+    pmf, owner = pmf[:, None].repeat(delays.pmf.shape[1], axis=1), np.array([NO_PLACE, *own])
     return replace(delays, pmf=pmf, group=group, owner=owner, local=None)

@@ -1,21 +1,22 @@
 """One place's onsets and reporting: Laplace's approximation under each pair of priors, averaged by their evidence."""
 
-from itertools import chain
+from collections.abc import Iterator
+from itertools import chain, compress
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import block_diag
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.ndimage import uniform_filter1d
-from scipy.special import expit, log_expit, softmax
+from scipy.special import softmax
 
 from nowcast.arrays import FloatArray
 from nowcast.infections.gaussian import Gaussian, mixture
 from nowcast.infections.onsets import priors
+from nowcast.infections.onsets.beliefs import CHANGING, Beliefs, is_steady
 from nowcast.infections.onsets.likelihood import Hazards, Likelihood, likelihood
+from nowcast.infections.onsets.waiting import Waiting, waiting
 from nowcast.known import WEEK
-from nowcast.numerics import ratio
 from nowcast.observation.listing import Cells
 
 ROUNDS, HALVINGS = 20, 8
@@ -23,8 +24,6 @@ LONGEST_STEP = 2.0
 CLOSE = 0.5  # In log likelihood. With less left to gain, the last step is taken unchecked.
 EVIDENCE_WORTH = 0.7  # The power on the evidence, since no member is the truth.
 NEGLIGIBLE = 0.005
-SKEW = 0.5
-PACE_DAYS = 3
 
 
 class Posterior(NamedTuple):
@@ -32,18 +31,16 @@ class Posterior(NamedTuple):
 
     shares : as in Likelihood.
     regime : the probabilities that reporting is calm, and that it or its guide's is in flux, as in a new outbreak.
-    to_come : of the logarithm of each day's cases that are not reported yet.
     steady : the probability that a new outbreak has been reported at one speed throughout.
-    delay_pmf : of all the cases with an onset so far, reported or not, from the first delay on.
+    waiting : only where the listing is counted by day, since it takes time.
     """
 
     curve: Gaussian
     reporting: Gaussian
     shares: FloatArray
     regime: FloatArray
-    to_come: Gaussian
     steady: float
-    delay_pmf: FloatArray
+    waiting: Waiting | None
 
 
 class _Prior(NamedTuple):
@@ -62,99 +59,55 @@ class _Mode(NamedTuple):
 
 
 def fit_place(
-    cells: Cells, hazards: Hazards, beliefs: priors.Beliefs, before: int, ahead: int, guide: Posterior | None
+    cells: Cells, hazards: Hazards, beliefs: Beliefs, before: int, ahead: int, guide: Posterior | None, by_day: bool
 ) -> Posterior:
     """The curve also covers so many days before and after those of the cells."""
     days, listed = len(cells.counts), cells.counts.sum(axis=1)
     seen, share = slice(before, before + days), max(cells.coverage[-3 * WEEK :].mean(), 0.1)
-    level, led_by = np.log(listed[-3 * WEEK :].sum() / share / min(days, 2 * WEEK) + 0.1), guide and guide.curve
-    curves = {walk: priors.curve_prior(walk, seen.stop + ahead, level, led_by) for walk in chain(*beliefs.values())}
+    level = np.log(listed[-3 * WEEK :].sum() / share / min(days, 2 * WEEK) + 0.1)
+    courses, led_by = dict.fromkeys(chain(*beliefs.values())), guide.curve if guide else None
+    curves = {course: priors.curve_prior(course, seen.stop + ahead, level, led_by) for course in courses}
     onsets = {
-        walk: _prior(mean[seen], covariance[seen, seen] + priors.daily_scatter(days, walk.noise))
-        for walk, (mean, covariance) in curves.items()
+        course: _prior(mean[seen], covariance[seen, seen] + priors.daily_scatter(days, course.noise))
+        for course, (mean, covariance) in curves.items()
     }
     rough = np.log(uniform_filter1d(listed, 5) / share + 0.1)[np.arange(days).clip(max=max(days - WEEK, days // 2))]
-    modes = _search(cells, hazards, beliefs, onsets, rough, guide)
-    logs = [EVIDENCE_WORTH * mode.evidence - kind.penalty for (kind, _), mode in modes.items()]
-    weights = {pair: weight for pair, weight in zip(modes, softmax(logs), strict=True) if weight > NEGLIGIBLE}
-    fits, kept = (
-        [Gaussian(modes[pair].point, _inverse(modes[pair].factor)) for pair in weights],
-        np.array([*weights.values()]),
-    )
-    smooth = [_smooth(fit, curves[walk], onsets[walk], seen) for fit, (_, walk) in zip(fits, weights, strict=True)]
-    point, covariance = mixture(fits, kept)
+    modes = list(_search(cells, hazards, beliefs, onsets, rough, guide))
+    weights = softmax([EVIDENCE_WORTH * mode.evidence - kind.penalty for kind, _, mode in modes])
+    calm, steady = weights @ [(kind not in CHANGING, is_steady(kind)) for kind, _, _ in modes]
+    calm, fits, smooth = calm * (guide.regime[0] if guide else 1), [], []
+    for _, course, mode in compress(modes, kept := weights > NEGLIGIBLE):
+        fits.append(Gaussian(mode.point, _inverse(mode.factor)))
+        smooth.append(_smooth(fits[-1], curves[course], onsets[course], seen))
+    point, covariance = mixture(fits, weights[kept])
     reporting, shares = Gaussian(point[days:], covariance[days:, days:]), likelihood(cells, hazards, point).shares
-    calm, steady = (
-        kept @ [(kind.noise < priors.IN_FLUX.noise, kind.noise < priors.CALM.noise) for kind, _ in weights] / kept.sum()
-    )
-    calm, to_come = (
-        calm * (guide.regime[0] if guide else 1),
-        mixture([_to_come(fit, cells, hazards) for fit in fits], kept),
-    )
-    return Posterior(
-        mixture(smooth, kept),
-        reporting,
-        shares,
-        np.array([calm, 1 - calm]),
-        to_come,
-        steady,
-        _delay_pmf(point, to_come.mean, hazards),
-    )
+    unreported = waiting(fits, weights[kept], cells, hazards) if by_day else None
+    return Posterior(mixture(smooth, weights[kept]), reporting, shares, np.array([calm, 1 - calm]), steady, unreported)
 
 
 def _search(
     cells: Cells,
     hazards: Hazards,
-    beliefs: priors.Beliefs,
+    beliefs: Beliefs,
     onsets: dict[priors.Course, _Prior],
     rough: FloatArray,
     guide: Posterior | None,
-) -> dict[tuple[priors.Reporting, priors.Course], _Mode]:
-    """Return the mode under each pair of priors. Each search starts from a like one. rough : log onsets for the first."""
-    days, modes, first = len(rough), {}, None
-    for kind, walks in beliefs.items():
-        if kind == priors.LATE_START:
-            first = modes[priors.IN_FLUX, walks[0]]
-            reporting = priors.late_start_prior(first.point[days : 2 * days], hazards)
+) -> Iterator[tuple[priors.Reporting, priors.Course, _Mode]]:
+    """Yield the mode under each pair of priors. Each search starts from a like one, or else from `rough` log onsets."""
+    days, firsts = len(rough), list[_Mode]()
+    for kind, courses in beliefs.items():
+        if kind.leaps:  # The first kind is in flux, and shows the day.
+            own = _prior(*priors.late_start_prior(kind, firsts[0].point[days : 2 * days], hazards))
+            start = firsts[0].near
         else:
-            reporting = priors.reporting_prior(kind, days, hazards, guide.reporting if guide else None)
-        own = _prior(*reporting)
-        start = first.near if first and not kind.delay else likelihood(cells, hazards, np.append(rough, own.mean))
-        for walk in walks:
-            mean, precision, log_scale = onsets[walk]
+            own = _prior(*priors.reporting_prior(kind, days, hazards, guide.reporting if guide else None))
+            like = firsts and not kind.delay
+            start = firsts[-1].near if like else likelihood(cells, hazards, np.append(rough, own.mean))
+        for course in courses:
+            mean, precision, log_scale = onsets[course]
             both = _Prior(np.append(mean, own.mean), block_diag(precision, own.precision), log_scale + own.log_scale)
-            modes[kind, walk] = _climb(cells, hazards, both, start)
-            start = modes[kind, walk].near
-        first = modes[kind, walks[0]]
-    return modes
-
-
-def _to_come(fit: Gaussian, cells: Cells, hazards: Hazards) -> Gaussian:
-    """Return x[t] + Σ_r log(1 − h[t, r]) over the days that have been reported, by the delta method.
-
-    The mode of a logarithm lies above its median, by more the less is known, so it is lowered.
-    """
-    days = len(cells.counts)
-    delay = np.arange(days) - np.arange(days)[:, None] - hazards.first
-    reported = (delay >= 0) & (delay < len(hazards.usual)) & (cells.coverage[::-1].cumsum()[::-1] > 0)
-    (onsets, effort, shape), delay = np.split(fit.mean, [days, 2 * days]), delay.clip(0, len(hazards.usual) - 1)
-    odds = (hazards.usual + hazards.basis @ shape)[delay] + effort
-    hazard = expit(odds) * reported
-    slope = np.hstack([np.eye(days), -hazard, -np.einsum("tr,trk->tk", hazard, hazards.basis[delay])])
-    covariance = slope @ fit.covariance @ slope.T
-    return Gaussian(onsets + (log_expit(-odds) * reported).sum(axis=1) - SKEW * covariance.diagonal(), covariance)
-
-
-def _delay_pmf(point: FloatArray, to_come: FloatArray, hazards: Hazards) -> FloatArray:
-    """Add the delays of the cases to come to those fitted so far. The effort goes on as in the last days."""
-    days, delays = len(to_come), len(hazards.usual)
-    onsets, effort, shape = np.split(point, [days, 2 * days])
-    effort = np.append(effort, np.full(hazards.first + delays, effort[-PACE_DAYS:].mean()))
-    hazard = expit(hazards.usual + hazards.basis @ shape + sliding_window_view(effort[hazards.first :], delays)[:days])
-    shares = -np.diff((1 - hazard).cumprod(axis=1), prepend=1)
-    later = shares * (np.arange(days)[:, None] + np.arange(delays) + hazards.first >= days)
-    cases = np.exp(onsets) @ (shares - later) + ratio(np.exp(to_come), later.sum(axis=1), 0) @ later
-    return cases / cases.sum()
+            yield kind, course, (mode := _climb(cells, hazards, both, start))
+            firsts, start = firsts + [mode] * (course == courses[0]), mode.near
 
 
 def _factor(matrix: FloatArray) -> FloatArray:

@@ -1,7 +1,4 @@
-"""What is believed of onsets and of reporting before a line list is read. All of it is Gaussian.
-
-The list alone cannot tell rising onsets with ever slower reporting from flat ones, so these beliefs matter.
-"""
+"""The forms of the priors on onsets and on reporting. All are Gaussian, and `beliefs` chooses among them."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,7 +12,6 @@ from nowcast.delay.fit import gamma_pmf
 from nowcast.infections.gaussian import Gaussian
 from nowcast.infections.onsets.likelihood import Hazards
 from nowcast.known import WEEK
-from nowcast.observation.listing import Listing
 
 USUAL_HAZARD = 0.22  # A day, once the first days have passed.
 SLOW_START = 1.0  # Taken off the log odds at a delay of one day, half of it at two, and so on.
@@ -24,6 +20,7 @@ KNOT_MEMORY, KNOT_NOISE = 0.9, 0.1
 ONSET_NOISE = 0.1
 LEVEL_VARIANCE = 9.0
 OWN_EFFORT = 0.5  # A place strays from its guide's effort so much less than the guide's own moves.
+LEAP, LEAP_DEVIATION, LEAP_DAYS = 2.0, 2.0, 3  # Of the effort, after a late start.
 
 
 class Walk(NamedTuple):
@@ -38,7 +35,7 @@ class Walk(NamedTuple):
 class Burst(NamedTuple):
     """Log onsets that stay near the level of those listed: a Matérn process of order 3/2 (Rasmussen & Williams 2006).
 
-    days : its length scale. level : the deviation of its mean. noise : of each day about it.
+    days, deviation : its length scale and its size. level : the deviation of its mean. noise : of each day about it.
     """
 
     days: float
@@ -54,9 +51,10 @@ class Reporting(NamedTuple):
     """Deviations of the log odds of being reported. Today's effort is near the usual one, and earlier ones walk away.
 
     So the slow start of an outbreak's reporting is not expected to return.
-    step, noise, drift : of the effort, from day to day. shift, level : its mean and deviation today.
+    step, noise, drift, weekday : of the effort, from day to day. shift, level : its mean and deviation today.
     shape, taper : of the part by delay, and how fast that shrinks as the delay grows.
-    delay : the mean and variance of a gamma distribution whose hazards take the place of the usual ones. penalty : off its log weight.
+    delay : the mean and variance of a gamma distribution whose hazards take the place of the usual ones.
+    leaps : the effort leaps once. penalty : off its log weight.
     """
 
     step: float
@@ -68,53 +66,8 @@ class Reporting(NamedTuple):
     drift: float = 0.0
     weekday: float = 0.5
     delay: tuple[float, float] | None = None
+    leaps: bool = False
     penalty: float = 0
-
-
-OUTBREAK = Walk(0.12, 0.75)  # Growth that lasts only days.
-WALKS = (OUTBREAK, Walk(0.05, 0.85), Walk(0.012, 0.92))
-LED_WALKS = (OUTBREAK, Walk(0.04, 0.88, led=True), Walk(0.01, 0.93, led=True))
-
-# The first of each is reporting in flux. Without a guide little else is known then, so its delay has a firm shape.
-IN_FLUX = Reporting(0.55, 0.35, shift=0.2, level=0.55, shape=0.25, taper=0.3, drift=0.08)
-DRIFTING, CALM = Reporting(0.165), Reporting(0.033)
-REPORTINGS, LED_REPORTINGS = (IN_FLUX, DRIFTING, CALM), (Reporting(0.55, 0.35), DRIFTING, CALM)
-
-# A walk would shrink one great leap in effort, and take the cases that it brings for more onsets.
-# It has a penalty, since its day is chosen from the data.
-LATE_START = Reporting(0.2, 0.35, shift=0.0, level=0.55, shape=0.3, taper=0.2, drift=0.03, penalty=1.5)
-LEAP, LEAP_DEVIATION, LEAP_DAYS = 2.0, 2.0, 3
-
-# A field outbreak may be over in days, and be reported within hours. Its first days look like the start of a far larger
-# one that is reported slowly. Those are rarer, so a longer delay has a larger penalty, and the level is held.
-BURSTS = (Burst(12, 1.1, 1), Burst(2, 1.3, 1, 0.25))
-STEADY: "Beliefs" = {
-    Reporting(
-        0.02, 0.07, 0, 0.65, 0.55, weekday=weekday, delay=(mean, mean**2 / 2 + 1 / 6), penalty=penalty + rarer
-    ): tuple(burst._replace(level=level) for burst in BURSTS)
-    for mean, level, penalty in ((0.8, 0.4, -2.7), (2.5, 0.55, -1.1), (7, 0.7, 0.5))
-    for weekday, rarer in ((0.2, 0), (1, 0.7))
-}
-GIVEN = Reporting(0.02, 0.07, 0, 0.2, 0.2, penalty=-4)  # With the delay that the user has given.
-GIVEN_BURSTS = tuple(burst._replace(level=2) for burst in BURSTS)
-AT_ONCE = Reporting(0, 0.01, shift=12, level=0.01, shape=0.01, weekday=0)  # That of a list of onsets alone.
-
-
-Beliefs = dict[Reporting, tuple[Course, ...]]  # Each kind of reporting, and the courses that are fitted with it.
-
-
-def beliefs(listing: Listing, led: bool, new: bool, given: tuple[float, float] | None) -> Beliefs:
-    """Return those about a place. led : it has a guide. given : the mean and variance of a delay that was supplied."""
-    small, onsets_only = listing.small, listing.whole.has_onsets_only
-    if led:
-        courses = (*LED_WALKS[1:], BURSTS[1]) if small else LED_WALKS
-        return dict.fromkeys((CALM,) if onsets_only else LED_REPORTINGS, courses)
-    if onsets_only:
-        return {AT_ONCE: (*WALKS, *BURSTS)}
-    usual: Beliefs = dict.fromkeys((IN_FLUX, DRIFTING, LATE_START), BURSTS)
-    usual = usual if small else dict.fromkeys((*REPORTINGS, LATE_START), WALKS)
-    steady = {GIVEN._replace(delay=given): GIVEN_BURSTS} if given else STEADY
-    return {**usual, **steady} if new or small else usual
 
 
 @lru_cache
@@ -178,10 +131,10 @@ def _gamma_shape(mean: float, variance: float, first: int, delays: int) -> Float
     return np.linalg.lstsq(basis * weight[:, None], odds * weight, rcond=None)[0]
 
 
-def late_start_prior(effort: FloatArray, hazards: Hazards) -> Gaussian:
+def late_start_prior(reporting: Reporting, effort: FloatArray, hazards: Hazards) -> Gaussian:
     """As `reporting_prior`, with a leap on the day on which a first estimate of the effort rises most."""
     rise = np.convolve(np.pad(effort, LEAP_DAYS, mode="edge"), np.repeat([1, -1], LEAP_DAYS), "valid")
-    mean, covariance = reporting_prior(LATE_START, len(effort), hazards, None)
+    mean, covariance = reporting_prior(reporting, len(effort), hazards, None)
     before = (np.arange(len(mean)) < rise[: len(effort)].argmax()).astype(float)
     return Gaussian(mean - LEAP * before, covariance).widened(LEAP_DEVIATION * before)
 
