@@ -34,7 +34,10 @@ LARGEST_HARM = 1.02
 
 
 def simulated_rows(reporting: Reporting, seeds: Iterable[int]) -> pd.DataFrame:
-    """Quantiles, truth and mean7, each as a share of its outbreak's largest truth."""
+    """Quantiles, truth and mean7, each as a share of its outbreak's largest truth.
+
+    The truth is each day's onsets in a field outbreak. Otherwise it is their 7-day mean, or those listed if more.
+    """
     parts = []
     for seed in seeds:
         linelist, peak = simulated.outbreak(reporting, seed)
@@ -42,8 +45,13 @@ def simulated_rows(reporting: Reporting, seeds: Iterable[int]) -> pd.DataFrame:
         size = max(simulated.onsets(linelist, as_of).max() for as_of in dates)
         for as_of in dates:
             if (reports := cases.value[cases.time_value < str(as_of)]).sum() >= LEAST_CASES:
-                quantiles = simulated.fit(as_of, cases=cases, linelist=linelist).quantiles[0, LAGS - 1]
-                truth, mean7 = simulated.onsets(linelist, as_of)[LAGS - 1], reports.tail(WEEK).sum() / WEEK
+                fit, listed = (
+                    simulated.fit(as_of, cases=cases, linelist=linelist),
+                    linelist[linelist.report_date < str(as_of)],
+                )
+                truth = simulated.onsets(linelist, as_of, 1 if simulated.weights(fit).get(0) == 1 else WEEK)
+                truth = np.maximum(truth, simulated.onsets(listed, as_of, 1))[LAGS - 1]
+                quantiles, mean7 = fit.quantiles[0, LAGS - 1], reports.tail(WEEK).sum() / WEEK
                 parts.append(pd.DataFrame(quantiles, columns=QUANTILES).assign(truth=truth, mean7=mean7) / size)
     return pd.concat(parts)
 

@@ -86,7 +86,7 @@ class LineList:
     last_report_lag : days from the list's newest report to `as_of`; it is truncated there.
     placed : some row names a place, known or not.
     is_series : its rows, with or without an onset, add up to the series. alone : there is no other table of cases.
-    imported : how many of each count were infected elsewhere, or None if the list does not say.
+    imported : how many of each count were infected elsewhere, or None if the list marks none.
     """
 
     place: IntArray
@@ -214,6 +214,7 @@ class Known:
     own_factors : the places that were given factors.
     quiet_days : the last days whose zeros are only a line list's silence.
     by_onset_week : the cases are those of a weekly line list, by week of onset.
+    imported_unused : that list marks imported cases, which a weekly series has no use for.
     """
 
     as_of: date
@@ -225,6 +226,7 @@ class Known:
     own_factors: frozenset[int] = frozenset()
     quiet_days: int = 0
     by_onset_week: bool = False
+    imported_unused: bool = False
 
     def __post_init__(self) -> None:
         for array in self.supplied_delay.values():

@@ -97,7 +97,8 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
         tuned = [posterior.step, posterior.follow, *learned[place]]
         if own := weighed.get(place):
             tuned.append(own.weight)
-            listed = level_quantiles(own.level, curve.covariance, smooth[place, : len(own.level.listed)])
+            level = smooth[place] if place in days else medians
+            listed = level_quantiles(own.level, curve.covariance, level[: len(own.level.listed)])
         # A day older than the covariance keeps the variance that it had when it left the filters.
         older = learned[place].scale ** 2 * posterior.variance[len(curve.covariance) :]
         deviation = np.sqrt(np.append(curve.covariance.diagonal(), older))[: len(medians)]

@@ -21,19 +21,19 @@ SKEW = 0.12  # Far more can be still to come than expected, but not far less.
 
 
 class Level(NamedTuple):
-    """least : the median is no lower. In a new outbreak that is the day's own listed onsets, if they are more.
-
-    begun : the days from the first onset on.
-    """
+    """begun : the days from the first onset on."""
 
     listed: FloatArray
     to_come: FloatArray
-    least: FloatArray
     begun: BoolArray
 
     @property
+    def least(self) -> FloatArray:
+        return self.listed * self.begun
+
+    @property
     def median(self) -> FloatArray:
-        return np.maximum((self.listed + self.to_come) * self.begun, self.least)
+        return (self.listed + self.to_come) * self.begun
 
 
 def listed_level(onsets: Onsets, place: int, curve: FloatArray, ages: int) -> Level:
@@ -48,8 +48,7 @@ def listed_level(onsets: Onsets, place: int, curve: FloatArray, ages: int) -> Le
     coming = begun * ((1 - seen) * expected - (1 - onsets.listing.trust[place]) * (listed - seen * expected))
     weekly, to_come, days = (np.convolve(part, np.ones(WEEK), "valid").clip(0) for part in (listed, coming, begun))
     weekly, to_come = np.array([weekly, to_come]) / np.where(begun[own], days, WEEK)
-    daily = listed[own] * (onsets.listing.new[place] and not onsets.incubation)
-    return Level(weekly, to_come, np.maximum(weekly * begun[own], daily), begun[own] > 0)
+    return Level(weekly, to_come, begun[own] > 0)
 
 
 def level_quantiles(level: Level, covariance: FloatArray, median: FloatArray) -> FloatArray:

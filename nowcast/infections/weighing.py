@@ -16,7 +16,7 @@ from nowcast.observation.listing import REPLAYS
 
 FIRST_WEIGHTS = np.array([0.25, 0.3])  # The list's without hindsight, where reporting is calm and where it is in flux.
 FIRST_WORTH = 6.0  # What they count for against hindsight.
-MOST_WEIGHT = 0.95  # It is also the weight for a new outbreak as a whole while its reporting is in flux.
+NEW_WEIGHTS = np.array([0.45, 0.95])  # The same for a new outbreak as a whole, which has no hindsight.
 UNKNOWN_WAITING = 1.0  # The deviation of the log of the cases still to come, while nothing is known of the delay.
 
 
@@ -65,7 +65,7 @@ class _Curves:
     def blend(self, place: int, weights: FloatArray) -> tuple[Gaussian, float]:
         fit = self.onsets.groups[self.onsets.source[place]].fit
         if self.onsets.listing.new[place] and fit is self.onsets.whole:
-            weights = np.array([weights[0], MOST_WEIGHT])
+            weights = NEW_WEIGHTS
         weight = float(self.onsets.listing.trust[place] * (1 if self.onsets.in_field else weights @ fit.regime))
         return mixture([self.reported[place], self.listed(place)], np.array([1 - weight, weight])), weight
 
@@ -85,4 +85,4 @@ def _learn_weights(both: _Curves, posteriors: Mapping[int, FilterPosterior]) -> 
             precision = now.begun[then] / (variance + listed.covariance.diagonal() + apart**2)
             targets += fit.regime * np.nan_to_num(precision * apart * missed).mean()
             moments += np.outer(fit.regime, fit.regime) * np.nan_to_num(precision * apart**2).mean()
-    return np.linalg.solve(moments, targets).clip(0, MOST_WEIGHT)
+    return np.linalg.solve(moments, targets).clip(0, NEW_WEIGHTS.max())

@@ -53,6 +53,10 @@ def feed_flags(known: Known) -> Iterator[Flag]:
     if quiet := known.quiet_days:
         detail = f"The line list has no report for the last {in_days(quiet)}. That is read as no new case."
         yield Flag(NO_PLACE, "no_new_cases", detail)
+    if known.imported_unused:
+        yield Flag(
+            NO_PLACE, "imported_cases", "The line list is by week, so Rt counts its imported cases as infected here."
+        )
     if cases.restated is not None and cases.restated <= FLAGGED_DAYS:
         last_day = known.as_of - timedelta(cases.days_late + 1)
         periods = "day" if cases.period == 1 else f"weeks that end on {last_day:%A}s"

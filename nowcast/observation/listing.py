@@ -12,7 +12,7 @@ from nowcast.observation.units import case_sizes
 from nowcast.settings import ModelSettings
 
 LEAST_SHARE, ENOUGH_SHARE = 0.2, 0.7  # Of the recent cases. The list is not read below one, and in full from the other.
-SHARES_WITH_ONSET = (0.1, 0.3)  # The same for a list that is the series.
+SHARES_WITH_ONSET = (0.1, 0.3)  # The same for a list that is the only source.
 SHARE_HALF_LIFE = 3
 SURE_DEVIATIONS = 2
 LARGEST_EXCESS = 0.15  # A list with more of its cases beyond their day's report holds other cases than the series.
@@ -43,7 +43,7 @@ class Listing:
     new : (places,) it is read, and nearly all its onsets lie in the window: a new outbreak.
     begun : the days from its first onset on. window : how many of the last days are fitted.
     whole : the list with all its delays, usable or not.
-    small : it is the series, and is as short as that of a field outbreak.
+    small : it is the only source, and is as short as that of a field outbreak.
     """
 
     linelist: LineList
@@ -118,16 +118,14 @@ def read_listing(known: Known, completed: FloatArray, settings: ModelSettings) -
     reports, begun = _reports(completed, by_report), ever.cumsum(axis=1)[:, 1:] > 0
     recent = by_report[:, -window:], np.nan_to_num(reports[:, -window:])
     span = (rows.onset_lag - rows.delay).max(initial=0) - rows.last_report_lag
-    small = rows.is_series and bool(rows.count.sum() <= FIELD_CASES and span <= FIELD_DAYS)
-    if rows.is_series:  # It lacks only the onsets of some cases.
+    small = rows.alone and bool(rows.count.sum() <= FIELD_CASES and span <= FIELD_DAYS)
+    if rows.alone:  # It lacks only the onsets of some cases.
         trust = np.interp(ratio(recent[0].sum(axis=1), recent[1].sum(axis=1), small), SHARES_WITH_ONSET, [0, 1])
         trust *= small | recent[1][:, -QUIET_DAYS:].any(axis=1)
     else:
         trust = _trust(*recent, begun[:, -window:])
         if not (rows.onset_lag <= rows.last_report_lag + max(settings.first_delay, 1)).any():
-            trust *= ~_falls_behind(
-                *recent, rows.days_late
-            )  # Its newest onsets are withheld, which would read as none.
+            trust *= ~_falls_behind(*recent, rows.days_late)  # Withheld onsets would read as none.
     trust *= case_sizes(known.cases) == 1
     new = (trust > 0) & (ever[:, -window:].sum(axis=1) >= NEW_SHARE * ever.sum(axis=1))
     listing = Listing(rows, known.places, ever[:, 1:], by_report, reports, trust, new, begun, window, whole, small)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, LineList, NotEnoughData, Places, Signal, Unit, Versions
+from nowcast.observation.listing import FIELD_CASES
 from nowcast.observation.period import usual_wait, wait_between_samples, weekday_of_weeks, with_period
 from nowcast.settings import SEASON_DAYS, WEEKLY_VERSION_DAYS, ModelSettings, SignalSettings
 from nowcast.tables.as_of import VERSIONED, issued_by, rows_as_of
@@ -19,7 +20,7 @@ from nowcast.tables.triangle import cases_by_onset_week, onset_weekday
 
 ONLY_PLACE = "all"  # The code of a series that names no place.
 LEAST_SURE_LEVEL = 5  # Reports a day. A line list that falls silent below this has had no cases; above it, it is late.
-LEVEL_DAYS, LEVEL_REPORTS = 7, 5
+LEVEL_DAYS, LEVEL_REPORTS, LAST_DAYS = 7, 5, 2
 COMPARED_DAYS, LARGEST_DISTANCE = 60, 0.05  # A line list is the series if it differs by no more of its last cases.
 
 
@@ -53,7 +54,7 @@ def known_as_of(as_of: date, tables: Tables, settings: ModelSettings, since: dat
     if tables.cases is None and tables.linelist is not None and (weekday := onset_weekday(tables.linelist)) is not None:
         by_week = cases_by_onset_week(tables.linelist.assign(geo_value=_place_codes(tables.linelist)), weekday)
         known = known_as_of(as_of, replace(tables, cases=by_week, linelist=None), settings, since)
-        return replace(known, by_onset_week=True)
+        return replace(known, by_onset_week=True, imported_unused=_imported(tables.linelist) is not None)
     linelist = tables.linelist
     from_linelist = tables.cases is None and linelist is not None and not linelist.empty
     cases = _count_by_report_date(linelist) if from_linelist else tables.cases
@@ -168,6 +169,8 @@ def _quiet_days(linelist: pd.DataFrame, cases: pd.DataFrame, as_of: date) -> int
     """
     daily = cases.groupby("time_value").value.sum()
     level = np.fmin(daily.tail(LEVEL_DAYS).mean(), daily[daily > 0].tail(LEVEL_REPORTS).median())
+    if daily.sum() <= FIELD_CASES:  # A small outbreak can end within days.
+        level = min(level, daily.tail(LAST_DAYS).mean())
     quiet = level < LEAST_SURE_LEVEL or (linelist.onset_date == linelist.report_date).all()
     return int(_lags(cases.time_value, as_of).min()) - 1 if quiet else 0
 
@@ -211,9 +214,12 @@ def _linelist(every: pd.DataFrame | None, grid: _Grid, series: Signal, alone: bo
         return None
     onset_lag, report_lag = _lags(rows.onset_date, grid.as_of), _lags(rows.report_date, grid.as_of)
     cells = grid.find(rows.geo_value), onset_lag, onset_lag - report_lag, rows["count"].to_numpy(float)
-    imported = rows[IMPORTED].fillna(0).to_numpy(float) if IMPORTED in rows and rows[IMPORTED].notna().any() else None
     placed, is_series = bool(rows.geo_value.notna().any()), alone or _is_series(every, grid, series)
-    return LineList(*cells, int(report_lag.min()), placed, is_series, alone, imported)
+    return LineList(*cells, int(report_lag.min()), placed, is_series, alone, _imported(rows))
+
+
+def _imported(rows: pd.DataFrame) -> FloatArray | None:
+    return rows[IMPORTED].fillna(0).to_numpy(float) if IMPORTED in rows and rows[IMPORTED].any() else None
 
 
 def _is_series(rows: pd.DataFrame, grid: _Grid, series: Signal) -> bool:

@@ -72,6 +72,7 @@ class Targets:
             return None
         quantiles, band, growth, trend, peak_lag = self._curves(place, paths)
         some, on_time, flags = band[:, 1] > 0, overdue <= self.settings.max_stale_days, []
+        lately = some[: 2 * WEEK + paths.days_late].any()
         if self.infections.estimates[place].days:  # Between two cases a day's count is zero, and the curve is not.
             some = np.convolve(some, np.ones(OVER_DAYS))[OVER_DAYS - 1 :] > 0
         if not on_time:
@@ -82,7 +83,7 @@ class Targets:
             flags = [
                 Flag(place, PAST_PEAK, "The outbreak has turned, so the trend is the fall since this day.", peak_lag)
             ]
-        lead = summary(paths, _only(trend, on_time & some[: 2 * WEEK + paths.days_late].any()), on_time)
+        lead = summary(paths, _only(trend, on_time & lately), on_time)
         ahead = forecasts(paths), predictions(place, paths), lead, peak(self.sampler, place, paths, self.seasons[place])
         return quantiles, band, *_only(growth, on_time & some), *ahead, flags
 

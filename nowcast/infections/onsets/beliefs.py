@@ -23,6 +23,7 @@ CHANGING = (IN_FLUX, LED_IN_FLUX, LATE_START)
 # A field outbreak may be over in days, and be reported within hours. Its first days look like the start of a far larger
 # one that is reported slowly. Those are rarer, so a longer delay has a larger penalty, and the level is held.
 WAVE, POINT_SOURCE, EXPONENTIAL = Burst(12, 1.1, 1), Burst(2, 1.3, 1, noise=0.25), Walk(0.008, 0.995)
+ENDING = POINT_SOURCE._replace(fall=0.4, penalty=2)  # The others would return to their level after the last case.
 STEADY = Reporting(0.02, 0.07, shift=0, level=0.65, shape=0.55)
 STEADY_DELAYS = ((0.8, 0.4, -2.7), (2.5, 0.55, -1.1), (7, 0.7, 0.5))  # The mean, the courses' level, and the penalty.
 STEADY_WEEKDAYS = ((0.2, 0), (1, 0.7))  # Their deviation, and a further penalty.
@@ -35,9 +36,9 @@ def beliefs(listing: Listing, led: bool, new: bool, given: tuple[float, float] |
     small, onsets_only = listing.small, listing.whole.has_onsets_only
     if led:
         kinds = (CALM,) if onsets_only else (LED_IN_FLUX, DRIFTING, CALM)
-        return dict.fromkeys(kinds, (POINT_SOURCE if small else OUTBREAK, *LED_WALKS))
+        return dict.fromkeys(kinds, (*((POINT_SOURCE, ENDING) if small else (OUTBREAK,)), *LED_WALKS))
     if onsets_only:
-        return {AT_ONCE: (*WALKS, WAVE, POINT_SOURCE)}
+        return {AT_ONCE: (*WALKS, WAVE, POINT_SOURCE, ENDING)}
     if small:
         return dict.fromkeys((IN_FLUX, DRIFTING, LATE_START), _courses(WAVE.level)) | _steady(given)
     usual: Beliefs = dict.fromkeys((IN_FLUX, DRIFTING, CALM, LATE_START), WALKS)
@@ -60,4 +61,4 @@ def _steady(given: tuple[float, float] | None) -> Beliefs:
 
 
 def _courses(level: float) -> tuple[Course, ...]:
-    return WAVE._replace(level=level), POINT_SOURCE._replace(level=level), EXPONENTIAL
+    return *(burst._replace(level=level) for burst in (WAVE, POINT_SOURCE, ENDING)), EXPONENTIAL

@@ -24,6 +24,7 @@ LONGEST_STEP = 2.0
 CLOSE = 0.5  # In log likelihood. With less left to gain, the last step is taken unchecked.
 EVIDENCE_WORTH = 0.7  # The power on the evidence, since no member is the truth.
 NEGLIGIBLE = 0.005
+NEARLY_ALL = 0.9
 
 
 class Posterior(NamedTuple):
@@ -65,15 +66,16 @@ def fit_place(
     days, listed = len(cells.counts), cells.counts.sum(axis=1)
     seen, share = slice(before, before + days), max(cells.coverage[-3 * WEEK :].mean(), 0.1)
     level = np.log(listed[-3 * WEEK :].sum() / share / min(days, 2 * WEEK) + 0.1)
+    end = before + int((listed.cumsum() < NEARLY_ALL * listed.sum()).sum())
     courses, led_by = dict.fromkeys(chain(*beliefs.values())), guide.curve if guide else None
-    curves = {course: priors.curve_prior(course, seen.stop + ahead, level, led_by) for course in courses}
+    curves = {course: priors.curve_prior(course, seen.stop + ahead, level, end, led_by) for course in courses}
     onsets = {
         course: _prior(mean[seen], covariance[seen, seen] + priors.daily_scatter(days, course.noise))
         for course, (mean, covariance) in curves.items()
     }
     rough = np.log(uniform_filter1d(listed, 5) / share + 0.1)[np.arange(days).clip(max=max(days - WEEK, days // 2))]
     modes = list(_search(cells, hazards, beliefs, onsets, rough, guide))
-    weights = softmax([EVIDENCE_WORTH * mode.evidence - kind.penalty for kind, _, mode in modes])
+    weights = softmax([EVIDENCE_WORTH * mode.evidence - kind.penalty - course.penalty for kind, course, mode in modes])
     calm, steady = weights @ [(kind not in CHANGING, is_steady(kind)) for kind, _, _ in modes]
     calm, fits, smooth = calm * (guide.regime[0] if guide else 1), [], []
     for _, course, mode in compress(modes, kept := weights > NEGLIGIBLE):

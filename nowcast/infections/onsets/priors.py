@@ -19,6 +19,7 @@ KNOTS = 8  # Of the log odds by delay, evenly spread over the delay's logarithm.
 KNOT_MEMORY, KNOT_NOISE = 0.9, 0.1
 ONSET_NOISE = 0.1
 LEVEL_VARIANCE = 9.0
+LARGEST_FALL = 8
 OWN_EFFORT = 0.5  # A place strays from its guide's effort so much less than the guide's own moves.
 LEAP, LEAP_DEVIATION, LEAP_DAYS = 2.0, 2.0, 3  # Of the effort, after a late start.
 
@@ -30,18 +31,22 @@ class Walk(NamedTuple):
     damping: float
     led: bool = False
     noise: float = ONSET_NOISE
+    penalty: float = 0
 
 
 class Burst(NamedTuple):
     """Log onsets that stay near the level of those listed: a Matérn process of order 3/2 (Rasmussen & Williams 2006).
 
     days, deviation : its length scale and its size. level : the deviation of its mean. noise : of each day about it.
+    fall : of that mean each day, once nearly all the listed cases have fallen ill. penalty : off its log weight.
     """
 
     days: float
     deviation: float
     level: float
     noise: float = ONSET_NOISE
+    fall: float = 0
+    penalty: float = 0
 
 
 Course = Walk | Burst
@@ -83,11 +88,12 @@ def _knots(delays: int) -> FloatArray:
     return np.geomspace(1, delays, min(KNOTS, delays))
 
 
-def curve_prior(course: Course, days: int, level: float, guide: Gaussian | None) -> Gaussian:
-    """Of the smooth log onsets, whose last weeks lie roughly at `level`."""
+def curve_prior(course: Course, days: int, level: float, end: int, guide: Gaussian | None) -> Gaussian:
+    """Of the smooth log onsets, whose last weeks lie roughly at `level`. end : the day from which they may fall."""
     if isinstance(course, Burst):
         apart = np.sqrt(3) * abs(np.arange(days)[:, None] - np.arange(days)) / course.days
-        return Gaussian(np.full(days, level), course.level**2 + course.deviation**2 * (1 + apart) * np.exp(-apart))
+        mean = level - (course.fall * (np.arange(days) - end)).clip(0, LARGEST_FALL)
+        return Gaussian(mean, course.level**2 + course.deviation**2 * (1 + apart) * np.exp(-apart))
     covariance = _walk_covariance(course, days)
     if guide and course.led:
         return Gaussian(guide.mean - guide.mean[-2 * WEEK :].mean() + level, covariance + guide.covariance)

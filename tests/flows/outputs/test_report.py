@@ -16,6 +16,7 @@ from flows.demo.simulation import outlines
 from storage.store import Store
 from tests.flows.outputs.test_summary import write_backlog, write_odd_weeks
 from tests.helpers import AS_OF, copy_store, query
+from tests.nowcast.infections.onsets.test_field import in_three_days, listed
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 ODD = "=a'\"</script><img src=x onerror=alert(1)>|[b](c)"
@@ -276,3 +277,36 @@ def test_odd_names_stay_text_in_sql_exports_and_artifacts(cli, prefect_server, o
     }
     assert "onerror" in pages["nowcast-table"]
     assert not any(mark in page for page in pages.values() for mark in ("<img", "[b]", "</script"))
+
+
+@needs_browser
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_line_lists_report_opens_with_its_curve_and_draws_its_delays(browse, cli, tmp_path, stored):
+    rows = listed([3, 8, 20, 25, 18, 12, 9, 6], in_three_days).query("report_date < '2025-06-10'")
+    rows.to_csv(tmp_path / "list.csv", index=False)
+    (tmp_path / "nowcast.toml").write_text("[sources.linelist]\npath = 'list.csv'")
+    command = ["run"] if stored else ["estimate", "--report", "report.html"]
+    assert cli(*command, "--as-of", "2025-06-10").code == cli(*["report"] if stored else ["--help"]).code == 0
+    page, result = (
+        browse(tmp_path / ("store" * stored) / "report.html"),
+        nowcast.estimate(None, rows, as_of="2025-06-10"),
+    )
+    curve = result.curves.set_index(result.curves.time_value.dt.strftime("%F"))
+    assert page.locator("main section:visible h2").first.inner_text() == "The epidemic curve"
+    assert page.locator("#epicurve").bounding_box()["y"] < 400
+    onsets, whole = (
+        drawn(page, "epicurve", name) for name in ("Onsets listed so far", "Still to come, or without an onset")
+    )
+    assert (onsets, whole) == (curve.listed[list(onsets)].to_dict(), curve["count"][list(whole)].to_dict())
+    assert (sum(onsets.values()), whole["2025-06-09"] > 0) == (len(rows), True)
+    newest, delays = (
+        result.delays[result.delays.time_value == "2025-06-09"],
+        (rows.report_date - rows.onset_date).dt.days,
+    )
+    assert f"comes {newest.delay @ newest.probability:.1f} days later" in page.inner_text("#onsets-note")
+    observed, fitted = (
+        drawn(page, "delays", name) for name in ("Observed so far", "Fitted, allowing for cases still to come")
+    )
+    assert [observed[2], fitted[2]] == pytest.approx(
+        [100 * (delays == 2).mean(), 100 * newest.probability.iloc[1]], rel=0.01
+    )

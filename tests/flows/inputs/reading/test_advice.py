@@ -107,6 +107,14 @@ CASES = [
         workbook(a=[["date", "cases"], ["2025-01-13", 5]], b=[["date", "cases"], ["2025-01-13", 7]]), "--sheet a", [5]
     ),
     # Line lists.
+    Case("onset,x\n2025-01-13,a\n", "--column report_date=NAME", (mean_delay, 0), "linelist", name="onset"),
+    Case("onset,born\n2025-01-13,1980-02-01\n", "--column report_date=", (mean_delay, 0), "linelist"),
+    Case(
+        "onset,report,origin\n2025-01-13,2025-01-15,Imported\n2025-01-13,2025-01-15,local\n",
+        "--imported linelist:origin=Imported",
+        (lambda frame: [*frame["count"], *frame.imported_count], [2, 1]),
+        "linelist",
+    ),
     Case("ill,report_date\n" + PEOPLE, "--column onset_date=ill", (mean_delay, 3), "linelist"),
     Case("onset,known\n" + PEOPLE, "--column report_date=known", (mean_delay, 3), "linelist"),
     Case("ill,report_date\n45670,2025-01-15\n", "--column onset_date=NAME", (mean_delay, 2), "linelist", name="ill"),
