@@ -9,19 +9,19 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import timedelta
-from typing import get_args
+from typing import TypeVar, get_args
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy import LAGS, WEEK, Score, against_answers, answers, replay, score
+from benchmarks.accuracy import LAGS, PER, WEEK, Score, against_answers, answers, replay, score
 from benchmarks.figures import Figure, show
 from nowcast.known import Known
-from nowcast.results import QUANTILES
+from nowcast.results import MEDIAN, QUANTILES
 from tests.nowcast.infections.onsets import simulated
 from tests.nowcast.infections.onsets.outbreaks import Reporting
-from tests.real_data import DATA
+from tests.real_data import DATA, table
 
 TARGETS = {"germany-stec": 1.0, "germany-spring": 0.58}
 COVER_90 = (0.84, 0.97)
@@ -31,6 +31,8 @@ SEEDS = range(100)
 DAYS_FROM_PEAK = range(-7, 19, 5)
 LEAST_CASES = 10  # Reported by a date, for it to be scored.
 LARGEST_HARM = 1.02
+
+T = TypeVar("T")
 
 
 def simulated_rows(reporting: Reporting, seeds: Iterable[int]) -> pd.DataFrame:
@@ -60,7 +62,7 @@ def real_score(name: str, edit: Callable[[Known], Known] | None = None) -> Score
     return against_answers(name, replay(name, answers(name).as_of.unique(), edit), "mean7")
 
 
-def _with_and_without(work: Callable[[], Score]) -> tuple[Score, Score]:
+def _with_and_without(work: Callable[[], T]) -> tuple[T, T]:
     with patch("nowcast.infections.fit.fit_onsets", return_value=None):
         without = work()
     return work(), without
@@ -80,6 +82,18 @@ def _a_month_late(known: Known) -> Known:
     return replace(known, linelist=replace(rows, **parts, last_report_lag=31))
 
 
+def regions_alone() -> pd.Series:
+    """Return each São Paulo region's error, when it is nowcast from its own cases and line list and no others."""
+    cases, linelist, places = (table("sao-paulo", kind) for kind in ("cases", "linelist", "geography"))
+    errors, population = {}, places.set_index("geo_value").population
+    for (code, as_of), rows in answers("sao-paulo").groupby(["geo_value", "as_of"]):
+        own = {"cases": cases[cases.geo_value == code], "linelist": linelist[linelist.geo_value == code]}
+        counts = simulated.fit(as_of.date(), **own).quantiles[0, (as_of - rows.time_value).dt.days - 1, MEDIAN]
+        errors[code, as_of] = abs(counts * PER / population[code] - rows.truth).sum(), rows.truth.sum()
+    totals = pd.DataFrame(errors).T.groupby(level=0).sum()
+    return totals[0] / totals[1]
+
+
 def measure() -> Iterator[Figure]:
     for name, target in TARGETS.items():
         result, without = _with_and_without(lambda name=name: real_score(name))
@@ -89,6 +103,11 @@ def measure() -> Iterator[Figure]:
         result, without = _with_and_without(lambda edit=edit: real_score("germany", edit))
         met = result.ratio <= LARGEST_HARM * without.ratio
         yield Figure(f"germany, {work}", str(result), f"without onsets: {without}", "at most 2% worse", met)
+    read, unread = _with_and_without(regions_alone)
+    harm = f"worse in {(read > unread).sum()} of {len(read)}, by up to {(read / unread).max() - 1:.0%}"
+    measured = f"off by {read.mean():.3f}; {harm}"
+    work, baseline = "sao-paulo, each region alone", f"without onsets: off by {unread.mean():.3f}"
+    yield Figure(work, measured, baseline, "a lower error", read.mean() < unread.mean())
     covers = []
     for reporting in (*CHANGING, STEADY):
         result, without = _with_and_without(lambda kind=reporting: score(simulated_rows(kind, SEEDS), "mean7"))
