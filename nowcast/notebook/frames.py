@@ -63,7 +63,8 @@ def with_imported(linelist: object, imported: object) -> object:
     for name, values in imported.items():
         if name not in linelist:
             raise BadInput(f"linelist has no column {name!r}, which imported names.")
-        rows = linelist[name].isin(values if is_list_like(values) else [values])
+        wanted = pd.Series(list(values) if is_list_like(values) else [values])
+        rows = linelist[name].isin(wanted) | _caseless(linelist[name]).isin(_caseless(wanted).dropna())
         if not rows.any():
             log.warning("linelist has no row where %r is %r, so that marks no case as imported.", name, values)
         marked |= rows.to_numpy(bool)
@@ -99,6 +100,10 @@ def as_totals(cases: pd.DataFrame, values: str | None) -> pd.DataFrame:
         found = "cases: the later issues of a day hold less and less, as if each row were what was added."
         raise BadInput(f'{found} If it is, give values="increments"; if it is the total so far, values="counts".')
     return cases
+
+
+def _caseless(column: pd.Series) -> pd.Series:
+    return column.astype("str").str.strip().str.casefold()
 
 
 def _dated_by_onset(given: pd.DataFrame) -> pd.DataFrame:

@@ -95,7 +95,7 @@ def test_the_usual_names_of_a_field_list_are_found(tmp_path, names):
 
 
 def test_several_values_can_mark_an_imported_case(cli, tmp_path):
-    rows = "".join(f"2025-06-02,2025-06-03,{where},2\n" for where in ("Travel", "ship", "here", ""))
+    rows = "".join(f"2025-06-02,2025-06-03,{where},2\n" for where in ("Travel.", "ship", "here", ""))
     (tmp_path / "list.csv").write_text(f"onset,report,how,count\n{rows}")
     read = table(cli("check", "--linelist", "list.csv", "--rows", "--imported", "how=travel", "--imported", "how=ship"))
     assert read[["count", "imported_count"]].to_numpy().tolist() == [[8, 4]]
@@ -103,6 +103,6 @@ def test_several_values_can_mark_an_imported_case(cli, tmp_path):
 
 def test_imported_cases_in_a_weekly_list_are_not_ignored_in_silence():
     weeks = pd.date_range("2025-01-04", periods=12, freq="7D").repeat(10)
-    rows = pd.DataFrame({"onset_date": weeks, "report_date": weeks, "origin": ["here", "away"] * 60})
+    rows = pd.DataFrame({"onset_date": weeks, "report_date": weeks, "origin": ["here", "Away "] * 60})
     flags = nowcast.estimate(None, rows, imported={"origin": "away"}).flags
     assert "by week" in flags.query("flag == 'imported_cases'").detail.item()

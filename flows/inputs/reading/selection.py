@@ -9,7 +9,7 @@ import pandas as pd
 from flows.inputs.reading.account import counted, listed, quoted
 from flows.inputs.reading.cells import Cells, Column
 from flows.inputs.reading.gathering import cleaned_texts
-from flows.inputs.reading.names import marks_of_imported
+from flows.inputs.reading.names import marks_of_imported, plain
 from flows.settings.series import LONGEST_FOLDER, MOST_SERIES, folder_of, natural_order
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.tables.columns import IMPORTED
@@ -40,6 +40,10 @@ def imported_counts(cells: Cells, counts: FloatArray) -> dict[str, FloatArray]:
         column = cells.columns[f"imported {position}"]
         for value in values:
             rows, rule = rows_holding(column, value), f"{quoted(column.name)} is {quoted(value)}"
+            if plain(value).isalpha():  # A word may be typed with a full stop, or in other forms of its letters.
+                rows |= np.array([plain(text) == plain(value) for text in column.values.to_pylist()], bool)[
+                    column.codes
+                ]
             account.add("imported if", f"{rule} ({counted(cells.file_rows(rows), 'row')})")
             marked |= rows
             if not rows.any():
