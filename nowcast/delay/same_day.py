@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from nowcast.delay.fit import Delays, duration_pmf, estimate_delays
-from nowcast.known import NO_PLACE, Known
+from nowcast.known import NO_PLACE, Known, NotEnoughData
 from nowcast.results import Flag
 from nowcast.settings import HEADLINE, LONGEST_REVISION, ModelSettings
 
@@ -13,6 +13,12 @@ LEAST_COMPLETE = 0.05
 def headline_delays(known: Known, settings: ModelSettings) -> tuple[ModelSettings, Delays]:
     """Return the headline's settings, which are the very same object unless they differ, and its delays."""
     rows = known.linelist
+    described = settings.same_day or settings.delay or NO_PLACE in known.supplied_delay
+    if rows and not (rows.is_series or rows.delay.any() or described):
+        found = (
+            f"The line list has no case with a delay of 1 to {settings.max_delay} days, and is not the table of cases."
+        )
+        raise NotEnoughData(f"{found} If it has onsets alone, give it without that table, or give the delay.")
     if HEADLINE not in settings.methods or rows is None or not rows.is_series:
         return settings, estimate_delays(known, settings)
     if rows.has_onsets_only:

@@ -13,6 +13,7 @@ from scipy.special import ndtri, pdtr
 from nowcast.arrays import FloatArray
 from nowcast.infections.gaussian import LARGEST_DEVIATION, Gaussian, above_background
 from nowcast.infections.onsets.fit import Onsets
+from nowcast.known import days_late
 from nowcast.numerics import last, ratio
 from nowcast.observation.listing import Listing, by_place
 from nowcast.results import CURVE_DAYS, GROWTH_DAYS, MEDIAN, QUANTILES
@@ -71,23 +72,28 @@ def count_days(
     curves: Mapping[int, Gaussian],
     delay_pmfs: Mapping[int, FloatArray],
 ) -> dict[int, Days]:
-    """Return the days of each place that is counted by day. One without a fit is, only if its cases are long past.
+    """Return the days of each place that is counted by day.
 
     reports : (places, days) the series, oldest first. curves : of each place's smooth log onsets.
     """
     in_field, whole = onsets.in_field if onsets else listing.small, listing.whole
     fitted = np.isin(np.arange(len(listing.places)), list(onsets.source) if onsets else [])
-    if not (chosen := listing.by_day & (fitted | ~listing.by_report[:, -listing.window :].any(axis=1))).any():
+    if not (chosen := listing.by_day & (fitted | whole.alone)).any():
         return {}
     own = whole if whole.is_series else listing.linelist  # Otherwise cases with an odd delay need not be in the series.
     lags = (whole, whole.onset_lag), (own, own.onset_lag), (own, own.onset_lag - own.delay)
     listed, dated, by_report = (by_place(rows, lag, listing.places, AGES)[:, ::-1].clip(0) for rows, lag in lags)
     undated, days = (np.nan_to_num(last(reports, AGES))[:, ::-1] - by_report).clip(0), {}
+    unreported = days_late(reports)
     for place in curves.keys() & set(np.flatnonzero(chosen).tolist()):
         begun = np.maximum.accumulate(listed[place, ::-1] > 0)[::-1]
         smooth = np.exp(curves[place].mean.take(np.arange(AGES), mode="clip")) * (begun + 1e-6)
         spread = _spread_by_delay(undated[place], smooth, delay_pmfs[place]).round(6)
-        to_come, deviation, complete = _to_come(onsets, place, curves[place])
+        to_come, deviation, complete = (
+            _fitted_to_come(onsets, place, curves[place])
+            if onsets and fitted[place]
+            else _to_come(curves[place], delay_pmfs[place], unreported)
+        )
         weight = np.maximum(np.interp(complete, COMPLETE, [0, 1]), in_field)
         days[place] = Days(listed[place], dated[place] + spread, spread, to_come, deviation, weight)
     return days
@@ -105,13 +111,24 @@ def _spread_by_delay(reports: FloatArray, curve: FloatArray, delay_pmf: FloatArr
     return weights @ (reports / weights.sum(axis=0))
 
 
-def _to_come(onsets: Onsets | None, place: int, curve: Gaussian) -> FloatArray:
-    """Return `to_come`, `deviation` and the share that is reported. They are the fit's, scaled to the place's curve."""
-    parts = np.repeat([[0.0], [0], [1]], AGES, axis=1)
-    if onsets and place in onsets.source and (fit := onsets.groups[onsets.source[place]].fit).waiting:
-        days, (mean, covariance) = min(len(fit.shares), AGES), fit.waiting.to_come
-        own, fitted = curve.over(days), Gaussian(fit.curve.mean[::-1], fit.curve.covariance[::-1, ::-1]).over(days)
-        borrowed = (own.covariance - fitted.covariance).diagonal().clip(0) * (onsets.source[place] != place)
-        parts[0, :days] = np.exp(mean[::-1][:days] - fitted.mean) * above_background(own.mean)
-        parts[1:, :days] = np.sqrt(covariance.diagonal()[::-1][:days] + borrowed), fit.shares.sum(axis=1)[::-1][:days]
+def _to_come(curve: Gaussian, delay_pmf: FloatArray, days_late: int) -> FloatArray:
+    """Return `to_come`, `deviation` and the share that is reported, for a place with too few onsets to be fitted."""
+    complete, own = (
+        np.append(np.zeros(days_late), delay_pmf.cumsum()).take(np.arange(AGES), mode="clip"),
+        curve.over(AGES),
+    )
+    return np.array(
+        [above_background(own.mean) * (1 - complete).round(9), np.sqrt(own.covariance.diagonal()), complete]
+    )
+
+
+def _fitted_to_come(onsets: Onsets, place: int, curve: Gaussian) -> FloatArray:
+    """Return the same from the fit, scaled to the place's own curve."""
+    fit, parts = onsets.groups[onsets.source[place]].fit, np.repeat([[0.0], [0], [1]], AGES, axis=1)
+    assert fit.waiting is not None
+    days, (mean, covariance) = min(len(fit.shares), AGES), fit.waiting.to_come
+    own, fitted = curve.over(days), Gaussian(fit.curve.mean[::-1], fit.curve.covariance[::-1, ::-1]).over(days)
+    borrowed = (own.covariance - fitted.covariance).diagonal().clip(0) * (onsets.source[place] != place)
+    parts[0, :days] = np.exp(mean[::-1][:days] - fitted.mean) * above_background(own.mean)
+    parts[1:, :days] = np.sqrt(covariance.diagonal()[::-1][:days] + borrowed), fit.shares.sum(axis=1)[::-1][:days]
     return parts

@@ -61,7 +61,7 @@ class Listing:
     @property
     def by_day(self) -> BoolArray:
         """The places whose days are counted one by one: those of an outbreak, or all if the list is the only source."""
-        return (self.trust > 0) & (self.new | self.small | self.whole.alone | self.whole.has_onsets_only)
+        return self.whole.alone | (self.trust > 0) & (self.new | self.whole.has_onsets_only)
 
     def coverage(self, members: IntArray) -> FloatArray:
         """`Cells.coverage` of some places together. A day without cases has the usual share."""
@@ -129,7 +129,7 @@ def read_listing(known: Known, completed: FloatArray, settings: ModelSettings) -
     trust *= case_sizes(known.cases) == 1
     new = (trust > 0) & (ever[:, -window:].sum(axis=1) >= NEW_SHARE * ever.sum(axis=1))
     listing = Listing(rows, known.places, ever[:, 1:], by_report, reports, trust, new, begun, window, whole, small)
-    return listing if trust.any() else None
+    return listing if trust.any() or rows.alone else None
 
 
 def usable(rows: LineList, settings: ModelSettings) -> LineList:

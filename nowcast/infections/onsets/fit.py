@@ -86,7 +86,8 @@ class Onsets:
 def fit_onsets(listing: Listing, delays: Delays, settings: ModelSettings) -> Onsets | None:
     """Fit the listed onsets. Return None if no place has enough of them."""
     ahead, window = settings.incubation_days, listing.window
-    above = _guides(listing)
+    if not (above := _guides(listing)):
+        return None
     members = _largest(listing, above, window)
     cells = {key: listing.cells(places) for key, places in members.items()}
     replayed = dict(list(cells.items())[:REPLAYED_PLACES])

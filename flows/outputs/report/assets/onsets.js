@@ -48,9 +48,9 @@ function drawOpening() {
   const [days, fitted] = [onsetDays(opening), opening.fitted ?? content.fitted];
   const listed = sum(ys(listedIn(opening)));
   const more = sum(days.map((point) => point.values[MEDIAN] - point.listed));
-  const expected = more < 0.5 ? "Few more, if any, are expected for these days." : `About ${total(more)} more belong to these days, and are still to come or have no onset.`;
+  const expected = more < 0.5 ? "Few more, if any, are expected." : `About ${total(more)} more are still to come, or are listed without an onset.`;
   byId("onsets-title").append(places.length > 1 ? `: ${opening.name}` : "");
-  byId("onsets-summary").textContent = `The list has ${cases(listed)} with an onset. ${isStacked(opening) && !(content.list.onsetsOnly && more < 0.5) ? expected : ""}`;
+  byId("onsets-summary").textContent = `The list has ${cases(listed)} with an onset on these days. ${isStacked(opening) && !(content.list.onsetsOnly && more < 0.5) ? expected : ""}`;
   byId("onsets-note").textContent = content.list.onsetsOnly
     ? "Each case stands on the day on which it fell ill; the list does not say when it was reported, so the last days may still rise."
     : `Each case stands on the day on which it fell ill, not on that of its report${fitted && !content.list.incubation ? `, which comes ${inDays(fitted.mean)} later on average` : ""}, so the last days are the least complete.`;

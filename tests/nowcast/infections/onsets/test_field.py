@@ -137,6 +137,18 @@ def test_in_a_long_list_alone_the_complete_days_are_their_counts():
     assert_allclose(curve["count"][-3:], 30, rtol=0.25)
 
 
+def test_a_list_too_sparse_to_be_fitted_keeps_its_counts():
+    curve = nowcast.estimate(
+        None, listed(1 * (np.arange(170) % 25 == 0), in_three_days), as_of=FIRST + timedelta(170)
+    ).curves
+    assert_allclose(curve["count"], curve.listed, atol=0.1)
+
+
+def test_onsets_alone_beside_other_cases_are_refused_with_advice():
+    with pytest.raises(ValueError, match="give it without that table"):
+        nowcast.estimate(BY_REPORT.assign(value=50), POINT_SOURCE[["onset_date"]])
+
+
 def test_the_places_of_a_field_outbreak_add_up_and_keep_their_counts():
     rows = POINT_SOURCE.assign(geo_value=np.resize(["a", "a", "b", *"a" * 17, "c"], len(POINT_SOURCE)))
     geography = pd.DataFrame({"geo_value": ["a", "b", "c"], "parent": "town"})
