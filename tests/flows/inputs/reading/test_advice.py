@@ -107,7 +107,7 @@ CASES = [
         workbook(a=[["date", "cases"], ["2025-01-13", 5]], b=[["date", "cases"], ["2025-01-13", 7]]), "--sheet a", [5]
     ),
     # Line lists.
-    Case("onset,x\n2025-01-13,a\n", "--column report_date=NAME", (mean_delay, 0), "linelist", name="onset"),
+    Case("onset,x\n2025-01-13,45672\n", "--column report_date=NAME", (mean_delay, 2), "linelist", name="x"),
     Case("onset,born\n2025-01-13,1980-02-01\n", "--column report_date=", (mean_delay, 0), "linelist"),
     Case(
         "onset,report,origin\n2025-01-13,2025-01-15,Imported\n2025-01-13,2025-01-15,local\n",
