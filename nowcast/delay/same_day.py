@@ -15,10 +15,8 @@ def headline_delays(known: Known, settings: ModelSettings) -> tuple[ModelSetting
     rows = known.linelist
     described = settings.same_day or settings.delay or NO_PLACE in known.supplied_delay
     if rows and not (rows.is_series or rows.delay.any() or described):
-        found = (
-            f"The line list has no case with a delay of 1 to {settings.max_delay} days, and is not the table of cases."
-        )
-        raise NotEnoughData(f"{found} If it has onsets alone, give it without that table, or give the delay.")
+        found = f"The line list has no case with a delay of 1 to {settings.max_delay} days, and the cases are others."
+        raise NotEnoughData(f"{found} If it has onsets alone, give it without the cases, or give the delay.")
     if HEADLINE not in settings.methods or rows is None or not rows.is_series:
         return settings, estimate_delays(known, settings)
     if rows.has_onsets_only:

@@ -49,9 +49,8 @@ def forecast_ensemble(history: History) -> Ensemble:
     errors = errors.clip(-ERROR_CLIP, ERROR_CLIP)
     errors /= np.sqrt(known_mean(errors.reshape(-1, WEEKS_AHEAD) ** 2, axis=0)) + 1e-9
     weights = half_life_weights(errors.shape[1], ERROR_HALF_LIFE)
-    quantiles = _reconciled(
-        forecasts[0].quantiles if history.is_outbreak else average_quantiles(forecasts, history), history
-    )
+    averaged = forecasts[0].quantiles if history.is_outbreak else average_quantiles(forecasts, history)
+    quantiles = _reconciled(averaged, history)
     return Ensemble(quantiles, _between_weeks(errors, weights), _loadings(errors, weights))
 
 

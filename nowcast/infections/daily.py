@@ -1,6 +1,6 @@
 """An outbreak day by day: the onsets listed, the cases without one, and those that are still to be reported.
 
-The user can count the first in her list, so they are not smoothed. Arrays run by age, newest first.
+A reader can count the first in the list, so they are not smoothed. Arrays run by age, newest first.
 """
 
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import toeplitz
-from scipy.special import ndtri, pdtr
+from scipy.special import ndtri
 
 from nowcast.arrays import FloatArray
 from nowcast.infections.gaussian import LARGEST_DEVIATION, Gaussian, above_background
@@ -22,7 +22,7 @@ AGES = CURVE_DAYS + GROWTH_DAYS
 COMPLETE = (0.95, 0.99)  # With these shares of its cases reported, a day goes over from its week's mean to its count.
 SCORES, DEVIATES = ndtri((np.arange(41) + 0.5) / 41), ndtri(QUANTILES)
 MANY_CASES = 40  # With so many expected, their Poisson noise is taken to be log-normal too.
-COUNTS = np.arange(4 * MANY_CASES)
+MOST_COUNTED = 4 * MANY_CASES
 
 
 class Days(NamedTuple):
@@ -50,7 +50,7 @@ class Days(NamedTuple):
 
     @property
     def median(self) -> FloatArray:
-        """Cases to come are whole, and a Poisson median lies within a sixth of its mean (Choi 1994)."""
+        """Cases to come are whole, and a Poisson median is about its mean and a third, rounded down."""
         return self.reported + np.floor(self.to_come + 0.31)
 
     def quantiles(self) -> FloatArray:
@@ -58,10 +58,10 @@ class Days(NamedTuple):
         deviation, mean = self.deviation.clip(max=LARGEST_DEVIATION), self.spread + self.to_come
         spread = np.hypot(deviation * ratio(self.to_come, mean, 0), 1 / np.sqrt(mean + 1))
         unlisted = (mean[:, None] * np.exp(spread[:, None] * DEVIATES)).round()
-        for age in np.flatnonzero((mean > 1e-4) & (mean < MANY_CASES)):
-            draws = self.spread[age] + self.to_come[age] * np.exp(deviation[age] * SCORES)
-            exact = np.searchsorted(pdtr(COUNTS[:, None], draws).mean(axis=1), QUANTILES)
-            unlisted[age] = np.where(exact < len(COUNTS), exact, np.maximum(unlisted[age], len(COUNTS)))
+        few = (mean > 1e-4) & (mean < MANY_CASES)
+        draws = self.spread[few, None] + self.to_come[few, None] * np.exp(deviation[few, None] * SCORES)
+        exact = _poisson_quantiles(draws)
+        unlisted[few] = np.where(exact < MOST_COUNTED, exact, np.maximum(unlisted[few], MOST_COUNTED))
         return (self.reported - self.spread)[:, None] + unlisted
 
 
@@ -89,11 +89,10 @@ def count_days(
         begun = np.maximum.accumulate(listed[place, ::-1] > 0)[::-1]
         smooth = np.exp(curves[place].mean.take(np.arange(AGES), mode="clip")) * (begun + 1e-6)
         spread = _spread_by_delay(undated[place], smooth, delay_pmfs[place]).round(6)
-        to_come, deviation, complete = (
-            _fitted_to_come(onsets, place, curves[place])
-            if onsets and fitted[place]
-            else _to_come(curves[place], delay_pmfs[place], unreported)
-        )
+        if onsets and fitted[place]:
+            to_come, deviation, complete = _fitted_to_come(onsets, place, curves[place])
+        else:
+            to_come, deviation, complete = _to_come(curves[place], delay_pmfs[place], unreported)
         weight = np.maximum(np.interp(complete, COMPLETE, [0, 1]), in_field)
         days[place] = Days(listed[place], dated[place] + spread, spread, to_come, deviation, weight)
     return days
@@ -105,6 +104,15 @@ def centred(quantiles: FloatArray, median: FloatArray) -> FloatArray:
     return np.hstack([quantiles[:, :MEDIAN].clip(max=middle), middle, quantiles[:, MEDIAN + 1 :].clip(middle)])
 
 
+def _poisson_quantiles(means: FloatArray) -> FloatArray:
+    """Return (rows, QUANTILES) of the mixture of Poisson distributions with each row's means, up to MOST_COUNTED."""
+    terms, below = np.exp(-means), [np.zeros(len(means))]
+    while len(below) <= MOST_COUNTED and (below[-1] < QUANTILES[-1]).any():
+        below.append(below[-1] + terms.mean(axis=1))
+        terms *= means / (len(below) - 1)
+    return (np.array(below)[1:, :, None] < QUANTILES).sum(axis=0)
+
+
 def _spread_by_delay(reports: FloatArray, curve: FloatArray, delay_pmf: FloatArray) -> FloatArray:
     """Return the onsets of these reports. Each is shared among the days before it by the delay times the curve."""
     weights = toeplitz(np.pad(delay_pmf, (0, AGES))[:AGES], np.zeros(AGES)) * curve[:, None] + 1e-15 * np.eye(AGES)
@@ -113,13 +121,9 @@ def _spread_by_delay(reports: FloatArray, curve: FloatArray, delay_pmf: FloatArr
 
 def _to_come(curve: Gaussian, delay_pmf: FloatArray, days_late: int) -> FloatArray:
     """Return `to_come`, `deviation` and the share that is reported, for a place with too few onsets to be fitted."""
-    complete, own = (
-        np.append(np.zeros(days_late), delay_pmf.cumsum()).take(np.arange(AGES), mode="clip"),
-        curve.over(AGES),
-    )
-    return np.array(
-        [above_background(own.mean) * (1 - complete).round(9), np.sqrt(own.covariance.diagonal()), complete]
-    )
+    complete = np.append(np.zeros(days_late), delay_pmf.cumsum()).take(np.arange(AGES), mode="clip")
+    mean, covariance = curve.over(AGES)
+    return np.array([above_background(mean) * (1 - complete).round(9), np.sqrt(covariance.diagonal()), complete])
 
 
 def _fitted_to_come(onsets: Onsets, place: int, curve: Gaussian) -> FloatArray:

@@ -45,6 +45,8 @@ def listed_level(onsets: Onsets, place: int, curve: FloatArray, ages: int) -> Le
     carried = curve[0] + (curve[0] - curve[1]) * np.arange(HALF_WEEK, 0, -1)
     expected = above_background(np.append(carried, curve.take(np.arange(ages + HALF_WEEK), mode="clip")))
     own = slice(HALF_WEEK, -HALF_WEEK)
+    if onsets.in_field:  # A week's mean would flatten it. With an incubation period it is not counted by day either.
+        return Level(np.zeros(ages), expected[own], begun[own] > 0)
     coming = begun * ((1 - seen) * expected - (1 - onsets.listing.trust[place]) * (listed - seen * expected))
     weekly, to_come, days = (np.convolve(part, np.ones(WEEK), "valid").clip(0) for part in (listed, coming, begun))
     weekly, to_come = np.array([weekly, to_come]) / np.where(begun[own], days, WEEK)

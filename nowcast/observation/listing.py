@@ -68,7 +68,7 @@ class Listing:
         listed, reports = self.by_report[members].sum(axis=0), self.reports[members]
         known = ~np.isnan(reports).all(axis=0)
         total = np.nansum(reports, axis=0)
-        return known * (listed + listed.sum() / total.sum()) / (total + 1)
+        return known * (listed + (listed.sum() / total.sum() if total.any() else 1)) / (total + 1)
 
     def cells(self, members: IntArray) -> Cells:
         """Of some places together, none of which lies under another."""

@@ -109,11 +109,8 @@ class Columns:
             return {ours: 0}
         if ours == "geo_value" and self.kind in SERIES and wanted:
             return self._places(columns)
-        if (
-            ours == "report_date"
-            and "onset_date" in columns
-            and not (wanted and self.contents.dates(self.free(columns)))
-        ):
+        after_onsets = ours == "report_date" and "onset_date" in columns
+        if after_onsets and not (wanted and self.contents.dates(self.free(columns))):
             return {}  # It is a list of onsets alone.
         return {ours: self._by_contents(ours, columns)} if ours in REQUIRED[self.kind] else {}
 

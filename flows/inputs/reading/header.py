@@ -26,10 +26,8 @@ def find_layout(grid: Grid, kind: Kind, options: TableOptions) -> Layout:
     found = columns.find(COLUMNS[kind], "time_value" if kind in SERIES else None)
     asked = options.onset_if if kind == "linelist" else {}
     conditions = {columns.named(name, "onset_if"): value for name, value in asked.items()}
-    imported = _by_position(columns, options.imported, "imported")
-    return replace(
-        _with_groups(columns, found), conditions=conditions, imported=imported, case_id=columns.case_id(found)
-    )
+    tested = replace(_with_groups(columns, found), imported=_by_position(columns, options.imported, "imported"))
+    return replace(tested, conditions=conditions, case_id=columns.case_id(found))
 
 
 def _fitting(options: TableOptions, kind: Kind, account: Account) -> TableOptions:

@@ -37,14 +37,13 @@ _USUAL = {
         "onset onset_dt date_onset date_of_onset symptom_onset symptom_onset_date date_symptom_onset "
         "date_onset_symptoms date_of_symptom_onset",
         "dt_onset dt_symptom_onset symptom_onset_dt symptoms_onset onset_of_symptoms date_of_onset_of_symptoms "
-        "illness_onset illness_onset_date date_of_illness_onset symptom_date date_symptoms onset_day day_of_onset",
+        "illness_onset illness_onset_date date_of_illness_onset symptom_date date_symptoms",
         "reference_date",
         "onset_week week_onset week_of_onset reference_week",
     ),
     "report_date": (
         f"{_REPORT} cdc_report_dt report reported",
-        "dt_report dt_reported reported_dt reported_on report_day day_of_report dt_notification notification_dt "
-        "date_notified notified_date notified_on notified",
+        "dt_report dt_reported reported_dt reported_on dt_notification notification_dt date_notified notified_date",
         "date",
         "report_week week_report week_of_report",
     ),

@@ -12,19 +12,8 @@ from flows.settings.tables import TableOptions
 from nowcast.tables.columns import IMPORTED
 from nowcast.tables.suppressed import BOUNDS
 
-NOT_KEYS = (
-    "value",
-    "count",
-    "probability",
-    "population",
-    "parent",
-    "name",
-    "geo_type",
-    "aliases",
-    "line",
-    IMPORTED,
-    *BOUNDS,
-)
+DESCRIBING = ("population", "parent", "name", "geo_type", "aliases")
+NOT_KEYS = ("value", "count", "probability", "line", IMPORTED, *BOUNDS, *DESCRIBING)
 
 
 def one_row_per_key(rows: pd.DataFrame, grid: Grid, layout: Layout, options: TableOptions) -> pd.DataFrame:
@@ -35,10 +24,8 @@ def one_row_per_key(rows: pd.DataFrame, grid: Grid, layout: Layout, options: Tab
     if not repeated.any():
         return rows
     if account.kind == "linelist":
-        counts = rows.columns.intersection(["count", IMPORTED])
-        return rows[~repeated].assign(
-            **{name: np.add.reduceat(rows[name].to_numpy(), np.flatnonzero(~repeated)) for name in counts}
-        )
+        firsts, counts = np.flatnonzero(~repeated), rows.columns.intersection(["count", IMPORTED])
+        return rows[~repeated].assign(**{name: np.add.reduceat(rows[name].to_numpy(), firsts) for name in counts})
     conflicts = np.flatnonzero(repeated & ~_as_before(rows, list(rows.columns.drop([*keys, "line"]))))
     lines = rows.line.to_numpy()
     if len(conflicts) and options.values == "level" and not find_split(rows, keys, grid, layout, options):

@@ -41,9 +41,8 @@ def imported_counts(cells: Cells, counts: FloatArray) -> dict[str, FloatArray]:
         for value in values:
             rows, rule = rows_holding(column, value), f"{quoted(column.name)} is {quoted(value)}"
             if plain(value).isalpha():  # A word may be typed with a full stop, or in other forms of its letters.
-                rows |= np.array([plain(text) == plain(value) for text in column.values.to_pylist()], bool)[
-                    column.codes
-                ]
+                alike = [plain(text) == plain(value) for text in column.values.to_pylist()]
+                rows |= np.array(alike, bool)[column.codes]
             account.add("imported if", f"{rule} ({counted(cells.file_rows(rows), 'row')})")
             marked |= rows
             if not rows.any():

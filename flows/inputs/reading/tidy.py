@@ -157,19 +157,13 @@ def _complete_cases(cells: Cells, options: TableOptions) -> Cells:
 
 def _dated_by_onset(cells: Cells, options: TableOptions) -> Cells:
     """In a list of onsets alone, each case counts as reported on its day of onset."""
-    account = cells.account
+    account, undated = cells.account, cells.columns["onset_date"].rows_matching(MISSING)
     if options.onset_if:
-        raise account.error(
-            "there are no dates of report, so a case without an onset has no date. Use where, not onset_if."
-        )
+        raise account.error("without dates of report, each case needs its onset. Use where, and not onset_if.")
     if "report_date" not in options.columns:
-        found = (
-            "No column of report dates was found, so the cases are counted by onset, and the last days are incomplete."
-        )
+        found = "No column of report dates was found, so cases are counted by onset, and the last days are incomplete."
         account.note("no_reports", f"{found} If there is one, set {account.column('report_date')}.")
-    cells = cells.leave_out(
-        cells.columns["onset_date"].rows_matching(MISSING), "no_onset", "without an onset", warning=True
-    )
+    cells = cells.leave_out(undated, "no_onset", "without an onset", warning=True)
     return replace(cells, columns=cells.columns | {"report_date": cells.columns["onset_date"]})
 
 

@@ -21,10 +21,8 @@ def line_list(known: Known, model: dict[str, Any]) -> dict[str, bool]:
     opens : it is the only source, or is of an outbreak. brief : it is of an outbreak.
     stacked : the estimate is of the same cases as it holds, and those still to come.
     """
-    rows = known.linelist
-    brief = rows is not None and bool(
-        np.nansum(known.reports[:, :-LEAST_WINDOW]) <= (1 - NEW_SHARE) * np.nansum(known.reports)
-    )
+    rows, earlier = known.linelist, np.nansum(known.reports[:, :-LEAST_WINDOW])
+    brief = rows is not None and bool(earlier <= (1 - NEW_SHARE) * np.nansum(known.reports))
     return {
         "opens": rows is not None and (rows.alone or brief),
         "brief": brief,

@@ -65,6 +65,11 @@ def test_a_point_source_that_is_still_rising_is_growing():
     assert (result.summary.trend.item(), result.growth.trend.iloc[-1]) == ("growing", "growing")
 
 
+def test_an_incubation_period_moves_a_point_source_back_without_flattening_it():
+    days = nowcast.estimate(None, POINT_SOURCE, as_of=AFTER, incubation={"mean": 2, "sd": 1}).nowcasts
+    assert_allclose(days["count"][1:], [*ONSETS, 0, 0], atol=5)
+
+
 def test_a_large_point_source_is_not_flattened_either():
     onsets = [40 * count for count in ONSETS]
     result = nowcast.estimate(None, listed(onsets, within_a_day), as_of=AFTER)
@@ -145,7 +150,7 @@ def test_a_list_too_sparse_to_be_fitted_keeps_its_counts():
 
 
 def test_onsets_alone_beside_other_cases_are_refused_with_advice():
-    with pytest.raises(ValueError, match="give it without that table"):
+    with pytest.raises(ValueError, match="give it without the cases"):
         nowcast.estimate(BY_REPORT.assign(value=50), POINT_SOURCE[["onset_date"]])
 
 
