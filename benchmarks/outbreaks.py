@@ -47,10 +47,8 @@ def simulated_rows(reporting: Reporting, seeds: Iterable[int]) -> pd.DataFrame:
         size = max(simulated.onsets(linelist, as_of).max() for as_of in dates)
         for as_of in dates:
             if (reports := cases.value[cases.time_value < str(as_of)]).sum() >= LEAST_CASES:
-                fit, listed = (
-                    simulated.fit(as_of, cases=cases, linelist=linelist),
-                    linelist[linelist.report_date < str(as_of)],
-                )
+                fit = simulated.fit(as_of, cases=cases, linelist=linelist)
+                listed = linelist[linelist.report_date < str(as_of)]
                 truth = simulated.onsets(linelist, as_of, 1 if simulated.weights(fit).get(0) == 1 else WEEK)
                 truth = np.maximum(truth, simulated.onsets(listed, as_of, 1))[LAGS - 1]
                 quantiles, mean7 = fit.quantiles[0, LAGS - 1], reports.tail(WEEK).sum() / WEEK
@@ -77,9 +75,7 @@ def _tenth(known: Known) -> Known:
 def _a_month_late(known: Known) -> Known:
     rows = known.linelist
     assert rows
-    kept = rows.onset_lag - rows.delay > 30
-    parts = {name: getattr(rows, name)[kept] for name in ("place", "onset_lag", "delay", "count")}
-    return replace(known, linelist=replace(rows, **parts, last_report_lag=31))
+    return replace(known, linelist=replace(rows.only(rows.onset_lag - rows.delay > 30), last_report_lag=31))
 
 
 def regions_alone() -> pd.Series:

@@ -16,7 +16,7 @@ from nowcast.infections.onsets.fit import Onsets
 from nowcast.known import days_late
 from nowcast.numerics import last, ratio
 from nowcast.observation.listing import Listing, by_place
-from nowcast.results import CURVE_DAYS, GROWTH_DAYS, MEDIAN, QUANTILES
+from nowcast.results import CURVE_DAYS, GROWTH_DAYS, QUANTILES
 
 AGES = CURVE_DAYS + GROWTH_DAYS
 COMPLETE = (0.95, 0.99)  # With these shares of its cases reported, a day goes over from its week's mean to its count.
@@ -96,12 +96,6 @@ def count_days(
         weight = np.maximum(np.interp(complete, COMPLETE, [0, 1]), in_field)
         days[place] = Days(listed[place], dated[place] + spread, spread, to_come, deviation, weight)
     return days
-
-
-def centred(quantiles: FloatArray, median: FloatArray) -> FloatArray:
-    """Return the quantiles with that median, and with none on the wrong side of it."""
-    middle = median[:, None]
-    return np.hstack([quantiles[:, :MEDIAN].clip(max=middle), middle, quantiles[:, MEDIAN + 1 :].clip(middle)])
 
 
 def _poisson_quantiles(means: FloatArray) -> FloatArray:

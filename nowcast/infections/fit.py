@@ -89,9 +89,11 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
     counts = _with_onsets(cases, counts, weighed) if weighed else counts
     for place, (curve, _, _) in weighed.items():
         curves[place] = Gaussian(joined(curve.mean, curves[place].mean), curve.covariance)
-    listing, smooth, estimates, tuning = None if settings.incubation else observed.listing, counts, {}, []
-    if days := count_days(listing, onsets, cases.completion.reports, curves, pmfs) if listing else {}:
-        counts = _with_days(cases, smooth, days)
+    smooth, days = counts, {}
+    if observed.listing and not settings.incubation:
+        days = count_days(observed.listing, onsets, cases.completion.reports, curves, pmfs)
+    counts = _with_days(cases, smooth, days) if days else smooth
+    estimates, tuning = {}, []
     for place, posterior in posteriors.items():
         curve, medians, listed = curves[place], counts[place] / cases.case_size[place], None
         tuned = [posterior.step, posterior.follow, *learned[place]]

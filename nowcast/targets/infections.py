@@ -3,13 +3,12 @@
 import numpy as np
 
 from nowcast.arrays import FloatArray
-from nowcast.infections.daily import centred
+from nowcast.infections.daily import AGES, Days
 from nowcast.infections.fit import Estimate, joined
 from nowcast.infections.gaussian import DEVIATES, above_background, chance_positive, count_quantiles, with_background
 from nowcast.known import WEEK
 from nowcast.results import BAND, CURVE_DAYS, GROWTH_DAYS, Curves, Growth
 
-AGES = np.arange(CURVE_DAYS + GROWTH_DAYS)
 SLOPE_POWER = 1 / 3  # In a smoothed curve, the error of the slope goes with this power of the error of the level.
 LIKELY_DECLINING = 0.25  # The chance of growth is lower.
 
@@ -20,22 +19,29 @@ def infection_curves(estimate: Estimate, factors: FloatArray, max_lag: int, adds
     factors : of ascertainment by age, relative to the newest. adds_up : the place has a parent or children.
     """
     by_age = estimate.counts, estimate.deviation, estimate.curve.mean, factors
-    counts, deviation, curve, factors = (part.take(AGES, mode="clip") for part in by_age)
-    quantiles = count_quantiles(counts, deviation)
+    counts, deviation, curve, factors = (part.take(np.arange(AGES), mode="clip") for part in by_age)
+    quantiles = count_quantiles(counts[:max_lag], deviation[:max_lag])
+    band = count_quantiles(counts, deviation, DEVIATES[BAND])
     if estimate.listed is not None:
-        quantiles = np.vstack([estimate.listed[:max_lag], joined(estimate.listed, quantiles)[max_lag:]])
+        quantiles, band = estimate.listed[:max_lag], joined(estimate.listed[:, BAND], band)
     if days := estimate.days:
-        weight = days.weight[:, None]
-        median = counts if adds_up else np.where(days.weight == 1, days.median, counts)
-        quantiles = centred(weight * days.quantiles() + (1 - weight) * quantiles, median).clip(days.listed[:, None])
-    quantiles, covariance = quantiles * factors[:, None], estimate.curve.covariance
+        own, median = days.quantiles(), counts if adds_up else np.where(days.weight == 1, days.median, counts)
+        quantiles, band = _with_days(quantiles, own, days, median), _with_days(band, own[:, BAND], days, median)
+    covariance = estimate.curve.covariance
     curve = with_background(above_background(curve) * factors)
     growth, trend = _growth(curve, covariance, deviation), _trend(counts * factors, covariance)
     peak = None
     if days and days.weight[0] == 1:
         growth = _since_first_onset(growth, curve, covariance, days.first_age)
         peak, trend = _since_peak(trend, curve, covariance)
-    return Curves(quantiles[:max_lag], quantiles[:CURVE_DAYS, BAND], growth, trend, peak)
+    return Curves(quantiles * factors[:max_lag, None], (band * factors[:, None])[:CURVE_DAYS], growth, trend, peak)
+
+
+def _with_days(smooth: FloatArray, own: FloatArray, days: Days, median: FloatArray) -> FloatArray:
+    """Return the smooth quantiles moved to each day's own, about that median and never below the onsets listed."""
+    weight, middle, listed = (part[: len(smooth), None] for part in (days.weight, median, days.listed))
+    mixed, half = weight * own[: len(smooth)] + (1 - weight) * smooth, own.shape[1] // 2
+    return np.hstack([mixed[:, :half].clip(max=middle), middle, mixed[:, half + 1 :].clip(middle)]).clip(listed)
 
 
 def _growth(curve: FloatArray, covariance: FloatArray, deviation: FloatArray) -> Growth:

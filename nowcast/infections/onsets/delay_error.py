@@ -12,7 +12,7 @@ from nowcast.results import Flag
 from nowcast.settings import ModelSettings
 
 OLD_DAYS, ENOUGH_OLD = 14, 50  # So many cases with an onset so long ago show about half of what long delays there are.
-NEARLY_ALL = 0.99
+NEARLY_ALL = 0.99  # In a field outbreak, an onset is old once this share of the delays would have been seen.
 NOTABLE_CHANGE, SURE_DEVIATIONS = 1.5, 2.0
 
 

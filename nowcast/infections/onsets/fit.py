@@ -151,13 +151,14 @@ def _fit_all(
     everyone, window = next(iter(cells.values())).counts, listing.window
     stop = len(everyone) - back
     start = max(stop - window, _first_day(everyone[:stop, :stop], settings.max_lag))
+    by_day = not back and bool(listing.by_day.any())
     for key, own in cells.items():
         part = Cells(own.counts[start:stop, start:stop].copy(), own.coverage[start:stop].copy())
         guide = fits.get(above[key]) if key in above else None
         if part.counts.sum() >= (1 if listing.small and not guide else LEAST_CASES):
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # Absurd counts leave it without a fit.
-                prior, by_day = believed(key, bool(guide)), listing.by_day.any() and not back
-                fits[key] = fit_place(part, hazards, prior, window - (stop - start), ahead, guide, bool(by_day))
+                prior = believed(key, bool(guide))
+                fits[key] = fit_place(part, hazards, prior, window - (stop - start), ahead, guide, by_day)
     return fits
 
 

@@ -24,7 +24,7 @@ LONGEST_STEP = 2.0
 CLOSE = 0.5  # In log likelihood. With less left to gain, the last step is taken unchecked.
 EVIDENCE_WORTH = 0.7  # The power on the evidence, since no member is the truth.
 NEGLIGIBLE = 0.005
-NEARLY_ALL = 0.9
+END_SHARE = 0.9  # An outbreak may end once this share of the listed cases have fallen ill.
 
 
 class Posterior(NamedTuple):
@@ -66,7 +66,7 @@ def fit_place(
     days, listed = len(cells.counts), cells.counts.sum(axis=1)
     seen, share = slice(before, before + days), max(cells.coverage[-3 * WEEK :].mean(), 0.1)
     level = np.log(listed[-3 * WEEK :].sum() / share / min(days, 2 * WEEK) + 0.1)
-    end = before + int((listed.cumsum() < NEARLY_ALL * listed.sum()).sum())
+    end = before + int((listed.cumsum() < END_SHARE * listed.sum()).sum())
     courses, led_by = dict.fromkeys(chain(*beliefs.values())), guide.curve if guide else None
     curves = {course: priors.curve_prior(course, seen.stop + ahead, level, end, led_by) for course in courses}
     onsets = {
@@ -83,7 +83,7 @@ def fit_place(
         smooth.append(_smooth(fits[-1], curves[course], onsets[course], seen))
     point, covariance = mixture(fits, weights[kept])
     reporting, shares = Gaussian(point[days:], covariance[days:, days:]), likelihood(cells, hazards, point).shares
-    unreported = waiting(fits, weights[kept], cells, hazards) if by_day else None
+    unreported = waiting(fits, weights[kept], point, cells, hazards) if by_day else None
     return Posterior(mixture(smooth, weights[kept]), reporting, shares, np.array([calm, 1 - calm]), steady, unreported)
 
 
@@ -108,8 +108,11 @@ def _search(
         for course in courses:
             mean, precision, log_scale = onsets[course]
             both = _Prior(np.append(mean, own.mean), block_diag(precision, own.precision), log_scale + own.log_scale)
-            yield kind, course, (mode := _climb(cells, hazards, both, start))
-            firsts, start = firsts + [mode] * (course == courses[0]), mode.near
+            mode = _climb(cells, hazards, both, start)
+            if course == courses[0]:
+                firsts.append(mode)
+            start = mode.near
+            yield kind, course, mode
 
 
 def _factor(matrix: FloatArray) -> FloatArray:

@@ -26,10 +26,10 @@ class Waiting(NamedTuple):
     delay_pmf: FloatArray
 
 
-def waiting(fits: list[Gaussian], weights: FloatArray, cells: Cells, hazards: Hazards) -> Waiting:
-    """Average over the fits, each of which is of the point that `Likelihood` describes."""
+def waiting(fits: list[Gaussian], weights: FloatArray, point: FloatArray, cells: Cells, hazards: Hazards) -> Waiting:
+    """Average over the fits, each of which is of a point as `Likelihood` describes it. point : their mean."""
     to_come = mixture([_to_come(fit, cells, hazards) for fit in fits], weights)
-    return Waiting(to_come, _delay_pmf(mixture(fits, weights).mean, to_come.mean, hazards))
+    return Waiting(to_come, _delay_pmf(point, to_come.mean, hazards))
 
 
 def _to_come(fit: Gaussian, cells: Cells, hazards: Hazards) -> Gaussian:

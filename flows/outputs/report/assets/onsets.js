@@ -6,9 +6,12 @@ const cases = (count) => `${whole(Math.round(count))} case${Math.round(count) ==
 const inDays = (days) => `${days.toFixed(1)} days`;
 
 // The place with most onsets, which is the total if there is one.
-const largest = places.filter((place) => listedIn(place).length && levels(place).length)
-  .reduce((best, place) => (best && sum(ys(listedIn(best))) >= sum(ys(listedIn(place))) ? best : place), null);
-const opening = content.list.opens ? largest : null;
+function largest() {
+  const totals = places.filter((place) => listedIn(place).length && levels(place).length).map((place) => [place, sum(ys(listedIn(place)))]);
+  return totals.sort((a, b) => b[1] - a[1])[0]?.[0];
+}
+
+const opening = content.list.opens && largest();
 byId("onsets").hidden = !opening;
 byId("curve-part").hidden = Boolean(opening) && places.length === 1;
 
@@ -22,9 +25,10 @@ function onsetDays(place) {
 
 // Bars need every day, and an estimate that is never below what is listed.
 function isStacked(place) {
+  if (!content.list.opens || !content.list.stacked) return false;
   const days = onsetDays(place);
   const everyDay = days.length && days[0].lag - last(days).lag < days.length;
-  return content.list.opens && content.list.stacked && everyDay && listedIn(place).length && days.every((point) => point.values[MEDIAN] >= 0.995 * point.listed);
+  return everyDay && listedIn(place).length && days.every((point) => point.values[MEDIAN] >= 0.995 * point.listed);
 }
 
 function drawOnsets(id, place) {
