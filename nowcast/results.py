@@ -23,6 +23,8 @@ WEEKS_AHEAD = 4  # After the newest day reported.
 GROWTH_DAYS = 5  # The growth of infections is its mean over so many days, since Rt compares a day with earlier ones.
 NO_SEASON = "no_season"  # This flag says only why there is no peak, so it is no warning about the rest.
 PAST_PEAK = "past_peak"
+UNUSUAL_RISE, THRESHOLD_LIKELY = "unusual_rise", "threshold_likely"
+LIKELY = 0.5  # A threshold is likely to be passed from this probability on.
 FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
 
 
@@ -101,6 +103,7 @@ class Summary(NamedTuple):
     lag : of its last day. reported : its value so far. expected, next_week : what it and the next will settle at.
     change : the trend per week, so that 0.25 is a rise of 25%. It is NaN where the trend is not estimated.
     week_before : the median of the week before the newest, which is shown beside them but is not published.
+    level : the index of `expected`'s among INTENSITIES, or NaN without past seasons. seasons : how many it rests on.
     """
 
     lag: FloatArray
@@ -110,6 +113,28 @@ class Summary(NamedTuple):
     probability_growing: FloatArray
     next_week: FloatArray
     week_before: FloatArray
+    level: FloatArray
+    seasons: FloatArray
+
+
+class Threshold(NamedTuple):
+    """A week's value in the input's unit, and the probability that the week which ends at each lag is above it."""
+
+    place: int
+    name: str
+    value: float
+    lags: IntArray
+    probabilities: FloatArray
+
+
+class Alert(NamedTuple):
+    """What holds on this date, about the week that ends `lag` days ago. subject : the threshold's name, if any."""
+
+    place: int
+    lag: int
+    kind: str
+    subject: str
+    detail: str
 
 
 class Peak(NamedTuple):
@@ -148,6 +173,8 @@ class HeadlineFit:
     predictions: Predictions
     summary: Summary
     peaks: list[Peak]
+    thresholds: list[Threshold]
+    alerts: list[Alert]
     tuning: pd.DataFrame
     flags: list[Flag]
 

@@ -18,6 +18,8 @@ SEASON_DAYS = 15 * 365  # The forecast looks so far back for other years.
 WEEKLY_VERSION_DAYS = 54 * 7  # Of a weekly series, the versions of so many days are read.
 SHORTEST_SEASON, LEAP_YEAR = 28, 2000
 LONGEST_REVISION = 126  # Days. Older values count as settled.
+INTENSITIES = ("low", "moderate", "high", "very high")  # The levels. Each but the first names its threshold too.
+MOST_THRESHOLDS = 20
 
 
 class Section(BaseModel):
@@ -119,9 +121,23 @@ class ModelSettings(Section):
     use_signals: tuple[str, ...] | None = Field(None, description="Use only these indicators")
 
     season: SeasonSettings | None = Field(None, description="Default: read from the history")
+    thresholds: dict[str, float | dict[str, float]] = Field(
+        {}, max_length=MOST_THRESHOLDS, description="By name, a week's value for all places, or one for each place"
+    )
     generation_interval: Duration = Duration(mean=5, sd=2.5)
     min_cases: float = Field(20, ge=0, description="Fewer reports in the last 14 days are flagged")
     max_stale_days: int = Field(MAX_STALE_DAYS, ge=0, description="A copy of the installation's setting")
+
+    @field_validator("thresholds", mode="before")
+    @classmethod
+    def _named_values(cls, given: Any) -> Any:
+        for name, values in given.items() if isinstance(given, dict) else ():
+            if str(name).strip().lower() in ("", *INTENSITIES):
+                raise ValueError(f"{name!r} cannot name one, since {', '.join(INTENSITIES)} are the levels of seasons")
+            for value in values.values() if isinstance(values, dict) else [values]:
+                if not re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[+-]?\d\d?)?", str(value)):
+                    raise ValueError(f"{name} must be 0 or more, such as 500 or {{ ny = 5000 }}, not {str(value)[:40]}")
+        return given
 
     @property
     def first_delay(self) -> int:

@@ -296,18 +296,59 @@ SELECT run_id, as_of, geo_value, coalesce(name, geo_value) AS name, as_of - lag 
     change, change_lower, change_upper, probability_growing, internal.trend(probability_growing) AS trend,
     internal.as_value(next_week, unit, population) AS next_week,
     internal.as_value(next_week_lower, unit, population) AS next_week_lower,
-    internal.as_value(next_week_upper, unit, population) AS next_week_upper, NULL::VARCHAR AS level,
-    internal.as_value(week_before, unit, population) AS week_before
+    internal.as_value(next_week_upper, unit, population) AS next_week_upper,
+    ['low', 'moderate', 'high', 'very high'][level + 1] AS level,
+    internal.as_value(week_before, unit, population) AS week_before, level AS level_rank, seasons
 FROM internal.summaries JOIN internal.runs USING (run_id) JOIN internal.places USING (run_id, geo_value);
 
 CREATE OR REPLACE VIEW summary AS
-SELECT * EXCLUDE (week_before) FROM internal.summary_versions SEMI JOIN internal.current_runs USING (run_id);
+SELECT * EXCLUDE (week_before, level_rank, seasons) FROM internal.summary_versions SEMI JOIN internal.current_runs USING (run_id);
 COMMENT ON VIEW summary IS 'Each place''s newest reported week, the week after it and the trend, in the input''s unit and with 90% intervals';
 COMMENT ON COLUMN summary.time_value IS 'The last day of the place''s newest reported week';
 COMMENT ON COLUMN summary.expected IS 'What the reported value is expected to settle at';
 COMMENT ON COLUMN summary.change IS 'Per week, so that 0.25 is +25%. With a delay it is of infections, and else of next week against the week before the newest';
 COMMENT ON COLUMN summary.trend IS 'probability_growing in the five words of the CDC';
-COMMENT ON COLUMN summary.level IS 'Always null, since past seasons are not graded yet';
+COMMENT ON COLUMN summary.level IS 'The highest of the seasons'' thresholds that expected is above, or low. It is null without a whole past season';
+
+CREATE OR REPLACE VIEW thresholds AS
+SELECT run_id, as_of, geo_value, name, value FROM internal.thresholds JOIN internal.current_runs USING (run_id);
+COMMENT ON VIEW thresholds IS 'The values above which a week is moderate, high or very high against past seasons, and those of model.thresholds';
+COMMENT ON COLUMN thresholds.value IS 'In the unit of the input: the week''s total, or its mean for a share';
+
+CREATE OR REPLACE VIEW exceedances AS
+SELECT run_id, as_of, geo_value, as_of - unnest(lags) AS time_value, name, round(unnest(probabilities)::DOUBLE, 6) AS probability
+FROM internal.thresholds JOIN internal.current_runs USING (run_id);
+COMMENT ON VIEW exceedances IS 'The probability that the newest week, and each week ahead, settles above each threshold';
+COMMENT ON COLUMN exceedances.time_value IS 'The last day of the week';
+
+-- Each published date's alerts against the date before it, with a row for each threshold.
+CREATE OR REPLACE VIEW internal.raised_alerts AS
+WITH dates AS (
+    SELECT run_id, as_of, lag(run_id) OVER (ORDER BY as_of) AS previous_id FROM internal.current_runs
+), pairs AS (
+    SELECT new.*, old.trend AS old_trend, old.level AS old_level, old.level_rank AS old_rank
+    FROM internal.summary_versions AS new JOIN dates USING (run_id)
+    JOIN internal.summary_versions AS old ON old.run_id = previous_id AND old.geo_value = new.geo_value
+)
+SELECT run_id, as_of, geo_value, as_of - lag AS time_value, kind, subject, detail
+FROM internal.alerts AS new JOIN dates USING (run_id)
+WHERE kind = 'unusual_rise' OR NOT EXISTS (
+    FROM internal.alerts AS old
+    WHERE old.run_id = previous_id AND old.geo_value = new.geo_value AND old.kind = new.kind AND old.subject = new.subject
+)
+UNION ALL SELECT run_id, as_of, geo_value, time_value, 'now_growing', '',
+    format('The trend has turned to growing, by about {}% a week.', round(100 * change)::BIGINT)
+FROM pairs WHERE trend = 'growing' AND old_trend <> 'growing'
+UNION ALL SELECT run_id, as_of, geo_value, time_value, 'level_up', level,
+    format('The level has risen from {} to {}, against past seasons.', old_level, level)
+FROM pairs WHERE level_rank > old_rank;
+
+CREATE OR REPLACE VIEW alerts AS
+SELECT run_id, as_of, geo_value, min(time_value) AS time_value, kind, string_agg(detail, ' ' ORDER BY time_value, subject) AS detail
+FROM internal.raised_alerts GROUP BY run_id, as_of, geo_value, kind;
+COMMENT ON VIEW alerts IS 'What needs a look. All kinds but unusual_rise mark a change since the previous published date';
+COMMENT ON COLUMN alerts.kind IS 'unusual_rise, now_growing, level_up or threshold_likely';
+COMMENT ON COLUMN alerts.time_value IS 'The last day of the newest week, or of the first that is likely to pass the threshold';
 
 -- What the terminal and the pages lead with. A run from before format 9 has no summary, so its newest day stands in.
 CREATE OR REPLACE VIEW internal.leads AS

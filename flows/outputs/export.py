@@ -14,7 +14,7 @@ from nowcast.results import QUANTILES
 from storage.rows import scalar
 
 RELATIONS = ["nowcasts", "nowcast_quantiles", "growth", "forecasts", "flags", "predictions", "completeness", "curves"]
-RELATIONS += ["summary", "peaks", "peak_weeks"]
+RELATIONS += ["summary", "peaks", "peak_weeks", "thresholds", "exceedances", "alerts"]
 TARGETS = {
     "inc infections": "New infections per day, by onset or infection date",
     "inc reported cases": "Cases reported per day",

@@ -8,7 +8,7 @@ from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import COUNTED, NO_PLACE
 from nowcast.model import Nowcast
 from nowcast.observation.revisions.fit import Completion
-from nowcast.results import Flag, HeadlineFit, Peak, Predictions, Summary
+from nowcast.results import Alert, Flag, HeadlineFit, Peak, Predictions, Summary, Threshold
 from storage.packing import is_packed
 
 SHARE_LAGS = 10
@@ -26,7 +26,7 @@ DECIMALS = {
 }
 RESULT_TABLES = ["places", "estimates", "quantiles", "forecasts", "growth", "delays", "flags", "tuning"]
 RESULT_TABLES += ["sensor_fits", "fusion_weights", "predictions", "completeness", "listed", "curves", "summaries"]
-RESULT_TABLES += ["peaks"]
+RESULT_TABLES += ["peaks", "thresholds", "alerts"]
 
 Results = dict[str, pa.Table]
 
@@ -55,6 +55,9 @@ def result_tables(nowcast: Nowcast) -> Results:
         tables["summaries"] = _summaries(codes, nowcast, nowcast.headline.summary)
     if nowcast.headline and nowcast.headline.peaks:
         tables["peaks"] = _peaks(codes, nowcast.headline.peaks)
+    if nowcast.headline:
+        frames["thresholds"] = pd.DataFrame(nowcast.headline.thresholds, columns=Threshold._fields)
+        frames["alerts"] = pd.DataFrame(nowcast.headline.alerts, columns=Alert._fields)
     if nowcast.paper:
         weights = nowcast.paper.fusion_weights.round({"weight": DECIMALS["fusion_weights"]})
         frames |= {"sensor_fits": nowcast.paper.sensor_fits, "fusion_weights": weights}
@@ -112,7 +115,9 @@ def _curves(codes: pa.Array, nowcast: Nowcast, fit: HeadlineFit) -> pa.Table:
 
 
 def _summaries(codes: pa.Array, nowcast: Nowcast, summary: Summary) -> pa.Table:
-    lag, reported, expected, change, probability, next_week, before = (part[nowcast.wanted] for part in summary)
+    lag, reported, expected, change, probability, next_week, before, level, seasons = (
+        own[nowcast.wanted] for own in summary
+    )
     codes, change = codes.filter(nowcast.wanted), change.round(DECIMALS["growth"])
     columns = {"probability_growing": probability.round(DECIMALS["growth"]), "week_before": before}
     for name, values in {"expected": expected, "change": change, "next_week": next_week}.items():
@@ -121,9 +126,10 @@ def _summaries(codes: pa.Array, nowcast: Nowcast, summary: Summary) -> pa.Table:
         "geo_value": codes,
         "name": pa.array([nowcast.places.names.get(code) for code in codes.to_pylist()], pa.string()),
         "period": pa.array(np.full(len(codes), nowcast.period, np.int32)),
-        "lag": pa.array(lag, from_pandas=True).cast(pa.int32()),
         "reported": pa.array(reported, from_pandas=True),
     }
+    for name, whole in {"lag": lag, "level": level, "seasons": seasons}.items():
+        table[name] = pa.array(whole, from_pandas=True).cast(pa.int32())
     return pa.table(table | {name: pa.array(own.astype(np.float32), from_pandas=True) for name, own in columns.items()})
 
 

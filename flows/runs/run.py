@@ -107,6 +107,7 @@ def _record(
         "stale_days": run.stale_days,
         "error": run.error,
         "unit": run.unit,
+        "label": settings.label,
     }
     results = {name: rows for name, rows in run.results.items() if name != "curves" and not run.error}
     run_id = add_run(db, row, results, WHOLE.get(run.unit))

@@ -20,6 +20,7 @@ class Settings(Section):
 
     store: Path = Path("store")
     data: Path | None = None
+    label: str | None = Field(None, max_length=80, description="What the series counts, such as flu admissions")
     timezone: str = "UTC"
     cron: str = "0 6 * * *"
     max_stale_days: int = Field(MAX_STALE_DAYS, ge=0, description="A run fails if its newest cases are later than this")
@@ -42,6 +43,11 @@ class Settings(Section):
             if zone := next((zone for zone in available_timezones() if zone.lower() == name.lower()), None):
                 return zone
             raise ValueError("it must name a zone, such as Europe/Berlin") from None
+
+    @field_validator("label")
+    @classmethod
+    def _on_one_line(cls, label: str | None) -> str | None:
+        return " ".join((label or "").split()) or None
 
     @field_validator("model")
     @classmethod

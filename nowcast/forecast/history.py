@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from nowcast.arrays import BoolArray, FloatArray
+from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.infections.fit import Infections
 from nowcast.infections.projection import Projection, project
 from nowcast.known import WEEK, YEAR_DAYS, Places, days_late
@@ -78,6 +78,12 @@ class History:
         """Return the days from the nearest New Year's Day to each week's last day."""
         days = (self.end - date(self.end.year, 1, 1)).days + WEEK * np.arange(1 - self.level.shape[1], 1)
         return days - YEAR_DAYS * np.round(days / YEAR_DAYS)
+
+    def cases(self, place: int, weeks: IntArray) -> FloatArray:
+        """Return the cases of those weeks, of which 0 is the last, and NaN where there is no usable report."""
+        level = self.observed_level[place]
+        inside = (weeks <= 0) & (weeks > -len(level))
+        return self.usual[place] * inverse_box_cox(np.where(inside, level[weeks * inside - 1], np.nan))
 
     def with_stand_ins(self) -> FloatArray:
         """Return the observed level. Where there is none, the indicator that is most like it stands in."""

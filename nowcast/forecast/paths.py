@@ -46,6 +46,11 @@ class Paths:
         return WEEK // self.period
 
     @property
+    def case_in_week(self) -> float:
+        """What one case adds to the value of its week."""
+        return self.case_size / (self.rows_a_week if self.is_level else 1)
+
+    @property
     def weeks_ahead(self) -> IntArray:
         """The lags at which the predicted weeks end."""
         return self.days_late + 1 - WEEK * np.arange(1, WEEKS_AHEAD + 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from nowcast.arrays import FloatArray
+from nowcast.arrays import FloatArray, IntArray
 from nowcast.forecast.history import ENOUGH_CASES, History, blurred
 from nowcast.known import WEEK, YEAR_DAYS
 from nowcast.numerics import known_mean, ratio
@@ -24,6 +24,14 @@ SLIGHT = 0.02  # A swing in the level that counts as none. It is about 8%.
 class Season(NamedTuple):
     start: date
     end: date
+
+    def weeks(self, newest: date) -> IntArray:
+        """Return the weeks that end within it, counted from the one that ends on that day."""
+        return np.arange(-((newest - self.start).days // WEEK), (self.end - newest).days // WEEK + 1)
+
+    def before(self, years: int) -> "Season":
+        """Return the same season so many years earlier."""
+        return Season(*(_on(day.year - years, day.month, day.day) for day in self))
 
 
 def read_seasons(history: History, given: SeasonSettings | None) -> list[Season | None]:

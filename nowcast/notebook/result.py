@@ -10,7 +10,8 @@ from nowcast.arrays import FloatArray, IntArray
 from nowcast.forecast.paths import DRAWS
 from nowcast.known import COUNTED, NO_PLACE, PER, WEEK, BadInput, Known
 from nowcast.model import Nowcast
-from nowcast.results import QUANTILES, Flag, Peak
+from nowcast.results import QUANTILES, Alert, Flag, Peak, Threshold
+from nowcast.settings import INTENSITIES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,14 +28,15 @@ class Result:
         self._known, self._nowcast, self._fit = known, nowcast, nowcast.headline
 
     def __repr__(self) -> str:
-        tables = "summary, nowcasts, quantiles, growth, predictions, peaks, peak_weeks, curves, paths, delays, flags"
+        tables = "summary, alerts, nowcasts, quantiles, growth, predictions, thresholds, exceedances, peaks, peak_weeks"
+        tables += ", curves, paths, delays, flags"
         return f"<Nowcast as of {self._nowcast.as_of} for {_listed(self._places)}: {tables}, plot()>"
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Each place's newest reported week, the week after it and the trend, with 90% intervals."""
         place, places = np.flatnonzero(self._nowcast.wanted), self._nowcast.places
-        lag, reported, expected, change, chance, next_week, _ = (part[place] for part in self._fit.summary)
+        lag, reported, expected, change, chance, next_week, _, level, _ = (part[place] for part in self._fit.summary)
 
         def in_unit(values: FloatArray) -> FloatArray:
             return self._amounts(place, values.T)["value"].T
@@ -42,7 +44,31 @@ class Result:
         columns = {"reported": in_unit(reported), **_band("expected", in_unit(expected)), **_band("change", change)}
         table = self._table(place, lag, columns | _trend(chance) | _band("next_week", in_unit(next_week)))
         table.insert(2, "name", table.geo_value.map(lambda code: places.names.get(code, code)).astype("str"))
-        return table.assign(level=pd.Series(index=table.index, dtype="str"))
+        return table.assign(level=pd.Series(level).map(dict(enumerate(INTENSITIES))).astype("str"))
+
+    @cached_property
+    def thresholds(self) -> pd.DataFrame:
+        """The values above which a week is moderate, high or very high against past seasons, and the user's own."""
+        rows = pd.DataFrame(self._fit.thresholds, columns=Threshold._fields)
+        place, columns = rows.place.to_numpy(int), {"name": rows.name.astype("str"), "value": rows.value.astype(float)}
+        return self._table(place, 0 * place, columns).drop(columns="time_value")
+
+    @cached_property
+    def exceedances(self) -> pd.DataFrame:
+        """The probability that the newest week, and each week ahead, is above each threshold."""
+        rows = pd.DataFrame(self._fit.thresholds, columns=Threshold._fields)
+        rows = rows.explode(["lags", "probabilities"], ignore_index=True)
+        columns = {"name": rows.name.astype("str"), "probability": rows.probabilities.astype(float)}
+        return self._table(rows.place.to_numpy(int), rows.lags.to_numpy(int), columns)
+
+    @cached_property
+    def alerts(self) -> pd.DataFrame:
+        """Unusual rises and likely thresholds, as on a store's first date. The other kinds need an earlier run."""
+        rows = pd.DataFrame(self._fit.alerts, columns=Alert._fields)
+        rows = rows.sort_values(["lag", "subject"], ascending=[False, True]).groupby(["place", "kind"], as_index=False)
+        rows = rows.agg({"lag": "max", "detail": " ".join})
+        columns = {name: rows[name].astype("str") for name in ("kind", "detail")}
+        return self._table(rows.place.to_numpy(int), rows.lag.to_numpy(int), columns)
 
     @cached_property
     def paths(self) -> pd.DataFrame:

@@ -1,6 +1,9 @@
 """The stage: every answer for every published place, from one draw of its paths."""
 
 from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,10 +14,22 @@ from nowcast.forecast.paths import Paths
 from nowcast.forecast.sampler import Sampler
 from nowcast.forecast.seasons import Season
 from nowcast.infections.fit import OVER_DAYS, Infections
-from nowcast.known import NO_PLACE, WEEK
+from nowcast.known import NO_PLACE, PER, WEEK, days_since_last
 from nowcast.observation.clean import Cleaned
-from nowcast.results import PAST_PEAK, Curves, Flag, Growth, HeadlineFit, Predictions, Summary, in_days
-from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.results import (
+    PAST_PEAK,
+    Alert,
+    Curves,
+    Flag,
+    Growth,
+    HeadlineFit,
+    Predictions,
+    Summary,
+    Threshold,
+    in_days,
+)
+from nowcast.settings import HEADLINE, INTENSITIES, ModelSettings
+from nowcast.targets.baseline import Baseline, fit_baseline
 from nowcast.targets.guard import ceilings, withheld
 from nowcast.targets.imported import imported_flag, local_rt
 from nowcast.targets.infections import infection_curves
@@ -22,6 +37,8 @@ from nowcast.targets.level import level_curves
 from nowcast.targets.peaks import peak, season_flags
 from nowcast.targets.predictions import forecasts, predictions
 from nowcast.targets.summary import summary
+from nowcast.targets.thresholds import Intensity, exceedances, intensity, likely_alerts, own_thresholds, unknown_places
+from nowcast.targets.unusual import unusual_rise
 
 
 @dataclass(frozen=True)
@@ -43,7 +60,9 @@ class Targets:
         absurd = [withheld(place, [HEADLINE]) for place, own in answers.items() if own is None]
         if not (places := [place for place, own in answers.items() if own]):
             return None, absurd
-        *arrays, predicted, summaries, peaks, flags = zip(*filter(None, answers.values()), strict=True)
+        *arrays, predicted, summaries, peaks, thresholds, alerts, flags = zip(
+            *filter(None, answers.values()), strict=True
+        )
 
         def stacked(parts: tuple[FloatArray, ...]) -> FloatArray:
             whole = np.full((len(wanted), *parts[0].shape), np.nan)
@@ -51,7 +70,7 @@ class Targets:
             return whole
 
         rows = Predictions(*map(np.concatenate, zip(*predicted, strict=True)))
-        leads, notes = Summary(*map(stacked, zip(*summaries, strict=True))), [flag for own in flags for flag in own]
+        leads, notes = Summary(*map(stacked, zip(*summaries, strict=True))), list(chain(*flags))
         (quantiles, band, rate, probability, daily), lags = map(stacked, arrays), self.settings.max_lag
         rt = reproduction_number(rate, generation_pmf := duration_pmf(self.settings.generation_interval, 1))
         for place in places:
@@ -60,8 +79,11 @@ class Targets:
                 rt[place] = np.where(np.isnan(rt[place]), np.nan, local)
                 notes.append(imported_flag(place, origins))
         rate, probability = rate[:, :lags], probability[:, :lags]
-        ahead = daily, rows, leads, [own for own in peaks if own]
-        notes += season_flags(self.seasons, places)
+        ahead = daily, rows, leads, [own for own in peaks if own], list(chain(*thresholds)), list(chain(*alerts))
+        notes += (
+            *season_flags(self.seasons, places),
+            *unknown_places(self.settings.thresholds, self.cases.signal.places),
+        )
         return HeadlineFit(quantiles, rate, probability, band, rt, *ahead, self.infections.tuning, notes), absurd
 
     def _answer(self, place: int, limit: float) -> tuple[Any, ...] | None:
@@ -83,9 +105,37 @@ class Targets:
             flags = [
                 Flag(place, PAST_PEAK, "The outbreak has turned, so the trend is the fall since this day.", peak_lag)
             ]
-        lead = summary(paths, _only(trend, on_time & lately), on_time)
+        seasonal = intensity(self.sampler.history, place, paths, self.seasons[place])
+        lead = summary(paths, _only(trend, on_time & lately), on_time, seasonal)
         ahead = forecasts(paths), predictions(place, paths), lead, peak(self.sampler, place, paths, self.seasons[place])
-        return quantiles, band, *_only(growth, on_time & some), *ahead, flags
+        return (
+            quantiles,
+            band,
+            *_only(growth, on_time & some),
+            *ahead,
+            *self._watch(place, paths, seasonal, on_time),
+            flags,
+        )
+
+    def _watch(
+        self, place: int, paths: Paths, seasonal: Intensity, on_time: bool
+    ) -> tuple[list[Threshold], list[Alert]]:
+        """Return the place's thresholds, and unless it is long overdue, its alerts."""
+        signal, as_of = self.cases.signal, self.sampler.history.end + timedelta(paths.days_late + 1)
+        scale = PER / signal.places.population[place] if signal.unit == "counted_rates" else 1
+        values = dict(zip(INTENSITIES[1:], (scale * seasonal.limits).tolist(), strict=False))
+        values |= own_thresholds(self.settings.thresholds, signal.places.geo_value[place])
+        thresholds = exceedances(place, paths, values, scale, on_time)
+        if not on_time:
+            return thresholds, []
+        rise = unusual_rise(place, paths, self.cases, self._baseline, as_of, scale)
+        return thresholds, [*filter(None, [rise]), *likely_alerts(thresholds, as_of, signal.unit or "counts")]
+
+    @cached_property
+    def _baseline(self) -> Baseline:
+        """Each place's weeks end on its own newest, or within the six days before that."""
+        silent = days_since_last(np.array([pattern.reports for pattern in self.cases.patterns]))
+        return fit_baseline(self.sampler.history, -((self.cases.signal.days_late - silent) // WEEK))
 
     def _curves(self, place: int, paths: Paths) -> Curves:
         """Return them in the input's unit, after ascertainment, back to one mean delay before the first report."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.forecast.history import History, inverse_box_cox
+from nowcast.forecast.history import History
 from nowcast.forecast.network.layers import LATER_WEEKS
 from nowcast.forecast.paths import DRAWS, Paths, quantiles_of
 from nowcast.forecast.sampler import Sampler
@@ -36,10 +36,10 @@ def draw_peaks(sampler: Sampler, place: int, paths: Paths, season: Season) -> Pe
     A week belongs to the season in which it ends. Returns None if there is nothing to go by.
     """
     history, later = sampler.history, sampler.later
-    weeks = np.arange(-((history.end - season.start).days // WEEK), (season.end - history.end).days // WEEK + 1)
-    size = history.case_size[place] / (paths.rows_a_week if paths.is_level else 1)
+    weeks = season.weeks(history.end)
+    size = paths.case_in_week
     known, lags = weeks[weeks <= WEEKS_AHEAD], paths.whole_weeks()
-    heights = np.repeat(size * _earlier(history, place, known)[:, None], DRAWS, axis=1)
+    heights = np.repeat(size * history.cases(place, known)[:, None], DRAWS, axis=1)
     drawn = (paths.days_late + 1 - lags) // WEEK
     heights[np.isin(known, drawn)] = paths.weeks(lags[np.isin(drawn, known)], cleaned=True)
     heights = np.vstack([np.nan_to_num(heights, nan=-1), np.full(DRAWS, -1)])
@@ -66,7 +66,7 @@ def _like_earlier_seasons(
     The network takes a season that starts late for a mild one more readily than real seasons warrant.
     """
     years = np.arange(1, LIKE_SEASONS + 1)[:, None] * YEAR_DAYS / WEEK
-    seasons = _earlier(history, place, weeks - years.round().astype(int))
+    seasons = history.cases(place, weeks - years.round().astype(int))
     seasons = np.nan_to_num(seasons[np.isnan(seasons).mean(axis=1) < 0.5])
     if not len(seasons):
         return np.zeros(DRAWS, int), np.full(DRAWS, np.nan)
@@ -74,13 +74,6 @@ def _like_earlier_seasons(
     week = weeks[seasons.argmax(axis=1)][when] + random.normal(0, LIKE_WEEKS, DRAWS).round().astype(int)
     cases = seasons.max(axis=1)[how_high] * random.lognormal(0, LIKE_SPREAD, DRAWS)
     return week, np.where(random.random(DRAWS) < LIKE_SHARE, cases, np.nan)
-
-
-def _earlier(history: History, place: int, weeks: IntArray) -> FloatArray:
-    """Return the cases of those weeks, and NaN where there is no usable report."""
-    level = history.observed_level[place]
-    inside = (weeks <= 0) & (weeks > -len(level))
-    return history.usual[place] * inverse_box_cox(np.where(inside, level[weeks * inside - 1], np.nan))
 
 
 def peak(sampler: Sampler, place: int, paths: Paths, season: Season | None) -> Peak | None:
