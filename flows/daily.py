@@ -9,10 +9,11 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
-from flows.errors import InputError
+from flows.errors import InputError, describe
 from flows.outputs.artifacts import publish_artifacts
 from flows.outputs.report.overview import write_overview
-from flows.outputs.report.page import write_report
+from flows.outputs.report.page import Look, write_report
+from flows.outputs.webhook import send_alerts
 from flows.runs import stages
 from flows.runs.batches import replay
 from flows.runs.run import Run
@@ -115,6 +116,10 @@ def _announce(settings: Settings, run_id: int) -> None:
             step(Store(settings.store), settings.series)
         except Exception as error:
             log.warning("The run is recorded, but its report or artifacts are not (%r).", error)
+    try:
+        send_alerts(settings, run_id)
+    except Exception as error:
+        log.warning("The run is recorded, but its alerts are not sent. %s The next run tries again.", describe(error))
 
 
 def _refresh_overview(folder: Path, wanted: list[Wanted], map_file: Path | None) -> None:
@@ -138,8 +143,9 @@ def _report(store: Store, series: str | None, map_file: Path | None) -> None:
     with store.read() as db:
         if not is_published(db):
             return
+        look = Look(series, map_file, overview=store.folder.parent / "report.html" if series else None)
         try:
-            write_report(db, store.folder / "report.html", series=series, map_file=map_file)
+            write_report(db, store.folder / "report.html", look)
         except InputError as error:
             log.warning("The report is drawn without its map. %s", error)
-            write_report(db, store.folder / "report.html", series=series)
+            write_report(db, store.folder / "report.html", look._replace(map_file=None))

@@ -3,6 +3,7 @@
 Arrays by day run oldest first and end on the day before `as_of`, so column −k is lag k.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 
 NO_PLACE = -1
+ALIAS_MARK = "|"  # Between the aliases of a place in a geography.
 WEEK = 7
 YEAR_DAYS = 365.25
 PER = 100_000  # The people of a rate.
@@ -41,16 +43,32 @@ class Places:
 
     population : NaN where unknown.
     parent : index of each place's parent, or NO_PLACE.
-    names : by code, for the places that have one.
+    names, aliases : by code, for the places that have any.
     """
 
     geo_value: tuple[str, ...]
     population: FloatArray
     parent: IntArray
     names: Mapping[str, str] = field(default_factory=dict)
+    aliases: Mapping[str, list[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.geo_value)
+
+    def find(self, text: str) -> int:
+        """Return the one place with that code, or else that name or alias, in any case, or NO_PLACE."""
+        by_code, by_name = self._spellings
+        found = by_code.get(text.strip().casefold()) or by_name.get(text.strip().casefold(), set())
+        return min(found) if len(found) == 1 else self.geo_value.index(text) if text in self.geo_value else NO_PLACE
+
+    @cached_property
+    def _spellings(self) -> tuple[dict[str, set[int]], dict[str, set[int]]]:
+        by_code, by_name = defaultdict[str, set[int]](set), defaultdict[str, set[int]](set)
+        for place, code in enumerate(self.geo_value):
+            by_code[code.casefold()].add(place)
+            for other in (self.names.get(code, code), *self.aliases.get(code, ())):
+                by_name[str(other).strip().casefold()].add(place)
+        return by_code, by_name
 
     def depth(self) -> IntArray:
         """The number of ancestors of each place."""

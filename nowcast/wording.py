@@ -7,8 +7,8 @@ from decimal import Decimal
 
 def amount(value: float, unit: str, digits: int = 3) -> str:
     """Write a value to so many significant digits, and a count as a whole number. An estimate vouches for three."""
-    number = Decimal(f"{value:.{digits}g}")
-    return (f"{number:,.0f}" if unit == "counts" else f"{number:,f}") + "%" * (unit == "percent")
+    number = Decimal(f"{round(value) if unit == 'counts' and value < 10**digits else value:.{digits}g}")
+    return f"{number:,f}" + "%" * (unit == "percent")
 
 
 def as_reported(value: float, unit: str) -> str:

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import exporting, files, queries, research, running, withdrawing
+from flows.cli import exporting, files, pages, queries, research, running, status, withdrawing
 from flows.cli.console import log_to_stderr, write_utf8
 from flows.errors import describe
 
@@ -27,7 +27,7 @@ app = typer.Typer(
 for _command in (
     *(running.demo, files.init, files.check, files.estimate, running.run, running.backfill, running.serve),
     withdrawing.withdraw,
-    *(queries.status, queries.sql, queries.report, exporting.export, queries.lineage, queries.verify),
+    *(status.status, queries.sql, pages.report, pages.brief, exporting.export, queries.lineage, queries.verify),
     *(research.evaluate, research.study),
 ):
     app.command()(_command)

@@ -115,11 +115,13 @@ def estimate(
     An option on how to read can name its table, as in --date-order linelist:dmy.
     """
     from flows.cli.table_flags import for_each_series
+    from flows.outputs.alerts import alert_table, estimated_alerts
     from flows.outputs.summary import estimate_table
     from flows.runs import estimate as one_off
 
     if (delay_mean is None) != (delay_sd is None):
         raise typer.BadParameter("Give --delay-mean and --delay-sd together.")
+    options.require_page(report, "--report")
     if predictions and summary:
         raise typer.BadParameter("Give --predictions or --summary, not both.")
     columns, rows_of = one_off.FORMS["summary" if summary else "predictions" if predictions else "nowcasts"]
@@ -139,7 +141,8 @@ def estimate(
         if not summary:
             sys.stdout.flush()
             heading(name, sys.stderr)
-            show([estimate_table(estimated, PLACES_SHOWN)], sys.stderr)
+            show([alert_table(alerts, PLACES_SHOWN)] if (alerts := estimated_alerts(estimated)) else [], sys.stderr)
+            show([estimate_table(estimated, files.settings.label, PLACES_SHOWN)], sys.stderr)
 
     try:
         for_each_series(context.params, [*(overrides or ()), *given], print_rows, headed=False)
@@ -248,11 +251,11 @@ def _write_report(
 ) -> list[tuple["Column", Path]]:
     """Write one series' page. If it is one of several, return its part of their overview."""
     from flows.outputs.report.overview import estimated_column
-    from flows.outputs.report.page import in_memory, write_estimate
+    from flows.outputs.report.page import Look, in_memory, write_estimate
 
     page = path if name is None else page_beside(path, name)
     with in_memory(estimated, settings) as db:
-        write_estimate(db, estimated, settings, page)
+        write_estimate(db, estimated, page, Look(settings.series, settings.map, settings.label, path if name else None))
         log.info("Report: %s", page)
         return [] if name is None else [(estimated_column(db, estimated, settings), page)]
 

@@ -1,10 +1,13 @@
 """The options that commands share."""
 
+import re
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+OTHER_FORMATS = re.compile(r"\.(pdf|docx?|odt|rtf|pptx?|xlsx?|csv|json|md|png|jpe?g|svg)", re.IGNORECASE)
 
 
 def _parse_date(text: str) -> date:
@@ -41,6 +44,13 @@ ConfirmDeletions = Annotated[
 First = Annotated[date, date_option("--from", "The first nowcast date.")]
 Last = Annotated[date, date_option("--to", "The last nowcast date.")]
 Published = Annotated[date | None, date_option("--as-of", "The nowcast date. Default: the newest.")]
+
+
+def require_page(path: Path | None, option: str) -> None:
+    """Refuse to write HTML under a name that promises another kind of file."""
+    if path and OTHER_FORMATS.fullmatch(path.suffix):
+        advice = f"Name it {path.with_suffix('.html').name}, which a browser can print to PDF."
+        raise typer.BadParameter(f"The report is an HTML page, not {path.suffix}. {advice}", param_hint=option)
 
 
 def flow_parameters(

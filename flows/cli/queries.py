@@ -5,15 +5,14 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from datetime import date
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from flows.cli import options
-from flows.cli.console import heading, show
-from flows.cli.series import Stores, find_stores, for_each, page_beside
-from flows.errors import ConfigError, NowcastError
+from flows.cli.console import show
+from flows.cli.series import Stores, find_stores, for_each
+from flows.errors import NowcastError
 from flows.outputs.text import plain_table, printable, write_csv
 
 ROWS_SHOWN = 1000
@@ -54,43 +53,6 @@ def sql(
     print(plain_table(columns, rows[:ROWS_SHOWN]))
     if len(rows) > ROWS_SHOWN:
         print(f"… only the first {ROWS_SHOWN:,} rows are shown; --csv prints all.")
-
-
-def status(
-    max_age: Annotated[int, typer.Option(min=0, metavar="DAYS", help="Of the newest nowcast, if healthy.")] = 1,
-    store: options.StoreFolder = None,
-    config: options.Config = None,
-    data: options.Data = None,
-    series: options.Series = None,
-) -> None:
-    """Show the newest run. Exit 1 if it failed or is overdue, in any series."""
-    from flows.outputs import tables
-    from flows.service.health import health
-    from flows.settings.loading import config_file, load_settings
-    from storage.errors import StoreError
-
-    settings = load_settings(config, data, store, with_sources=False)
-    stores = find_stores(store, config_file(config, data), data, series)
-    states, details = {}, {}
-    names: list[str | None] = [*stores.names] or [None]
-    for name in names:
-        try:
-            with stores.of(name).read() as db:
-                healthy, message, run_id = health(db, settings.today(), max_age)
-                if run_id is not None:
-                    parts = (tables.freshness, tables.validation, tables.revisions)
-                    details[name] = [tables.summary(db, run_id, 10), *(part(db, run_id) for part in parts)]
-        except StoreError as error:
-            if name is None:
-                raise
-            healthy, message = False, str(error)
-        states[name] = healthy, f"{name}: {message}" if name else message
-    for healthy, message in sorted(states.values(), key=lambda state: state[0]):
-        print(f"{'OK' if healthy else 'PROBLEM'}: {printable(message)}")
-    for name, shown in details.items():
-        heading(name)
-        show(shown)
-    raise typer.Exit(0 if all(healthy for healthy, _ in states.values()) else 1)
 
 
 def lineage(
@@ -134,59 +96,6 @@ def verify(
 
     stores = find_stores(store, config, data, series)
     _each_run(stores, run_id, as_of, lambda db, run: print(printable(recompute(db, run))))
-
-
-def report(
-    as_of: options.Published = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: report.html in the store.")] = None,
-    map_file: Annotated[
-        Path | None, typer.Option("--map", metavar="FILE", help="GeoJSON of the places. Default: the setting map.")
-    ] = None,
-    store: options.StoreFolder = None,
-    config: options.Config = None,
-    data: options.Data = None,
-    series: options.Series = None,
-) -> None:
-    """Write the report, one HTML file that works offline. Several series get one each, and an overview."""
-    from flows.outputs.report.overview import write_overview
-    from flows.outputs.report.page import write_report
-
-    stores, usual = find_stores(store, config, data, series), f"report-{as_of}.html" if as_of else "report.html"
-
-    def page(name: str | None) -> Path:
-        if out is None:
-            return stores.of(name).folder / usual
-        return page_beside(out, name) if name and stores.several else out
-
-    def map_of(name: str | None) -> Path | None:
-        return map_file or _configured_map(stores, name, config, data)
-
-    def write(name: str | None) -> None:
-        with stores.of(name).read() as db:
-            write_report(db, page(name), as_of, name, map_of(name))
-        print(page(name))
-
-    try:
-        for_each(stores.names, write, headed=False)
-    finally:
-        if stores.several:
-            overview = out or stores.folder / usual
-            write_overview(stores.folder, {name: page(name) for name in stores.names}, overview, as_of, map_of(None))
-            print(overview)
-
-
-def _configured_map(stores: Stores, name: str | None, config: Path | None, data: Path | None) -> Path | None:
-    """With --store alone, nowcast.toml counts only if it can be read, and is about that store."""
-    from flows.settings.loading import load_settings, wanted_series
-
-    try:
-        own = name if any(name in own.held(stores.folder) for own in wanted_series(config, data)) else None
-        settings = load_settings(config, data, with_sources=False, series=own)
-    except ConfigError:
-        if config:
-            raise
-        return None
-    return settings.map if config or settings.store.resolve() == stores.of(own).folder.resolve() else None
 
 
 def _read_all(stores: Stores) -> AbstractContextManager[Any]:

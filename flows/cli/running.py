@@ -1,5 +1,6 @@
 """Commands that run flows."""
 
+import logging
 import signal
 from collections.abc import Callable
 from datetime import date
@@ -11,7 +12,10 @@ import typer
 from flows.cli import options
 from flows.cli.console import PLACES_SHOWN, heading, show, silence_prefect
 from flows.cli.series import within
+from flows.errors import NowcastError, describe
 from flows.runs.series import SeriesFailed, each_series
+
+log = logging.getLogger(__name__)
 
 
 def run(
@@ -24,20 +28,14 @@ def run(
     overrides: options.Overrides = None,
     series: options.Series = None,
 ) -> None:
-    """Load every source, and publish one day's nowcast."""
-    parameters = options.flow_parameters(config, data, store, overrides, series)
-    folder = Path(parameters["store"])
-
-    def publish() -> Any:
-        from flows.daily import daily
-
-        return daily(as_of, experiment=experiment, confirm_deletions=confirm_deletions, **parameters)
-
-    def show_run(name: str | None, run_id: int | None) -> None:
-        if run_id is not None:
-            _show_run(within(folder, name), run_id)
-
-    _run_flow(publish, show_run, None if experiment else folder / "report.html")
+    """Load every source, and publish one day's nowcast. Alerts and failures go to the webhook, if one is set."""
+    try:
+        parameters = options.flow_parameters(config, data, store, overrides, series)
+        _run(as_of, experiment, confirm_deletions, parameters)
+    except Exception as error:
+        if not experiment:
+            _send_failure(error, config, data)
+        raise
 
 
 def backfill(
@@ -119,6 +117,33 @@ def demo(
     print(f'Query:  nowcast sql --store {store} "FROM nowcasts LIMIT 5"')
 
 
+def _send_failure(error: Exception, config: Path | None, data: Path | None) -> None:
+    from flows.outputs.webhook import call_webhook
+    from flows.settings.loading import webhook_of
+
+    try:
+        if webhook := webhook_of(config, data):
+            cause = " `nowcast status` gives the cause." * isinstance(error, SeriesFailed)
+            call_webhook(webhook, f"Nowcast: a run failed. {describe(error)}{cause}")
+    except NowcastError as further:
+        log.warning("The failure was not sent. %s", further)
+
+
+def _run(as_of: date | None, experiment: str | None, confirm_deletions: bool, parameters: dict[str, Any]) -> None:
+    folder = Path(parameters["store"])
+
+    def publish() -> Any:
+        from flows.daily import daily
+
+        return daily(as_of, experiment=experiment, confirm_deletions=confirm_deletions, **parameters)
+
+    def show_run(name: str | None, run_id: int | None) -> None:
+        if run_id is not None:
+            _show_run(within(folder, name), run_id)
+
+    _run_flow(publish, show_run, None if experiment else folder / "report.html")
+
+
 def _run_flow(flow: Callable[[], Any], tell: Callable[[str | None, Any], None], overview: Path | None = None) -> None:
     """`tell` is given each series' result, even if another has failed."""
     from flows.service.server import prefect_api
@@ -141,12 +166,14 @@ def _run_flow(flow: Callable[[], Any], tell: Callable[[str | None, Any], None], 
 
 def _show_run(folder: Path, run_id: int) -> None:
     from flows.outputs import tables
+    from flows.outputs.alerts import alert_table, standing_alerts
     from storage.runs import find_run
     from storage.store import Store
 
     with Store(folder).read() as db:
         run, places = find_run(db, run_id), max(row[1] for row in tables.methods(db, run_id).rows)
         print(f"Published run {run_id} as of {run['as_of']}, for {places:,} place{'s' * (places > 1)}.")
+        show([alert_table(alerts, PLACES_SHOWN)] if (alerts := standing_alerts(db, run_id)) else [])
         show([tables.summary(db, run_id, PLACES_SHOWN)])
     if (report := folder / "report.html").exists() and not run["experiment"]:
         print(f"\nReport: {report}")

@@ -9,8 +9,10 @@ from duckdb import DuckDBPyConnection
 from prefect.artifacts import create_markdown_artifact
 
 from flows.outputs import tables
+from flows.outputs.alerts import alert_table, standing_alerts
 from flows.outputs.summary import Row, summary_table
-from flows.outputs.text import Table, markdown, markdown_table
+from flows.outputs.terms import Terms, read_terms
+from flows.outputs.text import Table, markdown, markdown_prose, markdown_table
 from flows.settings.series import is_series_name, plain_name
 from nowcast.known import COUNTED, WEEK
 from storage.runs import find_run
@@ -25,10 +27,12 @@ def publish_artifacts(db: DuckDBPyConnection, run_id: int, series: str | None = 
     run = find_run(db, run_id)
     pages = {}
     if run["status"] == "published":
-        rows = tables.summary_rows(db, run_id)
-        pages["nowcast-table"] = _page(summary_table(rows, run["unit"], tables.has_delay(db, run_id), TABLE_PLACES))
+        rows, terms = tables.summary_rows(db, run_id), read_terms(db, run_id)
+        pages["nowcast-table"] = _page(summary_table(rows, terms, TABLE_PLACES))
+        if alerts := standing_alerts(db, run_id):
+            pages["nowcast-table"] += f"\n\n{_page(alert_table(alerts, TABLE_PLACES))}"
         if rows:
-            pages["nowcast-plot"] = _plot(db, run, rows[:PLOT_PLACES])
+            pages["nowcast-plot"] = _plot(db, run, rows[:PLOT_PLACES], terms)
         pages |= {
             "predictions": _page(tables.predictions(db, run_id, TABLE_PLACES)),
             "revisions": _page(tables.revisions(db, run_id)),
@@ -48,7 +52,8 @@ def _key_of(series: str) -> str:
 
 
 def _page(table: Table) -> str:
-    return f"## {table.title}\n\n{markdown_table(table.columns, table.rows) if table.rows else table.empty}"
+    title = "\n".join(map(markdown_prose, table.title.splitlines()))
+    return f"## {title}\n\n{markdown_table(table.columns, table.rows) if table.rows else table.empty}"
 
 
 def _diagram(db: DuckDBPyConnection, run: dict) -> str:
@@ -74,7 +79,7 @@ def _bands(db: DuckDBPyConnection, run: dict, places: list[str], rows: str) -> d
     return {place: band for place, *band in found}
 
 
-def _plot(db: DuckDBPyConnection, run: dict, places: list[Row]) -> str:
+def _plot(db: DuckDBPyConnection, run: dict, places: list[Row], terms: Terms) -> str:
     """Draw a daily series with its nowcast, and a weekly one with its open and coming weeks."""
     import pandas as pd
     from matplotlib.dates import AutoDateLocator, DateFormatter
@@ -88,7 +93,7 @@ def _plot(db: DuckDBPyConnection, run: dict, places: list[Row]) -> str:
     days = pd.date_range(end=run["as_of"], periods=known.days + 1)[:-1]
     nowcasts = {} if period == WEEK else _bands(db, run, codes, "quantiles WHERE")
     settling = _bands(db, run, codes, f"predictions WHERE days = {period} AND lag <= {span} AND")
-    label = "infections" if tables.has_delay(db, run["run_id"]) else "level"
+    label = "infections" if terms.delayed else "level"
     columns = min(3, len(places))
     rows = -(-len(places) // columns)
     figure = Figure((10, 2.7 * rows + 0.4), layout="constrained")
@@ -104,13 +109,13 @@ def _plot(db: DuckDBPyConnection, run: dict, places: list[Row]) -> str:
             day, lower, median, upper = settling[place]
             axes.vlines(day, lower, upper, color="#c2571a", linewidth=0.8)
             axes.plot(day, median, ".", color="#c2571a", label="will settle at")
-        axes.set_title(f"{place}: {row['trend']}", parse_math=False)
+        axes.set_title(f"{place}: {row['verdict']}", parse_math=False)
         axes.set_ylim(bottom=0)
         axes.xaxis.set(major_locator=AutoDateLocator(minticks=3, maxticks=6), major_formatter=DateFormatter("%d %b"))
     legend = max((axes.get_legend_handles_labels() for axes in figure.axes), key=lambda parts: len(parts[0]))
     figure.legend(*legend, loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(image := io.BytesIO(), format="png", dpi=90)
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    per = f"{'Cases' if known.unit in COUNTED else 'Rate'} per {'week' if period == WEEK else 'day'}"
-    heading = known.unit.capitalize() if known.cases.is_level else per
-    return f"## {heading} in the places with most\n\n![Reports and nowcast by place]({source})"
+    per = f"{terms.name if known.unit in COUNTED else terms.quantity} per {'week' if period == WEEK else 'day'}"
+    heading = terms.quantity if known.cases.is_level else per
+    return f"## {markdown_prose(heading)} in the places with most\n\n![Reports and nowcast by place]({source})"

@@ -11,10 +11,12 @@ from flows.outputs.hub.folder import SCHEMAS, describe_hub, output_path, split_m
 from flows.outputs.text import FORMULA_START
 from nowcast.known import COUNTED
 from nowcast.results import QUANTILES
-from storage.rows import scalar
+from storage.rows import registered, scalar
+from storage.runs import find_run
 
 RELATIONS = ["nowcasts", "nowcast_quantiles", "growth", "forecasts", "flags", "predictions", "completeness", "curves"]
 RELATIONS += ["summary", "peaks", "peak_weeks", "thresholds", "exceedances", "alerts"]
+OBSERVED_SEASONS = 15
 TARGETS = {
     "inc infections": "New infections per day, by onset or infection date",
     "inc reported cases": "Cases reported per day",
@@ -34,6 +36,8 @@ def export_tables(db: DuckDBPyConnection, dates: list[date], folder: Path, form:
     paths = [folder / f"{relation}.{form}" for relation in RELATIONS]
     for relation, path in zip(RELATIONS, paths, strict=True):
         _write(db, f"FROM {relation} WHERE list_contains($dates, as_of)", dates, path)
+    paths.append(folder / f"observed.{form}")
+    _write_observed(db, max(dates), paths[-1])
     if scalar(db, "SELECT EXISTS (FROM withdrawals)"):
         paths.append(folder / f"withdrawals.{form}")
         _write(db, "FROM withdrawals WHERE $dates IS NOT NULL", dates, paths[-1])
@@ -50,6 +54,18 @@ def export_hub(db: DuckDBPyConnection, dates: list[date], folder: Path, model_id
         _write(db, _HUB_ROWS, [as_of], path)
     metadata = f'team_abbr: "{team}"\nmodel_abbr: "{model}"\n'
     return paths + describe_hub(folder, model_id, metadata, json.dumps(_hub_tasks(db), indent=2) + "\n")
+
+
+def _write_observed(db: DuckDBPyConnection, as_of: date, path: Path) -> None:
+    """Write the series as that date's run saw it, for the places that it published."""
+    from flows.outputs.observed import read_observed  # A submission to a hub should not wait for the model to load.
+
+    run = find_run(db, as_of=as_of)
+    query = """
+        SELECT run_id, as_of, geo_value, name, time_value::DATE AS time_value, value
+        FROM observed JOIN internal.current_places USING (geo_value) WHERE list_contains($dates, as_of)"""
+    with registered(db, "observed", read_observed(db, run, OBSERVED_SEASONS).table()):
+        _write(db, query, [as_of], path)
 
 
 def _write(db: DuckDBPyConnection, query: str, dates: list[date], path: Path) -> None:

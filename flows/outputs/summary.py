@@ -6,17 +6,19 @@ from datetime import date
 from math import isnan
 from typing import TYPE_CHECKING, Any
 
+from flows.outputs.terms import Terms
 from flows.outputs.text import Table
 from nowcast.known import PER, WEEK
 from nowcast.results import PAST_PEAK
+from nowcast.wording import amount, as_reported
 
 if TYPE_CHECKING:
     from flows.runs.estimate import Estimate
 
 Row = dict[str, Any]
 
-FEW_CASES = "few cases"
-UNITS = {"counts": "cases", "percent": "percent", "proportion": "proportion", "level": "level"}
+NOT_CHANGING, UNSURE = "not changing", "too uncertain to tell"
+STEADY = 0.15  # A place is only said to be not changing if its whole interval is within this change a week.
 # The flags of reports that the trend does not take at face value, and the word for each.
 ODDITIES = {"dump": "backlog", "negative_correction": "correction", "several_weeks": "batch"} | {
     flag: flag for flag in ("placeholder", "holiday", "gap", "outlier")
@@ -28,7 +30,7 @@ def with_notes(rows: list[Row], flags: Iterable[tuple[str, date | None, str]]) -
     """Add what the flags say about each row, and put the places with the highest newest week first.
 
     Each flag is a place, a day and a name. `odd` lists the oddities of the newest week, and `odd_before` those of the
-    week before it.
+    week before it. `verdict` is the trend as a reader is told it.
     """
     by_place = defaultdict(list)
     for place, day, flag in flags:
@@ -39,6 +41,8 @@ def with_notes(rows: list[Row], flags: Iterable[tuple[str, date | None, str]]) -
         row["odd"], row["odd_before"] = (sorted({word for back, word in odd if back == week}) for week in (0, 1))
         if row["reported"] == 0 and "gap" in row["odd"]:  # The model read the zero as no report.
             row["odd"] = ["placeholder"]
+        is_unsure = row["trend"] == NOT_CHANGING and max(-row["change_lower"], row["change_upper"]) > STEADY
+        row["verdict"] = UNSURE if is_unsure else row["trend"]
         row["past_peak"] = any(flag == PAST_PEAK for _, flag in own)
         row["few"] = row["change"] is not None and any(flag == "low_count" for _, flag in own)
     return sorted(rows, key=lambda row: (row["expected"] is None, -(row["expected"] or 0), row["geo_value"]))
@@ -61,31 +65,33 @@ def comparison(rows: list[Row], delayed: bool) -> str:
     return "The trend compares the week after the newest reported one with the week before it."
 
 
-def summary_table(rows: list[Row], unit: str, delayed: bool, places: int) -> Table:
+def summary_table(rows: list[Row], terms: Terms, places: int) -> Table:
     """Show the first places of `with_notes`. A column in which none of them has anything is left out."""
     week, names = newest_week(rows), Counter(row["name"] for row in rows)
+    unit, delayed = terms.unit, terms.delayed
     cells = [
         {
             "place": row["name"] if names[row["name"]] == 1 else f"{row['name']} ({row['geo_value']})",
             "trend": row["trend"],
+            "level": row["level"] or "",
             "P(growth)": _chance(row["probability_growing"]),
             "change a week": change(row),
             "week before": "" if delayed else week_before(row, unit),
-            "reported": _reported(row, unit),
+            "reported": reported(row, unit),
             "expected": expected(row, unit),
             "next week": next_week(row, unit),
-            "note": ", ".join(notes(row, week)),
+            "note": ", ".join([UNSURE] * (row["verdict"] == UNSURE) + notes(row, week, terms)),
         }
         for row in rows[:places]
     ]
     columns = [name for name in (cells[0] if cells else ()) if any(own[name] for own in cells)]
-    weeks = f"{UNITS.get(unit, 'rate').capitalize()} in the week to {week} and the next" if week else "Trends"
+    weeks = f"{terms.quantity} in the week to {week} and the next" if week else "Trends"
     shown = f" ({places} of {len(rows):,} places)" * (len(rows) > places)
     title = f"{weeks}, with 90% intervals{shown}\n{comparison(rows, delayed)}" if rows else "Summary"
     return Table(title, columns, [tuple(own[name] for name in columns) for own in cells], NO_HEADLINE)
 
 
-def estimate_table(estimated: "Estimate", places: int) -> Table:
+def estimate_table(estimated: "Estimate", label: str | None, places: int) -> Table:
     """Show the summary of a nowcast that is in no store."""
     from flows.runs.estimate import SUMMARY_COLUMNS, summary_rows
     from nowcast.notebook.result import Result
@@ -98,20 +104,13 @@ def estimate_table(estimated: "Estimate", places: int) -> Table:
         row["week_before"] = None if isnan(value) else value
     days = flags.time_value.to_numpy("datetime64[D]").tolist()
     noted = with_notes(rows, zip(flags.geo_value, days, flags.flag, strict=True))
-    return summary_table(noted, nowcast.unit, not nowcast.delays.absent, places)
+    return summary_table(noted, Terms(nowcast.unit, label, not nowcast.delays.absent, nowcast.period), places)
 
 
-def notes(row: Row, week: date | None) -> list[str]:
+def notes(row: Row, week: date | None, terms: Terms) -> list[str]:
     """List what a reader must know to make sense of the row, if the other places' newest week ends on `week`."""
     late = [f"week to {row['time_value']}"] if row["time_value"] not in (None, week) else []
-    return [*late, *[FEW_CASES] * row["few"], *row["odd"], *(f"{word} the week before" for word in row["odd_before"])]
-
-
-def amount(value: float, unit: str) -> str:
-    """Write a value without the digits that no estimate can vouch for."""
-    value = float(f"{value:.3g}")
-    text = f"{value:,.0f}" if unit == "counts" or value >= 100 else f"{value:.12f}".rstrip("0").rstrip(".")
-    return text + "%" * (unit == "percent")
+    return [*late, *[terms.few] * row["few"], *row["odd"], *(f"{word} the week before" for word in row["odd_before"])]
 
 
 def interval(median: float, lower: float, upper: float, unit: str) -> str:
@@ -130,7 +129,7 @@ def expected(row: Row, unit: str) -> str:
     if row["expected"] is None:
         return ""
     text = amount(row["expected"], unit)
-    return _reported(row, unit) if row["reported"] is not None and text == amount(row["reported"], unit) else text
+    return reported(row, unit) if row["reported"] is not None and text == amount(row["reported"], unit) else text
 
 
 def week_before(row: Row, unit: str) -> str:
@@ -144,10 +143,8 @@ def next_week(row: Row, unit: str) -> str:
     return interval(row["next_week"], row["next_week_lower"], row["next_week_upper"], unit)
 
 
-def _reported(row: Row, unit: str) -> str:
-    if row["reported"] is None:
-        return ""
-    return f"{row['reported']:,.0f}" if unit == "counts" else amount(row["reported"], unit)
+def reported(row: Row, unit: str) -> str:
+    return "" if row["reported"] is None else as_reported(row["reported"], unit)
 
 
 def _chance(share: float | None) -> str:

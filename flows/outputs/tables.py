@@ -3,6 +3,7 @@
 from duckdb import DuckDBPyConnection
 
 from flows.outputs.summary import NO_HEADLINE, Row, interval, summary_table, with_notes
+from flows.outputs.terms import Terms, read_terms
 from flows.outputs.text import Table
 from nowcast.known import COUNTED, WEEK
 from storage.rows import records, scalar
@@ -10,6 +11,7 @@ from storage.rows import records, scalar
 REVISION_SHARE = 0.25
 REVISION_CASES = 10  # Smaller changes are noise, whatever their share.
 MOST_REVISIONS = 20
+FEED_CHECKS = ("stale_feed", "available")  # The table of freshness shows these.
 
 # A run's own findings, those on the newest load it read from each source, and its flow run's failed sources.
 _FINDINGS = """
@@ -44,19 +46,7 @@ def summary_rows(db: DuckDBPyConnection, run_id: int) -> list[Row]:
 
 def summary(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
     """Show the places whose newest week is highest."""
-    return summary_table(summary_rows(db, run_id), _unit(db, run_id), has_delay(db, run_id), places)
-
-
-def _unit(db: DuckDBPyConnection, run_id: int) -> str:
-    return scalar(db, "SELECT unit FROM runs WHERE run_id = ?", run_id)
-
-
-def _is_weekly(db: DuckDBPyConnection, run_id: int) -> bool:
-    return scalar(db, "SELECT EXISTS (FROM internal.summaries WHERE run_id = ? AND period = ?)", run_id, WEEK)
-
-
-def has_delay(db: DuckDBPyConnection, run_id: int) -> bool:
-    return scalar(db, "SELECT EXISTS (FROM internal.delays WHERE run_id = ?)", run_id)
+    return summary_table(summary_rows(db, run_id), read_terms(db, run_id), places)
 
 
 def predictions(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
@@ -75,11 +65,11 @@ def predictions(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
         SELECT geo_value, trend, share, {weeks}
         FROM weeks LEFT JOIN shares USING (geo_value) LEFT JOIN trends USING (geo_value)
         GROUP BY geo_value, trend, share ORDER BY max(band[1]) FILTER (ahead = 7) DESC, geo_value LIMIT $places"""
-    unit, found = _unit(db, run_id), db.execute(query, {"run": run_id, "places": places}).fetchall()
-    rows = [(*row[:3], *(own and interval(own[0], own[1], own[2], unit) for own in row[3:])) for row in found]
+    terms, found = read_terms(db, run_id), db.execute(query, {"run": run_id, "places": places}).fetchall()
+    rows = [(*row[:3], *(own and interval(own[0], own[1], own[2], terms.unit) for own in row[3:])) for row in found]
     newest = scalar(db, "SELECT as_of - 1 - stale_days FROM runs WHERE run_id = ?", run_id)
     title = f"What the week to {newest} and the next four will settle at, with 90% intervals"
-    share = f"newest {'week' if _is_weekly(db, run_id) else 'day'} in"
+    share = f"newest {'week' if terms.period == WEEK else 'day'} in"
     columns = ["place", "trend", share, "newest week", *(f"week +{week}" for week in range(1, 5))]
     return Table(title, columns, rows, NO_HEADLINE)
 
@@ -87,21 +77,24 @@ def predictions(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
 def freshness(db: DuckDBPyConnection, run_id: int) -> Table:
     query = f"""
         SELECT source AS feed, if(success, 'fresh', if(name = 'available', 'DOWN', 'LATE')) AS state, message
-        FROM ({_FINDINGS}) WHERE name IN ('stale_feed', 'available') ORDER BY success, source"""
+        FROM ({_FINDINGS}) WHERE name IN {FEED_CHECKS} ORDER BY success, source"""
     return queried(db, "Data freshness", query, "The run stopped before it read its inputs.", run=run_id)
 
 
-def validation(db: DuckDBPyConnection, run_id: int) -> Table:
-    [(checks,)] = db.execute(f"SELECT count(*) FROM ({_FINDINGS})", {"run": run_id}).fetchall()
-    query = f"""
-        SELECT severity, source, name AS "check", message FROM ({_FINDINGS}) WHERE NOT success ORDER BY ALL"""
-    table = queried(db, "", query, "All passed.", run=run_id)
-    return table._replace(title=f"Validation: {checks - len(table.rows)} of {checks} checks passed")
+def validation(db: DuckDBPyConnection, run_id: int, told: tuple[str, ...] = ()) -> Table:
+    """List the failed checks. told : those that the same page tells of elsewhere, which are only counted."""
+    query = f'SELECT severity, source, name AS "check", message, success FROM ({_FINDINGS}) ORDER BY ALL'
+    checks = queried(db, "", query, run=run_id)
+    failed = [row[:-1] for row in checks.rows if not row[-1]]
+    title = f"Validation: {len(checks.rows) - len(failed)} of {len(checks.rows)} checks passed"
+    rows = [row for row in dict.fromkeys(failed) if row[2] not in told]
+    return Table(title, checks.columns[:-1], rows, "The others are described above." if failed else "All passed.")
 
 
 def revisions(db: DuckDBPyConnection, run_id: int) -> Table:
     """Each place's largest change to a day, or to a weekly series' reported week, that the previous run estimated."""
-    counted, weekly = _unit(db, run_id) in COUNTED, _is_weekly(db, run_id)
+    terms = read_terms(db, run_id)
+    counted, weekly = terms.unit in COUNTED, terms.period == WEEK
     sizes = _WEEKS if weekly else _DAYS
     query = f"""
         WITH previous AS (
@@ -117,12 +110,12 @@ def revisions(db: DuckDBPyConnection, run_id: int) -> Table:
         WHERE abs(new.size - old.size) > greatest({REVISION_CASES if counted else 0}, {REVISION_SHARE} * old.size)
         QUALIFY row_number() OVER (PARTITION BY geo_value ORDER BY abs(new.size - old.size) DESC) = 1
         ORDER BY abs(new.size - old.size) DESC LIMIT {MOST_REVISIONS}"""
-    least = f"{REVISION_SHARE:.0%}" + f" and {REVISION_CASES} cases" * counted
+    least = f"{REVISION_SHARE:.0%}" + f" and {REVISION_CASES} {terms.things}" * counted
     title = f"Largest revisions since the previous nowcast (over {least})"
     return queried(db, title, query, run=run_id)
 
 
-def accuracy(db: DuckDBPyConnection) -> list[Table]:
+def accuracy(db: DuckDBPyConnection, terms: Terms) -> list[Table]:
     """From the newest evaluation, if there has been one."""
     unit = scalar(db, "SELECT any_value(unit) FROM scores")
     if unit is None:
@@ -138,7 +131,7 @@ def accuracy(db: DuckDBPyConnection) -> list[Table]:
     query_truth = (
         "SELECT truth || ' infections as of ' || as_of FROM finalized SEMI JOIN scores USING (truth_id) LIMIT 1"
     )
-    units = {"rate": "cases per 100,000 and day", "count": "cases per day"}
+    units = {"rate": f"{terms.things} per 100,000 and day", "count": f"{terms.things} per day"}
     title = f"Against {scalar(db, query_truth)}, in {units.get(unit, unit)}"
     return [queried(db, title, query, "The headline was not scored.")]
 

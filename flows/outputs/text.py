@@ -11,6 +11,7 @@ FORMULA_START = r"^[=+\-@\t\r]"
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _MARKUP = re.compile(r"[^\w ,%/']|_|:", re.ASCII)
+_INLINE_MARKUP = re.compile(r"[\\`*_\[\]|~$#@]|:(?=//)|(?<=www)\.|(?<=\])\(", re.IGNORECASE)
 
 
 class Table(NamedTuple):
@@ -31,6 +32,12 @@ def markdown(value: object) -> str:
     """With every mark that Markdown, HTML or a table could act on as a character reference."""
     text = " ".join(str(value).split())
     return _MARKUP.sub(lambda match: f"&#{ord(match[0])};" if match[0].isascii() else match[0], text)
+
+
+def markdown_prose(text: str) -> str:
+    """Escape only the marks that could act within a line, so that the file itself can be read and pasted."""
+    escaped = _INLINE_MARKUP.sub(r"\\\g<0>", printable(" ".join(text.split())))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
 def cell(value: object) -> object:

@@ -5,13 +5,14 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
 from typing import Any, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, SecretStr, ValidationError
 
 from flows.errors import ConfigError, InputError
 from flows.settings.installation import Settings
@@ -67,6 +68,15 @@ def load_settings(
     except ValidationError as error:
         raise ConfigError("\n".join(_explain(problem, path, origins) for problem in error.errors())) from None
     return settings.of_series(own) if own else settings
+
+
+def webhook_of(config: Path | None, data: Path | None) -> SecretStr | None:
+    """Return the webhook whatever is wrong with the other settings, since that too is a failure to tell of."""
+    address = next((text for keys, text, _ in _variables() if keys == ("webhook",)), None)
+    if address is None and (path := config_file(config, data)):
+        with suppress(ConfigError):
+            address = _read_file(path).get("webhook")
+    return SecretStr(address) if address and isinstance(address, str) else None
 
 
 def wanted_series(

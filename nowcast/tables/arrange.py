@@ -8,7 +8,19 @@ import numpy as np
 import pandas as pd
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, LineList, NotEnoughData, Places, Signal, Unit, Versions
+from nowcast.known import (
+    ALIAS_MARK,
+    COUNTED,
+    NO_PLACE,
+    WEEK,
+    Known,
+    LineList,
+    NotEnoughData,
+    Places,
+    Signal,
+    Unit,
+    Versions,
+)
 from nowcast.observation.listing import FIELD_CASES
 from nowcast.observation.period import usual_wait, wait_between_samples, weekday_of_weeks, with_period
 from nowcast.settings import SEASON_DAYS, WEEKLY_VERSION_DAYS, ModelSettings, SignalSettings
@@ -182,7 +194,8 @@ def _places(cases: pd.DataFrame, geography: pd.DataFrame | None) -> Places:
     described = geography.set_index("geo_value").reindex(codes)
     population = described.population.to_numpy(float, copy=True)
     names = described.name.dropna().to_dict() if "name" in described else {}
-    places = Places(tuple(codes), population, codes.get_indexer(described.parent).astype(np.int64), names)
+    aliases = described.aliases.dropna().astype("str").str.split(ALIAS_MARK).to_dict() if "aliases" in described else {}
+    places = Places(tuple(codes), population, codes.get_indexer(described.parent).astype(np.int64), names, aliases)
     for parent, children in places.families_upwards():
         if np.isnan(population[parent]):
             population[parent] = population[children].sum()

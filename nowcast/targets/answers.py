@@ -37,7 +37,7 @@ from nowcast.targets.level import level_curves
 from nowcast.targets.peaks import peak, season_flags
 from nowcast.targets.predictions import forecasts, predictions
 from nowcast.targets.summary import summary
-from nowcast.targets.thresholds import Intensity, exceedances, intensity, likely_alerts, own_thresholds, unknown_places
+from nowcast.targets.thresholds import Intensity, exceedances, intensity, likely_alerts, own_thresholds
 from nowcast.targets.unusual import unusual_rise
 
 
@@ -80,10 +80,7 @@ class Targets:
                 notes.append(imported_flag(place, origins))
         rate, probability = rate[:, :lags], probability[:, :lags]
         ahead = daily, rows, leads, [own for own in peaks if own], list(chain(*thresholds)), list(chain(*alerts))
-        notes += (
-            *season_flags(self.seasons, places),
-            *unknown_places(self.settings.thresholds, self.cases.signal.places),
-        )
+        notes += season_flags(self.seasons, places) + self._own_thresholds[1]
         return HeadlineFit(quantiles, rate, probability, band, rt, *ahead, self.infections.tuning, notes), absurd
 
     def _answer(self, place: int, limit: float) -> tuple[Any, ...] | None:
@@ -124,12 +121,16 @@ class Targets:
         signal, as_of = self.cases.signal, self.sampler.history.end + timedelta(paths.days_late + 1)
         scale = PER / signal.places.population[place] if signal.unit == "counted_rates" else 1
         values = dict(zip(INTENSITIES[1:], (scale * seasonal.limits).tolist(), strict=False))
-        values |= own_thresholds(self.settings.thresholds, signal.places.geo_value[place])
+        values |= self._own_thresholds[0][place]
         thresholds = exceedances(place, paths, values, scale, on_time)
         if not on_time:
             return thresholds, []
         rise = unusual_rise(place, paths, self.cases, self._baseline, as_of, scale)
         return thresholds, [*filter(None, [rise]), *likely_alerts(thresholds, as_of, signal.unit or "counts")]
+
+    @cached_property
+    def _own_thresholds(self) -> tuple[list[dict[str, float]], list[Flag]]:
+        return own_thresholds(self.settings.thresholds, self.cases.signal.places)
 
     @cached_property
     def _baseline(self) -> Baseline:

@@ -53,22 +53,18 @@ def _highest_weeks(history: History, place: int, season: Season) -> Iterator[Flo
             yield highest
 
 
-def own_thresholds(given: Given, code: str) -> dict[str, float]:
-    """Return those of the user's that apply to the place, whose code may be written in any case."""
-    own = {}
+def own_thresholds(given: Given, places: Places) -> tuple[list[dict[str, float]], list[Flag]]:
+    """Return the user's thresholds for each place, and a flag for each that names a place that the series lacks."""
+    own, flags = [dict[str, float]() for _ in range(len(places))], []
     for name, values in given.items():
-        by_code = values if isinstance(values, Mapping) else {code: values}
-        own.update((name, value) for key, value in by_code.items() if key.casefold() == code.casefold())
-    return own
-
-
-def unknown_places(given: Given, places: Places) -> Iterator[Flag]:
-    """Yield a flag for each threshold that is given for a place that the series does not have."""
-    codes = {code.casefold() for code in places.geo_value}
-    for name, values in given.items():
-        if isinstance(values, Mapping) and (unknown := [code for code in values if code.casefold() not in codes]):
-            detail = f"model.thresholds.{name} is not used for {', '.join(unknown[:10])}: no place has such a code."
-            yield Flag(NO_PLACE, "threshold_unused", f"{detail} The codes are like {places.geo_value[0]}.")
+        by_place = values if isinstance(values, Mapping) else dict.fromkeys(places.geo_value, values)
+        for text, value in by_place.items():
+            if (place := places.find(text)) != NO_PLACE:
+                own[place][name] = value
+            else:
+                detail = f"model.thresholds.{name} is not used for {text}, which is not the code or name of one place."
+                flags.append(Flag(NO_PLACE, "threshold_unused", detail))
+    return own, flags
 
 
 def exceedances(place: int, paths: Paths, values: Mapping[str, float], scale: float, on_time: bool) -> list[Threshold]:

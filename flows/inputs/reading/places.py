@@ -11,9 +11,9 @@ from flows.inputs.reading.account import Account, counted, listed, quoted
 from flows.inputs.reading.cells import MISSING, Cells, only
 from flows.inputs.reading.limits import MOST_PLACES
 from flows.inputs.reading.names import plain
+from nowcast.known import ALIAS_MARK
 from nowcast.tables.arrange import ONLY_PLACE
 
-ALIAS_MARK = "|"
 NO_PLACE = (
     r"|n/a|#n/a|<na>|(?-i:nan|NaN)|null|\\n"  # In a table whose rows need a place, `Unknown`, `NA` or `Nan` is one.
 )

@@ -1,7 +1,8 @@
-"""The numbers that the report draws, read from the store. Series run oldest first, and are counts if the cases are."""
+"""The numbers that the report draws, read from the store. Series run oldest first, in the input's unit."""
 
 import json
 import logging
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
-from flows.outputs.report.maps import NOT_ESTIMATED
+from flows.outputs.observed import Observed
+from flows.outputs.report.maps import NOT_ESTIMATED, other_codes
 from flows.outputs.report.onsets import delay_by_day, fitted_delays, line_list, observed_delays
-from flows.outputs.report.series import Series
-from flows.outputs.summary import Row
+from flows.outputs.report.series import Series, rounded
+from flows.outputs.sentences import band_of
+from flows.outputs.situation import Situation
+from flows.outputs.terms import Terms
 from flows.runs.history import read_known
 from flows.runs.results import result_tables
-from nowcast.known import COUNTED, PER, WEEK, Known
+from nowcast.known import WEEK
 from nowcast.model import fit_nowcast
 from nowcast.results import CURVE_DAYS, NO_SEASON
 from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.wording import day_name
 from storage.packing import is_packed
 from storage.rows import records
 from storage.runs import stored_results
@@ -49,65 +54,85 @@ _LEVELS = "SELECT geo_value, lag, count FROM internal.all_estimates WHERE method
 
 
 def report_content(
-    db: DuckDBPyConnection, run: dict[str, Any], known: Known, geography: pd.DataFrame, summary: list[Row]
+    db: DuckDBPyConnection,
+    run: dict[str, Any],
+    observed: Observed,
+    geography: pd.DataFrame,
+    situations: dict[str, Situation],
+    terms: Terms,
 ) -> dict[str, Any]:
     """A place's series is a list of rows, such as a band's three. `lags` says which days their entries are of.
 
     It holds arrays, and NaN for what is absent.
     """
-    places = records(db, _PLACES, run["run_id"])
-    series = Series(db, pd.Index([place["code"] for place in places]), LEVEL_ZEROS if known.unit == "level" else ZEROS)
-    drawn = min(known.days, CURVE_DAYS if known.cases.period == WEEK else SETTLING_DAYS + WEEK)
-    newest, content = (
-        known.cases.days_late + 1,
-        {"asOf": str(run["as_of"]), "step": known.cases.period, "unit": known.unit},
-    )
-    row = pd.Index(known.places.geo_value).get_indexer(series.codes)
-    reports = np.vstack([known.reports, np.full(known.days, np.nan)])[row, None, ::-1]
-    series.add("reports", reports, np.arange(newest, max(drawn, newest) + 1, known.cases.period), digits=EXACT)
-    _add_curves(series, run, newest if known.cases.period == WEEK else None)
-    for name, days in (("days", 1), ("weeks", WEEK)):
-        series.read(
-            name, _BAND.format(f"predictions WHERE days = {days} AND lag <= {SETTLING_DAYS} AND"), run["run_id"]
-        )
-    earlier = _add_earlier(series, run)
-    described = geography.set_index("geo_value").reindex(series.codes)
-    by_code = {own["geo_value"]: own for own in summary}
-    model = json.loads(run["settings"])
-    fitted, observed = fitted_delays(db, run["run_id"]), observed_delays(known, series.codes, model["max_delay"])
-    for index, (place, name, parent) in enumerate(zip(places, described.name, described.parent, strict=True)):
-        population = place["population"] if known.unit in COUNTED else None
-        scale = population / PER if known.unit == "counted_rates" and population else 1
-        place |= {"name": name, "parent": parent, "population": population, "trend": NOT_ESTIMATED}
-        place |= _lead(by_code[place["code"]], scale) if place["code"] in by_code else {}
+    known, places = observed.known, records(db, _PLACES, run["run_id"])
+    series, earlier = _series(db, run, observed, pd.Index([place["code"] for place in places]))
+    described = geography.set_index("geo_value").reindex(series.codes)[["name", "parent"]].to_dict("records")
+    model, others = json.loads(run["settings"]), other_codes(geography)
+    fitted, listed = fitted_delays(db, run["run_id"]), observed_delays(known, series.codes, model["max_delay"])
+    for index, (place, about) in enumerate(zip(places, described, strict=True)):
+        code = place["code"]
+        place |= about | {"aliases": others[code], "trend": NOT_ESTIMATED, "verdict": NOT_ESTIMATED}
+        place["population"] = place["population"] if known.unit == "counts" else None
+        place["flags"] = [[flag, lag, terms.relabelled(detail)] for flag, lag, detail in place["flags"]]
+        place |= _answers(situations[code], series.zeros) if code in situations else {}
         place["series"] = {name: rows[index] for name, rows in series.values.items() if index in rows}
-        place |= {"fitted": fitted.get(place["code"]), "observed": observed.get(place["code"])}
-    content |= {"fitted": fitted.get(None), "observed": observed.get(None), "list": line_list(known, model)}
+        place |= {"fitted": fitted.get(code), "observed": listed.get(code)}
+    content = {"asOf": str(run["as_of"]), "step": known.cases.period, "unit": known.unit, "delayed": terms.delayed}
+    content["words"] = {"things": terms.things, "name": terms.name, "day": terms.axis(1), "week": terms.axis(WEEK)}
+    content |= {"fitted": fitted.get(None), "observed": listed.get(None), "list": line_list(known, model)}
     content |= {"lags": series.lags, "earlier": earlier, "delay": delay_by_day(db, run["run_id"])}
     return content | {"places": places}
 
 
-def _lead(row: Row, scale: float) -> dict[str, Any]:
-    """Return a place's summary, with its amounts multiplied by `scale` into the unit of the charts."""
+def _series(
+    db: DuckDBPyConnection, run: dict[str, Any], observed: Observed, codes: pd.Index
+) -> tuple[Series, dict[str, list[int]]]:
+    """Return all that is drawn by day, and the ages of the earlier runs among that."""
+    known, row = observed.known, pd.Index(observed.places.geo_value).get_indexer(codes)
+    series = Series(db, codes, LEVEL_ZEROS if known.unit == "level" else ZEROS, observed.scale[row])
+    drawn = min(known.days, CURVE_DAYS if known.cases.period == WEEK else SETTLING_DAYS + WEEK)
+    newest, reports = (
+        known.cases.days_late + 1,
+        np.vstack([known.reports, np.full(known.days, np.nan)])[row, None, ::-1],
+    )
+    series.add("reports", reports, np.arange(newest, max(drawn, newest) + 1, known.cases.period), digits=EXACT)
+    _add_curves(series, run, newest if known.cases.period == WEEK else None)
+    for name, days in (("days", 1), ("weeks", WEEK)):
+        periods = f"predictions WHERE days = {days} AND lag <= {SETTLING_DAYS} AND"
+        series.read(name, _BAND.format(periods), run["run_id"])
+    return series, _add_earlier(series, run)
 
-    def rounded(name: str, factor: float) -> float | None:
-        return None if row[name] is None else float(f"{factor * row[name]:.{EXACT + 2}g}")
 
-    def band(name: str, factor: float) -> list[float | None] | None:
-        return None if row[name] is None else [rounded(name + end, factor) for end in ("_lower", "", "_upper")]
+def _answers(own: Situation, zeros: int) -> dict[str, Any]:
+    """Return a place's summary, its sentences, and what its chart of the season draws. Days are given as lags."""
+    row, terms = own.row, own.terms
 
+    def band(name: str) -> list[float] | None:
+        return None if row[name] is None else [float(f"{value:.{EXACT + 2}g}") for value in band_of(row, name)]
+
+    def lag(day: date) -> int:
+        return (row["as_of"] - day).days
+
+    high = own.level, own.chances, own.peak_sentence
     return {
         "trend": row["trend"],
-        "growing": rounded("probability_growing", 1),
-        "change": band("change", 1),
-        "week": row["time_value"] and (row["as_of"] - row["time_value"]).days,
-        "reported": rounded("reported", scale),
-        "before": rounded("week_before", scale),
-        "expected": band("expected", scale),
-        "next": band("next_week", scale),
-        "few": row["few"],
-        "odd": row["odd"],
-        "oddBefore": row["odd_before"],
+        "verdict": row["verdict"],
+        "level": row["level"],
+        "growing": row["probability_growing"],
+        "change": band("change"),
+        "week": row["time_value"] and lag(row["time_value"]),
+        "reported": row["reported"],
+        "expected": band("expected"),
+        "next": band("next_week"),
+        "notes": [terms.few] * row["few"] + row["odd"],
+        "said": {"trend": own.trend, "weeks": own.weeks, "high": " ".join(filter(None, high))},
+        "alerts": [[alert.title, alert.text] for alert in own.alerts],
+        "changed": own.change
+        and {"since": day_name(own.change.since), "said": own.change.sentence, "rows": own.change.rows},
+        "limits": [[limit.name, limit.value, limit.is_seasonal] for limit in own.limits],
+        "peak": own.peak and {"weeks": list(map(lag, own.peak.weeks)), "height": own.peak.height},
+        "courses": [[name, lag(first), rounded(values, 4, zeros)] for name, first, values in own.courses],
     }
 
 
@@ -150,16 +175,15 @@ def _recomputed_curves(db: DuckDBPyConnection, run: dict[str, Any]) -> pa.Table 
 def _add_earlier(series: Series, run: dict[str, Any]) -> dict[str, list[int]]:
     """What some earlier runs said. Returns their ages; each has a series such as `nowcast 4`."""
     query = """
-        SELECT $1::DATE - as_of, run_id, stale_days FROM runs SEMI JOIN internal.runs_of_record USING (run_id)
+        SELECT $1::DATE - as_of, run_id FROM runs SEMI JOIN internal.runs_of_record USING (run_id)
         WHERE $1::DATE - as_of BETWEEN 1 AND $2 ORDER BY as_of DESC"""
-    runs = {age: rest for age, *rest in series.db.execute(query, [run["as_of"], SETTLING_DAYS]).fetchall()}
+    runs = dict(series.db.execute(query, [run["as_of"], SETTLING_DAYS]).fetchall())
     ages = {"nowcast": _spaced(list(runs), *EARLIER_NOWCASTS), "weeks": _spaced(list(runs), *EARLIER_PREDICTIONS)}
     for age in ages["nowcast"]:
-        series.read(f"nowcast {age}", _LEVELS, runs[age][0], age)
+        series.read(f"nowcast {age}", _LEVELS, runs[age], age)
     for age in ages["weeks"]:
-        run_id, stale_days = runs[age]
-        periods = f"predictions WHERE days = 7 AND lag BETWEEN {-age} AND {stale_days + 1} AND"
-        series.read(f"weeks {age}", _BAND.format(periods), run_id, age)
+        periods = f"predictions WHERE days = 7 AND lag BETWEEN {-age} AND 0 AND"  # Those that had not ended then.
+        series.read(f"weeks {age}", _BAND.format(periods), runs[age], age)
     return ages
 
 

@@ -1,4 +1,4 @@
-"""The map of trends: a GeoJSON file's outlines, or without one, tiles for US states."""
+"""The map of trends and levels: a GeoJSON file's outlines, or without one, tiles for US states."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -11,16 +11,23 @@ from flows.inputs.reading.account import listed
 from flows.inputs.reading.places import Gazetteer
 from flows.outputs.report.shapes import Feature, outlines, read_features
 from flows.outputs.report.tiles import state_tiles
-from flows.outputs.summary import Row
+from flows.outputs.summary import UNSURE, Row
+from nowcast.known import ALIAS_MARK
+from nowcast.settings import INTENSITIES
 
 TILE, GAP = 46, 4
 # The CDC's words, and the marks that tell them apart without colour.
 MARKS = {"growing": "▲", "likely growing": "△", "not changing": "○", "likely declining": "▽", "declining": "▼"}
+MARKS[UNSURE] = "?"
+LEVEL_MARKS = dict(zip(INTENSITIES, ("L", "M", "H", "VH"), strict=True))
 NOT_ESTIMATED = "not estimated"
 
 
 class Area(NamedTuple):
-    """code : None if no place lies here. label : what a tile says, and where. few : it has few cases."""
+    """code : None if no place lies here. trend : as a reader is told it. label : what a tile says, and where.
+
+    few : it has few cases. level : None without one, or if the place is long overdue.
+    """
 
     code: str | None
     name: str
@@ -28,6 +35,7 @@ class Area(NamedTuple):
     path: str
     label: tuple[str, int, int] | None = None
     few: bool = False
+    level: str | None = None
 
 
 class TrendMap(NamedTuple):
@@ -35,14 +43,19 @@ class TrendMap(NamedTuple):
     height: int
     areas: list[Area]
 
+    @property
+    def has_levels(self) -> bool:
+        return any(area.level for area in self.areas)
+
 
 def trend_map(file: Path | None, geography: pd.DataFrame, summary: Sequence[Row]) -> TrendMap | None:
     """geography : a row for each place, with its name. Raises InputError if the file shows none of them."""
-    trends = {row["geo_value"]: row["trend"] for row in summary}
+    trends = {row["geo_value"]: row["verdict"] for row in summary}
+    levels = {row["geo_value"]: row["level"] for row in summary if row["next_week"] is not None}
     few = {row["geo_value"] for row in summary if row["few"]}
 
     def area(code: str | None, name: str, path: str, label: tuple[str, int, int] | None = None) -> Area:
-        return Area(code, name, trends.get(code, NOT_ESTIMATED), path, label, code in few)
+        return Area(code, name, trends.get(code, NOT_ESTIMATED), path, label, code in few, levels.get(code))
 
     names = dict(zip(geography.geo_value, geography.name, strict=True))
     if file is None:
@@ -52,6 +65,16 @@ def trend_map(file: Path | None, geography: pd.DataFrame, summary: Sequence[Row]
     width, height, paths = outlines(features, [code is not None for code in codes])
     areas = [(codes[index], path) for index, path in paths.items()]
     return TrendMap(width, height, [area(code, names.get(code, "No place"), path) for code, path in areas])
+
+
+def other_codes(geography: pd.DataFrame) -> dict[str, list[str]]:
+    """Return what else people may search for each place by: its aliases, and of a US state its abbreviation."""
+    aliases = zip(geography.geo_value, geography.aliases.fillna(""), strict=True)
+    others = {code: [alias.strip() for alias in own.split(ALIAS_MARK) if alias] for code, own in aliases}
+    for tile in state_tiles(dict(zip(geography.geo_value, geography.name, strict=True))):
+        if tile.code:
+            others[tile.code].append(tile.label)
+    return others
 
 
 def _tiled(names: Mapping[str, str], area: Callable[..., Area]) -> TrendMap | None:

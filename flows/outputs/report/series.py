@@ -11,10 +11,11 @@ class Series:
     """lags : of each, oldest first. values : of each, for the places that have any.
 
     zeros : the most that are kept between the decimal point and a value's digits.
+    scale : what turns each place's stored values into the input's unit.
     """
 
-    def __init__(self, db: DuckDBPyConnection, codes: pd.Index, zeros: int) -> None:
-        self.db, self.codes, self.zeros = db, codes, zeros
+    def __init__(self, db: DuckDBPyConnection, codes: pd.Index, zeros: int, scale: FloatArray) -> None:
+        self.db, self.codes, self.zeros, self.scale = db, codes, zeros, scale
         self.lags: dict[str, list[int]] = {}
         self.values: dict[str, dict[int, FloatArray | IntArray]] = {}
 
@@ -34,7 +35,8 @@ class Series:
 
     def add(self, name: str, grid: FloatArray, lags: IntArray, first: int = 1, digits: int = 3) -> None:
         """grid : (places, rows, lags from `first` on), of which those lags are kept."""
-        values = _rounded(grid[..., lags[::-1] - first], digits, self.zeros)
+        scale = 1 if name == "rt" else self.scale[:, None, None]
+        values = rounded(scale * grid[..., lags[::-1] - first], digits, self.zeros)
         absent, whole = np.isnan(values).all(axis=(1, 2)), (values % 1 == 0).all(axis=(1, 2))
         self.lags[name] = lags[::-1].tolist()
         self.values[name] = {
@@ -43,7 +45,7 @@ class Series:
         }
 
 
-def _rounded(values: FloatArray, digits: int, zeros: int) -> FloatArray:
+def rounded(values: FloatArray, digits: int, zeros: int) -> FloatArray:
     """To so many significant digits, or to whole numbers if those have more."""
     with np.errstate(divide="ignore", invalid="ignore"):
         scale = 10 ** np.nan_to_num(digits - 1 - np.floor(np.log10(abs(values)))).clip(0, digits + zeros)

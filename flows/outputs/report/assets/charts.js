@@ -1,67 +1,10 @@
-// The charts. Series differ in shape or dash as well as in colour.
+// The charts of one place, and that of the delay over time.
 
-const BLUE = "11, 92, 173";
-const ORANGE = "179, 87, 11";
-const GREY = "86, 96, 112";
-const BARS = "#b6bdc8";
-const DASHES = ["dot", "dash", "dashdot", "longdash", "longdashdot"];
-const SYMBOLS = ["circle", "diamond", "square", "triangle-up"];
-const narrow = innerWidth < 720;
-
-function draw(id, traces, yaxis, marks = {}, xaxis = {}) {
-  const title = { text: yaxis.title, standoff: 8 };
-  const shown = traces.filter((trace) => trace.x.length);
-  const layout = {
-    margin: { l: 8, r: 8, t: 8, b: 8 },
-    font: { family: "system-ui, sans-serif", color: "#1c2430" },
-    hovermode: "x unified",
-    dragmode: false,
-    barmode: "overlay",
-    showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    xaxis: { type: "date", tickformat: "%e %b", hoverformat: "%a %e %b %Y", showgrid: false, automargin: true, nticks: 8, visible: shown.length > 0, ...xaxis },
-    yaxis: { rangemode: "tozero", automargin: true, ...yaxis, title },
-    ...marks,
-  };
-  Plotly.react(id, shown, layout, { responsive: true, displayModeBar: false });
-}
-
-const amounts = (span, top) => ({ title: unitOver(span), ticksuffix: suffix, ...(top && { range: [0, top] }) });
-
-function line(name, x, y, colour, style = {}) {
-  return { name, x, y, mode: "lines", line: { color: `rgb(${colour})`, width: 2.5, ...style } };
-}
-
-function band(x, low, high, colour, opacity) {
-  const outline = { x: [...x, ...[...x].reverse()], y: [...high, ...[...low].reverse()] };
-  const look = { fill: "toself", fillcolor: `rgba(${colour}, ${opacity})`, line: { width: 0 } };
-  return { ...outline, ...look, mode: "lines", hoverinfo: "skip", showlegend: false };
-}
-
-function withBounds(trace, list) {
-  return { ...trace, customdata: list.map((point) => point.values), hovertemplate: "%{y} (%{customdata[0]} to %{customdata[2]})" };
-}
-
-function fan(name, list, colour, style) {
-  const middle = withBounds(line(name, xs(list), ys(list, MEDIAN), colour, style), list);
-  return [band(xs(list), ys(list, LOW), ys(list, HIGH), colour, 0.17), middle];
-}
-
-function whiskers(list, colour, thickness) {
-  const reach = (entry) => list.map((point) => Math.abs(point.values[entry] - point.values[MEDIAN]));
-  return { array: reach(HIGH), arrayminus: reach(LOW), color: `rgb(${colour})`, thickness, width: 0 };
-}
-
-function bars(name, list, entry, colour, step) {
-  return { name, type: "bar", x: xs(list), y: ys(list, entry), width: 0.8 * step * 864e5, marker: { color: colour } };
-}
-
-// One backlog, or the far end of a wide interval, should not flatten the rest of the chart.
+// Every interval fits, but one backlog should not flatten the rest of the chart.
 function heightOf(reports, estimates) {
   const sorted = [...reports].sort((a, b) => a - b);
   const usual = sorted[Math.floor(0.96 * (sorted.length - 1))] ?? 0;
-  const most = Math.max(isCount ? 1 : 1e-9, Math.min(last(sorted) ?? 0, 1.6 * usual), ...ys(estimates, MEDIAN));
-  return 1.08 * Math.max(most, Math.min(Math.max(...ys(estimates, HIGH)), 1.6 * most));
+  return 1.08 * Math.max(isCount ? 1 : 1e-9, Math.min(last(sorted) ?? 0, 1.6 * usual), ...ys(estimates, HIGH));
 }
 
 function offTheScale(reports, top) {
@@ -97,9 +40,9 @@ function drawReports(place) {
   const reports = within(points(place, "reports"), span);
   const [open, coming] = [within(settling(place), span), perPeriod(ahead(place))];
   const means = content.step === 7 ? [] : within(perPeriod(asPoints(weeks(place))), span);
-  const top = heightOf(ys(reports), [...open, ...coming]);
+  const top = Math.max(heightOf(ys(reports), [...open, ...coming]), 1.08 * Math.max(0, ...ys(means)));
   const settled = withBounds(bars("Will settle at", open, MEDIAN, `rgba(${BLUE}, 0.45)`, content.step), open);
-  const [spread, middle] = fan("Next four weeks", coming, ORANGE, { dash: "dot", width: 2 });
+  const [spread, middle] = fan("Forecast", coming, ORANGE, { dash: "dot", width: 2 });
   const traces = [
     { ...settled, error_y: whiskers(open, BLUE, 1), legendrank: 2 },
     { ...bars(isLevel ? "Measured" : "Reported so far", reports, 0, BARS, content.step), legendrank: 1 },
@@ -122,22 +65,23 @@ function drawInfections(id, place) {
   if (isStacked(place)) return drawOnsets(id, place);
   const curve = levels(place);
   const listed = within(listedIn(place), curve[0]?.lag);
-  const traces = [bars("Onsets listed so far", listed, 0, BARS, 1), ...fan(content.delayed ? "Infections" : "Level", curve, BLUE)];
+  const traces = [bars("Onsets listed so far", listed, 0, BARS, 1), ...fan(content.delayed ? "Infections" : "Smoothed", curve, BLUE)];
   draw(id, traces, amounts(period, heightOf(ys(listed), curve)));
 }
 
 function drawRt(place) {
   const rt = points(place, "rt");
   const one = { type: "line", xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1, line: { dash: "dash", width: 1 } };
-  const top = Math.min(Math.max(1.2, ...ys(rt, HIGH)), 1.5 * Math.max(1, ...ys(rt, MEDIAN)));
-  draw("rt", fan("Rt", rt, BLUE), { title: "Rt", range: [Math.min(0.8, ...ys(rt, LOW)) - 0.05, top + 0.05] }, { shapes: [one] });
+  const top = 1.02 * Math.max(1.2, ...ys(rt, HIGH));
+  draw("rt", fan("Rt", rt, BLUE), { title: "Rt", tickformat: "", range: [Math.min(0.8, ...ys(rt, LOW)) - 0.05, top + 0.05] }, { shapes: [one] });
   byId("rt-meaning").textContent = place.flags.some(([flag]) => flag === "imported_cases")
-    ? "It counts only the cases that were infected here, over the week up to each day. Below 1, they would die out without imported ones."
+    ? "It counts only those that were infected here, over the week up to each day. Below 1, they would die out without imported ones."
     : "Above 1, infections grow.";
 }
 
+// A forecast is judged by what was reported, so a week that still lacks much of its value is not counted yet.
 function drawFared(place) {
-  const outcomes = weeks(place);
+  const [outcomes, settled] = [reportedWeeks(place), weeks(place)];
   const said = content.earlier.weeks.map((age) => points(place, `weeks ${age}`).filter((point) => outcomes.has(point.lag)));
   const traces = said.map((list, index) => {
     const own = withBounds(line(`Said ${shortDate(day(content.earlier.weeks[index]))}`, xs(list), ys(list, MEDIAN), ORANGE, { width: 1, dash: "dot" }), list);
@@ -145,12 +89,14 @@ function drawFared(place) {
   });
   const all = said.flat();
   const known = within(asPoints(outcomes), 21 + Math.max(newest, ...all.map((point) => point.lag)));
-  draw("fared", [line("As now known", xs(known), ys(known), GREY), ...traces], amounts("week"));
-  const held = all.filter(({ lag, values }) => values[LOW] <= outcomes.get(lag) && outcomes.get(lag) <= values[HIGH]);
-  const unsettled = settling(place).length ? " A week that is still revised counts as it is now expected to settle." : "";
-  byId("fared-note").textContent = all.length
-    ? `Intervals that hold the week's ${isMean ? "value" : "total"}: ${held.length} of ${all.length}.${unsettled}`
-    : "No earlier prediction's week has been reported yet.";
+  draw("fared", [line("Reported", xs(known), ys(known), GREY), ...traces], amounts("week"));
+  const counted = all.filter(({ lag }) => Math.abs(outcomes.get(lag) - settled.get(lag)) <= 0.05 * settled.get(lag));
+  const held = counted.filter(({ lag, values }) => values[LOW] <= outcomes.get(lag) && outcomes.get(lag) <= values[HIGH]);
+  byId("fared-note").textContent = [
+    counted.length ? `Forecasts whose range holds what was reported: ${held.length} of ${counted.length}.` : "",
+    counted.length < all.length ? `Not counted yet, since the week may still change by over 5%: ${all.length - counted.length}.` : "",
+    all.length ? "Each was made before its week had ended." : "No earlier forecast's week has been reported yet.",
+  ].join(" ").trim();
 }
 
 function drawRevisions(place) {
@@ -170,7 +116,7 @@ function drawDelay() {
     return;
   }
   const column = (name) => content.delay.map((row) => row[name]);
-  const middle = { ...band(column("day"), column("low"), column("high"), BLUE, 0.16), name: "8 in 10 cases", showlegend: true };
+  const middle = { ...band(column("day"), column("low"), column("high"), BLUE, 0.16), name: `8 in 10 ${content.words.things}`, showlegend: true };
   const yaxis = { title: "Days", range: [0, 1.15 * Math.max(1, ...column("high"))] };
   draw("delay-chart", [middle, line("Mean", column("day"), column("mean"), BLUE)], yaxis);
 }

@@ -2,7 +2,7 @@
 
 const listedIn = (place) => (content.step === 1 && isCount ? points(place, "listed") : []);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
-const cases = (count) => `${whole(Math.round(count))} case${Math.round(count) === 1 ? "" : "s"}`;
+const cases = (count) => (Math.round(count) === 1 ? "1 case" : `${whole(Math.round(count))} ${content.words.things}`);
 const inDays = (days) => `${days.toFixed(1)} days`;
 
 // The place with most onsets, which is the total if there is one.
@@ -39,12 +39,12 @@ function drawOnsets(id, place) {
   const interval = { name: "90% interval", mode: "markers", x: xs(open), y: ys(open, MEDIAN), hoverinfo: "skip", legendrank: 3 };
   const marker = { symbol: "line-ns-open", size: 8, color: `rgb(${BLUE})` };
   const traces = [
-    { ...more, hovertemplate: `In all: ${more.hovertemplate}<extra></extra>`, legendrank: 2 },
+    { ...more, meta: "In all", legendrank: 2 },
     { ...bars("Onsets listed so far", listed, 0, BARS, 1), legendrank: 1 },
     { ...interval, marker, error_y: whiskers(open, BLUE, 1.2) },
   ];
   const top = 1.05 * Math.max(1, ...ys(days, MEDIAN), ...ys(days, HIGH));
-  draw(id, traces, { title: "Cases by day of onset", range: [0, top], ...(top < 6 && { dtick: 1 }) }, {}, days.length < 9 ? { dtick: 864e5 } : {});
+  draw(id, traces, { title: `${content.words.name} by day of onset`, range: [0, top], ...(top < 6 && { dtick: 1 }) }, {}, days.length < 9 ? { dtick: 864e5 } : {});
 }
 
 function drawOpening() {
@@ -66,12 +66,12 @@ function drawDelays(place) {
   const counts = content.list.incubation || !fitted ? [] : (place.observed ?? content.observed ?? []).map((count, delay) => (delay < fitted.first ? 0 : count));
   const [listed, percent] = [sum(counts), (share) => Number((100 * share).toPrecision(3))];
   const days = (values) => values.map((_, delay) => delay);
-  const name = content.list.given ? "As given" : "Fitted, allowing for cases still to come";
+  const name = content.list.given ? "As given" : `Fitted, allowing for ${content.words.things} still to come`;
   const traces = listed ? [{ name: "Observed so far", type: "bar", x: days(counts), y: counts.map((count) => percent(count / listed)), marker: { color: BARS } }] : [];
   if (fitted) traces.push({ ...line(name, days(fitted.pmf), fitted.pmf.map(percent), BLUE, { width: 2 }), mode: "lines+markers" });
   const longest = Math.max(counts.length, fitted?.pmf.length ?? 0);
   const xaxis = { type: "linear", tickformat: "d", hoverformat: "d", title: { text: "Days" }, ...(longest < 12 && { dtick: 1 }) };
-  draw("delays", traces, { title: "Share of cases", ticksuffix: "%" }, {}, xaxis);
+  draw("delays", traces, { title: `Share of ${content.words.things}`, ticksuffix: "%" }, {}, xaxis);
   const where = places.length > 1 && (place.fitted || place.observed) ? ` in ${place.name}` : "";
   const seen = listed ? ` The ${cases(listed)} reported so far took ${inDays(sum(counts.map((count, delay) => count * delay)) / listed)}; the longest delays of recent onsets cannot have been seen yet.` : "";
   byId("delays-summary").textContent = fitted ? `The mean delay${where} is ${content.list.given ? "given as" : "estimated at"} ${inDays(fitted.mean)}.${seen}` : "No delay covers this place.";

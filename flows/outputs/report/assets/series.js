@@ -27,19 +27,24 @@ const within = (list, days) => list.filter((point) => point.lag <= days);
 const settling = (place) => points(place, period + "s").filter((point) => point.lag >= newest);
 const ahead = (place) => points(place, "weeks").filter((point) => point.lag < newest);
 
-// By lag, the week that ends there: as reported, or while it is revised, as it is expected to settle.
+// By lag, what has been reported of the week that ends there.
 // A day without a count may be in the next one. Of a share it is unknown.
-function weeks(place) {
+function reportedWeeks(place) {
   const reports = points(place, "reports");
   const byLag = new Map(reports.map((point) => [point.lag, point.values[0]]));
-  const expected = new Map(points(place, "weeks").map((point) => [point.lag, point.values[MEDIAN]]));
   const totals = new Map();
-  for (let lag = reports[0]?.lag - 7 + content.step; lag >= newest; lag -= content.step) {
+  for (let lag = reports[0]?.lag - 7 + content.step; lag >= last(reports)?.lag; lag -= content.step) {
     const rows = [0, 1, 2, 3, 4, 5, 6].map((back) => byLag.get(lag + back)).filter((value) => value != null);
-    const total = rows.reduce((sum, value) => sum + value, 0) / (isMean ? rows.length : 1);
-    if (expected.has(lag) || (rows.length && lag >= last(reports).lag)) totals.set(lag, expected.get(lag) ?? total);
+    if (rows.length) totals.set(lag, rows.reduce((sum, value) => sum + value, 0) / (isMean ? rows.length : 1));
   }
   return totals;
+}
+
+// The same, but a week that is still being revised is as it is expected to settle.
+function weeks(place) {
+  const open = points(place, "weeks").filter((point) => point.lag >= newest);
+  const all = new Map([...reportedWeeks(place), ...open.map((point) => [point.lag, point.values[MEDIAN]])]);
+  return new Map([...all].sort((a, b) => b[0] - a[0]));
 }
 
 const recent = content.step === 7 ? newest + 21 : 10; // The days that the table of numbers goes back.
@@ -51,5 +56,6 @@ for (const place of places) {
   const parent = byCode.get(place.parent);
   place.within = parent && severalParents ? parent.name : "";
   place.rate = place.expected && place.population ? (1e5 * place.expected[MEDIAN]) / place.population : null;
-  place.text = searchable(`${place.name} ${place.code} ${place.within}`);
+  place.codes = [place.code, ...place.aliases];
+  place.text = [place.name, place.within, ...place.codes].join(" ");
 }

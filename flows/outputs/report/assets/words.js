@@ -1,4 +1,5 @@
-// The report's content, and how its numbers are put into words. Names only ever reach the page as text nodes.
+// The report's content, and how its numbers are written. Its sentences come with it.
+// Names only ever reach the page as text nodes.
 
 const content = JSON.parse(document.getElementById("content").textContent);
 const byId = (id) => document.getElementById(id);
@@ -7,13 +8,12 @@ const MARKS = {{ marks | tojson }};
 const TONES = { growing: "up", "likely growing": "up", "likely declining": "down", declining: "down" };
 
 // A week's counts or rate are the total of its days, and its share or level is their mean.
-const MEANS = { percent: "Percent", proportion: "Proportion", level: "Level" };
-const isMean = content.unit in MEANS;
+const isMean = ["percent", "proportion", "level"].includes(content.unit);
 const isLevel = content.unit === "level";
-const isCount = content.unit === "counts" || content.unit === "counted_rates";
+const isCount = content.unit === "counts";
 const suffix = content.unit === "percent" ? "%" : "";
 const period = content.step === 7 ? "week" : "day";
-const unitOver = (span) => (isMean ? MEANS[content.unit] : `${isCount ? "Cases" : "Rate"} a ${span}`);
+const unitOver = (span) => content.words[span];
 
 function element(tag, attributes, ...children) {
   const drawn = tag === "svg" || tag === "path";
@@ -48,58 +48,16 @@ function pace(change) {
   return span > 90 ? "changing slowly" : `${growthRate > 0 ? "doubling" : "halving"} in ${span} day${span === 1 ? "" : "s"}`;
 }
 
-const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 const range = (band, written = total) => `${written(band[LOW])} to ${written(band[HIGH])}`;
 const withRange = (band) => `${total(band[MEDIAN])} (${range(band)})`;
-const noun = isMean ? "" : isCount ? `${content.list.opens && !content.list.onsetsOnly ? " reported" : ""} cases` : " per 100,000";
 const total = (value) => amount(isCount && value < 100 ? Math.round(value) : value);
 const reported = (place) => (isCount ? whole(Math.round(place.reported)) : amount(place.reported));
 // An expected value that rounds as the reported one does is written with that one's digits.
 const asReported = (place, value) => place.reported != null && total(value) === total(place.reported);
 const expected = (place) => (asReported(place, place.expected[MEDIAN]) ? reported(place) : total(place.expected[MEDIAN]));
-const isSettled = (place) => place.expected.every((value) => asReported(place, value));
-const notes = (place) => [...(place.few ? ["few cases"] : []), ...(place.odd ?? [])];
 
-const ODDITIES = {
-  backlog: "includes a backlog, which the trend and the next week leave out",
-  correction: "includes a negative correction, which the trend and the next week leave out",
-  placeholder: "has what looks like a placeholder or an incomplete week, which the trend and the next week leave out",
-  batch: "has a report that covers several weeks, which the trend and the next week spread over them",
-  outlier: "has a value far from its neighbours, which the trend and the next week leave out",
-  gap: "has days without a report, which the trend allows for",
-  holiday: "has days with unusual reports or none, as on a holiday, which the trend allows for",
-};
+const row = (tag, cells, numbersFrom = Infinity) =>
+  element("tr", {}, ...cells.map((text, column) => element(tag, { class: column < numbersFrom ? "" : "number" }, text)));
 
-function describeTrend(place) {
-  if (!place.change) return "The flags say why.";
-  const change = `${signed(place.change[MEDIAN])} a week (${range(place.change, signed)})`;
-  return `${content.delayed ? "Infections change by" : "The change is"} ${change}; the chance of growth is ${chance(place.growing)}.`;
-}
-
-// Without a delay the trend starts from the week before the newest, so a rise can come with a lower next week.
-function weekBefore(place) {
-  const value = content.delayed || !place.change ? null : (place.before ?? weeks(place).get(place.week + 7));
-  return value == null ? "" : `, after ${total(value)} the week before`;
-}
-
-function describeWeeks(place) {
-  if (!place.expected) return [];
-  const rate = place.rate == null ? "" : `, or ${perCapita(place.rate)} per 100,000`;
-  const week = `The week to ${shortDate(day(place.week))}`;
-  const soFar = place.reported == null ? "has no report" : `has ${reported(place)}${noun} so far`;
-  const estimate = `${expected(place)} (${range(place.expected)})${rate}${weekBefore(place)}`;
-  const sampled = isLevel && content.step === 1 && place.reported != null;
-  return [
-    isSettled(place)
-      ? `${week}${place.next ? "" : ", the last reported,"} ${isLevel ? "was at" : "had"} ${reported(place)}${noun}${rate}${weekBefore(place)}.`
-      : sampled
-        ? `${week} was at about ${estimate}. Its samples averaged ${reported(place)}.`
-        : `${week} ${soFar}, and should settle at ${estimate}.`,
-    ...place.odd.map((word) => `It ${ODDITIES[word]}.`),
-    ...place.oddBefore.map((word) => `The week before ${ODDITIES[word]}.`),
-    ...(place.next ? [`For the week to ${shortDate(day(place.week - 7))}, expect ${withRange(place.next)}.`] : []),
-  ];
-}
-
-// What follows the trend's word in a place's sentence.
-const describe = (place) => [`${place.few ? ", few cases" : ""}.`, describeTrend(place), ...describeWeeks(place)].join(" ");
+// What follows the trend's word in a place's paragraph.
+const describe = (place) => (place.said ? `. ${place.said.trend} ${place.said.weeks}` : ".");

@@ -1,0 +1,37 @@
+// How high a place is: this season before the earlier ones, with the thresholds and the peak.
+
+const LIMIT_COLOURS = { moderate: "#8a6d00", high: "#b3570b", "very high": "#8f1d1d" };
+
+function course([name, first, values], index) {
+  const x = values.map((_, week) => day(first - 7 * week));
+  if (!index) return { ...line(name, x, values, BLUE, { width: 3 }), legendrank: 1 };
+  return line(name, x, values, GREY, { width: 1.2, dash: DASHES[index - 1] });
+}
+
+function peakMark({ weeks: [earliest, likely, latest], height }) {
+  const across = { type: "data", array: [864e5 * (likely - latest)], arrayminus: [864e5 * (earliest - likely)] };
+  const upright = whiskers([{ values: height }], "28, 36, 48", 1);
+  const look = { mode: "markers", marker: { symbol: "diamond", size: 11, color: "#1c2430" } };
+  const at = { x: [day(likely)], y: [Number(height[MEDIAN].toPrecision(3))], customdata: [height.map((own) => Number(own.toPrecision(3)))] };
+  return { name: "Likely peak", ...at, ...look, error_y: upright, error_x: { ...upright, ...across } };
+}
+
+function drawSeason(place) {
+  byId("high-part").hidden = !place.expected;
+  byId("high").textContent = place.said?.high ?? "";
+  byId("season-part").hidden = !place.courses?.length;
+  if (byId("season-part").hidden) return;
+  const courses = place.courses.map(course);
+  const coming = ahead(place);
+  const ends = [courses[0].x[0], last([last(courses[0].x), ...xs(coming)].sort())];
+  const limits = place.limits.map(([name, value, isSeasonal]) => {
+    const look = { color: isSeasonal ? LIMIT_COLOURS[name] : "#5b2a86", width: 1.3, dash: isSeasonal ? "solid" : "dash" };
+    const title = `${name}: ${isSeasonal ? total(value) : value.toLocaleString("en", { maximumSignificantDigits: 12 }) + suffix}`;
+    return { name: title, x: ends, y: [value, value], mode: "lines", line: look, hoverinfo: "skip" };
+  });
+  const [spread, middle] = fan("Forecast", coming, ORANGE, { dash: "dot", width: 2 });
+  const forecast = [spread, { ...middle, mode: "lines+markers", legendrank: 2 }];
+  const traces = [...limits, ...courses.slice(1).map((own) => ({ ...own, legendrank: 3 })), ...forecast, courses[0], ...(place.peak ? [peakMark(place.peak)] : [])];
+  const top = 1.05 * Math.max(1e-9, place.peak?.height[HIGH] ?? 0, ...traces.flatMap((trace) => trace.y));
+  draw("season", traces, amounts("week", top));
+}

@@ -1,0 +1,77 @@
+"""All that the report and the brief say of a run's places, read once and put into words once."""
+
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+from duckdb import DuckDBPyConnection
+
+from flows.outputs import sentences
+from flows.outputs.alerts import StandingAlert, standing_alerts
+from flows.outputs.changes import Change, changes
+from flows.outputs.observed import DRAWN_SEASONS, Course, Observed, read_observed
+from flows.outputs.outlook import Limit, SeasonPeak, limits, season_peaks
+from flows.outputs.summary import Row
+from flows.outputs.tables import summary_rows
+from flows.outputs.terms import Terms
+from nowcast.known import WEEK
+from storage.packing import is_packed
+
+WEEKS_WITHOUT_SEASON = 26
+FEWER_SEASONS = 2  # Are drawn behind the present one where there are many places.
+
+
+class Situation(NamedTuple):
+    """One place. courses : its weeks in this season and the earlier ones, or without seasons its last weeks."""
+
+    row: Row
+    terms: Terms
+    limits: list[Limit]
+    peak: SeasonPeak | None
+    courses: list[Course]
+    change: Change | None
+    alerts: list[StandingAlert]
+
+    @property
+    def trend(self) -> str:
+        return sentences.trend(self.row, self.terms)
+
+    @property
+    def weeks(self) -> str:
+        return " ".join(sentences.weeks(self.row, self.terms))
+
+    @property
+    def level(self) -> str:
+        return sentences.level(self.row, self.limits, self.terms)
+
+    @property
+    def chances(self) -> str:
+        return " ".join(sentences.exceedances(self.limits, self.terms))
+
+    @property
+    def peak_sentence(self) -> str:
+        return sentences.peak(self.peak, self.terms) if self.peak else ""
+
+
+def read_situations(
+    db: DuckDBPyConnection, run: dict[str, Any], terms: Terms, observed: Observed, code: str | None = None
+) -> dict[str, Situation]:
+    """Return every place's, with the highest newest week first, or that one's. Earlier seasons are read if needed."""
+    rows = [row for row in summary_rows(db, run["run_id"]) if code in (None, row["geo_value"])]
+    thresholds, peaks = limits(db, run["run_id"], code), season_peaks(db, run["run_id"], code)
+    changed, alerts = changes(db, run, rows, observed, terms), dict[str, list[StandingAlert]]()
+    for alert in standing_alerts(db, run["run_id"]):
+        alerts.setdefault(alert.geo_value, []).append(alert)
+    seasons = FEWER_SEASONS if is_packed(len(rows)) else DRAWN_SEASONS
+    if peaks and run["last_load_id"]:  # Without a load, the run is in memory, and all of its history is at hand.
+        observed = read_observed(db, run, seasons)
+
+    def situation(own: str, row: Row) -> Situation:
+        courses, peak = [], peaks.get(own)
+        if peak:
+            courses = observed.seasons(own, row["time_value"], peak, seasons)
+        elif own in thresholds:
+            weeks = observed.weeks(own, row["time_value"])[-WEEKS_WITHOUT_SEASON:]
+            courses = [Course("Reported", observed.newest - timedelta(WEEK * (len(weeks) - 1)), weeks)]
+        return Situation(row, terms, thresholds.get(own, []), peak, courses, changed.get(own), alerts.get(own, []))
+
+    return {row["geo_value"]: situation(row["geo_value"], row) for row in rows}
