@@ -10,7 +10,7 @@ from typing import Any
 
 from flows.backfill import backfill
 from flows.daily import daily
-from flows.demo.simulation import in_versions, outlines, simulate, write_folder
+from flows.demo.simulation import in_context, in_versions, outlines, simulate, write_folder
 from flows.errors import ConfigError
 from flows.outputs.evaluation.evaluate import evaluate
 from flows.outputs.report.page import Look, write_report
@@ -18,6 +18,7 @@ from storage.store import Store
 
 LAST_DATE = date(2025, 3, 14)
 DAYS = 14
+CAPACITY = "model.thresholds = { capacity = { north = 10_000 } }"
 MARKER = "SIMULATED.txt"
 
 log = logging.getLogger(__name__)
@@ -28,11 +29,11 @@ def run_demo(folder: Path, store_folder: Path) -> int:
     data, config, store = folder / "data", folder / "nowcast.toml", Store(store_folder)
     _clear(folder, store)
     tables, map_file = simulate(LAST_DATE), folder / "regions.geojson"
-    write_folder(tables | {"cases": in_versions(tables["cases"])}, data)
+    write_folder(tables | {"cases": in_versions(in_context(tables["cases"]))}, data)
     map_file.write_text(json.dumps(outlines()))
     (folder / MARKER).write_text("All data here is simulated. `nowcast demo` replaces this folder's data and store.\n")
     store_path = json.dumps(os.path.relpath(store_folder, folder))
-    config.write_text(f'data = "data"\nstore = {store_path}\nmap = "{map_file.name}"\n')
+    config.write_text(f'data = "data"\nstore = {store_path}\nmap = "{map_file.name}"\n{CAPACITY}\n')
     log.info("Simulated an outbreak in %s.", data)
     where: dict[str, Any] = {"config": config, "data": data, "store": store_folder}
     backfill(LAST_DATE - timedelta(DAYS - 1), LAST_DATE - timedelta(1), **where)

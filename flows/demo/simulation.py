@@ -13,6 +13,8 @@ DELAY_MEAN, DELAY_SD, LONGEST_DELAY = 4.5, 2.2, 20
 WEEKDAY_FACTORS = np.array([1.1, 1.2, 1.15, 1.1, 1.05, 0.75, 0.65])  # Monday first.
 SHARES_IN = (0.45, 0.7, 0.84, 0.92, 0.97, 1.0)  # Of a day's cases, in the issues that follow it.
 COUNTRY = "sim"
+FIRST_DAY = date(2021, 9, 1)
+EARLIER_WAVES = {1130: 0.55, 745: 0.9, 395: 0.7}  # Days from each peak to the end, and its size beside this winter's.
 
 # Code: name, population, days from the epidemic's peak to the end, and infections per 100,000 at that peak.
 REGIONS = {
@@ -57,6 +59,19 @@ def simulate(end: date, days: int = 140, seed: int = 1) -> dict[str, pd.DataFram
     tables = {kind: pd.concat(frames, ignore_index=True) for kind, frames in parts.items()}
     tables["indicators"].insert(0, "signal", "clinic_visits")
     return tables | {"geography": _geography()}
+
+
+def in_context(cases: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
+    """The same cases after three earlier winters, and with a last report from West that is far too high."""
+    random, end = np.random.default_rng(seed), cases.time_value.max()
+    dates = pd.date_range(FIRST_DAY, cases.time_value.min(), inclusive="left")
+    parts = [cases.assign(value=cases.value * np.where((cases.geo_value == "west") & (cases.time_value == end), 4, 1))]
+    for code, (_, population, _, peak) in REGIONS.items():
+        since_peaks = (dates - end).days.to_numpy() + np.array(list(EARLIER_WAVES))[:, None]
+        rate = peak * (0.04 + np.array(list(EARLIER_WAVES.values())) @ np.exp(-0.5 * (since_peaks / 22) ** 2))
+        means = rate * population / 1e5 * WEEKDAY_FACTORS[dates.day_of_week]
+        parts.append(pd.DataFrame({"geo_value": code, "time_value": dates, "value": random.poisson(means)}))
+    return pd.concat(parts, ignore_index=True)
 
 
 def in_versions(cases: pd.DataFrame, seed: int = 1) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from nowcast.results import LIKELY
 from nowcast.wording import amount, as_given, chance, day_name, in_turn
 
 ENOUGH_SEASONS = 5  # The fewest that the Moving Epidemic Method asks for.
+WHICH_WEEK = "The peak can lie above each single week's forecast, since any of them may turn out the highest."
 WORTH_SAYING = 0.1  # The least chance that the peak is past.
 
 _LEFT_OUT = "which the trend and the next week leave out"
@@ -65,8 +66,6 @@ def weeks(row: Row, terms: Terms) -> Iterator[str]:
     if lower != upper:
         yield f"The range for its final figure is {lower} to {upper}."
     yield from (f"That week {ODDITIES[word]}." for word in row["odd"])
-    if row["week_before"] is not None and row["change"] is not None and not terms.delayed:
-        yield f"The week before comes to about {amount(row['week_before'], terms.unit)}."
     yield from (f"The week before {ODDITIES[word]}." for word in row["odd_before"])
     if row["next_week"] is not None:
         yield next_week(row, terms)
@@ -86,9 +85,17 @@ def trend(row: Row, terms: Terms) -> str:
     lower, median, upper = map(signed, band_of(row, "change"))
     subject = "Infections change by" if terms.delayed else "The change is"
     found = f"{subject} {median} a week (range {lower} to {upper})"
-    return f"{found}, and the chance of growth is {chance(row['probability_growing'])}" + (
-        f"; that rests on {terms.few}." if row["few"] else "."
-    )
+    found += f", and the chance of growth is {chance(row['probability_growing'])}"
+    found += f"; that rests on {terms.few}." if row["few"] else "."
+    if (
+        not terms.delayed
+        and row["week_before"] is not None
+        and row["change"] * (row["next_week"] - row["expected"]) < 0
+    ):
+        week = day_name(row["time_value"] - timedelta(WEEK))
+        before = f"about {amount(row['week_before'], terms.unit)} in the week to {week}"
+        found += f" It is measured over two weeks, starting from {before}."  # Or the next week would seem to deny it.
+    return found
 
 
 def limit_value(limit: Limit, terms: Terms) -> str:
@@ -126,4 +133,4 @@ def peak(own: SeasonPeak, terms: Terms) -> str:
         return f"The season's peak was probably the week to {likely}, at {height}. {odds}"
     past = f" The chance that it has come already is {chance(own.passed)}." * (own.passed >= WORTH_SAYING)
     when = f"around the week to {likely}" + f" (range {earliest} to {latest})" * (earliest != latest)
-    return f"The season's peak is expected {when}, at {height}.{past}"
+    return f"The season's peak is expected {when}, at {height}.{past} {WHICH_WEEK}"

@@ -31,11 +31,13 @@ class Ensemble(NamedTuple):
 
     quantiles : as in `Forecast`. between_weeks : (WEEKS_AHEAD, WEEKS_AHEAD) the correlations of one place's errors.
     loading : (places,) on an error that all places share. Two places correlate by the product of theirs.
+    errors : (places, weeks, WEEKS_AHEAD) how far the outcomes lay above the forecasts from past weeks, in deviations.
     """
 
     quantiles: FloatArray
     between_weeks: FloatArray
     loading: FloatArray
+    errors: FloatArray
 
 
 def forecast_ensemble(history: History) -> Ensemble:
@@ -51,7 +53,7 @@ def forecast_ensemble(history: History) -> Ensemble:
     weights = half_life_weights(errors.shape[1], ERROR_HALF_LIFE)
     averaged = forecasts[0].quantiles if history.is_outbreak else average_quantiles(forecasts, history)
     quantiles = _reconciled(averaged, history)
-    return Ensemble(quantiles, _between_weeks(errors, weights), _loadings(errors, weights))
+    return Ensemble(quantiles, _between_weeks(errors, weights), _loadings(errors, weights), errors)
 
 
 def average_quantiles(forecasts: list[Forecast], history: History) -> FloatArray:

@@ -38,7 +38,7 @@ class Sampler:
 
     def __init__(self, cases: Cleaned, history: History, ensemble: Ensemble, least_days: int) -> None:
         """least_days : how far before the nowcast date the paths must reach."""
-        signal, self._cases, self.history, self._ensemble = cases.signal, cases, history, ensemble
+        signal, self._cases, self.history, self.ensemble = cases.signal, cases, history, ensemble
         self._period, self._late, self._counted = signal.period, signal.days_late, holds_counts(signal)
         self._end, self._seed = signal.days - self._late, history.end.toordinal() + 1
         self._least_days = max(least_days - self._late, REPORTED_WEEKS * WEEK)
@@ -123,11 +123,11 @@ class Sampler:
 
         The values are evenly spread, so that quantiles do not jitter. The copula only puts them in order.
         """
-        loading, size = self._ensemble.loading[place], self._cases.case_size[place]
+        loading, size = self.ensemble.loading[place], self._cases.case_size[place]
         scores = loading * self._shared_ahead + np.sqrt(1 - loading**2) * normals
         order = (self._cholesky @ scores[:WEEKS_AHEAD]).argsort(axis=1)
         levels = np.empty(order.shape)
-        for week, quantiles in enumerate(self._ensemble.quantiles[place]):
+        for week, quantiles in enumerate(self.ensemble.quantiles[place]):
             levels[week, order[week]] = np.interp(SCORES, LEVEL_SCORES, quantiles)
         if self._weeks > WEEKS_AHEAD:
             levels = np.vstack([levels, levels[-1] + (levels[-1] - levels[-2]).std() * scores[WEEKS_AHEAD:].cumsum(0)])

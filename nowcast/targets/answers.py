@@ -136,7 +136,9 @@ class Targets:
     def _baseline(self) -> Baseline:
         """Each place's weeks end on its own newest, or within the six days before that."""
         silent = days_since_last(np.array([pattern.reports for pattern in self.cases.patterns]))
-        return fit_baseline(self.sampler.history, -((self.cases.signal.days_late - silent) // WEEK))
+        return fit_baseline(
+            self.sampler.history, self.sampler.ensemble, -((self.cases.signal.days_late - silent) // WEEK)
+        )
 
     def _curves(self, place: int, paths: Paths) -> Curves:
         """Return them in the input's unit, after ascertainment, back to one mean delay before the first report."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
+from nowcast.forecast.ensemble import Ensemble
 from nowcast.forecast.history import History
 from nowcast.forecast.seasons import LEAST_WEEKS
 from nowcast.known import WEEK, YEAR_DAYS
@@ -21,19 +22,27 @@ FITTED_WEEKS, TESTED_WEEKS, ROUNDS = 312, 2, 5
 PENALTIES, HARMONIC, LAGGED = np.array([1e-3, 10, 10, 10, 160, 160, 1, 1]), slice(2, 6), slice(6, 8)
 LEAST_CARRY = 0.35  # Under this c, a place is endemic: a high week does not raise what is expected of the next.
 EPIDEMIC_POWER, EPIDEMIC_HALF_LIFE = 1.75, 26  # Elsewhere variance = φ μ^power, and φ goes by the recent weeks.
-PRIOR_NOISE = 0.03  # One week is assumed with variance = μ + this μ².
+PRIOR_NOISE, PRIOR_WEEKS = 0.03, 2  # So many weeks are assumed with variance = μ + this μ².
+LEAST_ENDEMIC_WEEKS = 20
+FORECAST_REACH = 2  # Deviations.
 CLIP = 3  # Deviations, so that past outbreaks do not hide the next.
 
 
 class Baseline(NamedTuple):
-    """Each array is (places, weeks) in cases, and ends on the place's own newest week. cases : as cleaned."""
+    """cases, mean, variance : (places, weeks) as cleaned and as expected, up to the place's own newest week.
+
+    is_epidemic : (places,) whether each week follows the last.
+    was_forecast : (places,) whether that is so, and the newest week is within the range of the ensemble's forecast.
+    """
 
     cases: FloatArray
     mean: FloatArray
     variance: FloatArray
+    is_epidemic: BoolArray
+    was_forecast: BoolArray
 
 
-def fit_baseline(history: History, weeks_late: IntArray) -> Baseline:
+def fit_baseline(history: History, ensemble: Ensemble, weeks_late: IntArray) -> Baseline:
     """Fit by iteratively reweighted least squares. The variance includes that of the fit."""
     weeks = np.arange(-np.clip(history.level.shape[1], 2 * TESTED_WEEKS, FITTED_WEEKS), 0) + 1
     cases = np.array([history.cases(place, weeks - late) for place, late in enumerate(weeks_late)])
@@ -50,15 +59,19 @@ def fit_baseline(history: History, weeks_late: IntArray) -> Baseline:
         slopes = covariance @ (weighted @ (np.log(mean) - offset + counts / mean - 1)[..., None])
         mean = np.exp(((design @ slopes)[..., 0] + offset).clip(-5, usual + 20))
         if step == 1:
-            is_epidemic = slopes[:, LAGGED.start] + 1 >= LEAST_CARRY
+            is_epidemic = (slopes[:, LAGGED.start] + 1 >= LEAST_CARRY) | (
+                fitted.sum(axis=1)[:, None] < LEAST_ENDEMIC_WEEKS
+            )
             design[~is_epidemic[:, 0], :, LAGGED], offset = 0, np.where(is_epidemic, offset, usual)
         squares = np.minimum((counts - mean) ** 2, CLIP**2 * variance if step else np.inf)
         shape = mean * (1 + mean) ** ((EPIDEMIC_POWER - 1) * is_epidemic)
         weight = fitted * half_life_weights(len(weeks), EPIDEMIC_HALF_LIFE) ** is_epidemic
-        total = (weight * squares / shape).sum(axis=1) + ((mean + PRIOR_NOISE * mean**2) / shape)[:, -1]
-        variance = np.maximum((total / (weight.sum(axis=1) + 1))[:, None] * shape, mean)
+        total = (weight * squares / shape).sum(axis=1) + PRIOR_WEEKS * ((mean + PRIOR_NOISE * mean**2) / shape)[:, -1]
+        variance = np.maximum((total / (weight.sum(axis=1) + PRIOR_WEEKS))[:, None] * shape, mean)
     mean[is_epidemic & np.isnan(before)] = np.nan
-    return Baseline(cases, mean, variance + ((design @ covariance) * design).sum(axis=-1) * mean**2)
+    variance += ((design @ covariance) * design).sum(axis=-1) * mean**2
+    surprise = ensemble.errors[np.arange(len(cases)), (-2 - weeks_late).clip(-history.level.shape[1]), 0]
+    return Baseline(cases, mean, variance, is_epidemic[:, 0], is_epidemic[:, 0] & (surprise < FORECAST_REACH))
 
 
 def _design(weeks: IntArray, before: FloatArray, is_long: BoolArray) -> FloatArray:

@@ -31,19 +31,26 @@ def unusual_rise(
     newest, unit = np.array([paths.newest_lag]), cases.signal.unit or "counts"
     odd = cases.patterns[place].odd[::-1][paths.newest_lag - 1 :][:WEEK]
     dumps = paths.newest_lag + np.flatnonzero(odd == DUMP)[::-1]
-    draws = paths.weeks(newest, cleaned=not len(dumps))[0]
-    earlier, mean, variance = (part[place] for part in baseline)
-    week, spread = np.median(draws) / paths.case_in_week, draws.std() / paths.case_in_week
-    scores = _scores(np.array([earlier[-2], week]), mean[-2:], variance[-2:] + np.array([0, spread**2]))
-    is_high = _is_alarming(*scores) and week > known_mean(earlier[-1 - RISE_WEEKS : -1])
+    earlier, mean, variance, is_epidemic, was_forecast = (part[place] for part in baseline)
+    if np.isnan(earlier[-1]) and not len(dumps):  # The week is a placeholder, and its draws are only a forecast.
+        return None
+    draws = paths.weeks(newest, cleaned=not len(dumps))[0] / paths.case_in_week
+    week, before = float(np.median(draws)), float(known_mean(earlier[-1 - RISE_WEEKS : -1]))
+    scores = _scores(np.array([earlier[-2], week]), mean[-2:], variance[-2:] + np.array([0, draws.var()]))
+    is_high = _is_alarming(*scores) and week > before and (len(dumps) or not was_forecast)
     if week < LEAST_CASES or not (is_high or (dumps < paths.newest_lag + LAST_DAYS).any()):
         return None
-    now, usual = (amount(scale * paths.case_in_week * value, unit) for value in (week, np.nan_to_num(mean[-1])))
-    found = f"The week to {day_name(as_of - timedelta(paths.newest_lag))} comes to about {now}"
-    detail = f"{found}, where earlier weeks pointed to about {usual}." if is_high else ""
+    details = []
+    if is_high:
+        now, usual = (
+            amount(scale * paths.case_in_week * own, unit) for own in (week, before if is_epidemic else mean[-1])
+        )
+        compared = "what was expected. The weeks before it averaged" if is_epidemic else "the usual value of about"
+        found = f"The week to {day_name(as_of - timedelta(paths.newest_lag))} comes to about {now}"
+        details.append(f"{found}, well above {compared} {usual}.")
     if len(dumps):
-        detail += _set_aside(dumps, scale * cases.signal.values[place, -dumps], as_of, unit, paths.is_level)
-    return Alert(place, paths.newest_lag, UNUSUAL_RISE, "", detail.strip())
+        details.append(_set_aside(dumps, scale * cases.signal.values[place, -dumps], as_of, unit, paths.is_level))
+    return Alert(place, paths.newest_lag, UNUSUAL_RISE, "", " ".join(details))
 
 
 def _scores(counts: FloatArray, mean: FloatArray, variance: FloatArray) -> FloatArray:
@@ -66,7 +73,7 @@ def _set_aside(lags: IntArray, values: FloatArray, as_of: date, unit: str, is_le
     ]
     report, verb, it = ("report", "is", "it") if len(lags) == 1 else ("reports", "are", "them")
     return (
-        f" The {report} of {in_turn(reports)} {verb} far above those before. That may be "
+        f"The {report} of {in_turn(reports)} {verb} far above those before. That may be "
         f"{'an error' if is_level else 'a backlog'}, so the trend and the forecast leave {it} out. "
         "Check whether the rise is real."
     )

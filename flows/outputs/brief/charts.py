@@ -48,8 +48,8 @@ def _chart(kind: str, caption: str, draw: Callable[[Axes, Findings], None], find
         figure = Figure((8, 4.5), layout="constrained")
         draw(axes := figure.subplots(), findings)
         figure.suptitle(textwrap.fill(heading, 56), x=0.01, ha="left", weight="bold")
-        unit = "per 100,000 " * bool(terms.per) + (
-            "" if terms.is_mean else "a day" if kind == "infections" else "a week"
+        unit = "per 100,000, " * bool(terms.per) + (
+            "" if terms.is_mean else "per day" if kind == "infections" else "per week"
         )
         axes.set_title(f"{caption.capitalize()}, as of {day_name(as_of)} {as_of.year}", loc="left", size=12, color=GREY)
         axes.set(ylabel=(unit or terms.unit).capitalize(), ylim=(0, None))
@@ -58,9 +58,8 @@ def _chart(kind: str, caption: str, draw: Callable[[Axes, Findings], None], find
         )
         axes.locator_params(axis="y", nbins=5, integer=terms.unit == "counts")
         axes.xaxis.set(major_locator=AutoDateLocator(minticks=3, maxticks=7), major_formatter=DateFormatter("%-d %b"))
-        figure.legend(
-            loc="outside lower left", ncols=4, frameon=False, fontsize=11.5, columnspacing=1.2, handlelength=1.6
-        )
+        where: Any = {"loc": "outside right center"} if kind == "season" else {"loc": "outside lower left", "ncols": 4}
+        figure.legend(**where, frameon=False, fontsize=11.5, columnspacing=1.2, handlelength=1.6)
         figure.savefig(image := io.BytesIO(), format="png", dpi=200)
     return Chart(kind, caption, image.getvalue())
 
@@ -97,14 +96,14 @@ def _season(axes: Axes, findings: Findings) -> None:
 
 
 def _infections(axes: Axes, findings: Findings) -> None:
-    _fan(axes, dict(list(findings.infections.items())[-INFECTION_DAYS:]), BLUE, "-", "Infections, with their range")
+    _fan(axes, dict(list(findings.infections.items())[-INFECTION_DAYS:]), BLUE, "-", "Infections and range")
 
 
 def _forecast(axes: Axes, findings: Findings) -> None:
     row = findings.situation.row
     if row["next_week"] is not None:
         ahead = {day: band for day, band in findings.predicted.items() if day > findings.observed.newest}
-        _fan(axes, ahead, ORANGE, ".:", "Forecast, with its range")
+        _fan(axes, ahead, ORANGE, ".:", "Forecast and range")
 
 
 def _fan(axes: Axes, bands: dict[date, Band], colour: str, style: str, label: str) -> None:

@@ -13,7 +13,6 @@ from flows.outputs.brief.charts import Chart, charts
 from flows.outputs.brief.reading import Section
 from flows.outputs.changes import NO_EARLIER_RUN
 from flows.outputs.report.page import write_page
-from flows.outputs.sentences import about, band_of
 from flows.outputs.situation import Situation
 from flows.outputs.terms import capitalised
 from flows.outputs.text import Table, markdown_prose, replace_file
@@ -21,7 +20,7 @@ from nowcast.tables.arrange import ONLY_PLACE
 from nowcast.wording import day_name
 
 SIMULATED = "Simulated data. No place or case here is real."
-GLANCE = ["", "Trend", "Level", "Week to", "Reported", "Expected in the end", "Forecast for the next week"]
+GLANCE = ["", "Trend", "Level", "Week to", "Reported", "Expected", "Next week (range)"]
 READING = (
     "Reports are often late, so the last weeks are adjusted for what is still to come. A range is meant to hold the "
     "outcome nine times in ten. Growing means over a 90% chance of growth, and likely growing over 75%; the same goes "
@@ -85,8 +84,8 @@ def _glance(found: list[tuple[str, Situation]]) -> Table:
     """A column in which no series has anything is left out."""
     rows = []
     for title, (row, terms, *_) in found:
-        coming = about(band_of(row, "next_week"), terms) if row["next_week"] is not None else ""
-        week = day_name(row["time_value"]), summary.reported(row, terms.unit), summary.expected(row, terms.unit)
+        coming, end = summary.next_week(row, terms.unit), row["time_value"]
+        week = f"{end.day} {end:%b}", summary.reported(row, terms.unit), summary.expected(row, terms.unit)
         rows.append((title + terms.per, row["verdict"], row["level"] or "", *week, coming))
     kept = [column for column in range(len(GLANCE)) if any(row[column] for row in rows)]
     return Table("At a glance", [GLANCE[column] for column in kept], [tuple(row[at] for at in kept) for row in rows])

@@ -126,7 +126,7 @@ def _answers(own: Situation, zeros: int) -> dict[str, Any]:
         "expected": band("expected"),
         "next": band("next_week"),
         "notes": [terms.few] * row["few"] + row["odd"],
-        "said": {"trend": own.trend, "weeks": own.weeks, "high": " ".join(filter(None, high))},
+        "said": {"trend": own.trend, "weeks": own.weeks, "high": list(filter(None, high))},
         "alerts": [[alert.title, alert.text] for alert in own.alerts],
         "changed": own.change
         and {"since": day_name(own.change.since), "said": own.change.sentence, "rows": own.change.rows},

@@ -27,7 +27,7 @@ const levelOf = (place) => (place.level ? element("span", { class: `badge level-
 
 function newestWeek(place) {
   if (!place.expected) return ["–"];
-  const end = place.reported == null || expected(place) !== reported(place) ? `about ${expected(place)} in the end` : "";
+  const end = place.reported == null || expected(place) !== reported(place) ? `${expected(place)} expected` : "";
   return [place.reported == null ? "–" : reported(place), small(end), small(place.week === newest ? "" : `to ${shortDate(day(place.week))}`)];
 }
 
@@ -35,11 +35,11 @@ function newestWeek(place) {
 const COLUMNS = [
   ["Place", "", (p) => p.name, (p) => [link(p), small([p.code === p.name ? "" : p.code, p.within].filter(Boolean).join(" · "))]],
   ["Last 8 weeks", "wide-only", null, (p) => [sparkline(p)]],
-  ["Trend", "", (p) => p.growing, (p) => [verdict(p), detail(p.change ? `growth: ${chance(p.growing)}` : ""), small(p.notes?.join(", ") ?? "")]],
+  ["Trend", "trend", (p) => p.growing, (p) => [verdict(p), detail(p.change ? `growth: ${chance(p.growing)}` : ""), small(p.notes?.join(", ") ?? "")]],
   ["Level", "", (p) => (p.level ? LEVELS.indexOf(p.level) : null), (p) => [levelOf(p)]],
   ["Change a week", "number wide-only", (p) => p.change?.[MEDIAN], (p) => banded(p.change, signed)],
   [`Reported, week to ${shortDate(day(newest))}`, "number", (p) => p.expected?.[MEDIAN], newestWeek],
-  ["Expected per 100,000", "number wide-only", (p) => p.rate, (p) => [perCapita(p.rate)]],
+  ["Per 100,000", "number wide-only", (p) => p.rate, (p) => [perCapita(p.rate)]],
   ["Forecast, next week", "number", (p) => p.next?.[MEDIAN], (p) => banded(p.next, total)],
   ["Flags", "number wide-only", (p) => p.flags.length, (p) => [p.flags.length ? `⚑ ${p.flags.length}` : ""]],
 ].filter(([, , key], column) => column < 3 || places.some((place) => key(place) != null));

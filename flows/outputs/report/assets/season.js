@@ -18,7 +18,7 @@ function peakMark({ weeks: [earliest, likely, latest], height }) {
 
 function drawSeason(place) {
   byId("high-part").hidden = !place.expected;
-  byId("high").textContent = place.said?.high ?? "";
+  byId("high").replaceChildren(...(place.said?.high ?? []).map((text) => element("p", {}, text)));
   byId("season-part").hidden = !place.courses?.length;
   if (byId("season-part").hidden) return;
   const courses = place.courses.map(course);
