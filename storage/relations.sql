@@ -337,7 +337,7 @@ WHERE kind = 'unusual_rise' OR NOT EXISTS (
     WHERE old.run_id = previous_id AND old.geo_value = new.geo_value AND old.kind = new.kind AND old.subject = new.subject
 )
 UNION ALL SELECT run_id, as_of, geo_value, time_value, 'now_growing', '', 'The trend has turned to growing.'
-FROM pairs WHERE trend = 'growing' AND old_trend <> 'growing'
+FROM pairs WHERE trend = 'growing' AND old_trend <> 'growing' AND expected > 0
 UNION ALL SELECT run_id, as_of, geo_value, time_value, 'level_up', level,
     format('The level has risen from {} to {}, against past seasons.', old_level, level)
 FROM pairs WHERE level_rank > old_rank;

@@ -97,7 +97,7 @@ def data(tmp_path) -> Path:
     return write_simulated(tmp_path / "data")
 
 
-def _shared(tmp_path_factory, name, make):
+def made_once(tmp_path_factory, name, make):
     """A folder that is made once for all workers."""
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
@@ -121,7 +121,7 @@ def published(tmp_path_factory) -> Path:
                 patch.setenv("PREFECT__FLOW_RUN_ID", str(uuid4()))
                 flow(*days, **where)
 
-    return _shared(tmp_path_factory, "published", make) / "store"
+    return made_once(tmp_path_factory, "published", make) / "store"
 
 
 @pytest.fixture
@@ -135,4 +135,4 @@ def demo(tmp_path_factory) -> Path:
     """The demo's folder."""
     from flows.demo.run import run_demo
 
-    return _shared(tmp_path_factory, "demo", lambda folder: run_demo(folder, folder / "store"))
+    return made_once(tmp_path_factory, "demo", lambda folder: run_demo(folder, folder / "store"))

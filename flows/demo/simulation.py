@@ -14,7 +14,7 @@ WEEKDAY_FACTORS = np.array([1.1, 1.2, 1.15, 1.1, 1.05, 0.75, 0.65])  # Monday fi
 SHARES_IN = (0.45, 0.7, 0.84, 0.92, 0.97, 1.0)  # Of a day's cases, in the issues that follow it.
 COUNTRY = "sim"
 FIRST_DAY = date(2021, 9, 1)
-EARLIER_WAVES = {1130: 0.55, 745: 0.9, 395: 0.7}  # Days from each peak to the end, and its size beside this winter's.
+EARLIER_WAVES = {1110: 0.6, 715: 0.95, 370: 0.75}  # Days from each peak to this winter's, and its size beside that.
 
 # Code: name, population, days from the epidemic's peak to the end, and infections per 100,000 at that peak.
 REGIONS = {
@@ -66,8 +66,8 @@ def in_context(cases: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
     random, end = np.random.default_rng(seed), cases.time_value.max()
     dates = pd.date_range(FIRST_DAY, cases.time_value.min(), inclusive="left")
     parts = [cases.assign(value=cases.value * np.where((cases.geo_value == "west") & (cases.time_value == end), 4, 1))]
-    for code, (_, population, _, peak) in REGIONS.items():
-        since_peaks = (dates - end).days.to_numpy() + np.array(list(EARLIER_WAVES))[:, None]
+    for code, (_, population, since_peak, peak) in REGIONS.items():
+        since_peaks = (dates - end).days.to_numpy() + since_peak + np.array(list(EARLIER_WAVES))[:, None]
         rate = peak * (0.04 + np.array(list(EARLIER_WAVES.values())) @ np.exp(-0.5 * (since_peaks / 22) ** 2))
         means = rate * population / 1e5 * WEEKDAY_FACTORS[dates.day_of_week]
         parts.append(pd.DataFrame({"geo_value": code, "time_value": dates, "value": random.poisson(means)}))

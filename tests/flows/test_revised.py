@@ -51,7 +51,7 @@ def test_a_run_without_a_delay_publishes_predictions_completeness_and_the_trend(
     assert query(store, "SELECT DISTINCT method FROM nowcasts") == [("nowcast",)]
     assert len(query(store, "FROM flags WHERE flag = 'no_delay' AND geo_value IS NULL")) == 3
     assert query(store, "FROM delays") == []
-    assert "Estimates dated as the series is" in (store / "report.html").read_text()
+    assert "results are dated as the series is" in (store / "report.html").read_text()
 
 
 def test_the_trend_has_the_cdcs_bands(store):

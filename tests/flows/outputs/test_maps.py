@@ -45,7 +45,9 @@ def starts(shown):
     ],
 )
 def test_states_are_known_by_any_code_or_name(geography):
-    summary = [{"geo_value": code, "trend": "growing", "few": False} for code in geography.geo_value]
+    summary = [
+        {"geo_value": code, "verdict": "growing", "few": False, "next_week": None} for code in geography.geo_value
+    ]
     tiles = trend_map(None, geography, summary).areas
     spots = {area.label[0]: area.label[1:] for area in tiles if area.trend == "growing"}
     assert (len(tiles), len({area.path for area in tiles})) == (51, 51)

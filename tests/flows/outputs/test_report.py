@@ -3,7 +3,6 @@
 import json
 import lzma
 import re
-import shutil
 from datetime import timedelta
 from pathlib import Path
 
@@ -14,50 +13,12 @@ import pytest
 import nowcast
 from flows.demo.simulation import outlines
 from storage.store import Store
+from tests.flows.outputs.pages import drawn, needs_browser, rounded
 from tests.flows.outputs.test_summary import write_backlog, write_odd_weeks
 from tests.helpers import AS_OF, copy_store, query
 from tests.nowcast.infections.onsets.test_field import in_three_days, listed
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 ODD = "=a'\"</script><img src=x onerror=alert(1)>|[b](c)"
-
-needs_browser = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
-
-
-@pytest.fixture
-def browse(browser):
-    """Opens a report, and fails the test on any console error, dialog or request from outside its folder."""
-    problems = []
-
-    def browse(path, width=1200):
-        page = browser.new_page(viewport={"width": width, "height": 900})
-        page.set_default_timeout(120_000)
-        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-        page.on(
-            "request",
-            lambda request: not request.url.startswith(path.parent.as_uri()) and problems.append(request.url),
-        )
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("dialog", lambda dialog: problems.append(dialog.message) or dialog.dismiss())
-        page.goto(path.as_uri())
-        return page
-
-    yield browse
-    for context in browser.contexts:
-        context.close()
-    assert problems == []
-
-
-def rounded(count):
-    return f"{float(f'{count:.3g}'):,.0f}"
 
 
 def rising_places(store, as_of):
@@ -76,7 +37,7 @@ def test_the_overview_shows_each_series_trend_and_leads_to_that_place(browse, pu
     [(trend, next_week)] = query(published, own, AS_OF)
     links = page.locator("tr", has_text="South").locator("a")
     assert [text[2:] for text in links.all_inner_texts()] == [trend] * 2
-    assert f"→ {rounded(next_week)} (" in page.locator("tr", has_text="South").inner_text()
+    assert f"expect about {rounded(next_week)} (" in page.locator("tr", has_text="South").inner_text()
     assert f"Growing, or likely: {rising_places(published, AS_OF)}" in page.inner_text(".card")
     assert "Of 5 places" in page.inner_text(".card")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
@@ -85,18 +46,16 @@ def test_the_overview_shows_each_series_trend_and_leads_to_that_place(browse, pu
     assert page.inner_text("h1").startswith("rsv: ")
 
 
-def drawn(page, chart, name):
-    """A trace's values by day."""
-    trace = page.evaluate(f"document.getElementById('{chart}').data.find(trace => trace.name === '{name}')")
-    return dict(zip(trace["x"], trace["y"], strict=True))
-
-
 def mapped(page):
     """Each place's trend, as its colour and as its title give it."""
-    read = "area => [area.dataset.place, area.classList[0].replace('-', ' '), area.firstChild.textContent]"
+    read = "area => [area.dataset.place, area.classList[0].replaceAll('-', ' '), area.firstChild.textContent]"
     areas = page.evaluate(f"[...document.querySelectorAll('#map [data-place]')].map({read})")
-    assert all(title.removesuffix(", few cases").endswith(f": {trend}") for _, trend, title in areas)
-    return {code: trend for code, trend, _ in areas}
+    assert all(re.sub(", (few cases|small values)$", "", title).endswith(f": {trend}") for _, trend, title in areas)
+    return {code: in_sql(trend) for code, trend, _ in areas}
+
+
+def in_sql(words):
+    return words.replace("too uncertain to tell", "not changing")
 
 
 @needs_browser
@@ -108,8 +67,8 @@ def test_the_demos_map_and_charts_show_the_stores_numbers(browse, demo):
     assert mapped(page) == {code: trend for code, _, trend, _, _ in summary if code != "sim"}
     for _, name, trend, reported, next_week in summary:
         cells = page.locator("#table tr", has_text=name).locator("td").all_inner_texts()
-        assert (cells[2].split("\n")[0][2:], cells[6].split("\n")[0]) == (trend, rounded(next_week))
-        assert f"{reported:,.0f}" in cells[4]
+        assert (in_sql(cells[2].split("\n")[0][2:]), cells[7].split("\n")[0]) == (trend, rounded(next_week))
+        assert f"{reported:,.0f}" in cells[5]
     assert "few cases" in page.text_content("#map [data-place=isles] title")
     assert "few cases" in page.locator("#table tr", has_text="Isles").inner_text()
     assert f"growing in {rising_places(store, as_of)} of 5 places" in page.inner_text("#verdict")
@@ -123,8 +82,8 @@ def test_the_demos_map_and_charts_show_the_stores_numbers(browse, demo):
         ("rt", "Rt", 140, f"time_value, rt FROM curves WHERE {own}"),
         ("reports", "Reported so far", 84, f"time_value, value FROM cases_as_of('{as_of}') WHERE geo_value = 'south'"),
         ("reports", "Will settle at", 5, f"time_value, value {median} = '{as_of}' AND days = 1"),
-        ("reports", "Next four weeks", 4, f"time_value - 3, value / 7 {median} = '{as_of}' AND days = 7"),
-        ("fared", "Said 7 Mar", 2, f"time_value, value {median} = '2025-03-07' AND days = 7"),
+        ("reports", "Forecast", 4, f"time_value - 3, value / 7 {median} = '{as_of}' AND days = 7"),
+        ("fared", "Said 7 Mar", 1, f"time_value, value {median} = '2025-03-07' AND days = 7"),
         ("revisions", "13 Mar", 10, "time_value, count FROM nowcasts_as_of('2025-03-13') WHERE geo_value = 'south'"),
     ]:
         trace, stored = drawn(page, chart, name), {str(day): value for day, value in query(store, f"SELECT {source}")}
@@ -139,7 +98,7 @@ def test_the_demos_map_and_charts_show_the_stores_numbers(browse, demo):
     [(rate,)] = query(
         store, f"SELECT 1e5 * expected / population FROM summary JOIN geography USING (geo_value) WHERE {own}"
     )
-    assert float(page.inner_text("#table tbody td:nth-child(6)")) == pytest.approx(rate, abs=0.6)
+    assert float(page.inner_text("#table tbody td:nth-child(7)")) == pytest.approx(rate, abs=0.6)
     assert browse(store / "report.html", 360).evaluate("document.documentElement.scrollWidth") <= 360
 
 
@@ -160,9 +119,9 @@ def test_without_a_store_weekly_states_are_drawn_on_tiles_and_in_weeks(browse, c
     assert mapped(page) == result.summary.set_index("geo_value").trend.to_dict()
     page.click("#map [data-place=ca]")
     assert drawn(page, "reports", "Reported so far") == dict(zip(weeks.strftime("%F"), cases.value[:20], strict=True))
-    assert list(drawn(page, "reports", "Next four weeks")) == ["2024-10-19", "2024-10-26", "2024-11-02", "2024-11-09"]
+    assert list(drawn(page, "reports", "Forecast")) == ["2024-10-19", "2024-10-26", "2024-11-02", "2024-11-09"]
     curve = result.curves.query("geo_value == 'ca'").set_index("time_value")
-    level, rt = drawn(page, "curve", "Level"), drawn(page, "rt", "Rt")
+    level, rt = drawn(page, "curve", "Smoothed"), drawn(page, "rt", "Rt")
     assert list(level)[-19:] == list(rt)[-19:] == weeks[1:].strftime("%F").tolist()
     middles = curve.value[pd.to_datetime(list(level)) - pd.Timedelta(days=3)]
     assert list(level.values()) == pytest.approx((days * middles).tolist(), rel=0.005)
@@ -180,17 +139,19 @@ def test_a_backlog_a_placeholder_and_a_silent_place_are_explained(browse, cli, t
     assert cli("estimate", "--cases", "weekly.csv", "--report", "page.html").code == 0
     page = browse(tmp_path / "page.html")
     for place, words in [
-        ("zero", "has 0 cases so far, and should settle at 7"),
-        ("silent", "not estimated. The flags say why. The week to 21 Sept, the last reported, had"),
+        ("zero", "0 cases were reported for the week to 28 December, and about 7"),
+        ("silent", "cases were reported for the week to 21 September, the last with a report."),
     ]:
         page.click(f"#table a >> text={place}")
         assert words in page.inner_text("#place-summary")
-    assert max(drawn(page, "curve", "Level")) == "2024-09-21"
-    assert page.evaluate("document.getElementById('reports').data.map(trace => trace.name)") == ["Reported so far"]
+    assert max(drawn(page, "curve", "Smoothed")) == "2024-09-21"
+    assert page.evaluate("document.getElementById('reports').data.flatMap(trace => trace.name ?? [])") == [
+        "Reported so far"
+    ]
     write_backlog("daily.csv")
     assert cli("estimate", "--cases", "daily.csv", "--report", "daily.html").code == 0
     told = browse(tmp_path / "daily.html").inner_text("#place-summary")
-    assert "had 3,700 cases, after 700 the week before. It includes a backlog, which the trend" in told
+    assert "3,700 cases were reported for the week to 28 December. That week includes what may be a backlog" in told
 
 
 @needs_browser
@@ -203,7 +164,7 @@ def test_a_run_from_before_the_summary_shows_the_trend_of_its_newest_day(browse,
     page = browse(store / "report.html")
     newest = "SELECT trend FROM growth WHERE (geo_value, lag) = ('sim', 1) ORDER BY as_of DESC"
     with Store(store).read() as db:
-        assert db.execute(newest).fetchone()[0] in page.inner_text("#verdict p:last-child")
+        assert db.execute(newest).fetchone()[0] in in_sql(page.inner_text("#verdict p:last-child"))
     assert "an older release stored this run" in page.inner_text("main")
     assert not re.search("NaN|undefined|null", page.inner_text("#places") + page.inner_text("#place"))
 

@@ -16,12 +16,12 @@ const longDate = (iso) => new Date(iso).toLocaleDateString("en-GB", { dateStyle:
 
 // For each day with a value, what every series has there. The pointer, a tap and the keyboard all read these.
 function readings(traces, unit) {
-  const written = (value) => value.toLocaleString("en", { maximumSignificantDigits: 7 }) + unit;
   const days = new Map();
   for (const trace of traces.filter((own) => own.hoverinfo !== "skip")) {
     trace.x.forEach((x, index) => {
       const [y, bounds] = [trace.y[index], trace.customdata?.[index]];
       if (y == null) return;
+      const written = (value) => value.toLocaleString("en", { maximumSignificantDigits: bounds ? 3 : 7 }) + unit;
       if (!days.has(x)) days.set(x, { x, y, lines: [isDay(x) ? longDate(x) : `${x} days`] });
       days.get(x).lines.push(`${trace.meta ?? trace.name}: ${written(y)}${bounds ? ` (${range(bounds, written)})` : ""}`);
     });

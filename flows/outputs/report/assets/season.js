@@ -12,7 +12,7 @@ function peakMark({ weeks: [earliest, likely, latest], height }) {
   const across = { type: "data", array: [864e5 * (likely - latest)], arrayminus: [864e5 * (earliest - likely)] };
   const upright = whiskers([{ values: height }], "28, 36, 48", 1);
   const look = { mode: "markers", marker: { symbol: "diamond", size: 11, color: "#1c2430" } };
-  const at = { x: [day(likely)], y: [Number(height[MEDIAN].toPrecision(3))], customdata: [height.map((own) => Number(own.toPrecision(3)))] };
+  const at = { x: [day(likely)], y: [height[MEDIAN]], customdata: [height] };
   return { name: "Likely peak", ...at, ...look, error_y: upright, error_x: { ...upright, ...across } };
 }
 
