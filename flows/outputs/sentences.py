@@ -120,7 +120,7 @@ def exceedances(limits: list[Limit], terms: Terms) -> Iterator[str]:
         odds, subject = [chance(own) for _, own in later], f"the {limit.name} threshold of {limit_value(limit, terms)}"
         found = f"The chance of being above {subject} is {chance(now)} for the week to {day_name(week)}"
         if len(set(odds)) == 1:
-            yield f"{found}, and {odds[0]} for each of the {len(odds)} weeks after it."
+            yield f"{found}, and {f'{odds[0]} ' * (odds[0] != chance(now))}for each of the {len(odds)} weeks after it."
         else:
             yield f"{found}, and for the weeks after it {in_turn(odds)}." if odds else f"{found}."
 

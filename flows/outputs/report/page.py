@@ -33,6 +33,7 @@ from flows.runs.run import Run, record
 from flows.settings.installation import Settings
 from nowcast.known import WEEK, Known
 from nowcast.results import CURVE_DAYS, NO_SEASON
+from nowcast.tables.arrange import ONLY_PLACE
 from storage.rows import scalar
 from storage.runs import find_run, later_failure
 from storage.schema import migrate
@@ -90,7 +91,12 @@ def write_page(template: str, path: Path, **values: object) -> None:
         loader=PackageLoader("flows.outputs.report", "assets"), autoescape=True, undefined=StrictUndefined
     )
     environment.filters["shown"] = shown
-    environment.globals |= {"marks": MARKS, "level_marks": LEVEL_MARKS, "steady": f"{STEADY:.0%}"}
+    environment.globals |= {
+        "marks": MARKS,
+        "level_marks": LEVEL_MARKS,
+        "steady": f"{STEADY:.0%}",
+        "unnamed": ONLY_PLACE,
+    }
     replace_file(path, environment.get_template(template).render(values))
 
 

@@ -129,8 +129,8 @@ def test_the_table_marks_forecasts_beside_what_was_reported(browse, flu):
     page.click("text=The numbers")
     rows = {row[0]: row[1:4] for row in (text.split("\t") for text in page.locator("#numbers tr").all_inner_texts())}
     [(seen, end, coming)] = query(flu, f"SELECT reported, expected, next_week FROM summary WHERE {NEW_YORK}")
-    assert rows["2024-12-28"] == ["still being revised", f"{seen:,.0f}", rounded(end)]
-    assert rows["2025-01-04"] == ["forecast", "", rounded(coming)]
+    assert rows["28 Dec"] == ["still being revised", f"{seen:,.0f}", rounded(end)]
+    assert rows["4 Jan"] == ["forecast", "", rounded(coming)]
 
 
 def test_earlier_forecasts_are_of_weeks_to_come_and_are_judged_by_reports(browse, flu):

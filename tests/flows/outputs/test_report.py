@@ -36,7 +36,7 @@ def test_the_overview_shows_each_series_trend_and_leads_to_that_place(browse, pu
     own = "SELECT trend, next_week FROM summary WHERE (as_of, geo_value) = (?, 'south')"
     [(trend, next_week)] = query(published, own, AS_OF)
     links = page.locator("tr", has_text="South").locator("a")
-    assert [text[2:] for text in links.all_inner_texts()] == [trend] * 2
+    assert [in_sql(text) for text in links.all_inner_texts()] == [trend] * 2
     assert f"expect about {rounded(next_week)} (" in page.locator("tr", has_text="South").inner_text()
     assert f"Growing, or likely: {rising_places(published, AS_OF)}" in page.inner_text(".card")
     assert "Of 5 places" in page.inner_text(".card")
@@ -55,7 +55,7 @@ def mapped(page):
 
 
 def in_sql(words):
-    return words.replace("too uncertain to tell", "not changing")
+    return words.lstrip("▲△○▽▼ ").replace("too uncertain to tell", "not changing")
 
 
 @needs_browser
@@ -67,7 +67,7 @@ def test_the_demos_map_and_charts_show_the_stores_numbers(browse, demo):
     assert mapped(page) == {code: trend for code, _, trend, _, _ in summary if code != "sim"}
     for _, name, trend, reported, next_week in summary:
         cells = page.locator("#table tr", has_text=name).locator("td").all_inner_texts()
-        assert (in_sql(cells[2].split("\n")[0][2:]), cells[7].split("\n")[0]) == (trend, rounded(next_week))
+        assert (in_sql(cells[2].split("\n")[0]), cells[7].split("\n")[0]) == (trend, rounded(next_week))
         assert f"{reported:,.0f}" in cells[5]
     assert "few cases" in page.text_content("#map [data-place=isles] title")
     assert "few cases" in page.locator("#table tr", has_text="Isles").inner_text()

@@ -12,14 +12,14 @@ function showWeeks(place) {
     const [value, band] = [seen.get(lag), predicted.get(lag)];
     const isOpen = band && (value == null || band.some((entry) => total(entry) !== total(value)));
     const kind = value == null ? "forecast" : isOpen ? "still being revised" : "reported";
-    return row("td", [day(lag), kind, value == null ? "" : reported({ reported: value }), ...(isOpen ? bounds(band, total) : ["", "", ""])], 2);
+    return row("td", [shortDate(day(lag)), kind, value == null ? "" : reported({ reported: value }), ...(isOpen ? bounds(band, total) : ["", "", ""])], 2);
   });
   byId("numbers").replaceChildren(row("th", ["Week to", "Kind", "Reported", "Expected", "From", "To"], 2), ...rows);
 }
 
 function showDays(place) {
   const [rt, seen] = ["rt", "reports"].map((name) => new Map(points(place, name).map(({ lag, values }) => [lag, values])));
-  const cells = ({ lag, values }) => [day(lag), seen.has(lag) ? reported({ reported: seen.get(lag)[0] }) : "", ...bounds(values, amount), rt.get(lag)?.[MEDIAN].toFixed(2) ?? "–"];
+  const cells = ({ lag, values }) => [shortDate(day(lag)), seen.has(lag) ? reported({ reported: seen.get(lag)[0] }) : "", ...bounds(values, amount), rt.get(lag)?.[MEDIAN].toFixed(2) ?? "–"];
   const titles = [content.step === 7 ? "Week to" : "Day", "Reported", content.delayed ? "Infections" : "Smoothed", "From", "To", "Rt"];
   const rows = content.step === 7 && !content.delayed ? [] : within(levels(place), recent).map((point) => row("td", cells(point), 1));
   byId("daily-numbers").replaceChildren(...(rows.length ? [row("th", titles, 1), ...rows] : []));
@@ -34,10 +34,10 @@ function showChanges({ changed }) {
 
 function choose(place) {
   state.chosen = place;
-  byId("place-name").textContent = [place.name, place.within].filter(Boolean).join(", ");
+  byId("place-name").textContent = place.name === "{{ unnamed }}" ? content.words.name : [place.name, place.within].filter(Boolean).join(", ");
   const alerts = (places.length > 1 && place.alerts) || [];
   byId("place-alerts").replaceChildren(...alerts.map(([title, text]) => element("p", { class: "alert" }, element("b", {}, `${title}: `), text)));
-  byId("place-summary").replaceChildren(verdict(place), describe(place));
+  byId("place-summary").replaceChildren(...(places.length > 1 ? [verdict(place), describe(place)] : [place.said?.weeks ?? ""]));
   const flags = place.flags.map(([flag, lag, detail]) =>
     element("li", {}, element("b", {}, flag.replaceAll("_", " ")), `${lag ? `, ${shortDate(day(lag))}` : ""}: ${detail}`),
   );

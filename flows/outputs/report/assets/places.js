@@ -18,7 +18,7 @@ function sparkline(place) {
 }
 
 const small = (text) => element("small", {}, text);
-const verdict = (place) => element("span", { class: TONES[place.trend] ?? "" }, `${MARKS[place.verdict] ?? ""} ${place.verdict}`.trim());
+const verdict = (place) => element("span", { class: TONES[place.trend] ?? "" }, `${place.verdict === place.trend ? (MARKS[place.trend] ?? "") : ""} ${place.verdict}`.trim());
 const detail = (text) => element("small", { class: "wide-only" }, text);
 const banded = (band, written) => (band ? [written(band[MEDIAN]), detail(range(band, written))] : ["–"]);
 
@@ -123,7 +123,11 @@ function showSummary() {
   const leaves = places.filter((place) => !parents.has(place.code));
   const tops = places.filter((place) => !byCode.has(place.parent) && (parents.has(place.code) || places.length === 1));
   if (places.length > 1) byId("verdict").append(element("p", {}, ...tally(leaves)));
-  if (tops.length === 1) byId("verdict").append(element("p", {}, link(tops[0]), ": ", verdict(tops[0]), describe(tops[0]), tops[0].level ? ` The level is ${tops[0].level}.` : ""));
+  if (tops.length === 1) {
+    const [top] = tops;
+    const told = places.length > 1 ? [link(top), ": ", verdict(top), describe(top)] : [verdict(top), `. ${top.said?.trend ?? ""}`];
+    byId("verdict").append(element("p", {}, ...told, top.level ? ` The level is ${top.level}.` : ""));
+  }
   const added = (place) => (place.next?.[MEDIAN] ?? 1) * Math.log1p(place.change[MEDIAN]);
   const rising = leaves.filter((place) => TONES[place.trend] === "up").sort((a, b) => added(b) - added(a));
   if (places.length > 1) byId("rising").append(...rising.slice(0, CARDS).map(card));

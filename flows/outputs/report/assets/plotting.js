@@ -50,7 +50,7 @@ function draw(id, traces, yaxis, marks = {}, xaxis = {}) {
     dragmode: false,
     barmode: "overlay",
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", font: { size: narrow ? 10 : 12 } },
     xaxis: { type: "date", tickformat: "%e %b", hoverformat: "%a", showgrid: false, automargin: true, nticks: 8, visible: shown.length > 0, ...xaxis },
     yaxis: { rangemode: "tozero", automargin: true, tickformat: ",~g", ...yaxis, title: { text: plain(yaxis.title), standoff: 8 } },
     ...marks,
