@@ -109,6 +109,8 @@ def level(row: Row, limits: list[Limit], terms: Terms) -> str:
     steps = in_turn([f"{own.name} above {limit_value(own, terms)}" for own in limits if own.is_seasonal])
     past = "the one past season" if row["seasons"] == 1 else f"{row['seasons']} past seasons"
     rough = " With so few seasons, these thresholds are rough." * (row["seasons"] < ENOUGH_SEASONS)
+    if (end := expected(row, terms.unit)) != reported(row, terms.unit):
+        past += f", going by the expected {end}"
     return f"The level is {row['level']} against the peak weeks of {past}. A week is {steps}.{rough}"
 
 

@@ -1,6 +1,6 @@
 """All that the report and the brief say of a run's places, read once and put into words once."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 from duckdb import DuckDBPyConnection
@@ -9,7 +9,7 @@ from flows.outputs import sentences
 from flows.outputs.alerts import StandingAlert, standing_alerts
 from flows.outputs.changes import Change, changes
 from flows.outputs.observed import DRAWN_SEASONS, Course, Observed, read_observed
-from flows.outputs.outlook import Limit, SeasonPeak, limits, season_peaks
+from flows.outputs.outlook import Band, Limit, SeasonPeak, limits, predicted_weeks, season_peaks
 from flows.outputs.summary import Row
 from flows.outputs.tables import summary_rows
 from flows.outputs.terms import Terms
@@ -21,7 +21,10 @@ FEWER_SEASONS = 2  # Are drawn behind the present one where there are many place
 
 
 class Situation(NamedTuple):
-    """One place. courses : its weeks in this season and the earlier ones, or without seasons its last weeks."""
+    """One place. courses : its weeks in this season and the earlier ones, or without seasons its last weeks.
+
+    The present course has each week as it is expected to settle, since the level and the chances go by that.
+    """
 
     row: Row
     terms: Terms
@@ -62,6 +65,7 @@ def read_situations(
     for alert in standing_alerts(db, run["run_id"]):
         alerts.setdefault(alert.geo_value, []).append(alert)
     seasons = FEWER_SEASONS if is_packed(len(rows)) else DRAWN_SEASONS
+    predicted = predicted_weeks(db, run["run_id"], code) if peaks or thresholds else {}
     if peaks and run["last_load_id"]:  # Without a load, the run is in memory, and all of its history is at hand.
         observed = read_observed(db, run, seasons)
 
@@ -71,7 +75,16 @@ def read_situations(
             courses = observed.seasons(own, row["time_value"], peak, seasons)
         elif own in thresholds:
             weeks = observed.weeks(own, row["time_value"])[-WEEKS_WITHOUT_SEASON:]
-            courses = [Course("Reported", observed.newest - timedelta(WEEK * (len(weeks) - 1)), weeks)]
+            courses = [Course("Last weeks", observed.newest - timedelta(WEEK * (len(weeks) - 1)), weeks)]
+        for course in courses[:1]:
+            _settle(course, predicted[own] | {row["time_value"]: sentences.band_of(row, "expected")}, row["time_value"])
         return Situation(row, terms, thresholds.get(own, []), peak, courses, changed.get(own), alerts.get(own, []))
 
     return {row["geo_value"]: situation(row["geo_value"], row) for row in rows}
+
+
+def _settle(course: Course, predicted: dict[date, Band], newest: date) -> None:
+    """Put what each open week is expected to come to in the place of its reports."""
+    for week in range(len(course.values)):
+        if (day := course.first + timedelta(WEEK * week)) <= newest and day in predicted:
+            course.values[week] = predicted[day][1]

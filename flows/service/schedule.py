@@ -17,7 +17,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from flows.daily import daily
 from flows.errors import ConfigError
-from flows.service.alerts import install_alerts
+from flows.service.automations import install_automations
 from flows.settings.installation import Settings
 from flows.settings.series import folder_of
 from flows.settings.sources import public_url
@@ -47,7 +47,7 @@ def serve_daily(name: str, settings: Settings, parameters: dict[str, Any], serie
     deployment_id = runner.add_flow(
         daily, name, schedule=schedule, parameters=parameters, entrypoint_type=EntrypointType.MODULE_PATH
     )
-    install_alerts(name, deployment_id, settings.webhook, bool(series))
+    install_automations(name, deployment_id, settings.webhook, bool(series))
     if not all(_has_run(Store(settings.store / folder_of(own)), settings.today()) for own in series):
         with get_client(sync_client=True) as client:
             client.create_flow_run_from_deployment(deployment_id)

@@ -28,7 +28,7 @@ READING = (
 )
 ON_LEVELS = (
     " Levels follow the CDC's method: a low week is below the usual peak weeks of past seasons, and a very high one is "
-    "above nearly all that they would lead one to expect."
+    "above nearly all that they would lead one to expect. A season's chart shows the last weeks as adjusted."
 )
 
 

@@ -38,7 +38,7 @@ def test_it_has_every_series_with_its_pictures_and_none_of_our_words(brief, stat
     )
     assert f"{chances[-2][0]:.0%} and {chances[-1][0]:.0%}." in text
     [(level,)] = query(states / "store/flu", f"SELECT level FROM summary WHERE {own}")
-    assert f"The level is {level} against the peak weeks of 2 past seasons." in text
+    assert f"The level is {level} against the peak weeks of 2 past seasons, going by the expected" in text
     assert all(detail in text for (detail,) in query(states / "store/flu", f"SELECT detail FROM alerts WHERE {own}"))
 
 

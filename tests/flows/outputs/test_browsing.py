@@ -172,6 +172,8 @@ def test_the_season_is_drawn_with_earlier_ones_its_thresholds_and_its_peak(brows
     reports = dict(query(flu, f"SELECT time_value, value FROM cases_as_of('{FRIDAY}') WHERE geo_value = '36'"))
     day = FRIDAY + timedelta(1)
     assert drawn(page, "season", "2023–24")[str(day)] == reports[day - timedelta(weeks=52)]
+    [(end,)] = query(flu, f"SELECT expected FROM summary WHERE {NEW_YORK}")
+    assert drawn(page, "season", "2024–25")["2024-12-28"] == pytest.approx(end, rel=0.001)
     [(height,)] = query(flu, f"""SELECT value FROM peaks WHERE {NEW_YORK} AND "quantile" = 0.5""")
     [(week, drawn_height)] = drawn(page, "season", "Likely peak").items()
     before = f"SELECT sum(probability) FROM peak_weeks WHERE {NEW_YORK} AND time_value"

@@ -123,7 +123,7 @@ def test_a_spell_without_success_calls_the_webhook(prefect_server, monkeypatch):
     monkeypatch.setattr(alerts, "QUIET_LIMIT", timedelta(seconds=10))
     with Receiver() as receiver, get_client(sync_client=True) as client:
         for _ in range(2):
-            alerts.install_alerts("quiet", uuid4(), SecretStr(f"{receiver.url}/quiet"))
+            alerts.install_automations("quiet", uuid4(), SecretStr(f"{receiver.url}/quiet"))
         try:
             assert len(client.read_automations()) == 2
             [call, *_] = eventually(lambda: receiver.calls, 120)

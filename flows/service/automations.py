@@ -15,7 +15,7 @@ QUIET_LIMIT = timedelta(hours=26)  # A day, a clock change, and an hour for the 
 HEADERS = SecretDict({"Content-Type": "application/json"})
 
 
-def install_alerts(name: str, deployment_id: UUID, webhook: SecretStr | None, several: bool = False) -> None:
+def install_automations(name: str, deployment_id: UUID, webhook: SecretStr | None, several: bool = False) -> None:
     """Create or replace a deployment's two automations. Without a webhook they show only in the UI's event feed.
 
     several : the deployment runs several series, and a failed run's name says which of them failed.
