@@ -9,13 +9,14 @@ from duckdb import DuckDBPyConnection
 from flows.outputs import sentences
 from flows.outputs.observed import Observed
 from flows.outputs.outlook import Band, predicted_weeks
-from flows.outputs.summary import Row
+from flows.outputs.summary import Row, expected
 from flows.outputs.tables import summary_rows
 from flows.outputs.terms import Terms
 from nowcast.known import WEEK
 from nowcast.wording import amount, as_reported, day_name
 
 OLDEST_DAYS = 28  # An older run is not compared with.
+INCOMPLETE = 0.95  # Of what is expected.
 NO_EARLIER_RUN = "There is no run from the last four weeks to compare with."
 
 
@@ -50,7 +51,16 @@ def _change(old: Row, new: Row, revised: float | None, said: dict[date, Band], t
     words = [
         (name, old[key], new[key]) for name, key in (("Trend", "verdict"), ("Level", "level")) if old[key] and new[key]
     ]
-    return Change(old["as_of"], _split(old, new, revised, terms), [*_weeks(old, new, revised, said, terms), *words])
+    sentence = _split(old, new, revised, terms)
+    if (end := _still_to_come(new, terms)) and new["time_value"] > old["time_value"]:
+        sentence += f" The new week is itself incomplete, and is expected to reach about {end}."
+    return Change(old["as_of"], sentence, [*_weeks(old, new, revised, said, terms), *words])
+
+
+def _still_to_come(row: Row, terms: Terms) -> str:
+    """Return what the newest week is expected to reach if it lacks much, or its reports would pass for a fall."""
+    is_revised = terms.unit != "level" or terms.period == WEEK  # A sampled week differs for the days between.
+    return expected(row, terms.unit) if is_revised and row["reported"] < INCOMPLETE * row["expected"] else ""
 
 
 def _split(old: Row, new: Row, revised: float | None, terms: Terms) -> str:
@@ -89,7 +99,8 @@ def _weeks(
 
     yield name(old["time_value"]), reported(old["reported"]), reported(revised)
     if (newest := new["time_value"]) > old["time_value"]:
-        yield name(newest), forecast(said.get(newest)), reported(new["reported"])
+        end = _still_to_come(new, terms)
+        yield name(newest), forecast(said.get(newest)), reported(new["reported"]) + f", {end} expected" * bool(end)
     if new["next_week"] is not None:
         yield (
             name(day := newest + timedelta(WEEK)),

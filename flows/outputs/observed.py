@@ -34,16 +34,19 @@ class Observed:
         self.newest = known.as_of - timedelta(known.cases.days_late + 1)
         self.scale = PER / known.places.population if known.unit == "counted_rates" else np.ones(len(known.places))
         self.values = self.scale[:, None] * known.cases.history
+        self._rows = {code: row for row, code in enumerate(known.places.geo_value)}
 
     def week(self, code: str, end: date) -> float | None:
         """Return the week that ends on that day, or None if it has no row."""
-        days = self.values[self.places.find(code), ::-1][(self.known.as_of - end).days - 1 :][:WEEK]
+        if code not in self._rows:  # All of its rows are older than those that were read.
+            return None
+        days = self.values[self._rows[code], ::-1][(self.known.as_of - end).days - 1 :][:WEEK]
         return None if np.isnan(days).all() else float(self._of_week(days))
 
     def weeks(self, code: str, until: date) -> FloatArray:
         """Return all weeks up to `newest`. Those that end after `until` are NaN, since they are not whole."""
-        weeks = self._weeks[self.places.find(code)].copy()
-        weeks[len(weeks) + (until - self.newest).days // WEEK :] = np.nan
+        weeks = self._weeks[self._rows[code]].copy() if code in self._rows else np.full(1, np.nan)
+        weeks[max(len(weeks) + (until - self.newest).days // WEEK, 0) :] = np.nan
         return weeks
 
     def seasons(self, code: str, until: date, peak: SeasonPeak, most: int) -> list[Course]:

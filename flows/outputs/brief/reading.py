@@ -74,6 +74,9 @@ def _section(
     terms, observed = read_terms(db, run["run_id"], label), read_observed(db, run, seasons=0)
     code, title = _code(db, run, observed, place), terms.name if terms.label or not series else series
     situation = read_situations(db, run, terms, observed, code).get(code)
+    if not scalar(db, "SELECT EXISTS (FROM internal.summaries WHERE run_id = ?)", run["run_id"]):
+        why = "an older release made it, or model.methods lacks nowcast"
+        return Section(series, title, [f"The run of {day_name(run['as_of'])} has no weekly figures, since {why}."])
     if situation is None or situation.row["expected"] is None:
         return Section(series, title, [f"There was too little data for this place on {day_name(run['as_of'])}."])
     query = """

@@ -53,6 +53,7 @@ def test_the_change_is_split_into_revised_and_new_data(brief, states):
     assert (
         f"to {new:,} (+{new - old:,}), +{revised - old:,} is revised data and +{new - revised:,} is new data." in text
     )
+    assert "is new data. The new week is itself incomplete, and is expected to reach about" in text
     assert f"| Week to 21 December | {old:,} reported | {revised:,} reported |" in text
 
 

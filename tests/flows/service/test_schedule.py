@@ -118,12 +118,12 @@ def test_a_scheduled_run_catches_up_a_failure_calls_the_webhook_and_stopping_is_
 def test_a_spell_without_success_calls_the_webhook(prefect_server, monkeypatch):
     from prefect import get_client
 
-    from flows.service import alerts
+    from flows.service import automations
 
-    monkeypatch.setattr(alerts, "QUIET_LIMIT", timedelta(seconds=10))
+    monkeypatch.setattr(automations, "QUIET_LIMIT", timedelta(seconds=10))
     with Receiver() as receiver, get_client(sync_client=True) as client:
         for _ in range(2):
-            alerts.install_automations("quiet", uuid4(), SecretStr(f"{receiver.url}/quiet"))
+            automations.install_automations("quiet", uuid4(), SecretStr(f"{receiver.url}/quiet"))
         try:
             assert len(client.read_automations()) == 2
             [call, *_] = eventually(lambda: receiver.calls, 120)
