@@ -17,9 +17,11 @@ from flows.outputs.text import plain_table, printable
 from flows.settings.installation import Settings
 from nowcast.checks.findings import failed
 from nowcast.checks.freshness import incomplete_days
+from nowcast.known import PER
 from nowcast.observation.period import weekly_rows
 from nowcast.results import in_days
 from nowcast.tables.arrange import Tables, known_as_of
+from nowcast.tables.suppressed import BOUNDS
 
 ROWS_SHOWN = 5
 
@@ -47,7 +49,7 @@ def check_inputs(inputs: Sequence[Input], settings: Settings) -> bool:
             answered += [False] * (table.kind == counted)
         else:
             geography = reading.frame if reading.kind == "geography" else geography
-            _show_reading(reading, settings.today() if settings.sources else None)
+            _show_reading(reading, geography, settings.today() if settings.sources else None)
             usable &= _show_findings(reading, geography, settings)
             answered += [True] * (table.kind == counted)
     if settings.map:
@@ -60,7 +62,7 @@ def plain_rows(frame: pd.DataFrame) -> list[list[object]]:
     return frame.assign(**days).astype(object).where(frame.notna(), None).to_numpy().tolist()
 
 
-def _show_reading(reading: Reading, today: date | None) -> None:
+def _show_reading(reading: Reading, geography: pd.DataFrame | None, today: date | None) -> None:
     print(f"{printable(reading.origin)}, as {reading.kind}")
     for label, value in reading.understood.items():
         print(f"  {label}: {printable(value)}")
@@ -68,6 +70,11 @@ def _show_reading(reading: Reading, today: date | None) -> None:
         newest = reading.frame.time_value.max().date()
         print(f"  newest: {newest}, which is {in_days((today - newest).days)} before today")
     first = reading.frame.head(ROWS_SHOWN)
+    if reading.unit == "counted_rates" and geography is not None:  # They are kept as counts, but were given as rates.
+        people = first.geo_value.astype("str").map(geography.set_index("geo_value").population)
+        first = first.assign(
+            **{name: first[name] * PER / people for name in first.columns.intersection(["value", *BOUNDS])}
+        )
     if reading.kind in SERIES and "weeks" in reading.understood:
         starts = first.time_value.mask(weekly_rows(reading.frame, 1)[:ROWS_SHOWN], first.time_value - REST_OF_WEEK)
         first = first.assign(covers=starts.dt.strftime("%a %F to ") + first.time_value.dt.strftime("%a %F"))

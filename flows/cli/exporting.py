@@ -17,7 +17,9 @@ def export(
     every_date: Annotated[bool, typer.Option("--all", help="Every published date.")] = False,
     model_id: Annotated[str, typer.Option(metavar="TEAM-MODEL", help="For hubverse files.")] = "team-nowcast",
     tasks: Annotated[Path | None, typer.Option(metavar="FILE", help="The tasks.json of a hub to submit to.")] = None,
-    target: Annotated[list[str] | None, typer.Option(metavar="NAME", help="One of that hub's. Repeatable.")] = None,
+    target: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="One of that hub's. Repeatable. Default: hub_targets.")
+    ] = None,
     hub_round: Annotated[date | None, options.date_option("--round", "Default: the one open on that date.")] = None,
     store: options.StoreFolder = None,
     config: options.Config = None,
@@ -26,7 +28,7 @@ def export(
 ) -> None:
     """Write nowcasts as CSV, Parquet or hubverse files, or a submission to a forecast hub.
 
-    Several series get a folder each.
+    Several series get a folder each, but share a submission.
     """
     from flows.outputs.export import export_hub, export_tables
     from storage.runs import find_run, published_dates
@@ -34,21 +36,24 @@ def export(
     if every_date and (as_of or hub_round):
         raise typer.BadParameter(f"Give {'--as-of' if as_of else '--round'} or --all, not both.")
     if (tasks or target or hub_round) and not (tasks and form == "hubverse"):
-        raise typer.BadParameter("A submission needs --format hubverse, --tasks FILE and --target NAME.")
-    stores = find_stores(store, config, data, series)
+        raise typer.BadParameter("A submission needs --format hubverse and --tasks FILE.")
     if tasks:
-        stores.only("A target")
+        from flows.cli.hub_targets import assign_targets
+        from flows.outputs.hub.submission import Dates, Entry, submit
+        from flows.outputs.hub.tasks import read_hub
+
+        stores, assigned = assign_targets(store, config, data, series, target or [], read_hub(tasks).targets)
+        entries = [Entry(name, stores.of(name), targets, bool(target)) for name, targets in assigned.items()]
+        print(*submit(entries, Dates(as_of, every_date, hub_round), tasks, out, model_id), sep="\n")
+        return
+    stores = find_stores(store, config, data, series)
 
     def write(name: str | None) -> None:
-        folder = within(out, name) if stores.several and not tasks else out
+        folder = within(out, name) if stores.several else out
         with stores.of(name).read() as db:
             newest = find_run(db, as_of=as_of)["as_of"]
             dates = published_dates(db) if every_date else [newest]
-            if tasks:
-                from flows.outputs.hub.submission import submit
-
-                files = submit(db, dates, tasks, target or [], folder, model_id, hub_round)
-            elif form == "hubverse":
+            if form == "hubverse":
                 files = export_hub(db, dates, folder, model_id)
             else:
                 files = export_tables(db, dates, folder, form)

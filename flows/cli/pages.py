@@ -1,18 +1,13 @@
 """The commands that write pages for people to read."""
 
-from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from flows.cli import options
-from flows.cli.series import Stores, find_stores, for_each, page_beside
-from flows.errors import ConfigError
-
-if TYPE_CHECKING:
-    from flows.settings.installation import Settings
+from flows.cli.series import Stores, configured, configured_series, find_stores, for_each, page_beside
 
 
 def report(
@@ -41,7 +36,7 @@ def report(
         return page_beside(out, name) if name and stores.several else out
 
     def look(name: str | None) -> Look:
-        own = _configured(stores, name, config, data)
+        own = configured(stores, name, config, data)
         return Look(name, map_file or own.map, own.label, overview if is_linked else None)
 
     def write(name: str | None) -> None:
@@ -76,30 +71,10 @@ def brief(
         raise typer.BadParameter(f"Name a folder, not the file {out.name}. {advice}", param_hint="--out")
     stores = find_stores(store, config, data, series)
     names: list[str | None] = [*stores.names] or [None]
-    labels = _labels(stores, config, data) if stores.names else {None: _configured(stores, None, config, data).label}
+    labels = _labels(stores, config, data)
     sections = read_sections([(name, stores.of(name), labels.get(name)) for name in names], place, as_of)
     print(*write_brief(sections, out), sep="\n")
 
 
-def _labels(stores: Stores, config: Path | None, data: Path | None) -> dict:
-    """A mistake in one series' settings leaves it the label of its newest run."""
-    labels = {}
-    for name in stores.names:
-        with suppress(ConfigError):
-            labels[name] = _configured(stores, name, config, data).label
-    return labels
-
-
-def _configured(stores: Stores, name: str | None, config: Path | None, data: Path | None) -> "Settings":
-    """With --store alone, nowcast.toml counts only if it can be read, and is about that store."""
-    from flows.settings.installation import Settings
-    from flows.settings.loading import load_settings, wanted_series
-
-    try:
-        own = name if any(name in own.held(stores.folder) for own in wanted_series(config, data)) else None
-        settings = load_settings(config, data, with_sources=False, series=own)
-    except ConfigError:
-        if config:
-            raise
-        return Settings()
-    return settings if config or settings.store.resolve() == stores.of(own).folder.resolve() else Settings()
+def _labels(stores: Stores, config: Path | None, data: Path | None) -> dict[Any, str | None]:
+    return {name: own.label for name, own in configured_series(stores, config, data).items()}

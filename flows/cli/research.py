@@ -9,6 +9,7 @@ import typer
 from flows.cli import options
 from flows.cli.console import show, silence_prefect
 from flows.cli.series import find_stores, for_each, within
+from flows.outputs.text import printable
 
 Truth = Annotated[
     Literal["finalized", "observed"],
@@ -27,12 +28,19 @@ def evaluate(
     since: Since = None,
     without: SignalSets = None,
     figures: Figures = None,
+    hub: Annotated[Path | None, typer.Option(metavar="FOLDER", help="A clone of a forecast hub to rank among.")] = None,
+    target: Annotated[str | None, typer.Option(metavar="NAME", help="The one of that hub's to rank by.")] = None,
     store: options.StoreFolder = None,
     config: options.Config = None,
     data: options.Data = None,
     series: options.Series = None,
 ) -> None:
-    """Score the stored nowcasts, and draw the paper's figures."""
+    """Score the stored nowcasts, and draw the paper's figures. With --hub, rank the predictions among its models."""
+    if hub or target:
+        if not hub or truth != "finalized" or since or without:
+            raise typer.BadParameter("A leaderboard takes --hub and --target, but not --truth, --since or --without.")
+        _rank(hub, target, figures, (store, config, data, series))
+        return
     from flows.outputs.evaluation.evaluate import evaluate as score
 
     stores = find_stores(store, config, data, series)
@@ -103,6 +111,33 @@ def study(
     if any(own.grouped and own.group is None for own in wanted):
         raise typer.BadParameter("The study is of one group at a time. Name it with --series.")
     for_each([own.name for own in wanted], study_one)
+
+
+def _rank(
+    hub: Path, target: str | None, figures: Path | None, where: tuple[Path | None, Path | None, Path | None, str | None]
+) -> None:
+    """where : the options store, config, data and series."""
+    from flows.cli.hub_targets import assign_targets
+    from flows.inputs.reading.account import listed
+    from flows.outputs.hub.folder import tasks_path
+    from flows.outputs.hub.tasks import read_hub
+    from flows.outputs.leaderboard.board import leaderboard
+    from flows.outputs.leaderboard.showing import board_tables, notes, write_board
+
+    offered = read_hub(tasks_path(hub)).targets
+    if target is None:
+        raise typer.BadParameter(f"Name one of the hub's targets: {listed(offered)}.", param_hint="--target")
+    stores, [series] = assign_targets(*where, [target], offered)
+    with stores.of(series).read() as db:
+        board = leaderboard(db, hub, target)
+    show(board_tables(board))
+    print(
+        "",
+        *map(printable, notes(board)),
+        "",
+        *write_board(board, figures or stores.of(series).folder / "figures"),
+        sep="\n",
+    )
 
 
 def _show_scores(folder: Path, figures: Path | None) -> None:

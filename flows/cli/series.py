@@ -1,6 +1,7 @@
 """Which series a command acts on. None stands for the only one, where the settings have no `[series]`."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,6 +10,7 @@ from flows.errors import ConfigError
 from flows.runs.series import each_series, is_single_store
 
 if TYPE_CHECKING:
+    from flows.settings.installation import Settings
     from storage.store import Store
 
 
@@ -52,6 +54,32 @@ def find_stores(folder: Path | None, config: Path | None, data: Path | None, ser
     if series is None or (series not in names and (groups := Wanted(series, grouped=True).held(folder))):
         return Stores(folder, names if series is None else groups, bool(names))
     return Stores(folder, [series_named(series, names, f"--series, in {folder}")])
+
+
+def configured(stores: Stores, name: str | None, config: Path | None, data: Path | None) -> "Settings":
+    """With --store alone, nowcast.toml counts only if it can be read, and is about that store."""
+    from flows.settings.installation import Settings
+    from flows.settings.loading import load_settings, wanted_series
+
+    try:
+        own = name if any(name in own.held(stores.folder) for own in wanted_series(config, data)) else None
+        settings = load_settings(config, data, with_sources=False, series=own)
+    except ConfigError:
+        if config:
+            raise
+        return Settings()
+    return settings if config or settings.store.resolve() == stores.of(own).folder.resolve() else Settings()
+
+
+def configured_series(stores: Stores, config: Path | None, data: Path | None) -> dict[str | None, "Settings"]:
+    """Return each series' settings. One with a mistake in them is left out, so that it does not stop the others."""
+    if not stores.names:
+        return {None: configured(stores, None, config, data)}
+    found: dict[str | None, Settings] = {}
+    for name in stores.names:
+        with suppress(ConfigError):
+            found[name] = configured(stores, name, config, data)
+    return found
 
 
 def within(folder: Path, series: str | None) -> Path:

@@ -1,13 +1,17 @@
-"""The warnings about a load that may be wrong. Each says how to take it back."""
+"""The warnings about a load that may be wrong, which say how to take it back, and about places without data."""
 
 import shlex
 from collections.abc import Iterator
 
+import numpy as np
+
 from nowcast.checks.findings import Finding
+from nowcast.known import NO_PLACE
 from nowcast.model import Nowcast
 from nowcast.targets.guard import WITHHELD
 from storage.loads import Stored
 
+NO_DATA, NAMED_PLACES = "places_without_data", 60
 SUSPECT = ("dumps", "negative_counts", "issued_early", "reissued", "rewritten", "deleted_rows", "unit_changed")
 
 
@@ -40,6 +44,20 @@ def withheld_places(nowcast: Nowcast) -> list[Finding]:
         f"`{withdraw_command('LOAD_ID', None)}`."
     )
     return [Finding("cases", WITHHELD, "warning", False, len(places), message)]
+
+
+def places_without_data(nowcast: Nowcast) -> list[Finding]:
+    """Return a warning that names the places which have no usable report, or are long overdue."""
+    places = nowcast.places
+    lacking = sorted({flag.place for flag in nowcast.flags if flag.flag in ("no_answer", "overdue")} - {NO_PLACE})
+    if not lacking or not nowcast.headline:
+        return []
+    names = sorted(places.names.get(places.geo_value[place], places.geo_value[place]) for place in lacking)
+    people = np.where(nowcast.wanted & ~np.isin(np.arange(len(places)), places.parent), places.population, 0)
+    share = f", with {people[lacking].sum() / people.sum():.0%} of the people" if people.sum() > 0 else ""
+    more = f" and {len(names) - NAMED_PLACES:,} more" * (len(names) > NAMED_PLACES)
+    found = f"{len(lacking):,} of the {nowcast.wanted.sum():,} places{share}: {', '.join(names[:NAMED_PLACES])}{more}"
+    return [Finding("cases", NO_DATA, "warning", False, len(lacking), f"There is no current data for {found}.")]
 
 
 def _doubts(stored: Stored, unit: str) -> Iterator[tuple[str, int, str]]:

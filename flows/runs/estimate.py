@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from flows.inputs.files import Input, read_files
+from flows.inputs.suspicions import places_without_data
 from flows.inputs.validation.inputs import check_input
 from flows.settings.installation import Settings
 from nowcast.checks.findings import Finding, refuse_errors, run_plainly
@@ -47,7 +48,7 @@ def estimate(files: Sequence[Input], as_of: date | None, settings: Settings) -> 
         refuse_errors(findings)
     model = settings.model.model_copy(update={"methods": (HEADLINE,)})
     known, nowcast, later = estimate_once(frames, unit, as_of, model, _advice)
-    return Estimate(known, nowcast, findings + later, frames.get("geography"))
+    return Estimate(known, nowcast, findings + later + places_without_data(nowcast), frames.get("geography"))
 
 
 def rows(estimated: Estimate) -> Iterator[list[object]]:

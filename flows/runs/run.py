@@ -5,7 +5,7 @@ from datetime import date
 
 from duckdb import DuckDBPyConnection
 
-from flows.inputs.suspicions import withheld_places
+from flows.inputs.suspicions import places_without_data, withheld_places
 from flows.runs.history import read_known
 from flows.runs.results import Results, result_tables
 from flows.runs.versions import code_version, library_versions, settings_hash
@@ -66,7 +66,7 @@ def compute(run: Run, model: ModelSettings) -> Run:
         try:
             nowcast = fit_nowcast(known, model)
             run.results = result_tables(nowcast)
-            run.findings += incomplete_days(nowcast.flags) + withheld_places(nowcast)
+            run.findings += incomplete_days(nowcast.flags) + withheld_places(nowcast) + places_without_data(nowcast)
         except NotEnoughData as error:
             run.fail("enough_data", str(error))
         except Exception as error:

@@ -2,7 +2,8 @@
 
 import logging
 import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -35,20 +36,27 @@ def series_prefix() -> str:
     return f"{name}: " if (name := _current.get()) else ""
 
 
+@contextmanager
+def working_on(name: str | None) -> Iterator[None]:
+    token = _current.set(name)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
 def each_series(names: Iterable[str], work: Callable[[str], Result]) -> dict[str, Result]:
     """Raises SeriesFailed at the end, if any did."""
     done, failed = {}, []
     for name in names:
-        token = _current.set(name)
-        try:
-            done[name] = work(name)
-        except Exception as error:
-            if is_interruption(error):
-                raise
-            log.error("%s", describe(error), exc_info=True)
-            failed.append(name)
-        finally:
-            _current.reset(token)
+        with working_on(name):
+            try:
+                done[name] = work(name)
+            except Exception as error:
+                if is_interruption(error):
+                    raise
+                log.error("%s", describe(error), exc_info=True)
+                failed.append(name)
     if failed:
         raise SeriesFailed(failed, done)
     return done

@@ -9,6 +9,7 @@ from pydantic import Field, SecretStr, ValidationInfo, field_validator
 
 from flows.settings.series import Wanted, folder_of
 from flows.settings.sources import SourceSettings
+from flows.settings.tables import Texts
 from nowcast.settings import MAX_STALE_DAYS, ModelSettings, Section
 
 
@@ -21,6 +22,7 @@ class Settings(Section):
     store: Path = Path("store")
     data: Path | None = None
     label: str | None = Field(None, max_length=80, description="What the series counts, such as flu admissions")
+    hub_targets: Texts = Field((), description="The targets of forecast hubs that this series predicts")
     timezone: str = "UTC"
     cron: str = "0 6 * * *"
     max_stale_days: int = Field(MAX_STALE_DAYS, ge=0, description="A run fails if its newest cases are later than this")

@@ -60,13 +60,14 @@ def load_settings(
         tree["sources"] = {}
     elif isinstance(sources := tree.get("sources", {}), dict):
         for kind, file in (files or {}).items():
-            declared = sources[kind] if isinstance(sources.get(kind), dict) else {}
+            declared = sources[kind] if isinstance(sources.get(kind), dict) and _is_on(kind, sources[kind]) else {}
             sources[kind] = {key: value for key, value in declared.items() if key not in LOCATIONS} | {"path": file}
-        tree["sources"] = _complete_sources(sources, tree.get("data"))
+        tree["sources"] = _switched_on(_complete_sources(sources, tree.get("data")))
     try:
         settings = Settings.model_validate(tree)
     except ValidationError as error:
-        raise ConfigError("\n".join(_explain(problem, path, origins) for problem in error.errors())) from None
+        problems = (_explain(problem, path, origins, own.series if own else None) for problem in error.errors())
+        raise ConfigError("\n".join(problems)) from None
     return settings.of_series(own) if own else settings
 
 
@@ -104,7 +105,8 @@ def _wanted(tree: Tree, tables: dict[str, Tree], overrides: Sequence[str], name:
 
 
 def _has_groups(tree: Tree, tables: dict[str, Tree], overrides: Sequence[str], series: str | None) -> bool:
-    return any(source.get("by") for source in _tables_in(_overridden(tree, tables, overrides, series)[0], "sources"))
+    sources = _tables_in(_overridden(tree, tables, overrides, series)[0], "sources")
+    return any(source.get("by") and str(source.get("enabled")).lower() != "false" for source in sources)
 
 
 def _overridden(
@@ -228,6 +230,22 @@ def _complete_sources(sources: Tree, data: object) -> Tree:
     return complete
 
 
+def _is_on(name: str, source: object) -> bool:
+    """A source is switched off by `enabled = false`, or by `false` in the place of its table."""
+    given = source.get("enabled", True) if isinstance(source, dict) else str(source).lower() != "false"
+    if str(given).lower() not in ("true", "false"):
+        raise ConfigError(f"sources.{name}.enabled must be true or false, not {str(given)[:80]!r}.")
+    return str(given).lower() == "true"
+
+
+def _switched_on(sources: Tree) -> Tree:
+    return {
+        name: {key: value for key, value in own.items() if key != "enabled"} if isinstance(own, dict) else own
+        for name, own in sources.items()
+        if _is_on(name, own)
+    }
+
+
 def _folder_files(folder: Path) -> dict[str, Path]:
     if not folder.is_dir():
         raise ConfigError(f"The data folder {folder} {'is a file' if folder.exists() else 'does not exist'}.")
@@ -245,10 +263,16 @@ def _folder_files(folder: Path) -> dict[str, Path]:
     return files
 
 
-def _explain(problem: Mapping[str, Any], path: Path | None, origins: Mapping[tuple[str, ...], str]) -> str:
+def _explain(
+    problem: Mapping[str, Any], path: Path | None, origins: Mapping[tuple[str, ...], str], series: str | None
+) -> str:
     location = tuple(str(part) for part in problem["loc"])
     given = [origin for keys, origin in origins.items() if keys[: len(location)] == location[: len(keys)]]
     where, key = given[-1] if given else path or "settings", ".".join(location)
+    where = f"{where}, for the series {series}" if series else where
+    if series and len(location) == 2 and problem["msg"].endswith("found none"):
+        switch = f"series.{series}.{key}.enabled = false"
+        return f"{where}: {key} has no location. Give it a path or a url, or switch it off with {switch}."
     if problem["type"] == "extra_forbidden":
         return f"{where}: {key} is not a setting. {_suggest(location)}"
     if problem["type"] == "missing":

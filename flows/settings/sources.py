@@ -113,7 +113,7 @@ class Delphi(DelphiSignal):
 
 class DelphiV5(DelphiSignal):
     base_url: BaseUrl = "https://delphi.cmu.edu/epidata/v5"
-    fill_method: str | None = Field(None, description="Needed if the signal is published in several variants")
+    fill_method: str | None = Field(None, description="Needed if a place is published in several variants")
     extra_keys: dict[Column, str] = Field(
         {}, description="The group to read, if the signal is split by age or the like"
     )

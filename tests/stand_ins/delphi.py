@@ -114,7 +114,7 @@ class DelphiV5(_Archive):
     """`/archive/`. A published issue may have a time of day, in UTC, and rows may have a fill_method and an age_group.
 
     day_column : the name of the day described, on which the documents disagree.
-    filters : whether it obeys extra_keys.
+    filters : whether it obeys extra_keys and fill_method.
     """
 
     def __init__(self, key=None, day_column="reference_time"):
@@ -134,6 +134,8 @@ class DelphiV5(_Archive):
         if self.filters and (extra := call.params.get("extra_keys")):
             name, _, value = extra.partition(":")
             rows = rows[rows[name] == value]
+        if self.filters and (method := call.params.get("fill_method")) and "fill_method" in rows:
+            rows = rows[rows.fill_method == method]
         dated = rows.issue.equals(rows.issue.dt.normalize())
         columns = {
             "signal": signal,

@@ -15,6 +15,7 @@ FLUSIGHT = "cdcepi/FluSight-forecast-hub/main/target-data/"
 HUBS = {"covid": "CDCgov/covid19-forecast-hub", "rsv": "CDCgov/rsv-forecast-hub"}
 INFLUENZA = "robert-koch-institut/Influenzafaelle_in_Deutschland/{}/IfSG_Influenzafaelle.tsv"
 SARI = "robert-koch-institut/SARI-Hospitalisierungsinzidenz/{}/SARI-Hospitalisierungsinzidenz.tsv"
+AMELAG = "robert-koch-institut/Abwassersurveillance_AMELAG/{}/amelag_aggregierte_kurve.tsv"
 ERVISS = "EU-ECDC/Respiratory_viruses_weekly_data/main/data/"
 SAMPLES = DATA / "formats"
 SHARES = (0.7, 0.9)  # Of a week's value, in its first two releases.
@@ -50,8 +51,8 @@ class Publishers(Files):
         """The only edit that a preset needs."""
         config.write_text(config.read_text("utf-8").replace(HOST, self.url), "utf-8")
 
-    def simulate_us(self, today):
-        rows = releases({"06": 900, "48": 700, "02": 30, "US": 9000}, today, WEDNESDAY, 4)
+    def simulate_us(self, today, sizes=None, **history):
+        rows = releases(sizes or {"06": 900, "48": 700, "02": 30, "US": 9000}, today, WEDNESDAY, 4, **history)
         names = {"week": "target_end_date", "place": "location", "value": "observation", "release": "as_of"}
         for pathogen in ("flu", *HUBS):
             visits = rows.assign(value=(rows.value / rows.groupby("place").value.transform("max") / 20).round(4))
@@ -74,26 +75,38 @@ class Publishers(Files):
             rates = rates.set_axis(["Kalenderwoche", "Hospitalisierungsinzidenz", "Altersgruppe"], axis=1)
             for tag in (release, "main"):
                 self.publish(INFLUENZA.format(tag), "\ufeff" + cases[cases.Fallzahl > 0].to_csv(sep="\t", index=False))
-                self.publish(SARI.format(tag), rates.assign(SARI="Gesamt").to_csv(sep="\t", index=False))
+                both = pd.concat(rates.assign(SARI=cause) for cause in ("Gesamt", "COVID-19"))
+                self.publish(SARI.format(tag), both.to_csv(sep="\t", index=False))
+        for release, rows in releases(
+            {"SARS-CoV-2": 9000, "Influenza A+B": 700, "RSV A+B": 400}, today, WEDNESDAY, 7
+        ).groupby("release"):
+            rows = rows.drop(columns="release").set_axis(["typ", "datum", "viruslast"], axis=1).assign(n=70)
+            for tag in (f"{release:%F}", "main"):
+                self.publish(AMELAG.format(tag), rows.to_csv(sep="\t", index=False))
 
     def simulate_europe(self, today):
         for release, rows in _by_age(releases({"Belgium": 200, "France": 90, "Malta": 9}, today, FRIDAY, 5), "total"):
             rows = rows.set_axis(["countryname", "yearweek", "value", "age"], axis=1)
             for name in (f"snapshots/{release}_ILIARIRates.csv", "ILIARIRates.csv"):
-                self.publish(ERVISS + name, rows.assign(indicator="ILIconsultationrate").to_csv(index=False))
+                both = pd.concat(rows.assign(indicator=f"{own}consultationrate") for own in ("ILI", "ARI"))
+                self.publish(ERVISS + name, both.to_csv(index=False))
 
     def serve_samples(self):
-        """There is no sample of any archive, nor of the RSV hub's file, which gets the COVID hub's rows."""
+        """There is no sample of any archive. The RSV hub gets the COVID hub's rows, and COVID-19 SARI those of flu."""
         samples = {
             FLUSIGHT + "target-hospital-admissions.csv": "flusight-hospital-admissions.csv",
             FLUSIGHT + "target-ed-visits-prop.csv": "flusight-ed-visit-proportions.csv",
             hub_file("covid"): "covid-hub-time-series.parquet",
             INFLUENZA.format("main"): "rki-influenza-weekly.tsv",
-            SARI.format("main"): "rki-sari-incidence.tsv",
+            AMELAG.format("main"): "rki-amelag.tsv",
             ERVISS + "ILIARIRates.csv": "erviss-ili-ari-rates.csv",
         }
         for path, name in samples.items():
             self.publish(path, (SAMPLES / name).read_bytes())
+        self.publish(
+            SARI.format("main"),
+            (SAMPLES / "rki-sari-incidence.tsv").read_text("utf-8").replace("Influenza", "COVID-19"),
+        )
         covid = pd.read_parquet(SAMPLES / "covid-hub-time-series.parquet")
         self.publish(hub_file("rsv"), _parquet(covid.assign(target=covid.target.str.replace("covid", "rsv"))))
 

@@ -61,6 +61,8 @@ class DelphiV5Source:
         """The filter takes one bound, and only its strict forms are in every revision of the documents."""
         bound = f"<{scope.issues[1] + ONE_DAY}" if scope.first_load else f">{scope.issues[0] - ONE_DAY}"
         query = {"source": self.signal.source, "signal": self.signal.signal, "geo_type": geo_type}
+        if self.signal.fill_method:
+            query["fill_method"] = self.signal.fill_method
         if extra := self.signal.extra_keys:
             query["extra_keys"] = ",".join(f"{name}:{value}" for name, value in extra.items())
         url, headers = f"{self.signal.base_url}/archive/", {"token": key} if key else {}
@@ -80,8 +82,8 @@ class DelphiV5Source:
                 rows = pd.concat([tidy(blocks.schema.empty_table()), *map(tidy, blocks)], ignore_index=True)
         except pa.ArrowInvalid:
             raise Passing("sent a reply that was cut off, or is not CSV") from None
-        if rows.fill_method.nunique() > 1:
-            variants = ", ".join(sorted(rows.fill_method.unique()))
+        if len(mixed := rows[rows.groupby("geo_value").fill_method.transform("nunique") > 1]):  # Places may differ.
+            variants = ", ".join(sorted(mixed.fill_method.unique()))
             raise InputError(f"{self.name} comes in several variants ({variants}). Choose one with fill_method.")
         key = ["geo_value", "time_value", "issue"]
         self._require_one_series(rows[rows.duplicated([*key, "reported"], keep=False)])

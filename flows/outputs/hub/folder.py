@@ -33,7 +33,9 @@ def output_path(folder: Path, model_id: str, day: date) -> Path:
 
 
 def metadata_path(folder: Path, model_id: str) -> Path:
-    return folder / "model-metadata" / f"{model_id}.yml"
+    """A hub takes either suffix, so a file that has the longer one is not doubled."""
+    longer = folder / "model-metadata" / f"{model_id}.yaml"
+    return longer if longer.exists() else longer.with_suffix(".yml")
 
 
 def tasks_path(folder: Path) -> Path:

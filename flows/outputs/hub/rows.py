@@ -1,55 +1,49 @@
 """From a run's paths to the rows of one target. Every cell is text, as it will be in the file."""
 
-import json
 import logging
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
+from pathlib import Path
 
 import numpy as np
 
 from flows.errors import ConfigError
 from flows.inputs.reading.account import listed
-from flows.inputs.reading.names import unit_named
 from flows.outputs.hub import rate_change
+from flows.outputs.hub.matching import match_places, unit_factor, unit_of
 from flows.outputs.hub.paths import Paths, floored
 from flows.outputs.hub.peaks import hub_season, is_peak
 from flows.outputs.hub.tasks import NONE, Output, Rounds, Target, Task
+from flows.outputs.hub.weeks import END_DATES, WEEK, horizon_zero, horizons_of, listed_weeks
 from nowcast.arrays import FloatArray
 from nowcast.forecast.paths import DRAWS, quantiles_of
 from nowcast.known import COUNTED
 
 Row = dict[str, str]
 
-END_DATES = ("target_end_date", "target_date")
-PER_100_000 = re.compile(r"100[,. ]?000\b(?![,. ]?000)|100 ?k", re.IGNORECASE)
-FARTHEST_WEEKS = 1000
-WEEK = timedelta(weeks=1)
-FACTORS = {  # From our unit to the hub's.
-    ("counts", "counts"): 1,
-    ("rates", "rates"): 1,
-    ("percent", "percent"): 1,
-    ("percent", "proportion"): 0.01,
-    ("proportion", "proportion"): 1,
-    ("proportion", "percent"): 100,
-}
 
 log = logging.getLogger(__name__)
 
 
-def target_rows(paths: Paths, rounds: Rounds, day: date, name: str) -> list[Row]:
-    """day : the round's date. Warns of what is left out."""
+class NoPeak(ConfigError):
+    """No place has a prediction for the peak of the hub's season."""
+
+
+def target_rows(paths: Paths, rounds: Rounds, day: date, name: str, outputs: Path) -> list[Row]:
+    """day : the round's date. outputs : the hub's own model-output folder. Warns of what is left out."""
     found = rounds.find(name)
     assert found is not None
     task, target = found
-    maker = _Maker(paths, rounds, task, target, day)
     if is_peak(target):
-        return list(maker.peaks())
+        return list(_Maker(paths, rounds, task, target, day, day).peaks())
     if not (target.is_step_ahead and target.time_unit == "week" and "horizon" in task.task_ids):
         raise ConfigError(f"The target {name!r} is not for a given week ahead or a peak, and we predict nothing else.")
     if name != rate_change.TARGET and not task.output_type.keys() & {"quantile", "sample"}:
         raise ConfigError(f"The target {name!r} takes {listed(list(task.output_type))}, not quantiles or samples.")
+    maker = _Maker(paths, rounds, task, target, day, day + horizon_zero(rounds, task, outputs))
+    if maker.zero != day:
+        log.info("In the round %s, horizon 0 of %r is the week to %s.", day, name, maker.zero)
     places, horizons = maker.places(), maker.horizons()
     make = maker.changes if name == rate_change.TARGET else maker.values
     return [row for number, (ours, theirs) in enumerate(places.items()) for row in make(ours, theirs, number, horizons)]
@@ -57,21 +51,20 @@ def target_rows(paths: Paths, rounds: Rounds, day: date, name: str) -> list[Row]
 
 @dataclass(frozen=True)
 class _Maker:
+    """day : the round's date. zero : the last day of the week at horizon 0."""
+
     paths: Paths
     rounds: Rounds
     task: Task
     target: Target
     day: date
+    zero: date
 
     def places(self) -> dict[str, str]:
         """Our codes, and the hub's for them."""
         if "location" not in self.task.task_ids:
             raise ConfigError(f"The target {self.target.target_id!r} has no task id location, which we need.")
-        places: dict[str, str] = {}
-        for theirs in map(str, self.task.task_ids["location"].values):
-            ours = self.paths.places.by_code(theirs) or self.paths.places.by_name(theirs)
-            if len(ours) == 1 and ours[0] in self.paths.weeks:
-                places.setdefault(ours[0], theirs)
+        places = match_places(self.task.task_ids["location"].values, self.paths.places, self.paths.weeks)
         if lacking := sorted(self.paths.weeks.keys() - places.keys()):
             examples = listed([str(code) for code in self.task.task_ids["location"].values[:3]])
             problem = f"The hub lacks the places {listed(lacking)}"
@@ -82,26 +75,27 @@ class _Maker:
         return places
 
     def horizons(self) -> list[int]:
-        asked = self.task.task_ids["horizon"].values
-        if not all(isinstance(step, int) and abs(step) <= FARTHEST_WEEKS for step in asked):
-            found = listed(list(map(json.dumps, asked)))
-            raise ConfigError(f"The hub's horizons must be whole numbers of weeks, but are written {found}.")
-        asked = sorted(asked)
+        asked, taken = horizons_of(self.task), listed_weeks(self.task)
+        if unlisted := [step for step in asked if taken and self.zero + step * WEEK not in taken]:
+            log.warning(
+                "The hub does not list the weeks at the horizons %s of %s, so they are left out.", unlisted, self.day
+            )
+        asked = [step for step in asked if step not in unlisted]
         if self.target.target_id == rate_change.TARGET:
             asked = [step for step in asked if step in rate_change.BOUNDS]
         ours = {week for weeks in self.paths.weeks.values() for week in weeks}
-        horizons = [step for step in asked if self.day + step * WEEK in ours]
+        horizons = [step for step in asked if self.zero + step * WEEK in ours]
         span = f"As of {self.paths.as_of}, the predicted weeks end on {max(ours):%A}s, up to {max(ours)}"
         if not horizons:
-            raise ConfigError(f"{span}. The hub's weeks end on {self.day:%A}s, at horizons {asked} from {self.day}.")
+            raise ConfigError(f"{span}. The hub's weeks end on {self.zero:%A}s, at horizons {asked} from {self.zero}.")
         if beyond := sorted(set(asked) - set(horizons)):
             log.warning("%s, so the horizons %s are left out. Is the newest week loaded?", span, beyond)
         return horizons
 
     def values(self, ours: str, theirs: str, number: int, horizons: list[int]) -> Iterator[Row]:
         weeks, outputs = self.paths.weeks[ours], self.task.output_type
-        horizons = [step for step in horizons if self.day + step * WEEK in weeks]
-        draws = self._in_their_unit(np.array([weeks[self.day + step * WEEK] for step in horizons]), ours)
+        horizons = [step for step in horizons if self.zero + step * WEEK in weeks]
+        draws = self._in_their_unit(np.array([weeks[self.zero + step * WEEK] for step in horizons]), ours)
         for step, own in zip(horizons, draws, strict=True):
             keys = self._keys(theirs, step)
             yield from self._quantiles(keys, own)
@@ -117,7 +111,7 @@ class _Maker:
                 "Give the hub's auxiliary-data/locations.csv as the geography, and run again."
             )
         for step in horizons:
-            before, after = weeks.get(self.day - WEEK), weeks.get(self.day + step * WEEK)
+            before, after = weeks.get(self.zero - WEEK), weeks.get(self.zero + step * WEEK)
             if before is not None and after is not None:
                 yield from _pmf_rows(
                     self._keys(theirs, step), rate_change.probabilities(before, after, population, step)
@@ -131,7 +125,7 @@ class _Maker:
             wanted = f"from {season.start} to {season.end}" if season else "of a season, which model.season can set,"
             problem = f"As of {self.paths.as_of}, no peak {wanted} can be predicted for {listed(lacking)}"
             if not peaks:
-                raise ConfigError(f"{problem}.")
+                raise NoPeak(f"{problem}.")
             log.warning("%s, so they are left out.", problem)
         for ours, (weeks, heights) in peaks.items():
             keys = self._keys(places[ours])
@@ -155,7 +149,7 @@ class _Maker:
         """A task id that we know nothing of takes its only value."""
         ours = {self.rounds.round_id: self.day, "location": location} | (self.target.target_keys or {})
         if horizon is not None:
-            ours |= {"horizon": horizon} | dict.fromkeys(END_DATES, self.day + horizon * WEEK)
+            ours |= {"horizon": horizon} | dict.fromkeys(END_DATES, self.zero + horizon * WEEK)
         keys = dict.fromkeys(self.rounds.columns, NONE)
         for name, allowed in self.task.task_ids.items():
             if name not in ours and len(allowed.values) > 1:
@@ -167,14 +161,9 @@ class _Maker:
 
     def _in_their_unit(self, draws: FloatArray, place: str) -> FloatArray:
         """Counts are whole, and below the population."""
-        ours, population = "counts" if self.paths.unit in COUNTED else self.paths.unit, self.paths.populations[place]
-        theirs = unit_named(self.target.target_units) or "counts"
-        if (ours, theirs) == ("counts", "rates") and population > 0 and PER_100_000.search(self.target.target_units):
-            return draws * 1e5 / population
-        if (ours, theirs) not in FACTORS:
-            found = f"The target {self.target.target_id!r} is in the unit {self.target.target_units!r}"
-            raise ConfigError(f"{found}, but this series holds {ours}. Choose another target, or correct its values.")
-        return np.fmin(draws.round(), population - 1) if theirs == "counts" else draws * FACTORS[ours, theirs]
+        population = self.paths.populations[place]
+        values = draws * unit_factor(self.paths.unit, self.target, population)
+        return np.fmin(values.round(), population - 1) if unit_of(self.target) == "counts" else values
 
     def _samples(self, output: Output, draws: FloatArray, place: int) -> tuple[list[str], np.ndarray]:
         """The paths' names, which no other target or place has, and their draws.

@@ -94,18 +94,28 @@ class Rounds(BaseModel):
 class Hub(BaseModel):
     rounds: list[Rounds] = Field(min_length=1)
 
+    @property
+    def targets(self) -> list[str]:
+        tasks = (task for rounds in self.rounds for task in rounds.model_tasks)
+        return list(dict.fromkeys(own.target_id for task in tasks for own in task.target_metadata))
 
-def read_hub(path: Path) -> Hub:
-    if not path.is_file():
-        raise InputError(f"There is no file {path}. --tasks takes a hub's hub-config/tasks.json.")
+
+def read_json(path: Path) -> Any:
     if path.stat().st_size > MOST_BYTES:
-        raise InputError(f"{path} holds over {MOST_BYTES // 10**6} MB, which is the limit. Is it a hub's tasks.json?")
+        raise InputError(f"{path} holds over {MOST_BYTES // 10**6} MB, which is the limit. Is it from a hub-config?")
     try:
-        return Hub.model_validate(json.loads(read_text(path)))
+        return json.loads(read_text(path))
     except json.JSONDecodeError as error:
         raise InputError(f"{path} line {error.lineno}: this is not valid JSON ({error.msg}). Get it again.") from None
     except RecursionError:
-        raise InputError(f"{path} is nested too deeply to be a hub's tasks.json.") from None
+        raise InputError(f"{path} is nested too deeply to be a hub's file.") from None
+
+
+def read_hub(path: Path) -> Hub:
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. A hub has its tasks in hub-config/tasks.json.")
+    try:
+        return Hub.model_validate(read_json(path))
     except ValidationError as error:
         problem = error.errors()[0]
         where = ".".join(map(str, problem["loc"])) or "the file"
@@ -114,10 +124,9 @@ def read_hub(path: Path) -> Hub:
 
 def round_dates(hub: Hub, targets: list[str], path: Path) -> dict[date, Rounds]:
     """The rounds that take all of these targets, in order."""
-    known = [own.target_id for rounds in hub.rounds for task in rounds.model_tasks for own in task.target_metadata]
-    if not targets or (unknown := [target for target in targets if target not in known]):
-        problem = f"has no target {unknown[0]!r}" if targets else "needs a --target"
-        raise ConfigError(f"{path} {problem}. Its targets are {listed(list(dict.fromkeys(known)))}.")
+    if not targets or (unknown := [target for target in targets if target not in hub.targets]):
+        problem = f"has no target {unknown[0]!r}" if targets else "needs a --target, or a series with hub_targets"
+        raise ConfigError(f"{path} {problem}. Its targets are {listed(hub.targets)}.")
     dates: dict[date, Rounds] = {}
     for rounds in hub.rounds:
         found = [rounds.find(target) for target in targets]

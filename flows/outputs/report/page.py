@@ -16,6 +16,7 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from flows.inputs.suspicions import NO_DATA
 from flows.outputs import tables
 from flows.outputs.alerts import by_kind
 from flows.outputs.changes import NO_EARLIER_RUN
@@ -154,9 +155,10 @@ def _warnings(db: DuckDBPyConnection, run_id: int, terms: Terms) -> dict[str, li
         for feed, state, message in feeds.rows
         if not (is_stale and (feed, state) == ("cases", "LATE"))
     ]
-    checks = tables.validation(db, run_id, (*tables.FEED_CHECKS, "incomplete_days"))
+    checks = tables.validation(db, run_id, (*tables.FEED_CHECKS, "incomplete_days", NO_DATA))
+    silent = db.execute("SELECT message FROM validations WHERE run_id = ? AND name = ?", [run_id, NO_DATA]).fetchall()
     return {
-        "notices": [detail for flag, detail in flags if flag not in ROUTINE],
+        "notices": [detail for flag, detail in flags if flag not in ROUTINE] + [message for (message,) in silent],
         "routine": [detail for flag, detail in flags if flag in ROUTINE],
         "quality": [feeds._replace(rows=rows, empty="See the top of the page."), checks],
     }

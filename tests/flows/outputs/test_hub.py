@@ -4,6 +4,7 @@ import copy
 import json
 from datetime import date, timedelta
 
+import jsonschema
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ from hubdata import connect_hub
 from flows.outputs.hub.rate_change import probabilities
 from flows.outputs.hub.rules import misfits
 from flows.outputs.hub.tasks import Hub
+from flows.outputs.hub.weeks import horizon_zero
 from nowcast.results import QUANTILES
 from tests.helpers import QUICK, copy_store, query
 from tests.real_data import needs_data
@@ -127,7 +129,7 @@ def changed(path, value):
         ([], {}, "is not a hub's tasks.json: rounds.0.model_tasks.0.task_ids"),
         ([], changed("task_ids.location.required", ["72"]), "the location '72' is required"),
         ([], changed("task_ids.location.optional", ["DE"]), "lacks the places 'ca', 'gu', 'us', which are all"),
-        ([], changed("task_ids.target_end_date.optional", SATURDAYS[:-2]), "no target_end_date '2026-02-07'"),
+        ([], changed("task_ids.target_end_date.optional", ["soon"]), "target_end_date must be dates"),
         ([], changed("task_ids.age", {"optional": ["0-4", "5+"]}), "splits this target by age"),
         ([], changed("output_type.cdf", {"is_required": True}), "cdf is required"),
         ([], changed("output_type.sample.output_type_id_params.max_length", 2), "longer than 2"),
@@ -138,6 +140,73 @@ def changed(path, value):
 def test_what_does_not_fit_is_named_and_nothing_is_written(submit, tmp_path, flags, task, told):
     outcome = submit(*flags, task=task)
     assert (outcome.code, told in outcome.err, (tmp_path / "export").exists()) == (1, True, False), outcome.err
+
+
+def test_weeks_that_the_hub_does_not_list_are_left_out(submit, tmp_path):
+    assert "horizons [3] of 2026-01-17" in submit(task=changed("task_ids.target_end_date.optional", SATURDAYS[:-2])).err
+    assert set(read(tmp_path / FILE).horizon) == {-1, 0, 1, 2}
+
+
+@pytest.mark.parametrize(
+    ("first_round", "horizons", "first_week", "weeks", "days"),
+    [
+        ("2025-01-04", [-1, 0, 1, 2, 3], "2024-12-21", 30, 0),  # FluSight lists more weeks than it needs.
+        ("2025-01-01", [-1, 0, 1, 2, 3, 4], "2024-12-22", 11, -10),  # RespiCast lists fewer.
+        ("2025-01-06", [1, 2, 3, 4], "2025-01-11", 30, -2),
+        ("2025-01-04", [1, 2, 3, 4], "2025-01-04", 13, -7),
+        ("2025-01-01", [-1, 0, 1], "2024-12-22", 12, -3),
+    ],
+)
+def test_the_week_of_horizon_zero_is_read_from_the_hubs_lists(tmp_path, first_round, horizons, first_week, weeks, days):
+    lists = {"reference_date": (first_round, 10), "target_end_date": (first_week, weeks)}
+    ids = {
+        name: pd.date_range(own[0], periods=own[1], freq="7D").strftime("%F").tolist() for name, own in lists.items()
+    }
+    task = TASK | {"task_ids": {name: {"optional": own} for name, own in (ids | {"horizon": horizons}).items()}}
+    [rounds] = Hub(**hub(task)).rounds
+    assert horizon_zero(rounds, rounds.model_tasks[0], tmp_path) == timedelta(days)
+    (tmp_path / "a-b").mkdir()
+    end = date.fromisoformat(first_round) + timedelta(days + 21)
+    (tmp_path / "a-b/1.csv").write_text(
+        f"reference_date,horizon,target_end_date\n{first_round},2,{end}\n{first_round},NA,NA"
+    )
+    assert horizon_zero(rounds, rounds.model_tasks[0], tmp_path) == timedelta(days + 7)
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["flusight", "metrocast", "respicast"])
+def test_metadata_that_is_filled_in_meets_the_hubs_schema_and_is_checked(submit, tmp_path, name):
+    schema = (SAMPLES / f"{name}-model-metadata-schema.json").read_text("utf-8")
+    (tmp_path / "model-metadata-schema.json").write_text(schema, "utf-8")
+    path = tmp_path / "export/model-metadata/team-nowcast.yml"
+    assert ("Fill in your details" in submit().err, "team_name is empty" in submit().err) == (True, True)
+    filled = (
+        path.read_text().replace('email: ""', "email: team@example.org").replace('url: ""', "url: https://example.org")
+    )
+    path.write_text(filled := filled.replace('""', "A team"))
+    jsonschema.validate(yaml.safe_load(filled), json.loads(schema), format_checker=jsonschema.FormatChecker())
+    assert "would refuse" not in submit().err
+    for wrong, told in ((filled + "colour: red", "'colour' was unexpected"), (filled + "a: [", "not valid YAML")):
+        path.write_text(wrong)
+        assert (told in submit().err, path.read_text()) == (True, wrong)
+
+
+def test_a_target_with_another_series_name_is_questioned_until_it_is_declared(made, cli, tmp_path):
+    for name in ("flu", "rsv"):
+        copy_store(made, tmp_path / "store" / name)
+    (tmp_path / "tasks.json").write_text(json.dumps(hub()).replace('"hosp"', '"inc flu hosp"'))
+    command = (*SUBMIT, "--as-of", AS_OF, "--store", "store")
+    for more, told in [
+        (("--series", "rsv", "--target", "inc flu hosp"), "belong to the series flu"),
+        (("--target", "inc flu hosp"), "Choose with --series"),
+        ((), "or a series with hub_targets"),
+    ]:
+        outcome = cli(*command, *more)
+        assert (outcome.code, told in outcome.err, (tmp_path / "export").exists()) == (1, True, False)
+    (tmp_path / "nowcast.toml").write_text(
+        "[series.flu]\n[series.rsv]\nhub_targets = ['inc flu hosp', 'of another hub']"
+    )
+    assert cli(*command, "--series", "rsv", "--target", "inc flu hosp").code == cli(*command).code == 0
 
 
 def test_a_run_that_todays_model_would_not_give_is_not_submitted(submit, monkeypatch):

@@ -70,3 +70,21 @@ def test_a_mistake_is_named(config, text, told):
     config.write_text(text)
     with pytest.raises(ConfigError, match=re.escape(told)):
         load_settings(config, series="flu")
+
+
+@pytest.mark.parametrize("switch", ["sources.extra.enabled = false", "sources.extra = false"])
+def test_an_inherited_source_can_be_switched_off(tmp_path, switch):
+    config = tmp_path / "nowcast.toml"
+    shared = "sources.cases.path = 'a.csv'\nsources.extra.kind = 'indicators'\n"
+    config.write_text(f"{shared}[series.with]\nsources.extra.path = 'b.csv'\n[series.without]\n{switch}\n[series.lost]")
+    assert [list(load_settings(config, series=name).sources) for name in ("with", "without")] == [
+        ["cases", "extra"],
+        ["cases"],
+    ]
+    with pytest.raises(
+        ConfigError, match=r"series lost: sources\.extra has no location.*series\.lost\.sources\.extra\.enabled"
+    ):
+        load_settings(config, series="lost")
+    assert list(
+        load_settings(config, overrides=["series.lost.sources.extra.enabled=false"], series="lost").sources
+    ) == ["cases"]

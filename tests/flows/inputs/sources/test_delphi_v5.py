@@ -51,6 +51,16 @@ def test_a_signal_in_several_variants_needs_a_choice(v5):
     with pytest.raises(InputError, match=r"several variants \(fill_zero, source\)\. Choose one with fill_method"):
         fetch(delphi_v5=delphi_signal(v5))
     assert rows_of(fetch(delphi_v5=delphi_signal(v5, fill_method="source"))) == HISTORY
+    assert [call.params.get("fill_method") for call in v5.calls] == [None, "source"]
+
+
+def test_places_may_differ_in_their_variant(v5):
+    rows = issues(HISTORY)
+    both = pd.concat(
+        [rows.assign(geo_value="ca", fill_method="source"), rows.assign(geo_value="ny", fill_method="fill_ave")]
+    )
+    v5.publish("src", "sig", both.drop_duplicates(["geo_value", "time_value", "issue"]))
+    assert set(fetch(delphi_v5=delphi_signal(v5)).reading.frame.geo_value) == {"ca", "ny"}
 
 
 def test_the_servers_reason_for_refusing_a_query_is_quoted(server):

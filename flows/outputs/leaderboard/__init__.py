@@ -1,0 +1,1 @@
+"""Our stored predictions, ranked among the models of a forecast hub."""
