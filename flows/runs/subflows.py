@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from prefect import flow, tags
+from prefect.context import TagsContext
 
 from flows.errors import NowcastError
 from flows.inputs.files import grouped_source, groups_of
@@ -36,7 +37,8 @@ def run_series(
 
         @flow(name="series-nowcast", flow_run_name=lambda: f"{name}: {title}", persist_result=False)
         def one_series() -> Result:  # Without parameters, since Prefect would store the settings and any key in them.
-            return work(load_settings(config, data, store, overrides or (), series=name))
+            with TagsContext():  # A task with a tag asks the server for a slot, which can take seconds.
+                return work(load_settings(config, data, store, overrides or (), series=name))
 
         with tags(name):
             return one_series() if in_flow() else one_series.fn()

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 SECONDS_TO_STOP = 10
+BUSY, CALM_SECONDS = 503, 0.5
 
 
 async def serve(descriptor: int, temporary: bool) -> None:
@@ -29,10 +30,33 @@ async def serve(descriptor: int, temporary: bool) -> None:
     app = create_app(ephemeral=temporary, final=True)
     gc.freeze()
     gc.enable()
-    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_keep_alive=75))
+    server = uvicorn.Server(
+        uvicorn.Config(asking_again_soon(app) if temporary else app, log_level="warning", timeout_keep_alive=75)
+    )
     if not temporary:
         winding_down.append(server)
     await server.serve([socket.socket(fileno=descriptor)])
+
+
+def asking_again_soon(app: Any) -> Any:
+    """SQLite refuses a write that meets another, and the client would then wait two seconds. A moment is enough.
+
+    A refusal that follows another closely is left as it is, so that the client's waits still grow.
+    """
+    last_refusal = -float("inf")
+
+    async def wrapped(scope: dict[str, Any], receive: Any, send: Any) -> None:
+        async def advised(message: dict[str, Any]) -> None:
+            nonlocal last_refusal
+            if message.get("status") == BUSY:
+                if time.monotonic() - last_refusal > CALM_SECONDS:
+                    message = message | {"headers": [*message.get("headers", ()), (b"retry-after", b"0.1")]}
+                last_refusal = time.monotonic()
+            await send(message)
+
+        await app(scope, receive, advised)
+
+    return wrapped
 
 
 async def _prepare_database(path: Path) -> None:

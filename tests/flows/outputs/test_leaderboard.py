@@ -46,7 +46,8 @@ def test_the_scores_are_those_of_scoringrules(cli, flu, tmp_path):
         location=lambda own: own.location.map(STATES)
     )
     predicted = """
-        SELECT (as_of + 3)::VARCHAR, geo_value, time_value::VARCHAR, "quantile", value FROM predictions WHERE time_value > as_of"""
+        SELECT (as_of + 3)::VARCHAR, geo_value, time_value::VARCHAR, "quantile", value
+        FROM predictions WHERE time_value > as_of"""
     ours = pd.DataFrame(query(flu, predicted), columns=[*KEY, "output_type_id", "value"]).assign(model=OURS)
     rows = pd.concat([rows.merge(ours[KEY].drop_duplicates()), ours.merge(rows[KEY].drop_duplicates())])
     wide = rows.pivot_table("value", ["model", *KEY], "output_type_id")
