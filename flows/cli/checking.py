@@ -17,7 +17,7 @@ from flows.outputs.text import plain_table, printable
 from flows.settings.installation import Settings
 from nowcast.checks.findings import failed
 from nowcast.checks.freshness import incomplete_days
-from nowcast.known import PER
+from nowcast.checks.inputs import as_rates
 from nowcast.observation.period import weekly_rows
 from nowcast.results import in_days
 from nowcast.tables.arrange import Tables, known_as_of
@@ -71,10 +71,8 @@ def _show_reading(reading: Reading, geography: pd.DataFrame | None, today: date 
         print(f"  newest: {newest}, which is {in_days((today - newest).days)} before today")
     first = reading.frame.head(ROWS_SHOWN)
     if reading.unit == "counted_rates" and geography is not None:  # They are kept as counts, but were given as rates.
-        people = first.geo_value.astype("str").map(geography.set_index("geo_value").population)
-        first = first.assign(
-            **{name: first[name] * PER / people for name in first.columns.intersection(["value", *BOUNDS])}
-        )
+        amounts = first.columns.intersection(["value", *BOUNDS])
+        first = first.assign(**{name: as_rates(first[name], first.geo_value, geography) for name in amounts})
     if reading.kind in SERIES and "weeks" in reading.understood:
         starts = first.time_value.mask(weekly_rows(reading.frame, 1)[:ROWS_SHOWN], first.time_value - REST_OF_WEEK)
         first = first.assign(covers=starts.dt.strftime("%a %F to ") + first.time_value.dt.strftime("%a %F"))

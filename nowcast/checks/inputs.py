@@ -10,7 +10,7 @@ import pandas as pd
 
 from nowcast.arrays import BoolArray
 from nowcast.checks.findings import Check, Finding
-from nowcast.known import COUNTED, WEEK, Unit
+from nowcast.known import COUNTED, PER, WEEK, Unit
 from nowcast.observation.period import weekly_rows
 from nowcast.results import FLAGGED_DAYS
 from nowcast.settings import BASELINE, METHODS, REMAINDER_SENSOR, ModelSettings
@@ -77,7 +77,16 @@ def check_table(
         if geography is not None and kind != "geography":
             checks.append(_known_places(frame, geography))
     tally = [_delay_tally(source, frame, model)] if kind == "linelist" and len(frame) else []
+    if kind == "cases" and unit == "counted_rates" and geography is not None:  # An example is shown as it was given.
+        frame["rate"] = as_rates(frame.value, frame.geo_value, geography)
+        shown = ["rate" if name == "value" else name for name in shown]
     return run(source, frame, checks, shown) + tally
+
+
+def as_rates(counts: pd.Series, places: pd.Series, geography: pd.DataFrame) -> pd.Series:
+    """Return the rates from which populations have made these counts, without the error of the two steps."""
+    rates = counts * PER / places.astype("str").map(geography.set_index("geo_value").population)
+    return rates.round(9)
 
 
 # Each function below may add columns to the frame for its checks to read.

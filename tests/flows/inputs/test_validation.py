@@ -62,3 +62,10 @@ def test_a_week_is_compared_with_the_weeks_just_before_it(values, unit, expected
     reading = Reading("cases", "file", WEEKS.assign(value=values), len(WEEKS), unit=unit)
     findings = check_input("feed", reading, None, ModelSettings(), run_plainly)
     assert [finding.name for finding in findings if not finding.success] == expected
+
+
+def test_an_example_from_a_table_of_rates_is_shown_as_a_rate(cli, tmp_path):
+    weeks = pd.date_range("2024-01-06", periods=20, freq="7D")
+    pd.DataFrame({"geo_value": "a", "time_value": weeks, "value": [1.5] * 19 + [40.1]}).to_csv("rates.csv", index=False)
+    (tmp_path / "places.csv").write_text("geo_value,population\na,3333333")
+    assert "rate 40.1." in cli("check", "--cases", "rates.csv", "--values", "rates", "--geography", "places.csv").out

@@ -7,7 +7,7 @@ import pytest
 
 from tests.flows.outputs.pages import FRIDAY, drawn, needs_browser, rounded
 from tests.flows.outputs.test_summary import write_odd_weeks
-from tests.helpers import query
+from tests.helpers import copy_store, query
 
 pytestmark = [needs_browser, pytest.mark.slow]
 
@@ -197,6 +197,10 @@ def test_the_brief_prints_on_two_pages_and_the_reports_charts_fit_the_paper(brow
     assert cli("brief", "--config", states / "nowcast.toml", "--place", "36").code == 0
     for paper in ("A4", "Letter"):
         assert len(re.findall(rb"/Type /Page\b", browse(tmp_path / "brief/brief.html").pdf(format=paper))) == 2
+    for name in ("a", "b", "c", "d", "e", "f"):
+        copy_store(states / "store/flu", tmp_path / "six" / name)
+    assert cli("brief", "--store", "six", "--place", "36").code == 0
+    assert len(re.findall(rb"/Type /Page\b", browse(tmp_path / "brief/brief.html").pdf(format="Letter"))) == 2
     page = browse(states / "store/flu/report.html")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.locator("#reports .main-svg").first.bounding_box()["width"] <= 700
