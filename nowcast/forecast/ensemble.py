@@ -10,7 +10,7 @@ from nowcast.forecast.history import CENTRE, Forecast, History, box_cox, inverse
 from nowcast.forecast.members.infections import projected_infections
 from nowcast.forecast.members.network import network
 from nowcast.forecast.members.regression import regression
-from nowcast.numerics import half_life_weights, known_mean, ratio
+from nowcast.numerics import half_life_weights, known_mean, ratio, shifted
 from nowcast.observation.scatter import FEW_CASES
 from nowcast.results import WEEKS_AHEAD
 
@@ -31,13 +31,13 @@ class Ensemble(NamedTuple):
 
     quantiles : as in `Forecast`. between_weeks : (WEEKS_AHEAD, WEEKS_AHEAD) the correlations of one place's errors.
     loading : (places,) on an error that all places share. Two places correlate by the product of theirs.
-    errors : (places, weeks, WEEKS_AHEAD) how far the outcomes lay above the forecasts from past weeks, in deviations.
+    surprise : (places, weeks) how far each week lay above the forecast from the week before, in deviations.
     """
 
     quantiles: FloatArray
     between_weeks: FloatArray
     loading: FloatArray
-    errors: FloatArray
+    surprise: FloatArray
 
 
 def forecast_ensemble(history: History) -> Ensemble:
@@ -47,13 +47,13 @@ def forecast_ensemble(history: History) -> Ensemble:
     scaled = [
         ratio(own.misses, own.scale, np.nan) for own in forecasts if own.misses is not None and own.scale is not None
     ]
-    errors = known_mean(np.array([none, *scaled]), axis=0)
-    errors = errors.clip(-ERROR_CLIP, ERROR_CLIP)
-    errors /= np.sqrt(known_mean(errors.reshape(-1, WEEKS_AHEAD) ** 2, axis=0)) + 1e-9
+    unclipped = known_mean(np.array([none, *scaled]), axis=0)
+    errors = unclipped.clip(-ERROR_CLIP, ERROR_CLIP)
+    errors /= (size := np.sqrt(known_mean(errors.reshape(-1, WEEKS_AHEAD) ** 2, axis=0)) + 1e-9)
     weights = half_life_weights(errors.shape[1], ERROR_HALF_LIFE)
     averaged = forecasts[0].quantiles if history.is_outbreak else average_quantiles(forecasts, history)
-    quantiles = _reconciled(averaged, history)
-    return Ensemble(quantiles, _between_weeks(errors, weights), _loadings(errors, weights), errors)
+    quantiles, surprise = _reconciled(averaged, history), shifted(unclipped[..., 0] / size[0], 1)
+    return Ensemble(quantiles, _between_weeks(errors, weights), _loadings(errors, weights), surprise)
 
 
 def average_quantiles(forecasts: list[Forecast], history: History) -> FloatArray:

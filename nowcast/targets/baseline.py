@@ -59,9 +59,8 @@ def fit_baseline(history: History, ensemble: Ensemble, weeks_late: IntArray) -> 
         slopes = covariance @ (weighted @ (np.log(mean) - offset + counts / mean - 1)[..., None])
         mean = np.exp(((design @ slopes)[..., 0] + offset).clip(-5, usual + 20))
         if step == 1:
-            is_epidemic = (slopes[:, LAGGED.start] + 1 >= LEAST_CARRY) | (
-                fitted.sum(axis=1)[:, None] < LEAST_ENDEMIC_WEEKS
-            )
+            is_short = fitted.sum(axis=1, keepdims=True) < LEAST_ENDEMIC_WEEKS
+            is_epidemic = is_short | (slopes[:, LAGGED.start] + 1 >= LEAST_CARRY)
             design[~is_epidemic[:, 0], :, LAGGED], offset = 0, np.where(is_epidemic, offset, usual)
         squares = np.minimum((counts - mean) ** 2, CLIP**2 * variance if step else np.inf)
         shape = mean * (1 + mean) ** ((EPIDEMIC_POWER - 1) * is_epidemic)
@@ -70,7 +69,7 @@ def fit_baseline(history: History, ensemble: Ensemble, weeks_late: IntArray) -> 
         variance = np.maximum((total / (weight.sum(axis=1) + PRIOR_WEEKS))[:, None] * shape, mean)
     mean[is_epidemic & np.isnan(before)] = np.nan
     variance += ((design @ covariance) * design).sum(axis=-1) * mean**2
-    surprise = ensemble.errors[np.arange(len(cases)), (-2 - weeks_late).clip(-history.level.shape[1]), 0]
+    surprise = ensemble.surprise[np.arange(len(cases)), (-1 - weeks_late).clip(-history.level.shape[1])]
     return Baseline(cases, mean, variance, is_epidemic[:, 0], is_epidemic[:, 0] & (surprise < FORECAST_REACH))
 
 

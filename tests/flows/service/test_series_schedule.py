@@ -31,7 +31,7 @@ def test_each_series_is_a_flow_run_and_the_alert_names_the_one_that_failed(cli, 
             command, env=os.environ | settings, stdout=output, stderr=output, start_new_session=True
         )
         try:
-            [alert] = eventually(lambda: receiver.calls)
+            [alert] = eventually(lambda: [call for call in receiver.calls if "failed" in call.body])
             started = {"deployments": {"name": {"any_": ["us"]}}, "flow_runs": {"start_time": {"is_null_": False}}}
             [outer] = [run["id"] for run in api.post("/flow_runs/filter", json=started).json()]
             runs = api.post("/flow_runs/filter", json={"flow_runs": {"parent_flow_run_id": {"any_": [outer]}}}).json()
@@ -42,13 +42,14 @@ def test_each_series_is_a_flow_run_and_the_alert_names_the_one_that_failed(cli, 
                 api.delete(f"/automations/{automation['id']}")
             print(log.read_text())
     states = {run["name"].partition(": nowcast 20")[0]: run["state_type"] for run in runs}
-    assert (len(runs), states) == (3, {"flu": "COMPLETED", "covid": "COMPLETED", "rsv": "FAILED"})
-    assert ": rsv failed)" in json.loads(alert.body)["text"]
+    done = ["covid", "covid-visits", "flu", "flu-visits"]
+    assert (len(runs), states) == (6, dict.fromkeys(done, "COMPLETED") | {"rsv": "FAILED", "rsv-visits": "FAILED"})
+    assert ": rsv, rsv-visits failed)" in json.loads(alert.body)["text"]
     assert cli("status").out.startswith("PROBLEM: rsv: ")
     trends = table(cli("sql", "--csv", "SELECT series, geo_value, trend FROM growth WHERE lag = 1"))
-    assert trends.groupby("series").size().to_dict() == {"covid": 4, "flu": 4}
+    assert trends.groupby("series").size().to_dict() == dict.fromkeys(done, 4)
     learned = table(
         cli("sql", "--csv", "SELECT series, min(share) FROM completeness WHERE geo_value = 'US' GROUP BY 1")
     )
-    assert learned.iloc[:, 1].tolist() == pytest.approx([0.7, 0.7], abs=0.02)
+    assert learned.iloc[:, 1].tolist() == pytest.approx([0.7] * 4, abs=0.02)
     assert {"flu-validation", "rsv-validation"} <= {own["key"] for own in api.post("/artifacts/latest/filter").json()}

@@ -58,6 +58,14 @@ def test_steady_growth_is_no_surprise_but_a_leap_from_it_is(unit, size):
     assert list(rises(series(values), values=unit).index) == ["p0"]
 
 
+@pytest.mark.parametrize(
+    ("weeks", "usual", "newest"), [(4, 20, 200), (4, 700, 3000), (14, 0.3, 15), (120, 0.3, 15), (30, 0, 12)]
+)
+def test_a_leap_alerts_in_a_single_short_or_sparse_series(weeks, usual, newest):
+    histories = np.random.default_rng(1).poisson(usual, (5, weeks))
+    assert [len(rises(series(np.append(own, newest)))) for own in histories] == [1] * 5
+
+
 def test_a_place_that_is_a_week_late_is_judged_on_its_own_week_and_one_that_is_overdue_is_not():
     values = np.random.default_rng(3).poisson(100, (3, 60)).astype(float)
     values[0, -2:], values[1, -9:] = [300, np.nan], [300] + [np.nan] * 8
