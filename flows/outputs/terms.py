@@ -61,7 +61,7 @@ class Terms(NamedTuple):
 
     def relabelled(self, text: str) -> str:
         """Put the label into one of the model's messages, but not into a file's or a setting's name."""
-        return _WORD.sub(lambda _: self.things, text)
+        return _WORD.sub(lambda _: "values" if self.is_mean else self.things, text)
 
 
 def capitalised(text: str) -> str:

@@ -25,6 +25,8 @@ const banded = (band, written) => (band ? [written(band[MEDIAN]), detail(range(b
 const LEVELS = {{ level_marks | list | tojson }};
 const levelOf = (place) => (place.level ? element("span", { class: `badge level-${place.level.replace(" ", "-")}` }, place.level) : "–");
 
+const narrowLevel = (place) => element("div", { class: "narrow-only" }, place.level ? levelOf(place) : "");
+
 function newestWeek(place) {
   if (!place.expected) return ["–"];
   const end = place.reported == null || expected(place) !== reported(place) ? `${expected(place)} expected` : "";
@@ -35,8 +37,8 @@ function newestWeek(place) {
 const COLUMNS = [
   ["Place", "", (p) => p.name, (p) => [link(p), small([p.code === p.name ? "" : p.code, p.within].filter(Boolean).join(" · "))]],
   ["Last 8 weeks", "wide-only", null, (p) => [sparkline(p)]],
-  ["Trend", "trend", (p) => p.growing, (p) => [verdict(p), detail(p.change ? `growth: ${chance(p.growing)}` : ""), small(p.notes?.join(", ") ?? "")]],
-  ["Level", "", (p) => (p.level ? LEVELS.indexOf(p.level) : null), (p) => [levelOf(p)]],
+  ["Trend", "trend", (p) => p.growing, (p) => [verdict(p), detail(p.change ? `growth: ${chance(p.growing)}` : ""), small(p.notes?.join(", ") ?? ""), narrowLevel(p)]],
+  ["Level", "wide-only", (p) => (p.level ? LEVELS.indexOf(p.level) : null), (p) => [levelOf(p)]],
   ["Change a week", "number wide-only", (p) => p.change?.[MEDIAN], (p) => banded(p.change, signed)],
   [`Reported, week to ${shortDate(day(newest))}`, "number", (p) => p.expected?.[MEDIAN], newestWeek],
   ["Per 100,000", "number wide-only", (p) => p.rate, (p) => [perCapita(p.rate)]],

@@ -8,12 +8,12 @@ function course([name, first, values], index) {
   return line(name, x, values, GREY, { width: 1.2, dash: DASHES[index - 1] });
 }
 
-function peakMark({ weeks: [earliest, likely, latest], height }) {
-  const across = { type: "data", array: [864e5 * (likely - latest)], arrayminus: [864e5 * (earliest - likely)] };
-  const upright = whiskers([{ values: height }], "28, 36, 48", 1);
-  const look = { mode: "markers", marker: { symbol: "diamond", size: 11, color: "#1c2430" } };
-  const at = { x: [day(likely)], y: [height[MEDIAN]], customdata: [height] };
-  return { name: "Likely peak", ...at, ...look, error_y: upright, error_x: { ...upright, ...across } };
+// The likely week and height, with a line through it for the range of each.
+function peakMarks({ weeks: [earliest, likely, latest], height }) {
+  const [ink, middle] = ["28, 36, 48", height[MEDIAN]];
+  const across = { ...line("", [day(earliest), day(latest)], [middle, middle], ink, { width: 1 }), hoverinfo: "skip", showlegend: false };
+  const look = { mode: "markers", marker: { symbol: "diamond", size: 11, color: `rgb(${ink})` }, error_y: whiskers([{ values: height }], ink, 1) };
+  return [across, { name: "Likely peak", x: [day(likely)], y: [middle], customdata: [height], ...look }];
 }
 
 function drawSeason(place) {
@@ -31,7 +31,7 @@ function drawSeason(place) {
   });
   const [spread, middle] = fan("Forecast", coming, ORANGE, { dash: "dot", width: 2 });
   const forecast = [spread, { ...middle, mode: "lines+markers", legendrank: 2 }];
-  const traces = [...limits, ...courses.slice(1).map((own) => ({ ...own, legendrank: 3 })), ...forecast, courses[0], ...(place.peak ? [peakMark(place.peak)] : [])];
+  const traces = [...limits, ...courses.slice(1).map((own) => ({ ...own, legendrank: 3 })), ...forecast, courses[0], ...(place.peak ? peakMarks(place.peak) : [])];
   const top = 1.05 * Math.max(1e-9, place.peak?.height[HIGH] ?? 0, ...traces.flatMap((trace) => trace.y));
   draw("season", traces, amounts("week", top));
 }
