@@ -55,6 +55,10 @@ class Places:
     def __len__(self) -> int:
         return len(self.geo_value)
 
+    def scale(self, unit: Unit | None) -> FloatArray:
+        """Return what turns each place's values back into the input's unit, from the counts that rates became."""
+        return PER / self.population if unit == "counted_rates" else np.ones(len(self))
+
     def find(self, text: str) -> int:
         """Return the one place with that code, or else that name or alias, in any case, or NO_PLACE."""
         by_code, by_name = self._spellings

@@ -11,7 +11,7 @@ from duckdb import DuckDBPyConnection
 from flows.outputs.outlook import SeasonPeak
 from flows.runs.history import read_reports
 from nowcast.arrays import FloatArray
-from nowcast.known import PER, WEEK, YEAR_DAYS, Known
+from nowcast.known import WEEK, YEAR_DAYS, Known
 from nowcast.numerics import known_mean, last
 from storage.sights import sight_of_run
 
@@ -32,7 +32,7 @@ class Observed:
     def __init__(self, known: Known) -> None:
         self.known, self.places = known, known.places
         self.newest = known.as_of - timedelta(known.cases.days_late + 1)
-        self.scale = PER / known.places.population if known.unit == "counted_rates" else np.ones(len(known.places))
+        self.scale = known.places.scale(known.unit)
         self.values = self.scale[:, None] * known.cases.history
         self._rows = {code: row for row, code in enumerate(known.places.geo_value)}
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from flows.outputs.terms import Terms
 from flows.outputs.text import Table
-from nowcast.known import PER, WEEK
+from nowcast.known import WEEK
 from nowcast.results import PAST_PEAK
 from nowcast.wording import amount, as_reported
 
@@ -99,7 +99,7 @@ def estimate_table(estimated: "Estimate", label: str | None, places: int) -> Tab
     rows = [dict(zip(SUMMARY_COLUMNS, row, strict=True)) for row in summary_rows(estimated)]
     nowcast, flags = estimated.nowcast, Result(estimated.known, estimated.nowcast).flags
     assert nowcast.headline is not None
-    scale = PER / nowcast.places.population if nowcast.unit == "counted_rates" else 1
+    scale = nowcast.places.scale(nowcast.unit)
     for row, value in zip(rows, (scale * nowcast.headline.summary.week_before)[nowcast.wanted].tolist(), strict=True):
         row["week_before"] = None if isnan(value) else value
     days = flags.time_value.to_numpy("datetime64[D]").tolist()

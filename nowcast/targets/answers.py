@@ -14,7 +14,7 @@ from nowcast.forecast.paths import Paths
 from nowcast.forecast.sampler import Sampler
 from nowcast.forecast.seasons import Season
 from nowcast.infections.fit import OVER_DAYS, Infections
-from nowcast.known import NO_PLACE, PER, WEEK, days_since_last
+from nowcast.known import NO_PLACE, WEEK, days_since_last
 from nowcast.observation.clean import Cleaned
 from nowcast.results import (
     PAST_PEAK,
@@ -119,7 +119,7 @@ class Targets:
     ) -> tuple[list[Threshold], list[Alert]]:
         """Return the place's thresholds, and unless it is long overdue, its alerts."""
         signal, as_of = self.cases.signal, self.sampler.history.end + timedelta(paths.days_late + 1)
-        scale = PER / signal.places.population[place] if signal.unit == "counted_rates" else 1
+        scale = self._scale[place]
         values = dict(zip(INTENSITIES[1:], (scale * seasonal.limits).tolist(), strict=False))
         values |= self._own_thresholds[0][place]
         thresholds = exceedances(place, paths, values, scale, on_time)
@@ -127,6 +127,10 @@ class Targets:
             return thresholds, []
         rise = unusual_rise(place, paths, self.cases, self._baseline, as_of, scale)
         return thresholds, [*filter(None, [rise]), *likely_alerts(thresholds, as_of, signal.unit or "counts")]
+
+    @cached_property
+    def _scale(self) -> FloatArray:
+        return self.cases.signal.places.scale(self.cases.signal.unit)
 
     @cached_property
     def _own_thresholds(self) -> tuple[list[dict[str, float]], list[Flag]]:
