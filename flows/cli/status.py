@@ -62,7 +62,7 @@ def _read(store: "Store", name: str | None, today: date, max_age: int, as_json: 
             state["healthy"], state["message"], newest = health(db, today, max_age)
             if is_published(db):
                 run = find_run(db)
-                alerts = [alert._asdict() | {"text": alert.text} for alert in standing_alerts(db, run["run_id"])]
+                alerts = [alert._asdict() | {"line": alert.line} for alert in standing_alerts(db, run["run_id"])]
                 state |= {"run_id": run["run_id"], "as_of": run["as_of"], "alerts": alerts}
             if as_json:
                 return state | _for_monitor(db, state, newest), []
@@ -100,13 +100,11 @@ def _for_monitor(db: "DuckDBPyConnection", state: State, newest: int | None) -> 
 
 
 def _print_lead(states: list[State]) -> None:
-    from flows.outputs.alerts import TITLES
-
     prefixes = [f"{state['series']}: " if state["series"] else "" for state in states]
     for prefix, state in zip(prefixes, states, strict=True):
         print(f"{'OK' if state['healthy'] else 'PROBLEM'}: {printable(prefix + state['message'])}")
     for prefix, state in zip(prefixes, states, strict=True):
         for alert in state["alerts"][:ALERTS_SHOWN]:
-            print(printable(f"ALERT: {prefix}{TITLES[alert['kind']]} in {alert['name']}: {alert['text']}"))
+            print(printable(f"ALERT: {prefix}{alert['line']}"))
         if more := len(state["alerts"][ALERTS_SHOWN:]):
             print(printable(f"ALERT: {prefix}There are {more:,} more, which the report and --json list."))

@@ -54,6 +54,10 @@ class StandingAlert(NamedTuple):
     def text(self) -> str:
         return self.detail + f" This alert was raised on {day_name(self.raised_on)}." * (not self.is_new)
 
+    @property
+    def line(self) -> str:
+        return f"{self.title} in {self.name}: {self.text}"
+
 
 def standing_alerts(db: DuckDBPyConnection, run_id: int) -> list[StandingAlert]:
     """Return them by kind, with the largest places first. An experiment or a superseded run has none."""

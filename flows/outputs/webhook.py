@@ -55,7 +55,7 @@ def send_alerts(settings: Settings, run_id: int) -> None:
         for start in range(0, min(len(new), MOST_LINES), LINES_A_CALL):
             told = new[start : start + LINES_A_CALL]
             rest = new[MOST_LINES:] if start + LINES_A_CALL == MOST_LINES else []
-            lines = [f"{own.title} in {own.name}: {own.text}" for own in told]
+            lines = [own.line for own in told]
             lines += [f"There are {len(rest):,} more in the report."] * bool(rest)
             call_webhook(settings.webhook, "\n".join([f"{title}:", *lines]))
             sent |= {_key(own): _day(own) for own in told + rest}
