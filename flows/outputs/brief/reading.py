@@ -73,10 +73,10 @@ def _section(
     run = find_run(db, as_of=newest or as_of)
     terms, observed = read_terms(db, run["run_id"], label), read_observed(db, run, seasons=0)
     code, title = _code(db, run, observed, place), terms.name if terms.label or not series else series
-    situation = read_situations(db, run, terms, observed, code).get(code)
     if not scalar(db, "SELECT EXISTS (FROM internal.summaries WHERE run_id = ?)", run["run_id"]):
         why = "an older release made it, or model.methods lacks nowcast"
         return Section(series, title, [f"The run of {day_name(run['as_of'])} has no weekly figures, since {why}."])
+    situation = read_situations(db, run, terms, observed, code).get(code)
     if situation is None or situation.row["expected"] is None:
         return Section(series, title, [f"There was too little data for this place on {day_name(run['as_of'])}."])
     query = """
@@ -96,8 +96,8 @@ def _code(db: DuckDBPyConnection, run: dict[str, Any], observed: Observed, place
         return codes[0]
     if place is not None and (found := places.find(place)) != NO_PLACE and places.geo_value[found] in codes:
         return places.geo_value[found]
-    named = {f"{code} ({places.names[code]})" if code in places.names else code: code for code in codes}
-    like = get_close_matches(place or "", named, 5, 0.3) or list(named)[:5]
+    named = [f"{code} ({places.names[code]})" if code in places.names else code for code in codes]
+    like = get_close_matches(place or "", named, 5, 0.3) or named[:5]
     problem = "Name a place with --place" if place is None else f"No one place is known as {place!r}"
     raise UnknownPlace(f"{problem}. There are {len(codes):,}, such as {', '.join(like)}.")
 

@@ -48,15 +48,16 @@ def read_predictions(db: DuckDBPyConnection, rounds: dict[date, Rounds], name: s
     query = """
         SELECT run_id, as_of, published_on FROM internal.runs SEMI JOIN internal.current_runs USING (run_id)
         WHERE unit = ? ORDER BY as_of"""
-    runs, rows, in_time, zeros = records(db, query, observed.known.unit), [], {}, {}
+    runs, rows, in_time, by_task = records(db, query, observed.known.unit), [], {}, {}
     for day, own in rounds.items():
         first, deadline = _window(own, day)
         if (found := own.find(name)) and (within := [run for run in runs if first <= run["as_of"] <= deadline]):
             (task, target), run = _weekly(*found), within[-1]
-            if id(task) not in zeros:
-                zeros[id(task)] = horizon_zero(own, task, outputs)
-            weeks = {day + zeros[id(task)] + timedelta(WEEK * step): step for step in horizons_of(task)}
-            places = match_places(task.task_ids["location"].values, known, known.codes)
+            if id(task) not in by_task:  # Many rounds share one.
+                locations = task.task_ids["location"].values
+                by_task[id(task)] = horizon_zero(own, task, outputs), match_places(locations, known, known.codes)
+            zero, places = by_task[id(task)]
+            weeks = {day + zero + timedelta(WEEK * step): step for step in horizons_of(task)}
             rows += [{"round": day, **row} for row in _rows(db, run, weeks, places, target, observed)]
             in_time[day] = run["published_on"] <= deadline
     columns = ["round", "location", "horizon", "level", "value", "truth", "is_total"]

@@ -92,10 +92,8 @@ def _series(
     known, row = observed.known, pd.Index(observed.places.geo_value).get_indexer(codes)
     series = Series(db, codes, LEVEL_ZEROS if known.unit == "level" else ZEROS, observed.scale[row])
     drawn = min(known.days, CURVE_DAYS if known.cases.period == WEEK else SETTLING_DAYS + WEEK)
-    newest, reports = (
-        known.cases.days_late + 1,
-        np.vstack([known.reports, np.full(known.days, np.nan)])[row, None, ::-1],
-    )
+    newest = known.cases.days_late + 1
+    reports = np.vstack([known.reports, np.full(known.days, np.nan)])[row, None, ::-1]
     series.add("reports", reports, np.arange(newest, max(drawn, newest) + 1, known.cases.period), digits=EXACT)
     _add_curves(series, run, newest if known.cases.period == WEEK else None)
     for name, days in (("days", 1), ("weeks", WEEK)):
