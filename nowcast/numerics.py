@@ -5,6 +5,7 @@ import numpy as np
 from nowcast.arrays import FloatArray
 
 HUBER, HUBER_ROUNDS = 1.5, 3  # Rows that miss by more than so many times the mean miss count less.
+HALF_LIVES_AT_ONCE = 500  # Weights that double more often than this could overflow.
 
 
 def ratio(top: FloatArray, bottom: FloatArray, otherwise: float) -> FloatArray:
@@ -24,10 +25,14 @@ def half_life_weights(size: int, half_life: float) -> FloatArray:
 
 def fading_sums(values: FloatArray, half_life: float, both_ways: bool = False) -> FloatArray:
     """Return, for each entry, the sum of it and those before it, or of all, with weights that halve with distance."""
-    sums, keep = np.array(values.T, float, order="C"), 0.5 ** (1 / half_life)
-    for at in range(1, len(sums)):
-        sums[at] += keep * sums[at - 1]
-    return sums.T + fading_sums(values[..., ::-1], half_life)[..., ::-1] - values if both_ways else sums.T
+    sums, block = np.empty(values.shape), int(HALF_LIVES_AT_ONCE * half_life)
+    for start in range(0, values.shape[-1], block):
+        part = sums[..., start : start + block]
+        growth = 2 ** (np.arange(1, part.shape[-1] + 1) / half_life)
+        np.multiply(values[..., start : start + block], growth, out=part)
+        part[..., 0] += sums[..., start - 1] if start else 0
+        np.divide(part.cumsum(axis=-1, out=part), growth, out=part)
+    return sums + fading_sums(values[..., ::-1], half_life)[..., ::-1] - values if both_ways else sums
 
 
 def fading_mean(values: FloatArray, half_life: float) -> FloatArray:
@@ -43,9 +48,9 @@ def last(values: FloatArray, size: int) -> FloatArray:
 
 def shifted(values: FloatArray, columns: int) -> FloatArray:
     """Give each column the values of the one so many before it, or NaN where there is none."""
-    source = np.arange(values.shape[1]) - columns
-    inside = (source >= 0) & (source < values.shape[1])
-    return np.where(inside, values[:, source * inside], np.nan)
+    moved, kept = np.full(values.shape, np.nan), max(values.shape[1] - abs(columns), 0)
+    moved[:, max(columns, 0) :][:, :kept] = values[:, max(-columns, 0) :][:, :kept]
+    return moved
 
 
 def huber_ridge(rows: FloatArray, targets: FloatArray, penalty: FloatArray | float) -> FloatArray:

@@ -10,7 +10,16 @@ import optax
 from scipy.stats import norm
 
 from nowcast.forecast.history import LEVELS
-from nowcast.forecast.network.layers import BLOCKS, LATER_WEEKS, Weights, encode, later_peak, weeks_ahead
+from nowcast.forecast.network.layers import (
+    BLOCKS,
+    LATER_WEEKS,
+    Weights,
+    encode,
+    encode_path,
+    peak_logits,
+    peak_rise,
+    weeks_ahead,
+)
 from nowcast.results import WEEKS_AHEAD
 from training.examples import Examples
 
@@ -42,9 +51,10 @@ def losses(weights: Weights, batch: Examples) -> tuple[jax.Array, jax.Array]:
     state = encode(weights, inputs, jnp)
     miss = ahead[..., None] - weeks_ahead(weights, state, jnp)
     pinball = (jnp.maximum(LEVELS * miss, (LEVELS - 1) * miss) * LOSS_WEIGHTS).mean(axis=(1, 2))
-    odds, centre, scale = later_peak(weights, state, ahead, weeks, jnp)
-    chosen = jax.nn.one_hot(peak_week, LATER_WEEKS)
-    chance, centre, scale = ((chosen * part).sum(axis=1) for part in (jax.nn.log_softmax(odds), centre, scale))
+    hidden = encode_path(weights, state, ahead, weeks, jnp)
+    logits = jnp.where(np.arange(LATER_WEEKS) < weeks, peak_logits(weights, hidden).T, -1e9)
+    chance = (jax.nn.one_hot(peak_week, LATER_WEEKS) * jax.nn.log_softmax(logits)).sum(axis=1)
+    centre, scale = peak_rise(weights, hidden, peak_week.astype(int))
     likelihood = chance + jax.scipy.stats.logistic.logpdf(peak, centre, jnp.exp(scale))
     return jnp.average(pinball, weights=weight), -likelihood.mean()
 

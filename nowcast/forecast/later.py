@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import logit, softmax
+from scipy.special import logit
 
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.forecast.history import History
 from nowcast.forecast.network.feed import read_states
-from nowcast.forecast.network.layers import LATER_WEEKS, later_peak, shipped_weights
+from nowcast.forecast.network.layers import LATER_WEEKS, encode_path, peak_logits, peak_rise, shipped_weights
 
 TAIL = 0.002  # So much of each tail is left out.
 
@@ -36,9 +36,11 @@ class LaterPeaks:
         state, base = (part[place, 0] for part in self._states)
         logs, draws = np.log1p(ahead.T), np.arange(ahead.shape[1])
         looked_at = np.full((len(draws), 1), min(weeks.stop, LATER_WEEKS), "f4")
-        odds, centre, scale = later_peak(shipped_weights(), state, (logs - base).astype("f4"), looked_at)
-        chances = softmax(odds[:, weeks.start : weeks.stop], axis=1).cumsum(axis=1)
+        hidden = encode_path(weights := shipped_weights(), state, (logs - base).astype("f4"), looked_at)
+        logits = peak_logits(weights, hidden, slice(weeks.start, min(weeks.stop, LATER_WEEKS)))
+        odds = np.tri(len(logits), dtype="f4") @ np.exp(logits - logits.max(axis=0))
         which, height = random.permuted(np.tile((draws + 0.5) / len(draws), (2, 1)), axis=1)
-        week = weeks.start + (chances[:, :-1] < which[:, None]).sum(axis=1)
-        rise = centre[draws, week] + np.exp(scale[draws, week]) * logit(height.clip(TAIL, 1 - TAIL))
+        week = weeks.start + (odds[:-1] < (which * odds[-1]).astype("f4")).sum(axis=0)
+        centre, scale = peak_rise(weights, hidden, week)
+        rise = centre + np.exp(scale) * logit(height.clip(TAIL, 1 - TAIL))
         return week, np.expm1(logs[:, -1] + rise).clip(0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -60,12 +61,15 @@ class Paths:
 
     def weeks(self, lags: IntArray, cleaned: bool = False) -> FloatArray:
         """Return the draws of the weeks that end at those lags: each one's total, or of a share its mean."""
-        draws, since = self.cleaned if cleaned else self.settled, self.lags - lags[:, None]
-        begun = ~np.isnan(draws[:, 0])
-        within = ((since >= 0) & (since < WEEK))[:, begun] * 1.0
+        draws, ends = self.cleaned if cleaned else self.settled, self.rows(lags).tolist()
+        first = max(min(ends) - self.rows_a_week + 1, int(np.isnan(draws[:, 0]).argmin()))
+        held = slice(first, max(max(ends) + 1, first))
+        since = self.lags[held] - lags[:, None]
+        within = ((since >= 0) & (since < WEEK)) * 1.0
         if self.is_level:
             within /= within.sum(axis=1, keepdims=True).clip(1)
-        return np.maximum(within @ draws[begun.argmax() :], 0)
+        totals = within @ draws[held]
+        return np.maximum(totals, 0, out=totals)
 
     def whole_weeks(self) -> IntArray:
         """Return the lags of the weeks that follow each other, from the oldest that is held to the last predicted."""
@@ -75,4 +79,9 @@ class Paths:
 
 def quantiles_of(draws: FloatArray, levels: Sequence[float]) -> FloatArray:
     """Return the quantiles in the place of the last axis. Each is one of the draws."""
-    return np.sort(draws)[..., [round(level * (draws.shape[-1] - 1)) for level in levels]]
+    return np.sort(draws).take(_ranks(tuple(levels), draws.shape[-1]), axis=-1)
+
+
+@cache
+def _ranks(levels: tuple[float, ...], draws: int) -> IntArray:
+    return np.array([round(level * (draws - 1)) for level in levels])

@@ -29,7 +29,7 @@ DAY_DEGREES, DAY_SCALE, DAY_LIMIT = 4, 1.2, 6  # A coming day's noise follows St
 LARGEST_DEVIATION = 1.2  # Of the logarithm of a day without a usable report.
 
 SCORES = ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
-LEVEL_SCORES = ndtri(LEVELS)
+INTERPOLATION = np.array([np.interp(SCORES, ndtri(LEVELS), unit) for unit in np.eye(len(LEVELS))])  # (LEVELS, DRAWS)
 T_SCALES = np.tile(np.sqrt(TAIL_DEGREES / chdtri(TAIL_DEGREES, (np.arange(DRAWS // 2) + 0.5) / (DRAWS // 2))), 2)
 
 
@@ -69,11 +69,11 @@ class Sampler:
         is_open = has_row & (lags <= open_lag) & cases.completion.revised[place]
         days = max(self._least_days, max(newest + WEEK, lags[is_open].max(initial=0)) + WEEK - 1 - self._late)
         size = min(-(-days // WEEK) * WEEK // period, len(lags))
-        settled, cleaned, lacking = self._recent(place, is_open[-size:], random)
-        coming = self._coming(place, cleaned[-WEEK // period :].sum(axis=0), ahead)
-        settled, cleaned = np.vstack([settled, coming]), np.vstack([cleaned, coming])
+        settled, cleaned = both = np.empty((2, size + self._weeks * WEEK // period, DRAWS))
+        lacking = self._recent(place, is_open[-size:], random, settled[:size], cleaned[:size])
+        both[:, size:] = coming = self._coming(place, cleaned[:size][-WEEK // period :].sum(axis=0), ahead)
         if signal.is_level:
-            settled, cleaned = settled.clip(max=signal.largest), cleaned.clip(max=signal.largest)
+            both.clip(max=signal.largest, out=both)
         elif period == 1:
             self._batch(place, settled, cleaned, np.append(lacking, np.ones(len(coming), bool)))
         week = self._seen[place, has_row & (lags >= newest) & (lags < newest + WEEK)]
@@ -88,13 +88,14 @@ class Sampler:
         days = last(by_day[:, : by_day.shape[1] - self._late], self.history.daily.shape[1])
         return days[:, self._period - 1 :: self._period]
 
-    def _recent(self, place: int, is_open: BoolArray, random: Generator) -> tuple[FloatArray, FloatArray, BoolArray]:
-        """Return the settled and the cleaned draws of the last rows, and which of them the place has yet to report."""
+    def _recent(
+        self, place: int, is_open: BoolArray, random: Generator, settled: FloatArray, cleaned: FloatArray
+    ) -> BoolArray:
+        """Fill in the settled and the cleaned draws of the last rows, and return those that are not reported yet."""
         parts, size = (self._seen, self._completed, self._expected, self._scale), len(is_open)
         seen, completed, expected, scale = (part[place, -size:] for part in parts)
         has_row, usable = np.isfinite(seen), self._usable[place, -size:]
-        settled = np.repeat(np.where(has_row, completed, 0)[:, None], DRAWS, axis=1)
-        cleaned = np.repeat(expected[:, None], DRAWS, axis=1)
+        settled[:], cleaned[:] = np.where(has_row, completed, 0)[:, None], expected[:, None]
         if len(rows := np.flatnonzero(is_open)[::-1]):
             days, shared = self._end - 1 - self._period * (size - 1 - rows), self._shared_revisions[size - 1 - rows]
             deviates = CHILDREN_TOGETHER**0.5 * shared + (1 - CHILDREN_TOGETHER) ** 0.5 * _normals(random, len(rows))
@@ -106,9 +107,10 @@ class Sampler:
         placeholder = ~usable & (completed * scale < expected) & (self._period == WEEK)
         lacking = np.logical_and.accumulate((~has_row | placeholder)[::-1])[::-1]
         unknown = lacking | (~has_row & ~usable) | (placeholder & is_open)
-        settled[unknown] = cleaned[unknown] / scale[unknown, None]
+        if unknown.any():
+            settled[unknown] = cleaned[unknown] / scale[unknown, None]
         settled[: has_row.argmax() * ~np.isfinite(self._seen[place, :-size]).any()] = np.nan
-        return settled, cleaned, lacking
+        return lacking
 
     def _gap_errors(self, place: int, rows: np.ndarray, random: Generator) -> FloatArray:
         """Return factors for rows without a usable report: the error of the curve, and each report's own noise."""
@@ -127,8 +129,8 @@ class Sampler:
         scores = loading * self._shared_ahead + np.sqrt(1 - loading**2) * normals
         order = (self._cholesky @ scores[:WEEKS_AHEAD]).argsort(axis=1)
         levels = np.empty(order.shape)
-        for week, quantiles in enumerate(self.ensemble.quantiles[place]):
-            levels[week, order[week]] = np.interp(SCORES, LEVEL_SCORES, quantiles)
+        for own, ranks, values in zip(levels, order, self.ensemble.quantiles[place] @ INTERPOLATION, strict=True):
+            own[ranks] = values
         if self._weeks > WEEKS_AHEAD:
             levels = np.vstack([levels, levels[-1] + (levels[-1] - levels[-2]).std() * scores[WEEKS_AHEAD:].cumsum(0)])
         usual, expected = size * self.history.usual[place], self._expected[place, -WEEK // self._period :].sum()
@@ -138,9 +140,8 @@ class Sampler:
     def _split(self, place: int, weeks: FloatArray, newest_week: float) -> FloatArray:
         """Share each week's draw among its days, by the trend of the median, the weekdays and the reports' noise."""
         pattern, days = self._cases.patterns[place], np.arange(len(weeks) * WEEK)
-        logs = np.log(
-            np.append(newest_week, np.partition(weeks, DRAWS // 2)[:, DRAWS // 2]) / self._cases.case_size[place] + 0.01
-        )
+        medians = np.append(newest_week, np.sort(weeks)[:, DRAWS // 2])
+        logs = np.log(medians / self._cases.case_size[place] + 0.01)
         means = np.exp(np.interp(days, WEEK * np.arange(-1, len(weeks)) + WEEK // 2, logs)) / WEEK
         means *= pattern.weekday[-WEEK:].take((days - self._late) % WEEK, mode="wrap")
         noise = np.log1p(pattern.noise[-1] + 1 / means)[:, None]
@@ -163,4 +164,4 @@ class Sampler:
 def _normals(random: Generator, rows: int) -> FloatArray:
     """Return (rows, DRAWS) standard normal numbers. Each draw comes with its opposite, so the median is exact."""
     half = random.standard_normal((rows, DRAWS // 2))
-    return np.hstack([half, -half])
+    return np.concatenate([half, -half], axis=1)

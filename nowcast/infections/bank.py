@@ -48,9 +48,9 @@ def mix_filters(pattern: ReportingPattern, delay_pmf: FloatArray, guide: Mixture
     runs = run_filters(observed, bank)
     weights = _likelihoods(runs, pattern) * [settings.prior for settings in bank]
     weights /= weights.sum()
-    mean, (follow, step, damping, *_) = np.einsum("f,fda->da", weights, runs.mean), weights @ bank
-    variance = np.einsum("f,fda->da", weights, runs.variance + (runs.mean - mean) ** 2)
-    covariance = mixture(list(map(Gaussian, runs.mean[:, -1], runs.covariance)), weights).covariance
+    mean, square = (weights @ runs.moments.reshape(len(bank), -1)).reshape(runs.moments.shape[1:])
+    variance, (follow, step, damping, *_) = square - mean**2, weights @ bank
+    covariance = mixture(list(map(Gaussian, runs.moments[:, 0, -1], runs.covariance)), weights).covariance
     stale = len(mean) + np.arange(WEEKS_AHEAD * WEEK) >= observed.stale_from
     damping = np.minimum(damping, np.where(stale, STALE_DAMPING, 1))
     if guide:  # Growth that is borrowed lasts as long as the guide's does.

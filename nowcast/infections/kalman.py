@@ -10,6 +10,7 @@ The state holds e, and then z for the last `width` days, newest first.
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -64,14 +65,13 @@ class FilterSettings(NamedTuple):
 class Filtered(NamedTuple):
     """Entry (t, k) is about day t − k, given the reports up to day t. Variances leave out the guide's.
 
-    mean, variance : (days, width) of log infections.
+    moments : (2, days, width) the mean of the log infections, and the mean of their square.
     covariance : (width, width) the same, today.
     report_mean : (days,) the log of the expected report, before it is seen.
     evidence : (days,) the log likelihood of the report, up to a constant.
     """
 
-    mean: FloatArray
-    variance: FloatArray
+    moments: FloatArray
     report_mean: FloatArray
     evidence: FloatArray
     covariance: FloatArray
@@ -175,16 +175,22 @@ def run_filters(observed: Observed, bank: list[FilterSettings]) -> Filtered:
     The state and its covariance are windows that slide back through longer arrays, so ageing them copies nothing.
     """
     (days, width), count, filters = observed.shares.shape, len(bank), np.array(bank, float)
-    size, days_only, ages = width + 1, np.append(0.0, np.ones(width)), np.append(0, np.arange(width))
-    states, covs = np.zeros((count, days + size)), np.zeros((count, days * (size + 1) + size**2))
+    size, (days_only, first_covariance) = width + 1, _first_covariance(width)
+    states, covs = np.zeros((count, days + size)), np.empty((count, days * (size + 1) + size**2))
     states[:, -width:] = observed.first_level - filters[:, :1] * observed.guide[0, 0]
-    line = FIRST_LEVEL_VARIANCE * np.outer(days_only, days_only) + FIRST_GROWTH_VARIANCE * np.outer(ages, ages)
-    covs[:, -(size**2) :] = line.ravel()
+    covs[:, -(size**2) :] = first_covariance
     today = covs[:, : size**2].reshape(count, size, size)[:, 1:, 1:]
-    (mean, variance), (report_mean, evidence) = np.empty((2, count, days, width)), np.zeros((2, count, days))
-    filtered = Filtered(mean, variance, report_mean, evidence, today)
+    filtered = Filtered(np.empty((count, 2, days, width)), np.zeros((count, days)), np.zeros((count, days)), today)
     _filter(observed, filters, states, covs, (days_only, *np.empty((2, size))), filtered)
     return filtered
+
+
+@cache
+def _first_covariance(width: int) -> tuple[FloatArray, FloatArray]:
+    """Return which entries of the state are days, and their flattened covariance as a line of unknown slope."""
+    days_only, ages = np.append(0.0, np.ones(width)), np.append(0, np.arange(width))
+    line = FIRST_LEVEL_VARIANCE * np.outer(days_only, days_only) + FIRST_GROWTH_VARIANCE * np.outer(ages, ages)
+    return days_only, line.ravel()
 
 
 @compiled
@@ -207,5 +213,5 @@ def _filter(seen: Observed, bank: FloatArray, states: FloatArray, covs: FloatArr
                     move, precision, to.evidence[i, day] = _weigh_report(count, mean, variance, seen.noise[day])
                     _update(state, cov, gain, move, precision)
             for age in range(width):
-                to.mean[i, day, age] = state[age + 1] + follow * seen.guide[day, age]
-                to.variance[i, day, age] = cov[age + 1, age + 1]
+                to.moments[i, 0, day, age] = own = state[age + 1] + follow * seen.guide[day, age]
+                to.moments[i, 1, day, age] = cov[age + 1, age + 1] + own * own

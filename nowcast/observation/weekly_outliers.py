@@ -1,6 +1,7 @@
 """The weeks that cannot be real. A true week can be twice or half its neighbours, so the bar is far above a day's."""
 
 from itertools import pairwise
+from statistics import median  # On a few numbers it is much quicker than NumPy's.
 
 import numpy as np
 
@@ -51,8 +52,8 @@ def _habitual_zeros(weeks: FloatArray) -> BoolArray:
 def _ends_in_part_of_a_week(weeks: FloatArray) -> bool:
     """Judge the logarithms, since a steady rise or fall would pass for scatter among the roots."""
     steps = np.diff(np.log1p(weeks[-NEARBY_WEEKS - 2 :]))
-    usual, chance = np.median(steps[:-1]), (weeks[-2:].min() + 1) ** -0.5
-    scatter = max(MEDIAN_TO_DEVIATION * np.median(abs(steps[:-1] - usual)), chance)
+    usual, chance = median(steps[:-1].tolist()), (weeks[-2:].min() + 1) ** -0.5
+    scatter = max(MEDIAN_TO_DEVIATION * median(abs(steps[:-1] - usual).tolist()), chance)
     return bool(min(usual, steps[-2], 0) - steps[-1] > max(-np.log(PART_OF_A_WEEK), ODD_DEVIATIONS * scatter))
 
 
@@ -61,5 +62,5 @@ def _beyond_scatter(weeks: FloatArray, at: int, expected: float) -> bool:
     nearby = np.append(weeks[max(at - NEARBY_WEEKS, 0) : at], weeks[at + 1 : at + 1 + NEARBY_WEEKS])
     if len(nearby) < 3:
         return False
-    scatter = max(MEDIAN_TO_DEVIATION * np.median(abs(np.diff(np.sqrt(nearby)))), POISSON_STEP)
+    scatter = max(MEDIAN_TO_DEVIATION * median(abs(np.diff(np.sqrt(nearby))).tolist()), POISSON_STEP)
     return bool(abs(np.sqrt(weeks[at]) - np.sqrt(expected)) > ODD_DEVIATIONS * scatter)

@@ -87,7 +87,8 @@ class Targets:
         """Return None if the infections, the newest week or the next would pass that limit on a row."""
         paths, overdue = self.sampler.draw(place), self.cases.days_overdue(place)
         rows, daily = paths.cleaned[abs(paths.lags - paths.newest_lag) <= WEEK], self.infections.counts[place]
-        if not np.append(np.median(rows, axis=1), paths.period * daily[: self.settings.max_lag]).max() <= limit:
+        believable = rows.max() <= limit or np.median(rows, axis=1).max() <= limit  # The first test is the quicker.
+        if not (believable and paths.period * daily[: self.settings.max_lag].max() <= limit):
             return None
         quantiles, band, growth, trend, peak_lag = self._curves(place, paths)
         some, on_time, flags = band[:, 1] > 0, overdue <= self.settings.max_stale_days, []
@@ -166,7 +167,11 @@ def reproduction_number(rate: FloatArray, generation_pmf: FloatArray) -> FloatAr
 
     It rises with the rate and is 1 at 0, so the rate's quantiles and probability are R's too.
     """
-    return 1 / np.polynomial.polynomial.polyval(np.exp(-rate), np.append(0, generation_pmf))
+    total, discount = np.zeros(rate.shape), np.exp(-rate)
+    for probability in generation_pmf[::-1]:  # Horner's rule, in place.
+        total += probability
+        total *= discount
+    return 1 / total
 
 
 def _only(growth: Growth, estimated: BoolArray | np.bool_) -> Growth:

@@ -27,7 +27,7 @@ class PeakDraws(NamedTuple):
 
     @property
     def probabilities(self) -> FloatArray:
-        return (self.week == self.weeks[:, None]).mean(axis=1)
+        return np.bincount(self.week - self.weeks[0], minlength=len(self.weeks)) / len(self.week)
 
 
 def draw_peaks(sampler: Sampler, place: int, paths: Paths, season: Season) -> PeakDraws | None:
@@ -38,13 +38,14 @@ def draw_peaks(sampler: Sampler, place: int, paths: Paths, season: Season) -> Pe
     history, later = sampler.history, sampler.later
     weeks = season.weeks(history.end)
     size = paths.case_in_week
-    known, lags = weeks[weeks <= WEEKS_AHEAD], paths.whole_weeks()
-    heights = np.repeat(size * history.cases(place, known)[:, None], DRAWS, axis=1)
+    lags = paths.whole_weeks()
     drawn = (paths.days_late + 1 - lags) // WEEK
-    heights[np.isin(known, drawn)] = paths.weeks(lags[np.isin(drawn, known)], cleaned=True)
-    heights = np.vstack([np.nan_to_num(heights, nan=-1), np.full(DRAWS, -1)])
-    week = np.append(known, 0)[heights.argmax(axis=0)]
-    height = heights.max(axis=0)
+    inside, exact = (drawn >= weeks[0]) & (drawn <= weeks[-1]), weeks[weeks < min(drawn[0], WEEKS_AHEAD + 1)]
+    week, height = np.zeros(DRAWS, int), np.full(DRAWS, -1.0)
+    if (before := np.fmax(size * history.cases(place, exact), -1)).size:
+        week[:], height[:] = exact[before.argmax()], before.max()
+    for own, draws in zip(drawn[inside], paths.weeks(lags, cleaned=True)[inside], strict=True):
+        week, height = np.where(draws > height, own, week), np.maximum(draws, height)
     if len(after := weeks[weeks > WEEKS_AHEAD] - WEEKS_AHEAD - 1):
         if after[0] >= LATER_WEEKS or not later.knows(place):
             return None
@@ -52,7 +53,7 @@ def draw_peaks(sampler: Sampler, place: int, paths: Paths, season: Season) -> Pe
         random = sampler.random(place, stream=1)
         which, cases = later.draw(place, ahead, range(after[0], after[-1] + 1), random)
         like_week, like_cases = _like_earlier_seasons(history, place, weeks, random)
-        like = np.isin(like_week - WEEKS_AHEAD - 1, after) & (like_cases > ahead[-1])
+        like = (like_week > WEEKS_AHEAD + after[0]) & (like_week <= weeks[-1]) & (like_cases > ahead[-1])
         which, cases = np.where(like, like_week - WEEKS_AHEAD - 1, which), np.where(like, like_cases, cases)
         week, height = np.where(size * cases > height, which + WEEKS_AHEAD + 1, week), np.maximum(size * cases, height)
     return PeakDraws(weeks, week, height.clip(max=paths.largest)) if height.min() >= 0 else None

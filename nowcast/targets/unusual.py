@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betainc, ndtri
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.forecast.paths import Paths
+from nowcast.forecast.paths import DRAWS, Paths
 from nowcast.known import WEEK
 from nowcast.numerics import known_mean
 from nowcast.observation.clean import Cleaned
@@ -34,11 +34,14 @@ def unusual_rise(
     earlier, mean, variance, is_epidemic, was_forecast = (part[place] for part in baseline)
     if np.isnan(earlier[-1]) and not len(dumps):  # The week is a placeholder, and its draws are only a forecast.
         return None
-    draws = paths.weeks(newest, cleaned=not len(dumps))[0] / paths.case_in_week
-    week, before = float(np.median(draws)), float(known_mean(earlier[-1 - RISE_WEEKS : -1]))
+    draws = np.sort(paths.weeks(newest, cleaned=not len(dumps))[0]) / paths.case_in_week
+    week = float(draws[DRAWS // 2 - 1] + draws[DRAWS // 2]) / 2
+    if week < LEAST_CASES or (was_forecast and not len(dumps)):
+        return None
+    before = float(known_mean(earlier[-1 - RISE_WEEKS : -1]))
     scores = _scores(np.array([earlier[-2], week]), mean[-2:], variance[-2:] + np.array([0, draws.var()]))
-    is_high = _is_alarming(*scores) and week > before and (len(dumps) or not was_forecast)
-    if week < LEAST_CASES or not (is_high or (dumps < paths.newest_lag + LAST_DAYS).any()):
+    is_high = _is_alarming(*scores) and week > before
+    if not (is_high or (dumps < paths.newest_lag + LAST_DAYS).any()):
         return None
     details = []
     if is_high:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nowcast.forecast.network.layers import encode, later_peak, shipped_weights, weeks_ahead
+from nowcast.forecast.network.layers import encode, encode_path, peak_logits, peak_rise, shipped_weights, weeks_ahead
 from training.examples import Examples, examples
 
 jnp = pytest.importorskip("jax.numpy", reason="the train extra is not installed")
@@ -18,7 +18,9 @@ def test_numpy_gives_what_jax_was_trained_to_give(rows):
     def outputs(xp):
         weights = {name: xp.asarray(own) for name, own in shipped_weights().items()}
         state = encode(weights, xp.asarray(rows.inputs), xp)
-        return weeks_ahead(weights, state, xp), *later_peak(weights, state, rows.ahead, rows.weeks, xp)
+        hidden = encode_path(weights, state, rows.ahead, rows.weeks, xp)
+        peak = peak_logits(weights, hidden), *peak_rise(weights, hidden, rows.peak_week.astype(int))
+        return weeks_ahead(weights, state, xp), *peak
 
     for ours, theirs in zip(outputs(np), outputs(jnp), strict=True):
         assert (type(ours), type(theirs) is np.ndarray) == (np.ndarray, False)

@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 from scipy.special import ndtri
 
-from nowcast.arrays import FloatArray
+from nowcast.arrays import FloatArray, IntArray
 from nowcast.forecast.history import LEVELS
 from nowcast.results import WEEKS_AHEAD
 
@@ -43,19 +43,28 @@ def weeks_ahead(weights: Weights, state: FloatArray, xp: ModuleType = np) -> Flo
     return raw[..., :1] + xp.exp((raw[..., 1:] - 1.2).clip(-6, 2)) @ FROM_MEDIAN
 
 
-def later_peak(
+def encode_path(
     weights: Weights, state: FloatArray, path: FloatArray, weeks: FloatArray, xp: ModuleType = np
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Given a path of the weeks ahead, describe the highest of so many `weeks` after them.
+) -> FloatArray:
+    """Return the hidden state from which the highest of so many `weeks` after a path is predicted.
 
     path : (..., WEEKS_AHEAD) changes, as in `weeks_ahead`. weeks : (..., 1) from 1 to LATER_WEEKS.
-    Returns, for each later week, its log odds of being the highest. Then, if it is, the centre and the log scale of
-    the logistic distribution of its rise above the path's end.
     """
     given = xp.concatenate([path, 3 * xp.diff(path), weeks / 20 - 1, xp.log(weeks) - 2], axis=-1)
     hidden = xp.maximum(_dense(weights, "state", state) + _dense(weights, "path", given), 0)
-    odds, centre, scale = xp.split(_dense(weights, "peak", xp.maximum(_dense(weights, "mix", hidden), 0)), 3, axis=-1)
-    return xp.where(np.arange(LATER_WEEKS) < weeks, odds, -1e9), centre, (scale - 1).clip(-4, 1)
+    return xp.maximum(_dense(weights, "mix", hidden), 0)
+
+
+def peak_logits(weights: Weights, hidden: FloatArray, weeks: slice = slice(LATER_WEEKS)) -> FloatArray:
+    """Return (weeks, paths): the log odds that each of those later weeks is the highest."""
+    return weights["peak"][:, weeks].T @ hidden.T + weights["peak_bias"][weeks, None]
+
+
+def peak_rise(weights: Weights, hidden: FloatArray, week: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Return the centre and the log scale of the logistic distribution of that week's rise above each path's end."""
+    columns = week + LATER_WEEKS, week + 2 * LATER_WEEKS
+    centre, scale = ((hidden * weights["peak"].T[own]).sum(axis=-1) + weights["peak_bias"][own] for own in columns)
+    return centre, (scale - 1).clip(-4, 1)
 
 
 def _dense(weights: Weights, name: str, values: FloatArray) -> FloatArray:

@@ -76,7 +76,8 @@ def settle_weeks(shown: FloatArray, depth: IntArray) -> Weeks:
     issues, chance = int(weight.any(axis=(1, 2)).sum()), _chance_of_change(steps[..., 0], weight[..., 0], depth)
     revised = chance[:, None] > RARELY
     weight, trust = weight * revised, revised * (chance[:, None] / OFTEN).clip(max=1)
-    shifts = np.array([_to_come(steps[:at], weight[:at]) for at in range(SNAPSHOTS - REPLAYED, SNAPSHOTS + 1)])
+    taught, ends = weight.any(axis=(1, 2)), range(SNAPSHOTS - REPLAYED, SNAPSHOTS + 1)
+    shifts = np.array([_to_come(steps[taught.argmax() : end], weight[taught.argmax() : end]) for end in ends])
     completed = logs[-len(shifts) :] + shifts
     errors, cases = (_in_hindsight(completed) - completed)[:-1], np.exp(completed).clip(1)
     scale = _error_scale(errors, revised * cases[:-1] / (cases[:-1] + ENOUGH_CASES))
@@ -100,12 +101,14 @@ def _chance_of_change(steps: FloatArray, weight: FloatArray, depth: IntArray) ->
 
 def _to_come(steps: FloatArray, weight: FloatArray) -> FloatArray:
     """(places, AGES) the sum of the steps that each age has before it."""
+    if not weight.any():
+        return np.zeros((steps.shape[1], AGES))
     weight = weight * ~stands_alone(steps) * half_life_weights(len(steps), HALF_LIFE)[:, None, None]
-    total, own = weight.sum(axis=(0, 1)) + NO_STEP_PRIOR, weight.sum(axis=0) + PLACE_PRIOR
-    mean = (weight * steps).sum(axis=(0, 1)) / total
+    total, own = weight.sum(axis=0).sum(axis=0) + NO_STEP_PRIOR, weight.sum(axis=0) + PLACE_PRIOR
+    mean = np.broadcast_to((weight * steps).sum(axis=0).sum(axis=0) / total, own.shape).copy()
     for _ in range(CLIP_ROUNDS):
-        reach = (weight * abs(steps - mean)).sum(axis=(0, 1)) / total
-        sums = (weight * steps.clip(mean - reach, mean + reach)).sum(axis=0)
+        reach = (weight * abs(steps - mean)).sum(axis=0).sum(axis=0) / total
+        sums = (weight * np.minimum(np.maximum(steps, mean - reach), mean + reach)).sum(axis=0)
         mean = (sums + PLACE_PRIOR * sums.sum(axis=0) / total) / own
     return np.pad(mean[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
 

@@ -7,7 +7,16 @@ from scipy.special import logit, softmax
 from flows.runs import versions
 from nowcast.forecast.history import CENTRE, LEVELS
 from nowcast.forecast.network.inputs import Feed, network_inputs
-from nowcast.forecast.network.layers import FILE, encode, later_peak, shipped_weights, weeks_ahead
+from nowcast.forecast.network.layers import (
+    FILE,
+    LATER_WEEKS,
+    encode,
+    encode_path,
+    peak_logits,
+    peak_rise,
+    shipped_weights,
+    weeks_ahead,
+)
 from nowcast.forecast.simulator.feeds import simulate
 from training.examples import Examples, examples
 
@@ -47,10 +56,12 @@ def test_the_weeks_ahead_are_calibrated_and_beat_the_best_flat_line(rows):
 
 
 def test_the_later_peak_is_calibrated_and_beats_a_guess(rows):
-    odds, centre, scale = later_peak(shipped_weights(), encode(shipped_weights(), rows.inputs), rows.ahead, rows.weeks)
-    chosen = np.arange(len(odds)), rows.peak_week.astype(int)
-    assert np.log(softmax(odds, axis=1)[chosen] * rows.weeks[:, 0]).mean() > 0.6
-    inside = abs(rows.peak - centre[chosen]) < np.exp(scale[chosen]) * logit(0.95)
+    weights, week = shipped_weights(), rows.peak_week.astype(int)
+    hidden = encode_path(weights, encode(weights, rows.inputs), rows.ahead, rows.weeks)
+    logits = np.where(np.arange(LATER_WEEKS) < rows.weeks, peak_logits(weights, hidden).T, -np.inf)
+    assert np.log(softmax(logits, axis=1)[np.arange(len(week)), week] * rows.weeks[:, 0]).mean() > 0.6
+    centre, scale = peak_rise(weights, hidden, week)
+    inside = abs(rows.peak - centre) < np.exp(scale) * logit(0.95)
     assert inside.mean() == pytest.approx(0.9, abs=0.03)
 
 

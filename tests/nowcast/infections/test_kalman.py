@@ -43,7 +43,7 @@ def test_the_filter_agrees_with_the_matrix_form():
     filtered = run_filters(observed, [FilterSettings(*own, 1, 0, (i + 1) / 3) for i, own in enumerate(settings)])
     for i, own in enumerate(settings):
         mean, covariance = matrix_filter(observed, *own, (i + 1) * effort)
-        assert filtered.mean[i, -1] == pytest.approx(mean, rel=1e-6)
+        assert filtered.moments[i, 0, -1] == pytest.approx(mean, rel=1e-6)
         assert filtered.covariance[i] == pytest.approx(covariance, rel=1e-5)
 
 
