@@ -1,4 +1,4 @@
-"""The backfill flow."""
+"""The backfill flow publishes a range of past dates."""
 
 from datetime import date
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The daily flow."""
+"""The daily flow loads every source and publishes one date."""
 
 import logging
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from prefect.runtime import flow_run
 from flows.errors import InputError, describe
 from flows.outputs.artifacts import publish_artifacts
 from flows.outputs.report.overview import write_overview
-from flows.outputs.report.page import Look, write_report
+from flows.outputs.report.page import ReportOptions, write_report
 from flows.outputs.webhook import send_alerts
 from flows.runs import stages
 from flows.runs.batches import replay
@@ -90,7 +90,7 @@ def _publish(
             stages.publish(job, [run])
     finally:
         if run.run_id is not None and experiment is None:
-            _announce(settings, run.run_id)
+            _write_outputs(settings, run.run_id)
     warn(run.findings, log)
     stages.raise_failures([run])
     return run.run_id
@@ -108,8 +108,8 @@ def _catch_up(job: stages.Job, day: date) -> None:
                 log.warning("%s could not be caught up. %s", run.as_of, run.error)
 
 
-def _announce(settings: Settings, run_id: int) -> None:
-    """What is published stands, whatever happens here."""
+def _write_outputs(settings: Settings, run_id: int) -> None:
+    """Write a run's artifacts and report, and send its alerts. A failure here is only logged."""
     steps: list[Callable[[Store, str | None], None]] = [partial(_artifacts, run_id=run_id)] * stages.in_flow()
     for step in steps + [partial(_report, map_file=settings.map)] * settings.report:
         try:
@@ -125,7 +125,7 @@ def _announce(settings: Settings, run_id: int) -> None:
 def _refresh_overview(folder: Path, wanted: list[Wanted], map_file: Path | None) -> None:
     try:
         reports = {name: folder / folder_of(name) / "report.html" for own in wanted for name in own.held(folder)}
-        if reports and not is_single_store(folder):  # Or the run was refused, and the report there is that store's.
+        if reports and not is_single_store(folder):  # A single store's own report must not be overwritten.
             write_overview(folder, reports, folder / "report.html", map_file=map_file)
     except Exception as error:
         log.warning("The runs are recorded, but their overview is not (%r).", error)
@@ -139,13 +139,13 @@ def _artifacts(store: Store, series: str | None, run_id: int) -> None:
 
 @stages.stage("refresh report")
 def _report(store: Store, series: str | None, map_file: Path | None) -> None:
-    """It always shows the newest date, and says so if a later run has failed."""
+    """Rewrite the report, which shows the newest published date and mentions any later run that failed."""
     with store.read() as db:
         if not is_published(db):
             return
-        look = Look(series, map_file, overview=store.folder.parent / "report.html" if series else None)
+        options = ReportOptions(series, map_file, overview=store.folder.parent / "report.html" if series else None)
         try:
-            write_report(db, store.folder / "report.html", look)
+            write_report(db, store.folder / "report.html", options)
         except InputError as error:
             log.warning("The report is drawn without its map. %s", error)
-            write_report(db, store.folder / "report.html", look._replace(map_file=None))
+            write_report(db, store.folder / "report.html", options._replace(map_file=None))

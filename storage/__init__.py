@@ -1,1 +1,1 @@
-"""The DuckDB store: versioned inputs, runs and their results. Only its SQL relations are public."""
+"""The DuckDB store holds versioned inputs, runs and their results. Only its SQL relations are public."""

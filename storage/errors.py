@@ -1,4 +1,4 @@
-"""Failures of the store that the user can act on."""
+"""These are the failures of the store that the user can act on."""
 
 
 class StoreError(Exception):

@@ -1,4 +1,4 @@
-"""Copying a large file, and getting it onto the disk."""
+"""These functions copy a large file and flush it to the disk."""
 
 import os
 import shutil
@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def copy(source: Path, target: Path) -> None:
-    """The two share their blocks where the file system can, as XFS and Btrfs do."""
+    """Copy a file, sharing its blocks where the file system can, as XFS and Btrfs do."""
     if hasattr(os, "copy_file_range"):
         with suppress(OSError), source.open("rb") as old, target.open("wb") as new:
             left = os.fstat(old.fileno()).st_size
@@ -28,7 +28,10 @@ def sync(path: Path) -> None:
 
 
 def start_sync(path: Path) -> Future[None]:
-    """Its result must be asked for, since a later sync is not told of an error that this one has met."""
+    """Start to flush a file in a thread.
+
+    The caller must ask for the result, since a later flush is not told of an error that this one has met.
+    """
     pool = ThreadPoolExecutor(1)
     syncing = pool.submit(sync, path)
     pool.shutdown(wait=False)

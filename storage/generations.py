@@ -1,4 +1,4 @@
-"""The published files of a store, and which of them hold nothing that the current one lacks."""
+"""A generation is one published file of a store. This module finds them, and tells which can be deleted."""
 
 import re
 import shlex
@@ -10,10 +10,10 @@ from duckdb import DuckDBPyConnection
 from storage.errors import StoreError
 
 FOLDER = "generations"
-MAGIC = slice(8, 12)  # Where a DuckDB file says that it is one.
+MAGIC = slice(8, 12)  # These bytes identify a DuckDB file.
 
-# Tables are only appended to, and these rows carry the moment of their making, which no other history shares.
-_MARKS = """
+# Tables are only appended to, and these rows carry their creation time, which no other store's rows share.
+_EVENTS = """
     SELECT 'run', run_id, published_at FROM internal.runs
     UNION SELECT 'load', load_id, loaded_at FROM internal.loads
     UNION SELECT 'truth', truth_id, created_at FROM internal.truths
@@ -21,7 +21,7 @@ _MARKS = """
 
 
 def generations(store: Path) -> list[Path]:
-    """Oldest first. A file of any other name, such as a sync tool's copy, is not ours to touch."""
+    """List the store's generations, oldest first. Files of other names, such as a sync tool's copies, are ignored."""
     found = (store / FOLDER).glob("nowcast-*.duckdb")
     return sorted(path for path in found if re.fullmatch(r"nowcast-\d{8}", path.stem))
 
@@ -37,11 +37,11 @@ def is_database(path: Path) -> bool:
 
 
 def is_superseded(generation: Path, current: DuckDBPyConnection) -> bool:
-    """Whether `current` has all of its runs, loads and evaluations. A file that cannot be read is not."""
-    marks = set(current.execute(_MARKS).fetchall())
+    """Return whether `current` has all the generation's runs, loads and evaluations, or False if it is unreadable."""
+    events = set(current.execute(_EVENTS).fetchall())
     try:
         with duckdb.connect(generation.resolve(), read_only=True) as old:
-            return marks.issuperset(old.execute(_MARKS).fetchall())
+            return events.issuperset(old.execute(_EVENTS).fetchall())
     except duckdb.Error:
         return False
 
@@ -51,7 +51,7 @@ def relink_command(link: Path, generation: Path) -> str:
 
 
 def lost_link(link: Path, state: str, found: list[Path]) -> StoreError:
-    """`state` says what is wrong with the link, and `found` are the generations beside it."""
+    """Return the error for a damaged link. `state` says what is wrong, and `found` lists the generations."""
     if not found:
         return StoreError(f"{link} {state}, and {link.parent / FOLDER} holds no copy. Restore the store from a backup.")
     return StoreError(

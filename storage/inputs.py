@@ -1,4 +1,4 @@
-"""Reading the inputs as they stood on a date, from the loads of one sight."""
+"""These functions read the inputs as they stood on a date, from the loads of one source set."""
 
 from collections.abc import Collection
 from datetime import date, timedelta
@@ -11,10 +11,10 @@ from duckdb import DuckDBPyConnection
 
 from storage.newest import BY_ISSUE, newest_rows, versions_in
 from storage.rows import records, scalar
-from storage.sights import Sight, feeds_in
+from storage.source_sets import SourceSet, feeds_in
 
 BEGINNING = date(1900, 1, 1)
-LATELY = timedelta(28)  # A table's end is looked for here first, which spares its old rows.
+RECENT = timedelta(28)  # A table's last day is sought in this window first, to avoid scanning old rows.
 BATCH_ROWS = 1 << 18
 VERSIONS = pa.schema(
     {
@@ -27,71 +27,72 @@ VERSIONS = pa.schema(
 )
 
 
-def newest_as_of(db: DuckDBPyConnection, sight: Sight) -> date:
-    """The first date as of which every case is known."""
+def newest_as_of(db: DuckDBPyConnection, source_set: SourceSet) -> date:
+    """Return the first date as of which every stored case is known."""
     query = f"""
         SELECT greatest(
-            (SELECT max(greatest(issue, time_value + 1)) FROM {_seen("cases")}),
-            (SELECT max(greatest(issue, report_date + 1)) FROM {_seen("linelist")}))"""
-    return scalar(db, query, *sight)
+            (SELECT max(greatest(issue, time_value + 1)) FROM {_visible_rows("cases")}),
+            (SELECT max(greatest(issue, report_date + 1)) FROM {_visible_rows("linelist")}))"""
+    return scalar(db, query, *source_set)
 
 
-def count_places(db: DuckDBPyConnection, sight: Sight) -> int:
-    """Roughly, and at least 1."""
-    tables = " UNION ".join(f"SELECT geo_value FROM {_seen(kind)}" for kind in ("cases", "linelist", "geography"))
-    return max(1, scalar(db, f"SELECT count(*) FROM ({tables})", *sight))
+def count_places(db: DuckDBPyConnection, source_set: SourceSet) -> int:
+    """Return roughly how many places the inputs name, and at least 1."""
+    kinds = ("cases", "linelist", "geography")
+    tables = " UNION ".join(f"SELECT geo_value FROM {_visible_rows(kind)}" for kind in kinds)
+    return max(1, scalar(db, f"SELECT count(*) FROM ({tables})", *source_set))
 
 
-def signals(db: DuckDBPyConnection, sight: Sight) -> set[str]:
-    return {row["signal"] for row in records(db, f"SELECT DISTINCT signal FROM {_seen('indicators')}", *sight)}
+def signals(db: DuckDBPyConnection, source_set: SourceSet) -> set[str]:
+    query = f"SELECT DISTINCT signal FROM {_visible_rows('indicators')}"
+    return {row["signal"] for row in records(db, query, *source_set)}
 
 
-def loaded_kinds(db: DuckDBPyConnection, sight: Sight) -> dict[str, int]:
-    """Each kind of table that has been loaded, and its newest load."""
-    query = "SELECT kind, max(load_id) FROM internal.sight_loads WHERE sight_id = ? AND load_id <= ? GROUP BY kind"
-    return dict(db.execute(query, sight).fetchall())
+def loaded_kinds(db: DuckDBPyConnection, source_set: SourceSet) -> dict[str, int]:
+    """Return the id of the newest load of each kind of table that has been loaded."""
+    query = "SELECT kind, max(load_id) FROM internal.source_set_loads WHERE sight_id = ? AND load_id <= ? GROUP BY kind"
+    return dict(db.execute(query, source_set).fetchall())
 
 
-def cases_unit(db: DuckDBPyConnection, as_of: date, sight: Sight) -> Any:
-    """Return the unit that the cases had on that date."""
-    return scalar(
-        db, "SELECT coalesce(arg_max(unit, whole_id), 'counts') FROM internal.seen_cases(?, ?, ?)", as_of, *sight
-    )
+def cases_unit(db: DuckDBPyConnection, as_of: date, source_set: SourceSet) -> Any:
+    """Return the unit that the cases had on the date `as_of`."""
+    query = "SELECT coalesce(arg_max(unit, whole_id), 'counts') FROM internal.visible_case_loads(?, ?, ?)"
+    return scalar(db, query, as_of, *source_set)
 
 
-def source_units(db: DuckDBPyConnection, sight: Sight) -> dict[str, str]:
-    """Of each source of cases that the settings name."""
+def source_units(db: DuckDBPyConnection, source_set: SourceSet) -> dict[str, str]:
+    """Return the unit of each source of cases that the settings name."""
     query = """
         SELECT source, arg_max(unit, coalesce(part_of, load_id))
-        FROM internal.loads JOIN internal.seen(?, ?) USING (load_id)
+        FROM internal.loads JOIN internal.visible_loads(?, ?) USING (load_id)
         WHERE kind = 'cases' AND list_contains(?, source) GROUP BY source ORDER BY source"""
-    return dict(
-        db.execute(query, [*sight, [feed.source for feed in feeds_in(db, sight) if feed.configured]]).fetchall()
-    )
+    configured = [feed.source for feed in feeds_in(db, source_set) if feed.configured]
+    return dict(db.execute(query, [*source_set, configured]).fetchall())
 
 
 def inputs_as_of(
-    db: DuckDBPyConnection, as_of: date, sight: Sight, days: int | None, without: Collection[str] = ()
+    db: DuckDBPyConnection, as_of: date, source_set: SourceSet, days: int | None, without: Collection[str] = ()
 ) -> dict[str, pd.DataFrame]:
-    """Each kind of table that has been loaded, with at least its last `days` days (None: all of them)."""
+    """Return each loaded kind of table as it stood on `as_of`, with at least its last `days` days, or all if None."""
     return {
-        kind: _by_issue(db, kind, as_of, sight, days) if kind in BY_ISSUE else _by_load(db, kind, newest)
-        for kind, newest in loaded_kinds(db, sight).items()
+        kind: _by_issue(db, kind, as_of, source_set, days) if kind in BY_ISSUE else _by_load(db, kind, newest)
+        for kind, newest in loaded_kinds(db, source_set).items()
         if kind not in without
     }
 
 
-def versions_as_of(db: DuckDBPyConnection, kind: str, as_of: date, sight: Sight, days: int | None) -> pd.DataFrame:
-    """Every version of the last `days` days of cases or indicators that had been seen by that date.
+def versions_as_of(
+    db: DuckDBPyConnection, kind: str, as_of: date, source_set: SourceSet, days: int | None
+) -> pd.DataFrame:
+    """Return every version known on `as_of` of the last `days` days of cases or indicators.
 
     A row whose issue was assumed is dated by its load, since all that is known is that it was there by then.
-    Cases in another unit than that date's are no versions of it.
+    Cases in another unit than the one in force on `as_of` are left out.
     """
-    load_dates = np.full(sight.last_load_id + 1, None, "datetime64[D]")
-    loads, unit = _loads_read(db, kind, as_of, sight), cases_unit(db, as_of, sight)
-    for load_id, load_date, own in db.execute(
-        f"SELECT load_id, load_date, unit FROM {_seen('loads')}", sight
-    ).fetchall():
+    load_dates = np.full(source_set.last_load_id + 1, None, "datetime64[D]")
+    loads, unit = _loads_read(db, kind, as_of, source_set), cases_unit(db, as_of, source_set)
+    query = f"SELECT load_id, load_date, unit FROM {_visible_rows('loads')}"
+    for load_id, load_date, own in db.execute(query, source_set).fetchall():
         if load_id in loads or (own == unit and load_id < min(loads, default=0)):
             load_dates[load_id] = load_date
     # Without a join, rows come in the order in which they were stored. Sorting would hold millions of them twice more.
@@ -100,15 +101,18 @@ def versions_as_of(db: DuckDBPyConnection, kind: str, as_of: date, sight: Sight,
         SELECT {", ".join(schema.names)}, load_id FROM internal.{kind}
         WHERE time_value >= $1 AND time_value < $2 AND issue <= $2 AND load_id <= $3"""
     since = BEGINNING if days is None else as_of - timedelta(days)
-    batches = db.sql(query, params=[since, as_of, sight.last_load_id]).to_arrow_reader(BATCH_ROWS)
-    table = pa.Table.from_batches((_as_seen(batch, schema, load_dates, as_of) for batch in batches), schema)
+    batches = db.sql(query, params=[since, as_of, source_set.last_load_id]).to_arrow_reader(BATCH_ROWS)
+    table = pa.Table.from_batches((_dated_versions(batch, schema, load_dates, as_of) for batch in batches), schema)
     frame = table.to_pandas(date_as_object=False, split_blocks=True, self_destruct=True)
     pa.default_memory_pool().release_unused()
     return frame
 
 
-def _as_seen(rows: pa.RecordBatch, schema: pa.Schema, load_dates: np.ndarray, as_of: date) -> pa.RecordBatch:
-    """load_dates : by id, NaT for a load that is not in the sight."""
+def _dated_versions(rows: pa.RecordBatch, schema: pa.Schema, load_dates: np.ndarray, as_of: date) -> pa.RecordBatch:
+    """Keep the rows that were known on `as_of`, and replace each assumed issue by the date of its load.
+
+    load_dates : indexed by load id, and NaT for a load that is not read.
+    """
     issue, assumed = (rows[name].to_numpy(zero_copy_only=False) for name in ("issue", "assumed"))
     loaded = load_dates[rows["load_id"].to_numpy()]
     seen = np.where(assumed, (issue <= loaded) & (loaded <= np.datetime64(as_of)), ~np.isnat(loaded))
@@ -116,19 +120,19 @@ def _as_seen(rows: pa.RecordBatch, schema: pa.Schema, load_dates: np.ndarray, as
     return pa.record_batch(columns).filter(seen).cast(schema)
 
 
-def newest_geography(db: DuckDBPyConnection, sight: Sight) -> pd.DataFrame | None:
-    newest = loaded_kinds(db, sight).get("geography")
+def newest_geography(db: DuckDBPyConnection, source_set: SourceSet) -> pd.DataFrame | None:
+    newest = loaded_kinds(db, source_set).get("geography")
     return None if newest is None else _by_load(db, "geography", newest)
 
 
-def disagreements(db: DuckDBPyConnection, sight: Sight, kind: str) -> list[dict[str, Any]]:
-    """For each two configured sources whose newest values differ for some keys: how many, and the last of them."""
-    if len({feed.strand for feed in feeds_in(db, sight) if feed.kind == kind and feed.configured}) < 2:
+def disagreements(db: DuckDBPyConnection, source_set: SourceSet, kind: str) -> list[dict[str, Any]]:
+    """Return a row for each two configured sources whose newest values differ, with a count and the latest key."""
+    if len({feed.table_history for feed in feeds_in(db, source_set) if feed.kind == kind and feed.configured}) < 2:
         return []
     keys = BY_ISSUE[kind].keys
     query = f"""
         WITH newest AS MATERIALIZED (
-            FROM internal.{kind} JOIN internal.sight_loads USING (load_id)
+            FROM internal.{kind} JOIN internal.source_set_loads USING (load_id)
             WHERE sight_id = ? AND load_id <= ? AND NOT removed
             QUALIFY row_number() OVER (PARTITION BY {", ".join(keys)}, strand ORDER BY issue DESC, load_id DESC) = 1)
         SELECT one.source, other.source AS other_source, one.value, other.value AS other_value,
@@ -137,44 +141,44 @@ def disagreements(db: DuckDBPyConnection, sight: Sight, kind: str) -> list[dict[
         WHERE one.strand < other.strand AND one.value <> other.value
         WINDOW pair AS (PARTITION BY one.source, other.source)
         QUALIFY row_number() OVER (pair ORDER BY {keys[-1]} DESC, key) = 1 ORDER BY 1, 2"""
-    return records(db, query, *sight)
+    return records(db, query, *source_set)
 
 
-def _seen(kind: str) -> str:
-    """SQL for a table's rows in the sight $1, $2."""
-    return f"internal.{kind} SEMI JOIN internal.seen($1, $2) USING (load_id)"
+def _visible_rows(kind: str) -> str:
+    """Return SQL for a table's rows in the source set that the parameters $1 and $2 give."""
+    return f"internal.{kind} SEMI JOIN internal.visible_loads($1, $2) USING (load_id)"
 
 
-def _read(kind: str) -> str:
-    """SQL for the loads that the date $3 reads, of the sight $1, $2."""
-    return "internal.seen_cases($3, $1, $2)" if kind == "cases" else "internal.seen($1, $2)"
+def _loads_read_sql(kind: str) -> str:
+    """Return SQL for the loads that the date $3 reads, in the source set that $1 and $2 give."""
+    return "internal.visible_case_loads($3, $1, $2)" if kind == "cases" else "internal.visible_loads($1, $2)"
 
 
-def _loads_read(db: DuckDBPyConnection, kind: str, as_of: date, sight: Sight) -> dict[int, int]:
-    """Return each load of that kind which the date reads, and its strand."""
+def _loads_read(db: DuckDBPyConnection, kind: str, as_of: date, source_set: SourceSet) -> dict[int, int]:
+    """Return the table history of each load of this kind that the date `as_of` reads, by load id."""
     query = f"""
-        SELECT load_id, strand FROM {_read(kind)} JOIN internal.loads USING (load_id)
+        SELECT load_id, strand FROM {_loads_read_sql(kind)} JOIN internal.loads USING (load_id)
         WHERE kind = $4 AND $3::DATE IS NOT NULL"""
-    return dict(db.execute(query, [*sight, as_of, kind]).fetchall())
+    return dict(db.execute(query, [*source_set, as_of, kind]).fetchall())
 
 
-def _by_issue(db: DuckDBPyConnection, kind: str, as_of: date, sight: Sight, days: int | None) -> pd.DataFrame:
+def _by_issue(db: DuckDBPyConnection, kind: str, as_of: date, source_set: SourceSet, days: int | None) -> pd.DataFrame:
     layout, since = BY_ISSUE[kind], BEGINNING
     day = layout.keys[-1]
-    known = f"load_id IN (SELECT load_id FROM {_read(kind)}) AND issue <= $3 AND {day} < $3"
+    known = f"load_id IN (SELECT load_id FROM {_loads_read_sql(kind)}) AND issue <= $3 AND {day} < $3"
     if days is not None and kind != "ascertainment":  # A factor holds until the next, however old it is.
-        # Counted from the table's own end: a line list that stopped long ago still describes the delay.
+        # The days count from the table's own end: a line list that stopped long ago still describes the delay.
         query = f"SELECT max({day}) FROM internal.{kind} WHERE {known} AND {day} >= $4"
-        end = scalar(db, query, *sight, as_of, as_of - LATELY) or scalar(db, query, *sight, as_of, BEGINNING)
+        end = scalar(db, query, *source_set, as_of, as_of - RECENT) or scalar(db, query, *source_set, as_of, BEGINNING)
         since = (end or as_of) - timedelta(days)
-    strands = _loads_read(db, kind, as_of, sight)
-    if len(set(strands.values())) > 1:
+    histories = _loads_read(db, kind, as_of, source_set)
+    if len(set(histories.values())) > 1:
         rows = f"FROM internal.{kind}_at($3, $1, $2)"
-    else:  # The same rows, far more quickly.
-        rows = newest_rows(db, kind, f"{versions_in(db, kind, list(strands), as_of)} WHERE {known} AND {day} >= $4")
+    else:  # This gives the same rows as the macro, far more quickly.
+        rows = newest_rows(db, kind, f"{versions_in(db, kind, list(histories), as_of)} WHERE {known} AND {day} >= $4")
     columns = ", ".join((*layout.keys, *layout.content))
     query = f"SELECT {columns} FROM ({rows}) WHERE {day} >= $4 AND {layout.value} IS NOT NULL"
-    return _frame(db, query, *sight, as_of, since)
+    return _frame(db, query, *source_set, as_of, since)
 
 
 def _by_load(db: DuckDBPyConnection, kind: str, load_id: int) -> pd.DataFrame:
@@ -182,5 +186,5 @@ def _by_load(db: DuckDBPyConnection, kind: str, load_id: int) -> pd.DataFrame:
 
 
 def _frame(db: DuckDBPyConnection, query: str, *parameters: object) -> pd.DataFrame:
-    # Through Arrow, which makes no Python object per string.
+    # Going through Arrow makes no Python object per string.
     return db.sql(query, params=parameters).to_arrow_table().to_pandas(date_as_object=False)

@@ -1,4 +1,4 @@
-"""The newest of each key's versions. There can be hundreds of millions, so they are searched once and never sorted."""
+"""These queries find each key's newest version. Versions can number hundreds of millions, so they are never sorted."""
 
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _RANK = f"(issue - {_ORIGIN}) * {_LOADS} + load_id"
 
 
 class Layout(NamedTuple):
-    """A table that is versioned by issue. The last of its keys is the day that a row describes.
+    """A layout names the columns of a table that is versioned by issue. The last key is the day a row describes.
 
     details : further columns about the value, which most tables leave null.
     """
@@ -37,9 +37,10 @@ BY_ISSUE = {
 
 
 def newest_rows(db: DuckDBPyConnection, kind: str, rows: str, *, per_issue: bool = False) -> str:
-    """SQL for each key's version of the greatest issue, or of each, ties going to the newest load.
+    """Return SQL for each key's row with the greatest issue, ties going to the newest load.
 
-    rows : SQL after FROM.
+    rows : the SQL that follows FROM.
+    per_issue : return one row for each key and issue instead.
     """
     layout = BY_ISSUE[kind]
     keys, content = ", ".join(layout.keys), {name: f"arg_max_null({name}, {_RANK})" for name in layout.content}
@@ -54,10 +55,10 @@ def newest_rows(db: DuckDBPyConnection, kind: str, rows: str, *, per_issue: bool
             FROM {rows} GROUP BY {keys}{", issue" * per_issue})"""
 
 
-def remember_newest(db: DuckDBPyConnection, kind: str, feeds: list[int]) -> str:
-    """Keep these feeds' newest rows in a temporary table, whose name is returned. `versions_in` then starts from it."""
+def cache_newest_rows(db: DuckDBPyConnection, kind: str, feeds: list[int]) -> str:
+    """Keep these feeds' newest rows in a temporary table for `versions_in` to start from, and return its name."""
     table, day = f"newest_{kind}", BY_ISSUE[kind].keys[-1]
-    loads = "SELECT load_id FROM internal.standing_loads WHERE list_contains(?, feed_id)"
+    loads = "SELECT load_id FROM internal.active_loads WHERE list_contains(?, feed_id)"
     db.execute(f"CREATE OR REPLACE TEMP TABLE {table}_loads AS {loads}", [feeds])
     rows = newest_rows(db, kind, f"internal.{kind} WHERE load_id IN (FROM {table}_loads) AND {day} BETWEEN ? AND ?")
     db.execute(f"CREATE OR REPLACE TEMP TABLE {table} AS {rows} LIMIT 0", [None, None])
@@ -67,7 +68,7 @@ def remember_newest(db: DuckDBPyConnection, kind: str, feeds: list[int]) -> str:
 
 
 def versions_in(db: DuckDBPyConnection, kind: str, loads: list[int], as_of: date) -> str:
-    """SQL for a table that holds every row of these loads which can be the newest as of that date, and maybe others."""
+    """Return SQL for a table that includes every row of these loads which can be the newest on `as_of`."""
     table, stored = f"newest_{kind}", f"internal.{kind}"
     if not scalar(db, "SELECT count(*) FROM duckdb_tables() WHERE temporary AND table_name = ?", table):
         return stored
@@ -80,7 +81,7 @@ def versions_in(db: DuckDBPyConnection, kind: str, loads: list[int], as_of: date
 
 
 def _periods(db: DuckDBPyConnection, kind: str) -> list[tuple[date, date]]:
-    """The first and last days of equal parts of the table's span."""
+    """Split the table's days into equal periods of about ROWS_AT_ONCE rows, and return their first and last days."""
     day = BY_ISSUE[kind].keys[-1]
     [(first, last, rows)] = db.execute(f"SELECT min({day}), max({day}), count(*) FROM internal.{kind}").fetchall()
     if not rows:

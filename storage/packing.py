@@ -1,4 +1,4 @@
-"""A smaller form for the results of a run with many places. The views `internal.all_*` undo it.
+"""Packing stores the results of a run with many places in a smaller form. The views `internal.all_*` undo it.
 
 Estimates, weights and growth lose nothing: they become lists by lag, which spares their keys. A row of 23 quantiles
 keeps its median, or if that is zero its first value above zero, as the anchor. Each other value becomes the whole
@@ -14,12 +14,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 MOST_PLAIN_PLACES = 100
-STEP = 0.0098  # Part of the format, as in relations.sql. A value is off by at most half of it.
+STEP = 0.0098  # This is part of the format, and is repeated in relations.sql. A value is off by at most half a step.
 LARGEST_ERROR = 0.005
-LEAST_STEPS, MOST_HALVINGS = 16, 12  # The step is halved until a row spans so many, or a narrow interval would close.
+LEAST_STEPS, MOST_HALVINGS = 16, 12  # The step is halved until a row spans LEAST_STEPS, to keep narrow intervals.
 LEVELS, MEDIAN = 23, 11
 
-STEPPED = {"quantiles": "lag", "forecasts": "horizon", "predictions": "lag"}  # And the column that says when.
+STEPPED = {
+    "quantiles": "lag",
+    "forecasts": "horizon",
+    "predictions": "lag",
+}  # The values name each table's time column.
 BY_LAG = ("estimates", "fusion_weights", "growth")
 PACKED = (*STEPPED, *BY_LAG)
 
@@ -29,7 +33,7 @@ def is_packed(places: int) -> bool:
 
 
 def packed(results: Mapping[str, pa.Table], largest: float | None) -> Mapping[str, pa.Table]:
-    """The tables to store. largest : that a value can be, if it is a share."""
+    """Return the tables to store, packed if the run has many places. `largest` is the upper limit of a share."""
     if "places" not in results or not is_packed(len(results["places"])):
         return results
     codes = results["places"]["geo_value"]
@@ -60,7 +64,7 @@ def _stepped(name: str, rows: pa.Table, largest: float | None) -> pa.Table:
 def _steps(
     values: NDArray[np.float64], zeros: NDArray[np.int64], anchor: NDArray[np.float64], largest: float | None
 ) -> tuple[NDArray[np.int16], NDArray[np.int64]]:
-    """(rows, LEVELS − 1) the steps between neighbours, and how often each row's step was halved."""
+    """Return the steps between neighbouring quantiles, (rows, LEVELS − 1), and the halvings of each row's step."""
     lowest = np.take_along_axis(values, zeros.clip(max=LEVELS - 1)[:, None], axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.nan_to_num(np.log(np.maximum(values, lowest) / anchor[:, None]))
@@ -72,7 +76,7 @@ def _steps(
 
 
 def _by_lag(rows: pa.Table) -> pa.Table:
-    """Each column of floats becomes a list from lag 1 on, which is null at a lag without a row."""
+    """Turn each column of floats into a list that starts at lag 1, and is null at a lag without a row."""
     values = [field.name for field in rows.schema if pa.types.is_floating(field.type)]
     keys = rows.drop_columns(["lag", *values])
     group = keys.to_pandas().groupby(keys.column_names, dropna=False, sort=False).ngroup().to_numpy()

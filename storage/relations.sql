@@ -1,14 +1,16 @@
 -- The views and macros, rebuilt after every migration. They use only SQL that DuckDB 1.1 understands.
+-- storage/source_sets.py explains source sets and table histories, and names their stored columns.
 
 CREATE OR REPLACE VIEW internal.production AS
 SELECT max(sight_id) AS sight_id FROM internal.sights WHERE experiment IS NULL;
 
 -- The loads that have not been withdrawn.
-CREATE OR REPLACE VIEW internal.standing_loads AS
+CREATE OR REPLACE VIEW internal.active_loads AS
 FROM internal.loads WHERE coalesce(part_of, load_id) NOT IN (SELECT load_id FROM internal.withdrawals);
 
--- removed: no source that the settings name is in the strand.
-CREATE OR REPLACE VIEW internal.sight_loads AS
+-- The loads of each source set. `removed` means that no source named in the settings is in the load's table history.
+-- `whole_id` is the load that a part belongs to, or else the load itself.
+CREATE OR REPLACE VIEW internal.source_set_loads AS
 SELECT sight_id, l.load_id, s.source, s.kind, strand, removed, first_issue, unit, unit_from,
     coalesce(l.part_of, l.load_id) AS whole_id
 FROM (SELECT *, NOT bool_or(configured) OVER (PARTITION BY sight_id, kind, strand) AS removed FROM internal.sights) AS s
@@ -16,45 +18,45 @@ JOIN internal.loads AS l USING (feed_id)
 LEFT JOIN internal.withdrawals AS w ON w.load_id = coalesce(l.part_of, l.load_id)
 WHERE w.load_id IS NULL OR sight_id < first_sight_id;
 
-CREATE OR REPLACE MACRO internal.seen(sight, last_load) AS TABLE
-SELECT load_id, strand, removed FROM internal.sight_loads WHERE sight_id = sight AND load_id <= last_load;
+CREATE OR REPLACE MACRO internal.visible_loads(source_set, last_load) AS TABLE
+SELECT load_id, strand, removed FROM internal.source_set_loads WHERE sight_id = source_set AND load_id <= last_load;
 
 -- The loads of cases that are in the unit which a date had: those from the last conversion before it up to the next.
-CREATE OR REPLACE MACRO internal.seen_cases(cutoff, sight, last_load) AS TABLE
+CREATE OR REPLACE MACRO internal.visible_case_loads(cutoff, source_set, last_load) AS TABLE
 SELECT load_id, strand, removed, unit, whole_id FROM (
-    SELECT *, count(unit_from) OVER (ORDER BY whole_id) AS conversions FROM internal.sight_loads
-    WHERE sight_id = sight AND load_id <= last_load AND kind = 'cases'
+    SELECT *, count(unit_from) OVER (ORDER BY whole_id) AS conversions FROM internal.source_set_loads
+    WHERE sight_id = source_set AND load_id <= last_load AND kind = 'cases'
 ) QUALIFY conversions = max(CASE WHEN unit_from <= cutoff::DATE THEN conversions ELSE 0 END) OVER ();
 
--- Within a strand each key takes its greatest issue up to `cutoff`, ties going to the newest load, and a null deletes
--- it. Of the strands that still have the key, the newest counts, and a removed one last. Line lists are added up.
-CREATE OR REPLACE MACRO internal.cases_at(cutoff, sight, last_load) AS TABLE
+-- Within a table history each key takes its greatest issue up to `cutoff`, ties going to the newest load, and a null
+-- deletes it. Of the histories that still have the key, the newest wins and a removed one is last. Line lists add up.
+CREATE OR REPLACE MACRO internal.cases_at(cutoff, source_set, last_load) AS TABLE
 SELECT geo_value, time_value, value, issue, at_least, at_most FROM (
-    FROM internal.cases JOIN internal.seen_cases(cutoff, sight, last_load) USING (load_id)
+    FROM internal.cases JOIN internal.visible_case_loads(cutoff, source_set, last_load) USING (load_id)
     WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
     QUALIFY row_number() OVER (PARTITION BY geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
         AND value IS NOT NULL
 ) QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY removed, issue DESC, load_id DESC) = 1;
 
-CREATE OR REPLACE MACRO internal.ascertainment_at(cutoff, sight, last_load) AS TABLE
+CREATE OR REPLACE MACRO internal.ascertainment_at(cutoff, source_set, last_load) AS TABLE
 SELECT geo_value, time_value, value, issue FROM (
-    FROM internal.ascertainment JOIN internal.seen(sight, last_load) USING (load_id)
+    FROM internal.ascertainment JOIN internal.visible_loads(source_set, last_load) USING (load_id)
     WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
     QUALIFY row_number() OVER (PARTITION BY geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
         AND value IS NOT NULL
 ) QUALIFY row_number() OVER (PARTITION BY geo_value, time_value ORDER BY removed, issue DESC, load_id DESC) = 1;
 
-CREATE OR REPLACE MACRO internal.indicators_at(cutoff, sight, last_load) AS TABLE
+CREATE OR REPLACE MACRO internal.indicators_at(cutoff, source_set, last_load) AS TABLE
 SELECT signal, geo_value, time_value, value, issue, at_least, at_most FROM (
-    FROM internal.indicators JOIN internal.seen(sight, last_load) USING (load_id)
+    FROM internal.indicators JOIN internal.visible_loads(source_set, last_load) USING (load_id)
     WHERE issue <= cutoff::DATE AND time_value < cutoff::DATE
     QUALIFY row_number() OVER (PARTITION BY signal, geo_value, time_value, strand ORDER BY issue DESC, load_id DESC) = 1
         AND value IS NOT NULL
 ) QUALIFY row_number() OVER (PARTITION BY signal, geo_value, time_value ORDER BY removed, issue DESC, load_id DESC) = 1;
 
-CREATE OR REPLACE MACRO internal.linelist_at(cutoff, sight, last_load) AS TABLE
+CREATE OR REPLACE MACRO internal.linelist_at(cutoff, source_set, last_load) AS TABLE
 SELECT geo_value, onset_date, report_date, sum(count) AS count, max(issue) AS issue, sum(imported_count) AS imported_count FROM (
-    FROM internal.linelist JOIN internal.seen(sight, last_load) USING (load_id)
+    FROM internal.linelist JOIN internal.visible_loads(source_set, last_load) USING (load_id)
     WHERE issue <= cutoff::DATE AND report_date < cutoff::DATE
     QUALIFY row_number() OVER (
         PARTITION BY geo_value, onset_date, report_date, strand ORDER BY issue DESC, load_id DESC
@@ -80,7 +82,7 @@ COMMENT ON MACRO TABLE ascertainment_as_of IS 'Ascertainment factors as they wer
 
 CREATE OR REPLACE VIEW geography AS
 SELECT geo_value, population, parent, name, geo_type, aliases FROM internal.geography
-WHERE load_id = (SELECT max(load_id) FROM internal.standing_loads WHERE kind = 'geography' AND experiment IS NULL);
+WHERE load_id = (SELECT max(load_id) FROM internal.active_loads WHERE kind = 'geography' AND experiment IS NULL);
 COMMENT ON VIEW geography IS 'The places, as last loaded';
 COMMENT ON COLUMN geography.aliases IS 'Other codes of the place, separated by |';
 
@@ -112,7 +114,7 @@ COMMENT ON COLUMN runs.stale_days IS 'Days by which the newest cases fell short 
 COMMENT ON COLUMN runs.unit IS 'Of the cases: counts, rates, percent, proportion, level, or counted_rates if populations made counts of rates';
 
 CREATE OR REPLACE VIEW run_loads AS
-SELECT run_id, load_id FROM internal.runs AS r JOIN internal.sight_loads AS l USING (sight_id)
+SELECT run_id, load_id FROM internal.runs AS r JOIN internal.source_set_loads AS l USING (sight_id)
 WHERE status = 'published' AND load_id <= last_load_id AND (first_issue IS NULL OR first_issue <= as_of)
 QUALIFY first_issue IS NOT NULL OR load_id = max(load_id) OVER (PARTITION BY run_id, l.kind);
 COMMENT ON VIEW run_loads IS 'The loads that each published run could read';
@@ -211,7 +213,7 @@ COMMENT ON VIEW nowcasts IS 'Infections by as_of, place, day and method, from th
 COMMENT ON COLUMN nowcasts.as_of IS 'The nowcast date; only what was known on it was used';
 COMMENT ON COLUMN nowcasts.time_value IS 'The day of onset, or of infection if an incubation period is set; without a delay, the series'' own';
 COMMENT ON COLUMN nowcasts.lag IS 'as_of minus time_value, in days';
-COMMENT ON COLUMN nowcasts.method IS 'nowcast is the headline; the rest are the paper''s methods and the sensors';
+COMMENT ON COLUMN nowcasts.method IS 'nowcast is the main model; the rest are the paper''s methods and the sensors';
 COMMENT ON COLUMN nowcasts.rate IS 'Per 100,000 people and day; null for a share, or for counts without a population';
 COMMENT ON COLUMN nowcasts.count IS 'People per day; null for a share, or for rates without a population';
 COMMENT ON COLUMN nowcasts.value IS 'In the unit of the input: the count, the rate, the percentage or proportion, or the level';
@@ -235,7 +237,7 @@ FROM (
         unnest(levels) AS "quantile", unnest(counts) AS stored
     FROM internal.all_quantiles JOIN internal.current_places USING (run_id, geo_value) CROSS JOIN internal.levels
 );
-COMMENT ON VIEW nowcast_quantiles IS 'The 23 quantiles of each headline row of nowcasts, which is their median';
+COMMENT ON VIEW nowcast_quantiles IS 'The 23 quantiles of each row of the main model in nowcasts, which is their median';
 
 CREATE OR REPLACE VIEW forecasts AS
 SELECT run_id, as_of, geo_value, as_of + horizon AS time_value, horizon, "quantile",
@@ -349,7 +351,7 @@ COMMENT ON VIEW alerts IS 'What needs a look. All kinds but unusual_rise mark a 
 COMMENT ON COLUMN alerts.kind IS 'unusual_rise, now_growing, level_up or threshold_likely';
 COMMENT ON COLUMN alerts.time_value IS 'The last day of the newest week, or of the first that is likely to pass the threshold';
 
--- What the terminal and the pages lead with. A run from before format 9 has no summary, so its newest day stands in.
+-- The summary that the terminal and the pages show. A run from before format 9 has none, so its newest growth stands in.
 CREATE OR REPLACE VIEW internal.leads AS
 FROM internal.summary_versions UNION ALL BY NAME
 SELECT run_id, as_of, geo_value, geo_value AS name, (exp(7 * growth_rate) - 1)::FLOAT AS change,
@@ -361,7 +363,7 @@ CREATE OR REPLACE VIEW growth AS
 SELECT run_id, as_of, geo_value, as_of - lag::INTEGER AS time_value, lag::INTEGER AS lag,
     g.* EXCLUDE (run_id, geo_value, lag), internal.trend(probability_growing) AS trend
 FROM internal.all_growth AS g JOIN internal.current_runs USING (run_id);
-COMMENT ON VIEW growth IS 'The headline''s growth rate and Rt, with 90% intervals, and the probability of growth';
+COMMENT ON VIEW growth IS 'The main model''s growth rate and Rt, with 90% intervals, and the probability of growth';
 COMMENT ON COLUMN growth.growth_rate IS 'Change in log infections per day';
 COMMENT ON COLUMN growth.trend IS 'probability_growing in the five words of the CDC';
 
@@ -375,7 +377,7 @@ FROM (
         unnest(rt_upper) AS rt_upper, unnest(listed) AS listed
     FROM internal.curves JOIN internal.current_places USING (run_id, geo_value)
 ) WHERE stored IS NOT NULL;
-COMMENT ON VIEW curves IS 'The headline''s infections and Rt over the last 180 days, with 90% intervals. Only the newest as_of is kept';
+COMMENT ON VIEW curves IS 'The main model''s infections and Rt over the last 180 days, with 90% intervals. Only the newest as_of is kept';
 COMMENT ON COLUMN curves.lower IS 'With upper, in people per day; where count is null, in the unit of value';
 
 CREATE OR REPLACE VIEW flags AS

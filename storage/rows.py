@@ -1,4 +1,4 @@
-"""Small helpers for getting rows in and out."""
+"""These small functions get rows into and out of the database."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from duckdb import DuckDBPyConnection
 
 
 def scalar(db: DuckDBPyConnection, query: str, *parameters: object) -> Any:
-    """The first value of the first row, or None."""
+    """Return the first value of the query's first row, or None if it has no rows."""
     rows = db.execute(query, parameters).fetchall()  # An unfinished result would block the connection.
     return rows[0][0] if rows else None
 
@@ -37,6 +37,14 @@ def append(db: DuckDBPyConnection, table: str, frame: Any, **constants: object) 
             db.execute(f"INSERT INTO internal.{table} BY NAME SELECT *{extra} FROM appended", list(constants.values()))
 
 
+def sql_string(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def sql_identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
 @contextmanager
 def registered(db: DuckDBPyConnection, name: str, frame: Any) -> Iterator[None]:
     db.register(name, frame)
@@ -45,5 +53,5 @@ def registered(db: DuckDBPyConnection, name: str, frame: Any) -> Iterator[None]:
 
 
 def utc_now() -> datetime:
-    """Without a zone, as the store keeps times: clients need an extra package to fetch zoned ones."""
+    """Return the time in UTC without a zone, since clients need an extra package to fetch zoned times."""
     return datetime.now(UTC).replace(tzinfo=None)

@@ -1,4 +1,4 @@
-"""Runs: their records, their results, and which dates still need one."""
+"""These functions store and find runs and their results, and tell which dates still need a run."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from storage.errors import StoreError
 from storage.rows import append, insert, next_id, records, scalar, utc_now
-from storage.sights import newest_sight
+from storage.source_sets import newest_source_set
 
 
 def next_run_id(db: DuckDBPyConnection) -> int:
@@ -18,11 +18,11 @@ def next_run_id(db: DuckDBPyConnection) -> int:
 def add_run(
     db: DuckDBPyConnection, record: Mapping[str, object], results: Mapping[str, Any], largest: float | None = None
 ) -> int:
-    """Add a run and its result tables, which are named as in the schema and lack only `run_id`.
+    """Add a run and its result tables, which are named as in the schema and lack only `run_id`. Return its id.
 
-    largest : that a result can be, if the series is a share.
+    largest : the upper limit of a result, if the series is a share.
     """
-    from storage.packing import packed  # Not at the top: commands that only look up a run should start quickly.
+    from storage.packing import packed  # Imported late, so that commands which only find a run start quickly.
 
     run_id = next_run_id(db)
     insert(db, "runs", {**record, "run_id": run_id, "published_at": utc_now()})
@@ -32,7 +32,10 @@ def add_run(
 
 
 def drop_curves(db: DuckDBPyConnection, as_of: date) -> bool:
-    """Make way for the curves of that date, unless a later one is published. Call it before the run is added."""
+    """Delete the stored curves unless a date after `as_of` is published, and return whether they were deleted.
+
+    Call this before the run is added.
+    """
     if scalar(db, "SELECT max(as_of) > ? FROM internal.current_runs", as_of):
         return False
     db.execute("DELETE FROM internal.curves; CHECKPOINT")  # A file reuses room only after a checkpoint.
@@ -40,20 +43,20 @@ def drop_curves(db: DuckDBPyConnection, as_of: date) -> bool:
 
 
 def add_curves(db: DuckDBPyConnection, run_id: int, curves: Any) -> None:
-    """Last of all, so that they fill the room that the other tables' growth has freed."""
+    """Add a run's curves. Call this last, so that they fill the space that the other tables' growth has freed."""
     db.execute("CHECKPOINT")
     append(db, "curves", curves, run_id=run_id)
 
 
 def add_validations(db: DuckDBPyConnection, findings: Iterable[Any], run_id: int, load_id: int | None = None) -> None:
-    """Add named tuples or dataclasses with the remaining columns of `validations`."""
+    """Add findings, which are named tuples or dataclasses with the remaining columns of `validations`."""
     import pandas as pd
 
     append(db, "validations", pd.DataFrame(list(findings)), run_id=run_id, load_id=load_id)
 
 
 def find_run(db: DuckDBPyConnection, run_id: int | None = None, as_of: date | None = None) -> dict[str, Any]:
-    """The run with that id, else the one behind `nowcasts` for that date, else for the newest date."""
+    """Return the run with this id, else the current run of `as_of`, else that of the newest published date."""
     if run_id is not None:
         if found := records(db, "FROM runs WHERE run_id = ?", run_id):
             return found[0]
@@ -77,7 +80,7 @@ def later_failure(db: DuckDBPyConnection, run: dict[str, Any]) -> dict[str, Any]
 
 
 def stored_results(db: DuckDBPyConnection, table: str, run_id: int) -> Any:
-    """One result table of a run, as Arrow."""
+    """Return one result table of a run, unpacked, as Arrow."""
     from storage.packing import PACKED
 
     columns = "geo_value, population" if table == "places" else "* EXCLUDE (run_id)"
@@ -86,19 +89,19 @@ def stored_results(db: DuckDBPyConnection, table: str, run_id: int) -> Any:
 
 
 def dates_done(db: DuckDBPyConnection, settings_hash: str, code_version: str, experiment: str | None) -> set[date]:
-    """Dates whose newest run had these settings and this code, and read the loads that bear on it as one now would."""
+    """Return the dates whose newest run had these settings and this code, and read the loads that a new run would."""
     query = """
         WITH newest AS (
             FROM internal.runs WHERE status = 'published' AND experiment IS NOT DISTINCT FROM ?
             QUALIFY run_id = max(run_id) OVER (PARTITION BY as_of) AND settings_hash = ? AND code_version = ?)
         SELECT as_of FROM newest EXCEPT
         SELECT as_of FROM newest AS r CROSS JOIN internal.loads AS l
-        LEFT JOIN internal.sight_loads AS before ON before.sight_id = r.sight_id AND before.load_id = l.load_id
+        LEFT JOIN internal.source_set_loads AS before ON before.sight_id = r.sight_id AND before.load_id = l.load_id
             AND l.load_id <= last_load_id
-        LEFT JOIN (FROM internal.sight_loads WHERE sight_id = ?) AS now ON now.load_id = l.load_id
+        LEFT JOIN (FROM internal.source_set_loads WHERE sight_id = ?) AS now ON now.load_id = l.load_id
         WHERE coalesce(l.first_issue <= as_of, true)
             AND (before.strand IS DISTINCT FROM now.strand OR before.removed <> now.removed)"""
-    keys = [experiment, settings_hash, code_version, newest_sight(db, experiment).sight_id]
+    keys = [experiment, settings_hash, code_version, newest_source_set(db, experiment).set_id]
     return {as_of for (as_of,) in db.execute(query, keys).fetchall()}
 
 
@@ -107,12 +110,12 @@ def published_dates(db: DuckDBPyConnection) -> list[date]:
 
 
 def is_published(db: DuckDBPyConnection, as_of: date | None = None) -> bool:
-    """Whether `nowcasts` holds that date, or without one, any."""
+    """Return whether `nowcasts` holds the date `as_of`, or any date if it is None."""
     return scalar(db, "SELECT count(*) > 0 FROM internal.current_runs WHERE as_of = coalesce(?, as_of)", as_of)
 
 
 def missed_dates(db: DuckDBPyConnection, today: date) -> list[date]:
-    """Days before `today` that were neither published nor tried by a backfill.
+    """Return the days before `today` that were neither published nor tried by a backfill.
 
     They count from the first live run, or in a store that has had none, from its last date.
     """

@@ -1,4 +1,4 @@
-"""The format version, and the migrations that bring an older store up to it."""
+"""A store has a format version, and migrations bring an older store up to the newest."""
 
 from importlib.resources import files
 
@@ -8,13 +8,13 @@ from storage.errors import StoreError
 
 
 def migrations() -> list[str]:
-    """Script n − 1 makes format n. A released script is never edited, and changing a relation needs a new one."""
+    """Return the scripts in order: entry n − 1 makes format n. A released script is never edited."""
     scripts = sorted(files("storage").joinpath("migrations").iterdir(), key=lambda script: script.name)
     return [script.read_text("utf-8") for script in scripts if script.name.endswith(".sql")]
 
 
 def format_version(db: DuckDBPyConnection) -> int:
-    """0 for an empty database."""
+    """Return the store's format, or 0 for an empty database."""
     tables = db.execute("SELECT schema_name, table_name FROM duckdb_tables()").fetchall()
     if not tables:
         return 0

@@ -1,4 +1,4 @@
-"""A store folder, and publication to it.
+"""A store is a folder, to which a writer publishes whole database files.
 
 DuckDB lets no process write a file that another has open. So a writer works on a private copy, the draft, and
 publishes it by turning the link `nowcast.duckdb` to it. Until then, and after any crash, readers see the old state.
@@ -20,11 +20,11 @@ from filelock import FileLock, Timeout
 from storage.errors import StoreError
 from storage.files import copy, start_sync, sync
 from storage.generations import generations, is_database, is_superseded, lost_link, next_generation, relink_command
-from storage.rows import scalar
+from storage.rows import scalar, sql_string
 from storage.schema import format_version, migrate, migrations
 
-# Rows. Each group of them ends in a block that is partly empty, so packed runs are kept in large ones. A store with any
-# plain run gets small ones, since an append rewrites a table's last group, and the file keeps the room of both.
+# These are sizes of row groups. Each group ends in a partly empty block, so packed runs get large groups. A store with
+# any plain run gets small ones, since an append rewrites a table's last group and the file keeps both copies' space.
 SMALL_GROUP, LARGE_GROUP = 16_384, 122_880
 SMALL_FILE, MOST_MERGES = 10**8, 6
 BYTES_PER_THREAD = 300_000_000
@@ -39,8 +39,8 @@ class Store:
         self.next_link = folder / "draft" / "link"
 
     def exists(self) -> bool:
-        """Raises StoreError if there has been one, and the link no longer leads to it."""
-        found = self.published_files()  # Before the link is looked at, since a first publication may be under way.
+        """Return whether the folder holds a store. Raises StoreError if it has one that the link does not lead to."""
+        found = self.published_files()  # List them first, since a first publication may be under way.
         if self.link.exists():
             if found and not is_database(self.link):
                 raise lost_link(self.link, "is not a database", found)
@@ -56,7 +56,7 @@ class Store:
         return [generation for generation in found if generation != unpublished]
 
     def unpublished_file(self) -> Path | None:
-        """The generation that a writer is about to publish, or was when it was killed."""
+        """Return the generation that a writer is about to publish, or was about to when it was killed."""
         with suppress(OSError):
             generation = self.folder / self.next_link.readlink()
             if generation.resolve() != self.link.resolve() and generation in generations(self.folder):
@@ -69,7 +69,7 @@ class Store:
 
     @contextmanager
     def read(self) -> Iterator[DuckDBPyConnection]:
-        """The published state, migrated first if it is in an older format."""
+        """Yield a connection to the published state, migrating it first if it is in an older format."""
         self.require()
         with self._open_published() as db:
             if self.format_of(db) == len(migrations()):
@@ -88,7 +88,7 @@ class Store:
     def write(self) -> Iterator["Draft"]:
         """Wait for any other writer, then yield a draft. Whatever it has not published is dropped."""
         lock, draft = FileLock(self.folder / "write.lock", thread_local=False), Draft(self)
-        with _explained(self):
+        with _as_store_error(self):
             self.folder.mkdir(parents=True, exist_ok=True)
             try:
                 lock.acquire(blocking=False)
@@ -104,7 +104,7 @@ class Store:
             lock.release()
 
     def format_of(self, db: DuckDBPyConnection) -> int:
-        """Opening a missing link with a DuckDB client leaves an empty database in its place."""
+        """Return the format of `db`. Raises StoreError if a client left an empty database in place of a lost link."""
         version = format_version(db)
         if version == 0 and (found := self.published_files()):
             raise lost_link(self.link, "is an empty database", found)
@@ -112,7 +112,7 @@ class Store:
 
     @contextmanager
     def _migrated_copy(self) -> Iterator[DuckDBPyConnection]:
-        """For a reader who may not write to the store."""
+        """Yield a connection to a migrated temporary copy, for a reader who may not write to the store."""
         with TemporaryDirectory(prefix="nowcast-") as scratch:
             shutil.copyfile(self.link, Path(scratch, self.link.name))
             with Store(Path(scratch)).read() as db:
@@ -126,7 +126,7 @@ class Store:
 
 
 class Draft:
-    """The next state of a store. It is copied from the published one when first used."""
+    """A draft is the next state of a store. It is copied from the published state when first used."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -139,12 +139,12 @@ class Draft:
     @property
     def db(self) -> DuckDBPyConnection:
         if self._db is None:
-            with _explained(self._store):
+            with _as_store_error(self._store):
                 self.discard()
                 self._folder.mkdir()
                 if self._store.exists():
                     copy(self._store.link, self._file)
-                    self._copy_synced = start_sync(self._file)  # While the run works.
+                    self._copy_synced = start_sync(self._file)  # The sync overlaps with the run's work.
                 self._db = _connect_to_write(self._file.absolute())
                 self._store.format_of(self._db)
                 migrate(self._db)
@@ -154,7 +154,7 @@ class Draft:
 
     def publish(self) -> None:
         store = self._store
-        with _explained(store):
+        with _as_store_error(store):
             self.db.execute("CHECKPOINT").close()
             self._db = None
             generation = next_generation(store.folder)
@@ -163,7 +163,7 @@ class Draft:
             if self._copy_synced:
                 self._copy_synced.result()
             sync(self._file)
-            store.next_link.symlink_to(generation.relative_to(store.folder))  # First: it marks the file as unpublished.
+            store.next_link.symlink_to(generation.relative_to(store.folder))  # This marks the file as unpublished.
             sync(self._folder)
             self._file.rename(generation)
             sync(generation.parent)
@@ -186,7 +186,10 @@ class Draft:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _find_superseded(self, db: DuckDBPyConnection) -> list[Path]:
-        """Any other is kept, with a warning: the link may be a restored backup, or out of date."""
+        """Return the generations that hold nothing which `db` lacks.
+
+        Any other is kept with a warning, since the link may be a restored backup or out of date.
+        """
         link, superseded = self._store.link, []
         for generation in self._store.published_files():
             if generation.resolve() == link.resolve() or is_superseded(generation, db):
@@ -202,20 +205,21 @@ class Draft:
 
 def _connect_to_write(path: Path) -> DuckDBPyConnection:
     db = configured(duckdb.connect(config={"temp_directory": str(path.parent / "spill")}))
-    quoted = str(path).replace("'", "''")
-    version = "" if path.exists() else ", STORAGE_VERSION 'v1.0.0'"  # Which old clients read. The file remembers it.
-    db.execute(f"ATTACH '{quoted}' AS draft (ROW_GROUP_SIZE {LARGE_GROUP}{version})")
+    quoted = sql_string(str(path))
+    version = "" if path.exists() else ", STORAGE_VERSION 'v1.0.0'"  # Old clients can read this version.
+    db.execute(f"ATTACH {quoted} AS draft (ROW_GROUP_SIZE {LARGE_GROUP}{version})")
     if scalar(db, "SELECT estimated_size FROM duckdb_tables() WHERE table_name = 'estimates'"):
-        db.execute(f"DETACH draft; ATTACH '{quoted}' AS draft (ROW_GROUP_SIZE {SMALL_GROUP})")
+        db.execute(f"DETACH draft; ATTACH {quoted} AS draft (ROW_GROUP_SIZE {SMALL_GROUP})")
     db.execute("USE draft")
-    _limit_tidying(db, path.stat().st_size)
+    _limit_compaction(db, path.stat().st_size)
     return db
 
 
-def _limit_tidying(db: DuckDBPyConnection, size: int) -> None:
-    """A small file has its metadata written anew, which frees a megabyte or two of nearly empty blocks.
+def _limit_compaction(db: DuckDBPyConnection, size: int) -> None:
+    """Choose how much a checkpoint compacts a file of this size.
 
-    In a large one a checkpoint merges only a few groups of rows, or old runs could cost more than the fit.
+    A small file has its metadata written anew, which frees a megabyte or two of nearly empty blocks.
+    In a large one a checkpoint merges only a few row groups, or old runs could cost more than the fit.
     """
     setting = "experimental_metadata_reuse = false" if size < SMALL_FILE else f"max_vacuum_tasks = {MOST_MERGES}"
     with suppress(duckdb.CatalogException):  # A later DuckDB may do without either.
@@ -223,20 +227,20 @@ def _limit_tidying(db: DuckDBPyConnection, size: int) -> None:
 
 
 def limit_memory(db: DuckDBPyConnection) -> None:
-    """For work that can spill. DuckDB keeps all that it has read up to its limit, by default most of the machine's."""
+    """Lower DuckDB's memory limit for work that can spill. By default it caches up to most of the machine's memory."""
     query = "SELECT current_setting('threads'), parse_formatted_bytes(current_setting('memory_limit'))"
     [(threads, default)] = db.execute(query).fetchall()
     db.execute(f"SET memory_limit = '{min(default, BYTES_PER_THREAD * max(threads, 2))}B'")
 
 
 def configured(db: DuckDBPyConnection) -> DuckDBPyConnection:
-    # Not through connect(), since one process cannot open a file under two sets of settings.
+    # These are not passed to connect(), since one process cannot open a file under two sets of settings.
     db.execute("SET autoinstall_known_extensions = false; SET enable_progress_bar = false")
     return db
 
 
 @contextmanager
-def _explained(store: Store) -> Iterator[None]:
+def _as_store_error(store: Store) -> Iterator[None]:
     try:
         yield
     except (OSError, duckdb.Error) as error:

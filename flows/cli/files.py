@@ -251,11 +251,13 @@ def _write_report(
 ) -> list[tuple["Column", Path]]:
     """Write one series' page. If it is one of several, return its part of their overview."""
     from flows.outputs.report.overview import estimated_column
-    from flows.outputs.report.page import Look, in_memory, write_estimate
+    from flows.outputs.report.page import ReportOptions, in_memory, write_estimate
 
     page = path if name is None else page_beside(path, name)
     with in_memory(estimated, settings) as db:
-        write_estimate(db, estimated, page, Look(settings.series, settings.map, settings.label, path if name else None))
+        write_estimate(
+            db, estimated, page, ReportOptions(settings.series, settings.map, settings.label, path if name else None)
+        )
         log.info("Report: %s", page)
         return [] if name is None else [(estimated_column(db, estimated, settings), page)]
 

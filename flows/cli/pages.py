@@ -23,7 +23,7 @@ def report(
 ) -> None:
     """Write the report, one HTML file that works offline. Several series get one each, and an overview."""
     from flows.outputs.report.overview import write_overview
-    from flows.outputs.report.page import Look, write_report
+    from flows.outputs.report.page import ReportOptions, write_report
 
     options.require_page(out, "--out")
     stores, usual = find_stores(store, config, data, series), f"report-{as_of}.html" if as_of else "report.html"
@@ -35,13 +35,13 @@ def report(
             return stores.of(name).folder / usual
         return page_beside(out, name) if name and stores.several else out
 
-    def look(name: str | None) -> Look:
+    def report_options(name: str | None) -> ReportOptions:
         own = configured(stores, name, config, data)
-        return Look(name, map_file or own.map, own.label, overview if is_linked else None)
+        return ReportOptions(name, map_file or own.map, own.label, overview if is_linked else None)
 
     def write(name: str | None) -> None:
         with stores.of(name).read() as db:
-            write_report(db, page(name), look(name), as_of)
+            write_report(db, page(name), report_options(name), as_of)
         print(page(name))
 
     try:
@@ -49,7 +49,7 @@ def report(
     finally:
         if stores.several:
             pages, labels = {name: page(name) for name in stores.names}, _labels(stores, config, data)
-            write_overview(stores.folder, pages, overview, as_of, look(None).map_file, labels)
+            write_overview(stores.folder, pages, overview, as_of, report_options(None).map_file, labels)
             print(overview)
 
 

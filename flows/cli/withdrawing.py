@@ -37,7 +37,7 @@ def withdraw(
     with chosen.write() as draft:
         last_load = next_id(draft.db, "loads", "load_id") - 1
         loads = withdrawals.withdraw(draft.db, load_ids, why.strip())
-        dates, repeats = withdrawals.dates_that_saw(draft.db, load_ids), withdrawals.repeated_by(draft.db, last_load)
+        dates, repeats = withdrawals.dates_that_read(draft.db, load_ids), withdrawals.carried_rows(draft.db, last_load)
         draft.publish()
     for load in loads:
         line = "Withdrew load {load_id}: {rows_stored:,} rows of {source}, from {origin} on {load_date}.".format(**load)

@@ -1,1 +1,1 @@
-"""A simulated outbreak, and the real flows run on it."""
+"""The demo simulates an outbreak, and runs the real flows on it."""

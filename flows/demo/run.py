@@ -1,4 +1,4 @@
-"""The demo: the real flows, on a simulated outbreak."""
+"""The demo writes a simulated data folder, and then backfills, runs, scores and reports on it."""
 
 import json
 import logging
@@ -13,7 +13,7 @@ from flows.daily import daily
 from flows.demo.simulation import in_context, in_versions, outlines, simulate, write_folder
 from flows.errors import ConfigError
 from flows.outputs.evaluation.evaluate import evaluate
-from flows.outputs.report.page import Look, write_report
+from flows.outputs.report.page import ReportOptions, write_report
 from storage.store import Store
 
 LAST_DATE = date(2025, 3, 14)
@@ -40,7 +40,7 @@ def run_demo(folder: Path, store_folder: Path) -> int:
     run_id = daily(LAST_DATE, overrides=["report=false"], **where)  # The report waits for the scores.
     evaluate(store, "finalized", None)
     with store.read() as db:
-        write_report(db, store_folder / "report.html", Look(map_file=map_file))
+        write_report(db, store_folder / "report.html", ReportOptions(map_file=map_file))
     assert isinstance(run_id, int)
     return run_id
 

@@ -1,4 +1,4 @@
-"""A simulated outbreak in an imaginary country, as a data folder."""
+"""These functions simulate an outbreak in an imaginary country, and write it as a data folder."""
 
 from datetime import date
 from pathlib import Path
@@ -35,9 +35,9 @@ BORDERS = {
 
 
 def simulate(end: date, days: int = 140, seed: int = 1) -> dict[str, pd.DataFrame]:
-    """Tables of the data folder with reports up to the day before `end`, and `truth`, the expected onsets.
+    """Return a data folder's tables with reports up to the day before `end`, and `truth`, the expected onsets.
 
-    Reports follow the week. West reports nothing at weekends, and East once clears a backlog.
+    Reports vary by weekday. West reports nothing at weekends, and East once clears a backlog.
     """
     random = np.random.default_rng(seed)
     dates = pd.date_range(end=end, periods=days + LONGEST_DELAY + 1)[:-1]
@@ -62,7 +62,7 @@ def simulate(end: date, days: int = 140, seed: int = 1) -> dict[str, pd.DataFram
 
 
 def in_context(cases: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
-    """The same cases after three earlier winters, and with a last report from West that is far too high."""
+    """Add three earlier winters to the cases, and make West's last report far too high."""
     random, end = np.random.default_rng(seed), cases.time_value.max()
     dates = pd.date_range(FIRST_DAY, cases.time_value.min(), inclusive="left")
     parts = [cases.assign(value=cases.value * np.where((cases.geo_value == "west") & (cases.time_value == end), 4, 1))]
@@ -75,7 +75,7 @@ def in_context(cases: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
 
 
 def in_versions(cases: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
-    """The same cases as they would be published: each day's come in over the next six issues."""
+    """Turn the cases into versions, in which each day's cases come in over the next six issues."""
     random, shares = np.random.default_rng(seed), np.diff(SHARES_IN, prepend=0)
     arrived = random.multinomial(cases.value, random.dirichlet(150 * shares, len(cases))).cumsum(axis=1)
     issues = [
@@ -87,7 +87,7 @@ def in_versions(cases: pd.DataFrame, seed: int = 1) -> pd.DataFrame:
 
 
 def outlines() -> dict[str, object]:
-    """The regions as GeoJSON."""
+    """Return the regions' borders as GeoJSON."""
     features = []
     for code, polygons in BORDERS.items():
         rings = [np.array(polygon.split(), int).reshape(-1, 2) - (140, 10) for polygon in polygons]

@@ -1,4 +1,4 @@
-"""From sources to the store: snapshot each, validate it, and keep what is new."""
+"""Ingestion brings sources into the store: it snapshots each, validates it, and keeps what is new."""
 
 import logging
 from dataclasses import replace
@@ -23,11 +23,11 @@ from nowcast.checks.inputs import News
 from nowcast.known import COUNTED
 from storage.errors import MassDeletion
 from storage.inputs import disagreements, newest_geography, source_units
-from storage.loads import SNAPSHOT_MODES, empty_table, held_feeds, newest_unit, reach, record_look, store_load
+from storage.load_checks import are_stored
+from storage.loads import SNAPSHOT_MODES, empty_table, feed_state, feeds_with_rows, newest_unit, record_poll, store_load
 from storage.runs import add_validations, next_run_id
-from storage.sights import Feed, Sight, enrol, newest_sight
+from storage.source_sets import Feed, SourceSet, newest_source_set, register_sources
 from storage.store import limit_memory
-from storage.suspect import are_held
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class Rejected(NowcastError):
 
 
 class Intake:
-    """What one source gave. `fetched` is None if it had nothing new, or was not available."""
+    """An intake holds what one source gave. `fetched` is None if it had nothing new, or was not available."""
 
     def __init__(self, feed: Feed) -> None:
         self.feed = feed
@@ -55,13 +55,13 @@ def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date, experi
     counted = kind_with_cases(settings)
     sources = sorted(settings.sources.items(), key=lambda item: KINDS.index(item[1].kind))
     feeds = [Feed(name, source.kind, source.fingerprint(), source.lag, source.complete) for name, source in sources]
-    feeds = enrol(db, feeds, experiment, hidden=["delay"] * _delay_table_is_replaced(settings))
-    sight = newest_sight(db, experiment)
+    feeds = register_sources(db, feeds, experiment, hidden=["delay"] * _delay_table_is_replaced(settings))
+    source_set = newest_source_set(db, experiment)
     intakes: list[Intake] = []
     for (name, source), intake in zip(sources, map(Intake, feeds), strict=True):
-        held = reach(db, intake.feed)
+        state = feed_state(db, intake.feed)
         request = Request(
-            load_date, held.newest_issue, held.version, _geography(db, intakes, sight), today=settings.today()
+            load_date, state.newest_issue, state.version, _geography(db, intakes, source_set), today=settings.today()
         )
         try:
             with progress_bar(f"Reading {name}") as progress:
@@ -77,12 +77,14 @@ def snapshot(db: DuckDBPyConnection, settings: Settings, load_date: date, experi
     return intakes
 
 
-def validate(db: DuckDBPyConnection, intakes: list[Intake], settings: Settings, sight: Sight, load_date: date) -> None:
+def validate(
+    db: DuckDBPyConnection, intakes: list[Intake], settings: Settings, source_set: SourceSet, load_date: date
+) -> None:
     """Add each new table's findings to its intake. Raises Rejected if any is an error."""
-    geography = _geography(db, intakes, sight)
+    geography = _geography(db, intakes, source_set)
     for intake in intakes:
         if intake.fetched:
-            reading, news = intake.fetched.reading, News(load_date, partial(are_held, db, intake.feed))
+            reading, news = intake.fetched.reading, News(load_date, partial(are_stored, db, intake.feed))
             intake.findings += check_input(intake.feed.source, reading, geography, settings.model, run_suite, news)
     findings = [finding for intake in intakes for finding in intake.findings]
     if failed(findings, "error"):
@@ -98,15 +100,15 @@ def store(db: DuckDBPyConnection, intakes: list[Intake], load_date: date, settin
             load_id = _store_one(db, intake, intake.fetched, load_date, settings)
             intake.fetched = None  # Frees the table.
         elif intake.available:
-            record_look(db, intake.feed, load_date, reach(db, intake.feed).version, settings.today())
+            record_poll(db, intake.feed, load_date, feed_state(db, intake.feed).version, settings.today())
         add_validations(db, intake.findings, next_run_id(db), load_id)
         warn(intake.findings, log)
 
 
-def settle_removed_sources(db: DuckDBPyConnection, settings: Settings, load_date: date, sight: Sight) -> None:
+def settle_removed_sources(db: DuckDBPyConnection, settings: Settings, load_date: date, source_set: SourceSet) -> None:
     """What a source has loaded outlives it. Only a delay table is emptied, where it would override its successor."""
     kinds = {source.kind for source in settings.sources.values()}
-    for feed in held_feeds(db, sight):
+    for feed in feeds_with_rows(db, source_set):
         if feed.kind == "delay" and _delay_table_is_replaced(settings):
             empty_table(db, feed, load_date)
             log.info("%s: this delay table is no longer a source, and no longer applies.", feed.source)
@@ -114,19 +116,19 @@ def settle_removed_sources(db: DuckDBPyConnection, settings: Settings, load_date
             log.warning("%s: it is no longer a source, but what it loaded still applies.", feed.source)
 
 
-def compare_sources(db: DuckDBPyConnection, sight: Sight) -> None:
+def compare_sources(db: DuckDBPyConnection, source_set: SourceSet) -> None:
     """Add a warning to the next run for each two sources that give one key different values.
 
     Raises Rejected if the sources of the cases differ in their unit.
     """
-    units = source_units(db, sight)
+    units = source_units(db, source_set)
     if len({"counts" if unit in COUNTED else unit for unit in units.values()}) > 1:
         found = ", ".join(f"{source} has {unit.replace('_', ' ')}" for source, unit in units.items())
         message = f"The sources of the cases are not one series: {found}. Correct their values settings, or remove one."
         raise Rejected([Finding("cases", "one_unit", "error", False, 0, message)])
     findings = []
     for kind in ("cases", "indicators", "ascertainment"):
-        for pair in disagreements(db, sight, kind):
+        for pair in disagreements(db, source_set, kind):
             message = (
                 "{source} and {other_source} give different {kind} for {keys:,} of the same keys, such as {value:g} "
                 "and {other_value:g} for {key}. The later issue counts, and they are not added up. "
@@ -151,7 +153,7 @@ def _delay_table_is_replaced(settings: Settings) -> bool:
 
 
 def _rejection(earlier: list[Intake], error: Finding) -> Rejected:
-    """With the sources that were down before it, which may be its cause."""
+    """Return the rejection, with the findings of the sources that were down before it, which may be its cause."""
     findings = [finding for intake in earlier for finding in intake.findings]
     warn(findings, log)
     return Rejected([*findings, error])
@@ -160,7 +162,7 @@ def _rejection(earlier: list[Intake], error: Finding) -> Rejected:
 def _store_one(
     db: DuckDBPyConnection, intake: Intake, fetched: Fetched, load_date: date, settings: Settings
 ) -> int | None:
-    name, reading, previous = intake.feed.source, fetched.reading, reach(db, intake.feed).load_date
+    name, reading, previous = intake.feed.source, fetched.reading, feed_state(db, intake.feed).load_date
     try:
         stored = store_load(
             db,
@@ -190,9 +192,9 @@ def _store_one(
     return load_id
 
 
-def _geography(db: DuckDBPyConnection, intakes: list[Intake], sight: Sight) -> pd.DataFrame | None:
-    """The one just fetched, else the one stored."""
+def _geography(db: DuckDBPyConnection, intakes: list[Intake], source_set: SourceSet) -> pd.DataFrame | None:
+    """Return the geography that was just fetched, or else the stored one."""
     for intake in intakes:
         if intake.fetched and intake.feed.kind == "geography":
             return intake.fetched.reading.frame
-    return newest_geography(db, sight)
+    return newest_geography(db, source_set)

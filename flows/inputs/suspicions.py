@@ -9,7 +9,7 @@ from nowcast.checks.findings import Finding
 from nowcast.known import NO_PLACE
 from nowcast.model import Nowcast
 from nowcast.targets.guard import WITHHELD
-from storage.loads import Stored
+from storage.loads import LoadOutcome
 
 NO_DATA, NAMED_PLACES = "places_without_data", 60
 SUSPECT = ("dumps", "negative_counts", "issued_early", "reissued", "rewritten", "deleted_rows", "unit_changed")
@@ -19,7 +19,7 @@ def withdraw_command(load_id: int | str, series: str | None) -> str:
     return f"nowcast withdraw {load_id}{f' --series {shlex.quote(series)}' if series else ''} --why TEXT"
 
 
-def judge_load(source: str, stored: Stored, unit: str) -> list[Finding]:
+def judge_load(source: str, stored: LoadOutcome, unit: str) -> list[Finding]:
     """Return a finding for each thing that the table did to what its source had given before."""
     findings = [Finding(source, name, "warning", False, rows, message) for name, rows, message in _doubts(stored, unit)]
     if rows := stored.deletions.trimmed:
@@ -60,12 +60,12 @@ def places_without_data(nowcast: Nowcast) -> list[Finding]:
     return [Finding("cases", NO_DATA, "warning", False, len(lacking), f"There is no current data for {found}.")]
 
 
-def _doubts(stored: Stored, unit: str) -> Iterator[tuple[str, int, str]]:
+def _doubts(stored: LoadOutcome, unit: str) -> Iterator[tuple[str, int, str]]:
     load, deletions = stored.load or {}, stored.deletions
     if stored.repeated:
         found = f"It still gives the rows of withdrawn load {', '.join(map(str, stored.repeated))}, which are left out."
         yield (
-            "withdrawn_again",
+            "repeated_withdrawn_loads",
             0,
             f"{found} Correct the table or, if they are right, run with --set reload_withdrawn=true.",
         )

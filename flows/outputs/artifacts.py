@@ -16,7 +16,7 @@ from flows.outputs.text import Table, markdown, markdown_prose, markdown_table
 from flows.settings.series import is_series_name, plain_name
 from nowcast.known import COUNTED, WEEK
 from storage.runs import find_run
-from storage.sights import sight_of_run
+from storage.source_sets import source_set_of_run
 
 TABLE_PLACES = 100
 PLOT_PLACES = 6
@@ -87,7 +87,7 @@ def _plot(db: DuckDBPyConnection, run: dict, places: list[Row], terms: Terms) ->
 
     from flows.runs.history import read_reports
 
-    known = read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), max(PLOT_DAYS.values()))
+    known = read_reports(db, run["as_of"], source_set_of_run(db, run["run_id"]), max(PLOT_DAYS.values()))
     period, codes = known.cases.period, [place["geo_value"] for place in places]
     span = PLOT_DAYS[period]
     days = pd.date_range(end=run["as_of"], periods=known.days + 1)[:-1]

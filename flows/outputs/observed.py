@@ -13,7 +13,7 @@ from flows.runs.history import read_reports
 from nowcast.arrays import FloatArray
 from nowcast.known import WEEK, YEAR_DAYS, Known
 from nowcast.numerics import known_mean, last
-from storage.sights import sight_of_run
+from storage.source_sets import source_set_of_run
 
 DRAWN_SEASONS = 5  # Earlier ones.
 
@@ -85,4 +85,4 @@ class Observed:
 def read_observed(db: DuckDBPyConnection, run: dict[str, Any], seasons: int) -> Observed:
     """Read far enough back for the present season and so many before it."""
     days = round((seasons + 2) * YEAR_DAYS)
-    return Observed(read_reports(db, run["as_of"], sight_of_run(db, run["run_id"]), days))
+    return Observed(read_reports(db, run["as_of"], source_set_of_run(db, run["run_id"]), days))

@@ -1,1 +1,1 @@
-"""The way through: from what is stored to a published nowcast, as Prefect tasks or without them."""
+"""A run turns stored inputs into a published nowcast, as Prefect tasks or without them."""

@@ -1,4 +1,4 @@
-"""Computing many dates in batches, here or on a Dask cluster. Only this process writes to the store."""
+"""Many dates are computed in batches, here or on a Dask cluster. Only this process writes to the store."""
 
 import logging
 from collections import deque
@@ -24,7 +24,7 @@ from storage.inputs import count_places
 from storage.runs import dates_done
 
 MOST_DATES = 20
-MOST_PLACE_DATES = 6_000  # Bounds a batch's memory, and the work that an interruption loses.
+MOST_PLACE_DATES = 6_000  # This bounds a batch's memory, and the work that an interruption loses.
 LOCAL_WORKERS = 2  # More would only wait for the one writer.
 PLACE_DATES_FOR_PROCESSES = 2_000  # Less work would not repay their start.
 
@@ -51,7 +51,7 @@ def replay_missing(job: Job, dates: list[date]) -> list[Run]:
 
 def replay(job: Job, dates: list[date]) -> list[Run]:
     """Publish the dates in order, a batch at a time. A date that fails is recorded and does not stop the rest."""
-    places, cluster = count_places(job.draft.db, job.sight()), job.settings.dask_scheduler
+    places, cluster = count_places(job.draft.db, job.source_set()), job.settings.dask_scheduler
     done: list[Run] = []
     pending: deque[Pending] = deque()
     with ExitStack() as stack:
@@ -79,7 +79,7 @@ def replay(job: Job, dates: list[date]) -> list[Run]:
 
 @contextmanager
 def _runner(address: str | None) -> Iterator[tuple[Callable[[dict[str, Any]], Pending], int]]:
-    """A function that starts to fit a batch, and the number of batches to keep it busy with."""
+    """Yield a function that starts to fit a batch, and the number of batches that it can fit at once."""
     if not stages.in_flow():
         with ThreadPoolExecutor(LOCAL_WORKERS) as plain:
             yield lambda arguments: plain.submit(stages.fit.function, **arguments), LOCAL_WORKERS

@@ -1,4 +1,4 @@
-"""The suite that a nowcast must pass before it is published."""
+"""A nowcast must pass these checks before it is published."""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,7 +22,7 @@ CHECKS = [
 
 
 def check_nowcasts(runs: Sequence[Mapping[str, pa.Table]]) -> list[list[Finding]]:
-    """The findings on each run's result tables. They are checked together, and singly only if that fails."""
+    """Return the findings on each run's result tables. Runs are checked together, and singly only if that fails."""
     together = _check(pd.concat(map(_rows, runs))) if runs else []
     if len(runs) == 1 or all(finding.success for finding in together):
         return [together] * len(runs)
@@ -30,7 +30,7 @@ def check_nowcasts(runs: Sequence[Mapping[str, pa.Table]]) -> list[list[Finding]
 
 
 def _rows(results: Mapping[str, pa.Table]) -> pd.DataFrame:
-    """A row per published estimate, share, curve or set of quantiles, with its extremes and its least step up."""
+    """Return a row for each estimate, share, curve or set of quantiles, with its extremes and its smallest step up."""
     estimates = results["estimates"].to_pandas()
     parts = [estimates.rename(columns={"count": "lowest"}).assign(highest=estimates["count"], step=0.0)]
     for name in ("quantiles", "forecasts", "predictions"):
@@ -51,7 +51,7 @@ def _rows(results: Mapping[str, pa.Table]) -> pd.DataFrame:
 
 
 def _curve_rows(curves: pa.Table) -> pd.DataFrame:
-    """The days before a place's first are null, and count as zeros."""
+    """Return each curve's extremes and smallest step up. The null days before a place's first count as zeros."""
     flat = [pc.list_flatten(curves[name]).fill_null(0).to_numpy() for name in ("lower", "count", "upper")]
     band = np.reshape(flat, (len(flat), len(curves), CURVE_DAYS))
     extremes = {"lowest": band.min(axis=(0, 2)), "highest": band.max(axis=(0, 2))}

@@ -1,4 +1,4 @@
-"""One headline nowcast straight from files: no store, no Prefect, and the same checks without Great Expectations."""
+"""`estimate` fits the main model straight from files, without a store, Prefect or Great Expectations."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -51,8 +51,8 @@ def estimate(files: Sequence[Input], as_of: date | None, settings: Settings) -> 
     return Estimate(known, nowcast, findings + later + places_without_data(nowcast), frames.get("geography"))
 
 
-def rows(estimated: Estimate) -> Iterator[list[object]]:
-    """In the order of COLUMNS, oldest day first. The bounds are counts, or without any, in the unit of the value."""
+def nowcast_rows(estimated: Estimate) -> Iterator[list[object]]:
+    """Return rows of COLUMNS, oldest day first. The bounds are counts, or else in the unit of the value."""
     result = Result(estimated.known, estimated.nowcast)
     quantiles = result.quantiles
     amounts = quantiles["count"].fillna(quantiles.value)
@@ -61,17 +61,17 @@ def rows(estimated: Estimate) -> Iterator[list[object]]:
 
 
 def prediction_rows(estimated: Estimate) -> Iterator[list[object]]:
-    """In the order of PREDICTION_COLUMNS: each place's days, and then its weeks, oldest first."""
+    """Return rows of PREDICTION_COLUMNS: each place's days and then its weeks, oldest first."""
     return _plain(Result(estimated.known, estimated.nowcast).predictions[PREDICTION_COLUMNS], 7)
 
 
 def summary_rows(estimated: Estimate) -> Iterator[list[object]]:
-    """In the order of SUMMARY_COLUMNS, one for each place."""
+    """Return a row of SUMMARY_COLUMNS for each place."""
     return _plain(Result(estimated.known, estimated.nowcast).summary[SUMMARY_COLUMNS], 8)
 
 
 FORMS = {
-    "nowcasts": (COLUMNS, rows),
+    "nowcasts": (COLUMNS, nowcast_rows),
     "predictions": (PREDICTION_COLUMNS, prediction_rows),
     "summary": (SUMMARY_COLUMNS, summary_rows),
 }

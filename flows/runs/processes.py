@@ -1,4 +1,4 @@
-"""Worker processes for a long replay. Much of a date's work holds the GIL, so threads share it poorly."""
+"""A long replay runs in worker processes, since much of a date's work holds the GIL."""
 
 import os
 import signal

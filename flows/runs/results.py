@@ -1,4 +1,4 @@
-"""From a nowcast's arrays to the store's result tables."""
+"""These functions turn a nowcast's arrays into the store's result tables."""
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ Results = dict[str, pa.Table]
 
 
 def result_tables(nowcast: Nowcast) -> Results:
-    """Tables named and laid out as in the schema, without `run_id`."""
+    """Return the nowcast's tables, named and laid out as in the schema but without `run_id`."""
     codes, wanted = pa.array(nowcast.places.geo_value, pa.string()), nowcast.wanted
     population = pa.array(nowcast.places.population[wanted], from_pandas=True)
     flags = pd.DataFrame(nowcast.flags, columns=Flag._fields).astype({"place": int, "lag": "Int64"})
@@ -46,22 +46,21 @@ def result_tables(nowcast: Nowcast) -> Results:
         tables["listed"] = pa.table({"geo_value": codes.filter(listed), "counts": counts})
     if not nowcast.delays.absent:
         tables["delays"] = _delays(codes, nowcast)
-    if nowcast.completion and nowcast.headline:
-        tables["completeness"] = _completeness(codes, wanted, nowcast.completion)
-        tables["predictions"] = _predictions(codes, nowcast.headline.predictions, rounded)
-    if nowcast.headline:
-        tables |= _headline_tables(codes, wanted, nowcast.headline, rounded)
-        tables["curves"] = _curves(codes, nowcast, nowcast.headline)
-        tables["summaries"] = _summaries(codes, nowcast, nowcast.headline.summary)
-    if nowcast.headline and nowcast.headline.peaks:
-        tables["peaks"] = _peaks(codes, nowcast.headline.peaks)
-    if nowcast.headline:
-        frames["thresholds"] = pd.DataFrame(nowcast.headline.thresholds, columns=Threshold._fields)
-        frames["alerts"] = pd.DataFrame(nowcast.headline.alerts, columns=Alert._fields)
+    if main := nowcast.headline:
+        if nowcast.completion:
+            tables["completeness"] = _completeness(codes, wanted, nowcast.completion)
+            tables["predictions"] = _predictions(codes, main.predictions, rounded)
+        tables |= _daily_tables(codes, wanted, main, rounded)
+        tables["curves"] = _curves(codes, nowcast, main)
+        tables["summaries"] = _summaries(codes, nowcast, main.summary)
+        if main.peaks:
+            tables["peaks"] = _peaks(codes, main.peaks)
+        frames["thresholds"] = pd.DataFrame(main.thresholds, columns=Threshold._fields)
+        frames["alerts"] = pd.DataFrame(main.alerts, columns=Alert._fields)
     if nowcast.paper:
         weights = nowcast.paper.fusion_weights.round({"weight": DECIMALS["fusion_weights"]})
         frames |= {"sensor_fits": nowcast.paper.sensor_fits, "fusion_weights": weights}
-    if tuning := [fit.tuning for fit in (nowcast.headline, nowcast.paper) if fit and len(fit.tuning)]:
+    if tuning := [fit.tuning for fit in (main, nowcast.paper) if fit and len(fit.tuning)]:
         frames["tuning"] = pd.concat(tuning)
     return tables | {name: _with_codes(codes, wanted, frame) for name, frame in frames.items() if len(frame)}
 
@@ -86,7 +85,7 @@ def _estimates(codes: pa.Array, wanted: BoolArray, method: str, counts: FloatArr
     return pa.table({"method": methods, **_keys(codes, present), "count": counts[present].astype(np.float32)})
 
 
-def _headline_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit, rounded: bool) -> Results:
+def _daily_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit, rounded: bool) -> Results:
     present = wanted[:, None] & ~np.isnan(fit.quantiles).all(axis=-1)
     forecast = wanted[:, None] & ~np.isnan(fit.forecasts).all(axis=-1)
     growth = {"probability_growing": fit.probability_growing[present]}
@@ -148,13 +147,13 @@ def _peaks(codes: pa.Array, peaks: list[Peak]) -> pa.Table:
 
 
 def _completeness(codes: pa.Array, wanted: BoolArray, completion: Completion) -> pa.Table:
-    """Of the days that have a row, as far back as they are revised, and at least SHARE_LAGS."""
+    """Return the share reported of each day with a row, over the lags still revised and at least SHARE_LAGS."""
     reports, share = completion.reports[:, ::-1], completion.share[:, ::-1]
     lags = np.arange(1, share.shape[1] + 1)
     last = share.shape[1] - completion.newest_issue + completion.open_lags.clip(SHARE_LAGS + 1)
-    place, age = np.nonzero((wanted & completion.revised)[:, None] & (lags < last[:, None]) & ~np.isnan(reports))
-    shares = share[place, age].round(DECIMALS["completeness"]).astype(np.float32)
-    return pa.table({"geo_value": codes.take(place), "lag": age + 1, "share": shares})
+    place, column = np.nonzero((wanted & completion.revised)[:, None] & (lags < last[:, None]) & ~np.isnan(reports))
+    shares = share[place, column].round(DECIMALS["completeness"]).astype(np.float32)
+    return pa.table({"geo_value": codes.take(place), "lag": lags[column], "share": shares})
 
 
 def _delays(codes: pa.Array, nowcast: Nowcast) -> pa.Table:

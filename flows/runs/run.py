@@ -1,4 +1,4 @@
-"""One run: read what was known on a date, compute its nowcast, check it, and add it to a draft."""
+"""A run reads what was known on a date, computes its nowcast, checks it, and adds it to a draft."""
 
 import logging
 from datetime import date
@@ -16,13 +16,13 @@ from nowcast.known import WHOLE, Known, NotEnoughData, Unit
 from nowcast.model import fit_nowcast
 from nowcast.settings import ModelSettings
 from storage.runs import add_curves, add_run, add_validations, drop_curves
-from storage.sights import Sight, newest_sight
+from storage.source_sets import SourceSet, newest_source_set
 
 log = logging.getLogger(__name__)
 
 
 class Run:
-    """A date on its way to publication. It has `known` until it is computed, and then `results`, unless it failed."""
+    """A run is one date on its way to publication. It holds `known` until it is computed, and then `results`."""
 
     def __init__(self, as_of: date, kind: str) -> None:
         self.as_of = as_of
@@ -46,10 +46,10 @@ class Run:
         self.fail("unexpected", f"An unexpected error stopped the run: {type(error).__name__}: {error}")
 
 
-def start_run(db: DuckDBPyConnection, as_of: date, kind: str, settings: Settings, sight: Sight) -> Run:
+def start_run(db: DuckDBPyConnection, as_of: date, kind: str, settings: Settings, source_set: SourceSet) -> Run:
     run = Run(as_of, kind)
     try:
-        run.known = read_known(db, as_of, settings.model, sight)
+        run.known = read_known(db, as_of, settings.model, source_set)
     except NotEnoughData as error:
         run.fail("enough_data", str(error))
     else:
@@ -60,7 +60,7 @@ def start_run(db: DuckDBPyConnection, as_of: date, kind: str, settings: Settings
 
 
 def compute(run: Run, model: ModelSettings) -> Run:
-    """Needs no store, so it can run on another machine."""
+    """Fit the run's nowcast, or record why that failed. This needs no store, so it can run on another machine."""
     known, run.known = run.known, None
     if known and not run.error:
         try:
@@ -90,7 +90,7 @@ def record(
 def _record(
     db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str | None, flow_run_id: str | None
 ) -> int:
-    """Whole, or if it failed, only its record and findings."""
+    """Add one run and return its id. A failed run gets its record and findings, but no results."""
     model_json = settings.model.model_dump_json()
     row = {
         "as_of": run.as_of,
@@ -103,7 +103,7 @@ def _record(
         "library_versions": library_versions(),
         "settings": model_json,
         "settings_hash": settings_hash(model_json),
-        **newest_sight(db, experiment)._asdict(),
+        **newest_source_set(db, experiment).as_columns(),
         "stale_days": run.stale_days,
         "error": run.error,
         "unit": run.unit,

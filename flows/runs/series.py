@@ -1,4 +1,4 @@
-"""Doing one thing for each of several series, so that one failure does not stop the rest."""
+"""These functions do the same work for each of several series, so that one failure does not stop the rest."""
 
 import logging
 import shlex
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 class SeriesFailed(NowcastError):
-    """Each cause has been logged. done : the results of the other series."""
+    """Some series failed, and each cause has been logged. `done` holds the results of the others."""
 
     def __init__(self, failed: list[str], done: dict[str, Any]) -> None:
         super().__init__(failed, done)
@@ -32,7 +32,7 @@ class SeriesFailed(NowcastError):
 
 
 def series_prefix() -> str:
-    """For a message, the name of the series at work."""
+    """Return the name of the series being worked on as a prefix for a message, or nothing outside one."""
     return f"{name}: " if (name := _current.get()) else ""
 
 
@@ -46,7 +46,7 @@ def working_on(name: str | None) -> Iterator[None]:
 
 
 def each_series(names: Iterable[str], work: Callable[[str], Result]) -> dict[str, Result]:
-    """Raises SeriesFailed at the end, if any did."""
+    """Call `work` for each series, and return the results by name. Raises SeriesFailed at the end if any failed."""
     done, failed = {}, []
     for name in names:
         with working_on(name):
@@ -63,12 +63,12 @@ def each_series(names: Iterable[str], work: Callable[[str], Result]) -> dict[str
 
 
 def is_single_store(folder: Path) -> bool:
-    """Rather than a folder of several series' stores. It counts even if its link is lost."""
+    """Return whether the folder is one store, even with a lost link, rather than a folder of several stores."""
     return any((folder / part).exists() for part in ("nowcast.duckdb", "generations"))
 
 
 def require_own_store(settings: "Settings") -> None:
-    """A store from before there were series would be left behind in silence."""
+    """Raise ConfigError if the series' folder lies inside a single store, whose history would be ignored."""
     shared, own = (shlex.quote(str(folder)) for folder in (settings.store.parent, settings.store))
     if is_single_store(settings.store.parent):
         raise ConfigError(

@@ -1,4 +1,4 @@
-"""The stages of a run as Prefect tasks, and the order in which the flows call them."""
+"""The stages of a run are Prefect tasks, which the flows call in the order given here."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ from flows.runs.series import require_own_store
 from flows.settings.installation import Settings
 from nowcast.settings import ModelSettings
 from storage.errors import StoreError
-from storage.sights import Sight, newest_sight
+from storage.source_sets import SourceSet, newest_source_set
 from storage.store import Draft, Store
 
 for _package in ("flows", "storage"):  # Prefect sends their messages to the UI, but does not set their level.
@@ -40,7 +40,7 @@ def in_flow() -> bool:
 
 
 class Stage(Generic[Arguments, Outcome]):
-    """A function that is a Prefect task within a flow run, and a plain call outside one."""
+    """A stage is a function that runs as a Prefect task within a flow run, and as a plain call outside one."""
 
     def __init__(self, name: str, function: Callable[Arguments, Outcome]) -> None:
         self.function = function
@@ -56,15 +56,15 @@ def stage(name: str) -> Callable[[Callable[Arguments, Outcome]], Stage[Arguments
 
 
 class Job:
-    """One flow run's hold on the store. Not a dataclass, which Prefect would search and copy for each task."""
+    """A job is one flow run's access to the store. It is no dataclass, which Prefect would copy for each task."""
 
     def __init__(self, settings: Settings, draft: Draft, experiment: str | None) -> None:
         self.settings = settings
         self.draft = draft
         self.experiment = experiment
 
-    def sight(self) -> Sight:
-        return newest_sight(self.draft.db, self.experiment)
+    def source_set(self) -> SourceSet:
+        return newest_source_set(self.draft.db, self.experiment)
 
 
 @contextmanager
@@ -116,26 +116,26 @@ def snapshot(job: Job, load_date: date) -> list[Intake]:
 
 @stage("validate inputs")
 def validate(job: Job, intakes: list[Intake], load_date: date) -> None:
-    ingest.validate(job.draft.db, intakes, job.settings, job.sight(), load_date)
+    ingest.validate(job.draft.db, intakes, job.settings, job.source_set(), load_date)
 
 
 @stage("store inputs")
 def store(job: Job, intakes: list[Intake], load_date: date, confirm_deletions: bool) -> None:
     settings = job.settings.model_copy(update={"max_deleted_share": 1.0} if confirm_deletions else {})
     ingest.store(job.draft.db, intakes, load_date, settings)
-    ingest.settle_removed_sources(job.draft.db, job.settings, load_date, job.sight())
-    ingest.compare_sources(job.draft.db, job.sight())
+    ingest.settle_removed_sources(job.draft.db, job.settings, load_date, job.source_set())
+    ingest.compare_sources(job.draft.db, job.source_set())
 
 
 @stage("read as of {dates[0]}")
 def read(job: Job, dates: list[date], kind: str) -> list[Run]:
-    sight = job.sight()
-    return [runs.start_run(job.draft.db, as_of, kind, job.settings, sight) for as_of in dates]
+    source_set = job.source_set()
+    return [runs.start_run(job.draft.db, as_of, kind, job.settings, source_set) for as_of in dates]
 
 
 @stage("fit the model")
 def fit(batch: list[Run], model: ModelSettings, pool: Executor | None = None) -> list[Run]:
-    """The delay, the paper's methods and the headline."""
+    """Fit the delay, the paper's methods and the main model for each run of the batch."""
     return list((pool.map if pool else map)(runs.compute, batch, repeat(model)))
 
 

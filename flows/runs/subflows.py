@@ -1,4 +1,4 @@
-"""A flow run for each series, inside the one that was started."""
+"""Each series gets a flow run of its own, inside the one that was started."""
 
 import logging
 from collections.abc import Callable
@@ -30,13 +30,16 @@ def run_series(
     overrides: list[str] | None,
     only: str | None,
 ) -> dict[str, Result]:
-    """The outer run's name says which series is at work, and then which have failed. The alert quotes it."""
+    """Do `work` for each series in a subflow, and return the results by name.
+
+    The outer run's name, which a failure alert quotes, says which series is running and then which have failed.
+    """
 
     def run(name: str) -> Result:
         name_flow_run(f"{title}: at {_for_json(name)}")
 
         @flow(name="series-nowcast", flow_run_name=lambda: f"{name}: {title}", persist_result=False)
-        def one_series() -> Result:  # Without parameters, since Prefect would store the settings and any key in them.
+        def one_series() -> Result:  # It takes no parameters, since Prefect would store them with any API key.
             with TagsContext():  # A task with a tag asks the server for a slot, which can take seconds.
                 return work(load_settings(config, data, store, overrides or (), series=name))
 
@@ -75,7 +78,7 @@ def run_series(
 
 
 def _present_groups(own: Wanted, settings: Settings, stores: Path, until: date) -> list[str]:
-    """Return the series that the table has now. If it cannot be read, those that have run each record the failure."""
+    """Return the series that the table has now. If it is unreadable, return those with a store, to record that."""
     held, table = own.held_groups(stores), grouped_source(settings.sources, until, settings.today())
     assert table is not None
     try:
@@ -92,5 +95,5 @@ def _present_groups(own: Wanted, settings: Settings, stores: Path, until: date) 
 
 
 def _for_json(names: str) -> str:
-    """An alert puts the run's name into JSON as it is."""
+    """Replace the characters that would break JSON, into which an alert puts the run's name unescaped."""
     return names.replace('"', "'").replace("\\", "/")

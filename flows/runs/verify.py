@@ -1,4 +1,4 @@
-"""Recomputing a run from the store, and comparing."""
+"""`verify` recomputes a run from the store, and compares the results with the stored ones."""
 
 from typing import Any, NamedTuple
 
@@ -16,15 +16,15 @@ from nowcast.settings import HEADLINE, ModelSettings
 from storage.checksums import altered_loads, missing_loads
 from storage.packing import LARGEST_ERROR, STEPPED, is_packed
 from storage.runs import stored_results
-from storage.sights import sight_of_run
+from storage.source_sets import source_set_of_run
 
-TOLERANCE = 1e-5  # Relative. Values are kept in single precision, and processors differ in the last bits.
+TOLERANCE = 1e-5  # This is relative. Values are kept in single precision, and processors differ in the last bits.
 KEY_TYPES = (pa.types.is_string, pa.types.is_integer, pa.types.is_date)
 PAPER_FITS = ("tuning", "sensor_fits", "fusion_weights")
 
 
 class Part(NamedTuple):
-    """A result table, or one method's rows of it. `difference` is None if they were reproduced."""
+    """A part is a result table, or one method's rows of it. `difference` is None if it was reproduced."""
 
     table: str
     method: str | None
@@ -37,14 +37,17 @@ class Part(NamedTuple):
 
 
 def verify(db: DuckDBPyConnection, run: dict[str, Any]) -> str:
-    """Returns what was reproduced. Raises NowcastError, with each difference that a change of model cannot explain."""
+    """Recompute a run, and return a text that says what was reproduced.
+
+    Raises NowcastError with each difference that a change of model cannot explain.
+    """
     if run["status"] != "published":
         raise NowcastError(f"Run {run['run_id']} failed and published nothing: {run['error']}")
-    title, sight = f"Run {run['run_id']} as of {run['as_of']}", sight_of_run(db, run["run_id"])
-    problems = [f"Load {load_id} is missing." for load_id in missing_loads(db, sight)]
+    title, source_set = f"Run {run['run_id']} as of {run['as_of']}", source_set_of_run(db, run["run_id"])
+    problems = [f"Load {load_id} is missing." for load_id in missing_loads(db, source_set)]
     problems += [
         f"Load {load['load_id']} ({load['origin']}) has been altered since it was stored."
-        for load in altered_loads(db, sight)
+        for load in altered_loads(db, source_set)
     ]
     if settings_hash(run["settings"]) != run["settings_hash"]:
         problems.append("Its settings have been altered since they were stored.")
@@ -55,9 +58,9 @@ def verify(db: DuckDBPyConnection, run: dict[str, Any]) -> str:
     earlier = f"{title} was made by an earlier model ({'; '.join(changes)}). Its loads and settings are intact."
     try:
         model = ModelSettings.model_validate_json(run["settings"])
-        known = read_known(db, run["as_of"], model, sight)
+        known = read_known(db, run["as_of"], model, source_set)
         parts = _compare(db, run["run_id"], result_tables(fit_nowcast(known, model)))
-    except ValueError as error:  # Settings or inputs that are no longer accepted.
+    except ValueError as error:  # The run's settings or inputs are no longer accepted.
         _refuse(title, [] if changes else [str(error)])
         return f"{earlier}\nNothing could be recomputed: {error}"
     differing = [part for part in parts if part.difference]
@@ -83,7 +86,10 @@ def _refuse(title: str, problems: list[str]) -> None:
 
 
 def _unexplained(parts: list[Part]) -> list[Part]:
-    """The paper's methods do not change. Where their fits show that their input has not either, they must match."""
+    """Return the differing estimates of the paper's methods, if their matching fits show that their input is the same.
+
+    Those methods do not change between releases, so a newer model does not explain such a difference.
+    """
     paper = [part for part in parts if part.method != HEADLINE]
     fits = [part for part in paper if part.table in PAPER_FITS]
     if not any(part.table == "sensor_fits" for part in fits) or any(part.difference for part in fits):
@@ -101,34 +107,37 @@ def _names(parts: list[Part]) -> str:
 def _compare(db: DuckDBPyConnection, run_id: int, results: dict[str, pa.Table]) -> list[Part]:
     parts = []
     for name in RESULT_TABLES:
-        stored, slack = stored_results(db, name, run_id), 1.5 * 10.0 ** -DECIMALS.get(name, 6)  # For rounding.
+        stored = stored_results(db, name, run_id)
+        absolute = 1.5 * 10.0 ** -DECIMALS.get(name, 6)  # This allows for the rounding before storage.
         if name == "curves" and not len(stored):  # Only the newest date's are kept.
             continue
-        share = LARGEST_ERROR if name in STEPPED and is_packed(len(results["places"])) else TOLERANCE
+        relative = LARGEST_ERROR if name in STEPPED and is_packed(len(results["places"])) else TOLERANCE
         computed = results.get(name, stored.slice(0, 0)).select(stored.column_names).cast(stored.schema)
         pairs: dict[str | None, list[pa.Table]] = {None: [stored, computed]} if len(stored) + len(computed) else {}
         if "method" in stored.column_names:
             methods = sorted({method for rows in (stored, computed) for method in rows["method"].unique().to_pylist()})
             pairs = {own: [rows.filter(pc.field("method") == own) for rows in (stored, computed)] for own in methods}
-        parts += [Part(name, own, len(old), _difference(old, new, share, slack)) for own, (old, new) in pairs.items()]
+        parts += [
+            Part(name, own, len(old), _difference(old, new, relative, absolute)) for own, (old, new) in pairs.items()
+        ]
     return parts
 
 
-def _difference(stored: pa.Table, computed: pa.Table, share: float, slack: float) -> str | None:
+def _difference(stored: pa.Table, computed: pa.Table, relative: float, absolute: float) -> str | None:
     if len(stored) != len(computed):
         return f"{len(stored):,} rows are stored, but {len(computed):,} were computed"
     keys = [field.name for field in stored.schema if any(test(field.type) for test in KEY_TYPES)]
     stored, computed = (table.sort_by([(key, "ascending") for key in keys]) for table in (stored, computed))
     for name in stored.column_names:
         old, new = stored[name], computed[name]
-        if not (old.equals(new) if name in keys else _close(old, new, share, slack)):
+        if not (old.equals(new) if name in keys else _close(old, new, relative, absolute)):
             return f"the stored {name} differs from the one computed"
     return None
 
 
-def _close(stored: pa.ChunkedArray, computed: pa.ChunkedArray, share: float, slack: float) -> bool:
+def _close(stored: pa.ChunkedArray, computed: pa.ChunkedArray, relative: float, absolute: float) -> bool:
     first, second = (
         (pc.list_flatten(column) if pa.types.is_list(column.type) else column).to_numpy()
         for column in (stored, computed)
     )
-    return first.shape == second.shape and np.allclose(first, second, share, slack, equal_nan=True)
+    return first.shape == second.shape and np.allclose(first, second, relative, absolute, equal_nan=True)

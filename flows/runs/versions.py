@@ -1,4 +1,4 @@
-"""What, besides its inputs, decides a run's results."""
+"""A run's results depend on its inputs, and on the settings, code and libraries that this module identifies."""
 
 import hashlib
 import json
@@ -21,7 +21,7 @@ def settings_hash(settings_json: str) -> str:
 
 @cache
 def code_version() -> str:
-    """The release, and a digest of all source and weights between the stored inputs and the stored results."""
+    """Return the release, with a digest of all source and weights between the stored inputs and results."""
     digest = hashlib.sha256()
     for folder in MODEL_FOLDERS:
         for path in sorted(path for pattern in MODEL_FILES for path in folder.rglob(pattern)):
@@ -35,6 +35,6 @@ def library_versions() -> str:
 
 
 def changed_libraries(then: str) -> list[str]:
-    """The numerical libraries that differ from an earlier `library_versions`."""
+    """Describe each numerical library whose version differs from `then`, an earlier `library_versions`."""
     used, now = json.loads(then), json.loads(library_versions())
     return [f"{name} {used.get(name)}, now {now[name]}" for name in NUMERICAL_LIBRARIES if used.get(name) != now[name]]

@@ -1,6 +1,6 @@
 -- Format 10. Loads that the operator has taken back, and changes of unit.
 
--- first_sight_id: this sight and every later one lack the load. Earlier ones, and so their runs, still have it.
+-- first_sight_id: this source set and every later one lack the load. Earlier ones, and their runs, still have it.
 CREATE TABLE internal.withdrawals (
     load_id INTEGER NOT NULL, withdrawn_at TIMESTAMP NOT NULL, reason VARCHAR NOT NULL, first_sight_id INTEGER NOT NULL
 );

@@ -13,7 +13,7 @@ import pytest
 
 from storage import schema
 from storage.rows import scalar
-from storage.sights import enrol, feeds_in, newest_sight
+from storage.source_sets import feeds_in, newest_source_set, register_sources
 from storage.store import Store
 from tests.helpers import query
 
@@ -115,7 +115,7 @@ def test_a_source_that_it_loaded_live_is_still_live(old):
 def test_its_two_line_lists_add_up_from_the_next_run_on(old):
     total = "SELECT sum(count) FROM linelist_as_of('2030-01-01')"
     with old.write() as draft:
-        enrol(draft.db, feeds_in(draft.db, newest_sight(draft.db)))
+        register_sources(draft.db, feeds_in(draft.db, newest_source_set(draft.db)))
         assert scalar(draft.db, total) == query(old.folder, "SELECT sum(count) FROM internal.linelist")[0][0]
         assert scalar(draft.db, total) > query(old.folder, total)[0][0]
 

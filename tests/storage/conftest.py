@@ -7,7 +7,7 @@ import pytest
 
 from storage.loads import store_load
 from storage.schema import migrate
-from storage.sights import Feed, enrol
+from storage.source_sets import Feed, register_sources
 
 
 def day(number):
@@ -23,7 +23,7 @@ def cases(*rows):
 
 def load(db, feed, frame, load_date, **options):
     """Load a table from production's only configured source."""
-    return store_load(db, *enrol(db, [feed]), frame, load_date, **options).load
+    return store_load(db, *register_sources(db, [feed]), frame, load_date, **options).load
 
 
 def feed(name, kind="cases", settings=None):

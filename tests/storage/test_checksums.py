@@ -1,10 +1,10 @@
 from storage.checksums import altered_loads, missing_loads
-from storage.sights import newest_sight
+from storage.source_sets import newest_source_set
 from tests.storage.conftest import cases, day, feed, load
 
 
 def altered(db):
-    return [row["load_id"] for row in altered_loads(db, newest_sight(db))]
+    return [row["load_id"] for row in altered_loads(db, newest_source_set(db))]
 
 
 def test_an_altered_row_breaks_its_loads_checksum(db):
@@ -27,6 +27,6 @@ def test_a_new_column_is_covered_only_in_the_loads_after_it(db):
 def test_a_load_whose_record_is_gone_is_noticed(db):
     for number in (1, 2):
         load(db, feed("cases"), cases(("a", number, 5, 3)), day(3))
-    sight = newest_sight(db)
+    source_set = newest_source_set(db)
     db.execute("DELETE FROM internal.loads WHERE load_id = 1")
-    assert missing_loads(db, sight) == [1]
+    assert missing_loads(db, source_set) == [1]

@@ -4,13 +4,13 @@ from hypothesis import strategies as st
 
 from storage.inputs import inputs_as_of, versions_as_of
 from storage.newest import versions_in
-from storage.sights import Sight, newest_sight
+from storage.source_sets import SourceSet, newest_source_set
 from tests.storage.conftest import as_of, cases, day, load
 from tests.storage.test_loads import CHANGES, FEED, SNAPSHOTS
 
 
-def read(db, number, sight=None):
-    rows = inputs_as_of(db, day(number), sight or newest_sight(db), None)["cases"]
+def read(db, number, source_set=None):
+    rows = inputs_as_of(db, day(number), source_set or newest_source_set(db), None)["cases"]
     return {(row.geo_value, (row.time_value.date() - day(0)).days): row.value for row in rows.itertuples()}
 
 
@@ -39,17 +39,17 @@ def revised(db):
 def test_what_a_load_found_newest_is_used_again_only_where_it_holds_nothing_later(revised):
     assert "newest_cases" in versions_in(revised, "cases", [1, 2, 3], day(4))
     assert [read(revised, today)["a", 1] for today in (2, 3, 4)] == [5, 6, 7]
-    assert [read(revised, 4, Sight(1, last))["a", 1] for last in (1, 2, 3)] == [5, 6, 7]
+    assert [read(revised, 4, SourceSet(1, last))["a", 1] for last in (1, 2, 3)] == [5, 6, 7]
 
 
 def test_versions_come_in_the_order_of_their_loads_and_from_none_later(revised):
-    assert versions_as_of(revised, "cases", day(4), Sight(1, 3), None).value.tolist() == [5, 6, 7]
-    assert versions_as_of(revised, "cases", day(3), Sight(1, 3), None).value.tolist() == [5, 6]
-    assert versions_as_of(revised, "cases", day(4), Sight(1, 1), None).value.tolist() == [5]
+    assert versions_as_of(revised, "cases", day(4), SourceSet(1, 3), None).value.tolist() == [5, 6, 7]
+    assert versions_as_of(revised, "cases", day(3), SourceSet(1, 3), None).value.tolist() == [5, 6]
+    assert versions_as_of(revised, "cases", day(4), SourceSet(1, 1), None).value.tolist() == [5]
 
 
 def test_a_range_does_not_outlast_its_version(db):
     load(db, FEED, cases(("a", 1, 2), ("b", 1, 2)).assign(at_least=0.0, at_most=4.0), day(2))
     load(db, FEED, cases(("a", 1, 2), ("b", 1, 2)).assign(at_least=[None, 0], at_most=[None, 4]), day(3))
-    rows = inputs_as_of(db, day(3), newest_sight(db), None)["cases"]
+    rows = inputs_as_of(db, day(3), newest_source_set(db), None)["cases"]
     assert rows.dropna().geo_value.tolist() == ["b"]

@@ -22,7 +22,7 @@ from nowcast.known import COUNTED
 from nowcast.settings import ModelSettings
 from storage.rows import append, insert, next_id, records, registered, scalar, utc_now
 from storage.runs import find_run
-from storage.sights import newest_sight, sight_of_run
+from storage.source_sets import newest_source_set, source_set_of_run
 from storage.store import Store
 
 BASELINE_DAYS = 7
@@ -53,7 +53,7 @@ def _stored_truth(db: DuckDBPyConnection, hindsight: Hindsight, truth: str, sett
         "since": hindsight.days[0].date(),
         "settings_hash": settings_hash,
         "code_version": code_version(),
-        **newest_sight(db)._asdict(),
+        **newest_source_set(db).as_columns(),
     }
     truth_id = next_id(db, "truths", "truth_id")
     if [version] == records(db, f"SELECT {', '.join(version)} FROM internal.truths WHERE truth_id = ?", truth_id - 1):
@@ -105,7 +105,7 @@ def _baseline(db: DuckDBPyConnection) -> pd.DataFrame:
     runs, parts = db.execute("SELECT run_id, as_of FROM chosen WHERE experiment IS NULL").fetchall(), []
     with progress_bar("Taking 7-day means") as progress:
         for run_id, as_of in runs:
-            known = read_reports(db, as_of, sight_of_run(db, run_id), LOOK_BACK_DAYS)
+            known = read_reports(db, as_of, source_set_of_run(db, run_id), LOOK_BACK_DAYS)
             counts, unknown = daily_values(known.cases)
             unknown[:, known.days - known.cases.days_late :] = True
             week = ~unknown & ((~unknown)[:, ::-1].cumsum(axis=1)[:, ::-1] <= BASELINE_DAYS)

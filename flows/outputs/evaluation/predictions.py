@@ -11,7 +11,7 @@ from flows.runs.history import read_reports
 from nowcast.known import WEEK
 from nowcast.settings import BASELINE, HEADLINE
 from storage.rows import registered, scalar
-from storage.sights import sight_of_run
+from storage.source_sets import source_set_of_run
 
 SEEN = "seen"
 SCORED_LAGS = 28
@@ -70,7 +70,7 @@ def _set_seen_days(db: DuckDBPyConnection) -> None:
         SELECT run_id, as_of, list(DISTINCT geo_value) FROM main_runs JOIN internal.completeness USING (run_id)
         GROUP BY ALL"""
     for run_id, as_of, revised in db.execute(query).fetchall():
-        known = read_reports(db, as_of, sight_of_run(db, run_id), SCORED_LAGS + WEEK)
+        known = read_reports(db, as_of, source_set_of_run(db, run_id), SCORED_LAGS + WEEK)
         codes = np.array(known.places.geo_value)
         place, day = np.nonzero(~np.isnan(known.reports) & np.isin(codes, revised)[:, None])
         rows = pd.DataFrame({"code": codes[place], "lag": known.days - day, "count": known.reports[place, day]})

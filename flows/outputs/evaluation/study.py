@@ -15,7 +15,7 @@ from flows.settings.installation import Settings
 from nowcast.settings import HEADLINE, METHODS, ModelSettings
 from storage.inputs import loaded_kinds, signals
 from storage.runs import find_run, published_dates
-from storage.sights import newest_sight
+from storage.source_sets import newest_source_set
 from storage.store import Store
 
 VARIANT_STEP = 10
@@ -36,7 +36,7 @@ def run_variants(settings: Settings, dates: list[date], only: str | None = None)
         "window:all": {"window": "all"},
     }
     with Store(settings.store).read() as db:
-        if "linelist" in loaded_kinds(db, newest_sight(db)) and model.delay is None:
+        if "linelist" in loaded_kinds(db, newest_source_set(db)) and model.delay is None:
             variants["truncation:adjusted"] = {"adjust_truncation": True}
             variants["truncation:unadjusted"] = {"adjust_truncation": False}
     chosen = {name: changes for name, changes in variants.items() if only in (None, name.partition(":")[0])}
@@ -51,7 +51,7 @@ def refit_without(settings: Settings, signal_sets: Sequence[str], leave_out: Col
     with Store(settings.store).read() as db:
         model = ModelSettings.model_validate_json(find_run(db)["settings"])
         dates = [as_of for as_of in published_dates(db) if as_of not in leave_out]
-        stored = signals(db, newest_sight(db))
+        stored = signals(db, newest_source_set(db))
     dropped_sets = [{name.strip() for name in names.split(",")} for names in signal_sets]
     if unknown := set().union(*dropped_sets) - stored:
         raise ConfigError(f"There is no signal {min(unknown)!r}. The store has: {', '.join(sorted(stored)) or 'none'}.")

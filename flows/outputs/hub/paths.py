@@ -20,7 +20,7 @@ from nowcast.settings import HEADLINE, ModelSettings
 from nowcast.targets.peaks import draw_peaks
 from storage.inputs import newest_geography
 from storage.packing import LARGEST_ERROR, is_packed
-from storage.sights import sight_of_run
+from storage.source_sets import source_set_of_run
 
 LEAST_PROBABILITY = 0.0004  # No draw does not mean no chance, and a zero would get an infinite log score.
 TOLERANCE, ROUNDING = 1e-3, 0.01  # Relative; and in cases, which are stored with two decimals.
@@ -53,9 +53,9 @@ class Paths:
 
 def recompute_paths(db: DuckDBPyConnection, run: dict[str, Any]) -> Paths:
     """Raises NowcastError unless they give the quantiles that the run published."""
-    model, sight, as_of = (
+    model, source_set, as_of = (
         ModelSettings.model_validate_json(run["settings"]),
-        sight_of_run(db, run["run_id"]),
+        source_set_of_run(db, run["run_id"]),
         run["as_of"],
     )
     query = """
@@ -64,7 +64,7 @@ def recompute_paths(db: DuckDBPyConnection, run: dict[str, Any]) -> Paths:
     again = f"Publish it again with `nowcast run --as-of {as_of}`."
     if not (published := db.execute(query, [run["run_id"], as_of]).fetchall()):
         raise NowcastError(f"The run as of {as_of} has no predictions, which need the method nowcast. {again}")
-    known = read_known(db, as_of, model, sight)
+    known = read_known(db, as_of, model, source_set)
     codes, weeks = known.places.geo_value, {}
     nowcast = fit_nowcast(known, model.model_copy(update={"methods": (HEADLINE,)}))
     for place, lags, draws in nowcast.weekly_paths():
@@ -75,7 +75,7 @@ def recompute_paths(db: DuckDBPyConnection, run: dict[str, Any]) -> Paths:
         if own is not None and not np.allclose(quantiles_of(own, QUANTILES), stored, share, slack + 1e-9):
             raise NowcastError(f"Today's model does not give the predictions published as of {as_of}. {again}")
     populations = dict(zip(codes, known.places.population.tolist(), strict=True))
-    return Paths(as_of, known.unit, weeks, populations, Gazetteer.of(newest_geography(db, sight), codes), nowcast)
+    return Paths(as_of, known.unit, weeks, populations, Gazetteer.of(newest_geography(db, source_set), codes), nowcast)
 
 
 def floored(shares: dict[str, float]) -> dict[str, float]:

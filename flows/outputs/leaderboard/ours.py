@@ -18,7 +18,7 @@ from nowcast.known import WEEK
 from nowcast.settings import SEASON_DAYS
 from storage.inputs import newest_as_of, newest_geography
 from storage.rows import records
-from storage.sights import newest_sight
+from storage.source_sets import newest_source_set
 
 LONGEST_WINDOW = 14  # Days. A hub whose rounds stay open for longer takes hindsight, so its rounds' own dates count.
 
@@ -42,9 +42,9 @@ class Ours(NamedTuple):
 
 def read_predictions(db: DuckDBPyConnection, rounds: dict[date, Rounds], name: str, outputs: Path) -> Ours:
     """Take each round's last nowcast up to its deadline, and of that the weeks which have been reported since."""
-    sight = newest_sight(db)
-    observed = Observed(read_reports(db, newest_as_of(db, sight), sight, SEASON_DAYS))
-    known = Gazetteer.of(newest_geography(db, sight), observed.places.geo_value)
+    source_set = newest_source_set(db)
+    observed = Observed(read_reports(db, newest_as_of(db, source_set), source_set, SEASON_DAYS))
+    known = Gazetteer.of(newest_geography(db, source_set), observed.places.geo_value)
     query = """
         SELECT run_id, as_of, published_on FROM internal.runs SEMI JOIN internal.current_runs USING (run_id)
         WHERE unit = ? ORDER BY as_of"""

@@ -28,7 +28,7 @@ from nowcast.wording import day_name
 from storage.packing import is_packed
 from storage.rows import records
 from storage.runs import stored_results
-from storage.sights import sight_of_run
+from storage.source_sets import source_set_of_run
 
 DAILY_LAGS, THINNED_STEP = 14, 5  # With many places, the older days of a curve are thinned out.
 SETTLING_DAYS = 84
@@ -163,7 +163,7 @@ def _recomputed_curves(db: DuckDBPyConnection, run: dict[str, Any]) -> pa.Table 
         if HEADLINE not in model.methods:
             return None
         model = model.model_copy(update={"methods": (HEADLINE,)})
-        known = read_known(db, run["as_of"], model, sight_of_run(db, run["run_id"]))
+        known = read_known(db, run["as_of"], model, source_set_of_run(db, run["run_id"]))
         return result_tables(fit_nowcast(known, model))["curves"]
     except ValueError as error:  # Settings or inputs that are no longer accepted.
         log.warning("The curves as of %s could not be computed again: %s", run["as_of"], error)

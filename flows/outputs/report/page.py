@@ -38,14 +38,18 @@ from nowcast.tables.arrange import ONLY_PLACE
 from storage.rows import scalar
 from storage.runs import find_run, later_failure
 from storage.schema import migrate
-from storage.sights import sight_of_run
+from storage.source_sets import source_set_of_run
 from storage.store import configured
 
 ROUTINE = ("no_delay", "completed", "indicator_cleaned")  # These flags describe the method, and warn of nothing.
 
 
-class Look(NamedTuple):
-    """How a report is set up, beside its data. label : the run's own, if None. overview : a page to link back to."""
+class ReportOptions(NamedTuple):
+    """These options set up a report.
+
+    label : what the series counts, or None for the run's own label.
+    overview : a page to link back to.
+    """
 
     series: str | None = None
     map_file: Path | None = None
@@ -53,12 +57,12 @@ class Look(NamedTuple):
     overview: Path | None = None
 
 
-def write_report(db: DuckDBPyConnection, path: Path, look: Look, as_of: date | None = None) -> None:
+def write_report(db: DuckDBPyConnection, path: Path, options: ReportOptions, as_of: date | None = None) -> None:
     """Write that of the date, or the newest. Raises InputError if the map cannot be drawn."""
     run = find_run(db, as_of=as_of)
     run_id = run["run_id"]
-    known = read_reports(db, run["as_of"], sight_of_run(db, run_id), CURVE_DAYS, delays=True)
-    values = _values(db, run, known, db.sql("FROM geography").df(), look, path)
+    known = read_reports(db, run["as_of"], source_set_of_run(db, run_id), CURVE_DAYS, delays=True)
+    values = _values(db, run, known, db.sql("FROM geography").df(), options, path)
     write_page(
         "report.html",
         path,
@@ -81,9 +85,9 @@ def in_memory(estimate: Estimate, settings: Settings) -> Iterator[DuckDBPyConnec
         yield db
 
 
-def write_estimate(db: DuckDBPyConnection, estimate: Estimate, path: Path, look: Look) -> None:
+def write_estimate(db: DuckDBPyConnection, estimate: Estimate, path: Path, options: ReportOptions) -> None:
     """Write the same page from the database of `in_memory`, less what only a store knows."""
-    values = _values(db, find_run(db), estimate.known, estimate.geography, look, path)
+    values = _values(db, find_run(db), estimate.known, estimate.geography, options, path)
     write_page("report.html", path, **values, failure=None, accuracy=None, lineage=None)
 
 
@@ -115,25 +119,30 @@ def described(db: DuckDBPyConnection, run_id: int, geography: pd.DataFrame | Non
 
 
 def _values(
-    db: DuckDBPyConnection, run: dict[str, Any], known: Known, given: pd.DataFrame | None, look: Look, path: Path
+    db: DuckDBPyConnection,
+    run: dict[str, Any],
+    known: Known,
+    given: pd.DataFrame | None,
+    options: ReportOptions,
+    path: Path,
 ) -> dict[str, Any]:
     run_id, geography, observed = run["run_id"], described(db, run["run_id"], given), Observed(known)
-    terms = read_terms(db, run_id, look.label)
+    terms = read_terms(db, run_id, options.label)
     situations = read_situations(db, run, terms, observed)
     summary, alerts = [own.row for own in situations.values()], [a for own in situations.values() for a in own.alerts]
     content = report_content(db, run, observed, geography, situations, terms)
     return {
         "run": run,
         "terms": terms,
-        "series": look.series,
-        "overview": look.overview and link_to(look.overview, path),
+        "series": options.series,
+        "overview": options.overview and link_to(options.overview, path),
         "model": json.loads(run["settings"]),
         "several": len(geography) > 1,
         "delayed": terms.delayed,
         "list": content["list"],
         "simulated": geography.name.str.contains("(simulated)", regex=False).any(),
         "alerts": by_kind(alerts),
-        "map": trend_map(look.map_file, geography, summary),
+        "map": trend_map(options.map_file, geography, summary),
         "comparison": comparison(summary, terms.delayed) if summary else "",
         "summarised": newest_week(summary) is not None and not all(row["past_peak"] for row in summary),
         "weekly": known.cases.period == WEEK,

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from storage.inputs import disagreements, inputs_as_of
-from storage.loads import reach, record_look, store_load
-from storage.sights import enrol, newest_sight
+from storage.loads import feed_state, record_poll, store_load
+from storage.source_sets import newest_source_set, register_sources
 from tests.storage.conftest import as_of, cases, day, feed
 from tests.storage.test_loads import empty, quick
 
@@ -17,12 +17,12 @@ def people(counts):
 
 def run(db, number, tables, experiment=None):
     """Configure the sources that are the keys of `tables`, and load each one's table on that day."""
-    for enrolled, frame in zip(enrol(db, list(tables), experiment), tables.values(), strict=True):
+    for own, frame in zip(register_sources(db, list(tables), experiment), tables.values(), strict=True):
         version = frame.to_csv()
-        if version != reach(db, enrolled).version:
-            store_load(db, enrolled, frame, day(number), version=version)
+        if version != feed_state(db, own).version:
+            store_load(db, own, frame, day(number), version=version)
         else:
-            record_look(db, enrolled, day(number), version)
+            record_poll(db, own, day(number), version)
 
 
 def listed(db, number=99):
@@ -30,7 +30,7 @@ def listed(db, number=99):
 
 
 def seen_by(db, experiment, number=99):
-    rows = inputs_as_of(db, day(number), newest_sight(db, experiment), None)["cases"]
+    rows = inputs_as_of(db, day(number), newest_source_set(db, experiment), None)["cases"]
     return {(row.geo_value, row.time_value.day): row.value for row in rows.itertuples()}
 
 
@@ -78,7 +78,7 @@ def test_only_different_values_that_both_sources_still_give_are_a_disagreement(d
     north = cases(("a", 1, 5), ("b", 1, 6), ("c", 1, 7))
     run(db, 5, {feed("north"): north, feed("south"): cases(("a", 1, 5), ("b", 1, 1), ("c", 1, 1))})
     run(db, 6, {feed("north"): north, feed("south"): cases(("a", 1, 5), ("b", 1, 1))})
-    [pair] = disagreements(db, newest_sight(db), "cases")
+    [pair] = disagreements(db, newest_source_set(db), "cases")
     assert list(pair.values()) == ["north", "south", 6, 1, "b, 2021-01-01", 1]
     assert as_of(db, 6)["c", 1] == 7
 
@@ -88,7 +88,7 @@ def test_removing_one_of_two_sources_ends_their_disagreement(db):
     run(db, 5, {feed("north"): north, feed("south"): cases(("a", 1, 9), ("b", 1, 9))})
     assert as_of(db, 5) == {("a", 1): 9, ("b", 1): 9}
     run(db, 6, {feed("north"): north})
-    assert (as_of(db, 6), disagreements(db, newest_sight(db), "cases")) == ({("a", 1): 5, ("b", 1): 9}, [])
+    assert (as_of(db, 6), disagreements(db, newest_source_set(db), "cases")) == ({("a", 1): 5, ("b", 1): 9}, [])
 
 
 FILES = st.dictionaries(st.tuples(st.sampled_from("ab"), st.integers(1, 2)), st.integers(0, 1), min_size=1)
