@@ -34,7 +34,7 @@ def compiled(function: _Function) -> _Function:
 
 
 def compiled_if_busy(function: _Function) -> _Function:
-    """For a kernel that Python runs on one series in milliseconds, and that is worth compiling only for many.
+    """Compile a kernel only once it has had many series to work on, since Python runs one in milliseconds.
 
     Its first argument runs over days. It is compiled without fast math, so that both ways give the same numbers.
     """
@@ -87,7 +87,7 @@ def _announce_compiling() -> None:
 
 
 def padded(rows: int, columns: int) -> FloatArray:
-    """Zeros, with enough further columns for each row to fill whole cache lines."""
+    """Return an array of zeros, with enough further columns for each row to fill whole cache lines."""
     width = columns + -columns % CACHE_LINE
     room = np.zeros(rows * width + CACHE_LINE)
     return room[-room.ctypes.data // room.itemsize % CACHE_LINE :][: rows * width].reshape(rows, width)

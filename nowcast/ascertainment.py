@@ -10,7 +10,7 @@ LEAST_WEIGHT = 1e-9  # So that children without cases count alike.
 
 
 def factors(known: Known, counts: FloatArray) -> FloatArray:
-    """The factors on estimates of reported infections, (places, days) up to the day before `as_of`.
+    """Return the (places, days) ascertainment factors on reported infections, up to the day before `as_of`.
 
     A parent without factors of its own takes its children's, weighted by those estimates, so that it stays their sum.
     The part of its cases that no child holds keeps the factors that it inherits.
@@ -31,5 +31,5 @@ def factors(known: Known, counts: FloatArray) -> FloatArray:
 
 
 def factors_by_lag(known: Known, counts: FloatArray) -> FloatArray:
-    """The same along an axis of lags."""
+    """Return the ascertainment factors along an axis of lags, newest first."""
     return factors(known, counts[:, ::-1])[:, ::-1]

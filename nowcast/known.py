@@ -75,7 +75,7 @@ class Places:
         return by_code, by_name
 
     def depth(self) -> IntArray:
-        """The number of ancestors of each place."""
+        """Return the number of ancestors of each place."""
         depth, above = 0 * self.parent, self.parent.copy()
         while (below := above != NO_PLACE).any():
             if depth.max() > len(self):
@@ -85,7 +85,7 @@ class Places:
         return depth
 
     def families_upwards(self) -> list[tuple[int, BoolArray]]:
-        """Each parent and which places are its children, the deepest parents first."""
+        """Return each parent and which places are its children, the deepest parents first."""
         depth = self.depth()
         parents = sorted(set(self.parent.tolist()) - {NO_PLACE}, key=lambda parent: -depth[parent])
         return [(parent, self.parent == parent) for parent in parents]
@@ -127,7 +127,7 @@ class LineList:
 
     @property
     def has_onsets_only(self) -> bool:
-        """Whether the series is its cases by day of onset, as when it has no dates of report."""
+        """Return whether the series is its cases by day of onset, as when it has no dates of report."""
         return self.is_series and not self.delay.any()
 
     def only(self, rows: BoolArray) -> "LineList":
@@ -207,22 +207,22 @@ class Signal:
 
     @property
     def is_level(self) -> bool:
-        """Whether a row is its period's mean, as a level or a share is, and not its total."""
+        """Return whether a row is its period's mean, as a level or a share is, and not its total."""
         return self.unit in (None, "level", *WHOLE)
 
     @property
     def is_sampled(self) -> bool:
-        """Whether a day without a row is simply one on which nothing was measured."""
+        """Return whether a day without a row is simply one on which nothing was measured."""
         return self.unit == "level" and self.period == 1
 
     @property
     def summed_days(self) -> int:
-        """The number of days that a row is the total of."""
+        """Return the number of days that a row is the total of."""
         return 1 if self.is_level else self.period
 
     @property
     def largest(self) -> float:
-        """The most that a value can be."""
+        """Return the most that a value can be."""
         return WHOLE.get(self.unit, np.inf) if self.unit else np.inf
 
 
@@ -268,20 +268,20 @@ class Known:
 
     @property
     def reports(self) -> FloatArray:
-        """The (places, days) recent cases as they are, which is how the paper's methods take them."""
+        """Return the (places, days) recent cases as they are, which is how the paper's methods take them."""
         return self.cases.values
 
     @property
     def indicators(self) -> dict[str, FloatArray]:
-        """The same days of each indicator."""
+        """Return the recent days of each indicator, by name."""
         return {name: signal.values for name, signal in self.signals.items()}
 
 
 def days_since_last(values: FloatArray) -> IntArray:
-    """For each row, how many of its last days have no value."""
+    """Return, for each row, how many of its last days have no value."""
     return np.logical_and.accumulate(np.isnan(values)[:, ::-1], axis=1).sum(axis=1)
 
 
 def days_late(values: FloatArray) -> int:
-    """How many of the last days have no value for any place."""
+    """Return how many of the last days have no value for any place."""
     return int(days_since_last(values).min())

@@ -82,7 +82,7 @@ class Nowcast:
 
 
 def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
-    """Raises NotEnoughData if no place can be nowcast; a single place that cannot is only flagged."""
+    """Fit every method. Raise NotEnoughData if no place can be nowcast, and flag a single place that cannot."""
     wanted, (own_settings, delays) = _wanted(known.places, settings), headline_delays(known, settings)
     headline, completion, paths, papers, flags = None, None, None, None, list(feed_flags(known))
     if set(settings.methods) != {HEADLINE}:
@@ -120,7 +120,7 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
 
 
 def _papers_delays(known: Known, settings: ModelSettings, flags: list[Flag]) -> Delays | None:
-    """They leave out same-day reports, which may be all that there are."""
+    """Return the delays for the paper's methods, which leave out same-day reports and so may find no case."""
     try:
         return estimate_delays(known, settings)
     except NotEnoughData as error:
@@ -129,7 +129,7 @@ def _papers_delays(known: Known, settings: ModelSettings, flags: list[Flag]) -> 
 
 
 def _start_paper(pool: Executor, known: Known, delays: Delays, settings: ModelSettings) -> Future[PaperFit] | None:
-    """Its methods see the reports as they are. Without a delay they have nothing to deconvolve."""
+    """Start the paper's methods on the reports as they are, unless there is no delay to deconvolve."""
     if delays.absent and HEADLINE not in settings.methods:
         raise NotEnoughData(
             f"The paper's methods need a delay, and nothing describes one before {known.as_of}. "

@@ -24,7 +24,7 @@ def half_life_weights(size: int, half_life: float) -> FloatArray:
 
 
 def fading_sums(values: FloatArray, half_life: float, both_ways: bool = False) -> FloatArray:
-    """Return, for each entry, the sum of it and those before it, or of all, with weights that halve with distance."""
+    """Return each entry's exponentially weighted sum with those before it, or with all others if `both_ways`."""
     sums, block = np.empty(values.shape), int(HALF_LIVES_AT_ONCE * half_life)
     for start in range(0, values.shape[-1], block):
         part = sums[..., start : start + block]
@@ -36,7 +36,7 @@ def fading_sums(values: FloatArray, half_life: float, both_ways: bool = False) -
 
 
 def fading_mean(values: FloatArray, half_life: float) -> FloatArray:
-    """Return the mean of the known values up to each entry, with the same weights."""
+    """Return the exponentially weighted mean of the known values up to each entry."""
     top, bottom = fading_sums(np.array([np.nan_to_num(values), ~np.isnan(values)]), half_life)
     return ratio(top, bottom, np.nan)
 

@@ -42,7 +42,7 @@ def in_days(count: int) -> str:
 
 
 def late_cases(days: int) -> str:
-    """The start of a sentence."""
+    """Return the start of a sentence that says how late the cases are."""
     return f"The newest cases are {in_days(days)} late"
 
 
@@ -64,7 +64,7 @@ class PaperFit:
 
 
 class Predictions(NamedTuple):
-    """One entry per place and period: the `days` days that end `lag` days before `as_of`. Lags ahead are negative.
+    """The predicted periods. Each is the `days` days that end `lag` days before `as_of`, so a lag ahead is negative.
 
     quantiles : (entries, QUANTILES) of the period's settled total.
     """
@@ -83,7 +83,7 @@ class Growth(NamedTuple):
 
 
 class Curves(NamedTuple):
-    """Infections, or without a delay the series' level. It is of one place.
+    """One place's infections or, without a delay, the level of its series.
 
     quantiles : (max_lag, QUANTILES). band : (CURVE_DAYS, GROWTH_QUANTILES) the same, NaN before the place's first day.
     growth : of each of the CURVE_DAYS. trend : the growth that the summary leads with.
@@ -128,7 +128,7 @@ class Threshold(NamedTuple):
 
 
 class Alert(NamedTuple):
-    """What holds on this date, about the week that ends `lag` days ago. subject : the threshold's name, if any."""
+    """An alert about the week that ends `lag` days ago. Its subject is the threshold's name, if it has one."""
 
     place: int
     lag: int
@@ -154,7 +154,7 @@ class Peak(NamedTuple):
 
 @dataclass(frozen=True)
 class HeadlineFit:
-    """The headline's answers. A place without any, or one that is not published, is NaN throughout.
+    """The main model's answers. A place without any, or one that is not published, is NaN throughout.
 
     quantiles : (places, max_lag, QUANTILES) infections; never negative or crossing.
     growth_rate : (places, max_lag, GROWTH_QUANTILES) change in log infections per day.

@@ -37,7 +37,7 @@ class Section(BaseModel):
 
 
 def _words(annotation: Any) -> dict[str, str]:
-    """Those that a type allows, by their small letters."""
+    """Return the words that a type allows, by their lower-case form."""
     if get_origin(annotation) is Literal:
         return {word.lower(): word for word in get_args(annotation)}
     return {small: word for part in get_args(annotation) for small, word in _words(part).items()}
@@ -149,11 +149,11 @@ class ModelSettings(Section):
 
     @property
     def window_days(self) -> int | None:
-        """Days of reports that the paper's methods deconvolve; None is all history."""
+        """Return the days of reports that the paper's methods deconvolve, or None for all history."""
         return None if self.window == "all" else self.window or 2 * self.max_delay
 
     @property
     def history_days(self) -> int | None:
-        """Days of reports that a nowcast may read; None is all history."""
+        """Return the days of reports that a nowcast may read, or None for all history."""
         window = self.window_days
         return None if window is None else max(window, LEAST_HISTORY_DAYS, 3 * self.max_delay)

@@ -30,7 +30,7 @@ def failed(findings: Iterable[Finding], severity: Severity) -> list[Finding]:
 
 
 def errors(findings: Iterable[Finding]) -> str:
-    """A line for each; empty if there is none."""
+    """Return a line of text for each failed check that is an error, or the empty string."""
     return "\n".join(map(str, failed(findings, "error")))
 
 
@@ -47,7 +47,7 @@ def warn(findings: Iterable[Finding], log: logging.Logger) -> None:
 
 
 class Check(NamedTuple):
-    """A rule in words, and in terms of a column: its values lie within the bounds, or, without any, are not null."""
+    """A rule on one column: its values lie within the bounds or, if there are none, are not null."""
 
     name: str
     severity: Severity
@@ -65,7 +65,7 @@ class Check(NamedTuple):
         return values.clip(self.low, self.high).ne(values) & values.notna() if self.bounded else values.isna()
 
     def finding(self, source: str, rows: int, first: pd.Series | None) -> Finding:
-        """The outcome if that many rows break the rule, given the first of them."""
+        """Return the finding for a table in which that many rows break the rule, given the first of them."""
         if first is None:
             return Finding(source, self.name, self.severity, rows == 0, rows, f"{self.rule}.")
         example = ", ".join(f"{name} {_cell(value)}" for name, value in first.dropna().items())
@@ -79,7 +79,7 @@ def has_rows(source: str, success: bool) -> Finding:
 
 
 def run_plainly(source: str, frame: pd.DataFrame, checks: Sequence[Check], shown: Sequence[str]) -> list[Finding]:
-    """The same findings as `suite.run_suite`."""
+    """Apply the checks with pandas, which gives the same findings as Great Expectations does."""
     findings = [has_rows(source, len(frame) > 0)]
     for check in checks:
         broken = frame[check.is_broken_by(frame)]

@@ -26,7 +26,7 @@ def check_freshness(known: Known, max_stale_days: int) -> list[Finding]:
 
 
 def incomplete_days(flags: list[Flag]) -> list[Finding]:
-    """The one flag that says that the input misleads the model."""
+    """Turn the flag `incomplete_days` into a warning, since it says that the input misleads the model."""
     details = [flag.detail for flag in flags if flag.flag == "incomplete_days"]
     return [Finding("cases", "incomplete_days", "warning", False, 0, detail) for detail in details]
 

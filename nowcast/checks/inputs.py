@@ -1,4 +1,4 @@
-"""A suite for each kind of input."""
+"""The checks of each kind of input table."""
 
 from collections.abc import Callable, Sequence
 from datetime import date
@@ -39,7 +39,7 @@ Geography: TypeAlias = pd.DataFrame | None
 
 
 class News(NamedTuple):
-    """Which rows are worth a warning: those that were known on `as_of`, and are new.
+    """The rule for which rows are worth a warning: those that were known on `as_of`, and are new.
 
     as_of : by default, the day after the table's last.
     are_held : tells which rows a store has already. Without a store, those of the last FLAGGED_DAYS are new.
@@ -65,7 +65,7 @@ def check_table(
     run: Runner,
     news: News | None = None,
 ) -> list[Finding]:
-    """Whether it has rows, and then the verdicts of the kind's suite.
+    """Return a finding on whether the table has rows, and one for each check of its kind.
 
     unit : of the cases. news : without it, every row is warned of.
     """
@@ -110,7 +110,7 @@ def _key_checks(frame: pd.DataFrame, kind: str) -> list[Check]:
 
 
 def _rows_with_key(frame: pd.DataFrame, keys: list[str]) -> pd.Series | np.int8:
-    """They are counted only if any key repeats, which takes far less memory to find out."""
+    """Count the rows with each row's key, but only if any key repeats, which takes far less memory to find out."""
     numbers = np.zeros(len(frame), np.int64)
     for key in keys:
         codes, distinct = pd.factorize(frame[key])
@@ -164,7 +164,7 @@ def _cases(frame: pd.DataFrame) -> list[Check]:
 
 
 def _measurements(frame: pd.DataFrame, unit: Unit) -> list[Check]:
-    """Shares, rates and levels, whose range the reader has checked. Their size says nothing of a backlog."""
+    """Return the checks of shares, rates and levels, whose size says nothing of a backlog."""
     return [_finite("value", largest_value("cases", unit)), *_issue_order(frame, "time_value")]
 
 

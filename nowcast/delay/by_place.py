@@ -18,7 +18,7 @@ STEADYING_SHARE = 0.05
 
 
 def shrunk_delays(linelist: LineList, places: Places, settings: ModelSettings) -> FloatArray:
-    """(places + 1, width) distributions among the latest window's onsets. The last row is the pooled one.
+    """Return (places + 1, width) delay distributions of the latest window's onsets. The last is the pooled one.
 
     A row is NaN if no such case is known to belong to it. This is `delay.empirical_delay` for many places and one day.
     """
@@ -39,7 +39,7 @@ def _from_hazards(cases: FloatArray, at_risk: FloatArray) -> FloatArray:
 
 
 def _tallies(linelist: LineList, places: Places, settings: ModelSettings) -> tuple[FloatArray, FloatArray]:
-    """By place and delay k: the cases with that delay, and those with at most k whose onset could have shown k."""
+    """Count, by place and delay k, the cases with that delay and those with at most k that could have shown k."""
     first, last = settings.first_delay, settings.max_delay
     age = linelist.onset_lag - linelist.last_report_lag
     used = (linelist.delay >= first) & (linelist.delay <= last) & (age < 2 * last)

@@ -63,27 +63,27 @@ class Delays:
 
     @property
     def absent(self) -> bool:
-        """Nothing describes a delay, so it is taken to be zero."""
+        """Return whether nothing describes a delay, in which case it is taken to be zero."""
         return self.pmf.shape[-1] == 1
 
     def of_place(self, place: int, days: slice = slice(None)) -> FloatArray:
-        """(days, width): as `pmf[group[place]]`, but from a line list, steadied and moved towards its own cases."""
+        """Return a place's (days, width) delays. One from a line list is moved towards the place's own cases."""
         if self.local and self.owner[self.group[place]] == NO_PLACE:
             return self.local.pmf(place, days)
         return self.pmf[self.group[place], days]
 
     def from_zero(self, place: int, days: slice = slice(None)) -> FloatArray:
-        """Return the same, from a delay of 0."""
+        """Return a place's delays, padded so that entry 0 is a delay of zero."""
         return np.hstack([np.zeros((len(pmf := self.of_place(place, days)), self.first_delay)), pmf])
 
     def places_with_their_own(self) -> list[int]:
-        """Those for which a distribution was supplied, or estimated from their cases."""
+        """Return the places for which a distribution was supplied, or estimated from their cases."""
         estimated = np.flatnonzero(~np.isnan(self.local.factors[0])).tolist() if self.local else []
         return sorted({*self.owner.tolist(), *estimated} - {NO_PLACE})
 
 
 def gamma_pmf(mean: FloatArray | float, variance: FloatArray | float, first: int, last: int) -> FloatArray:
-    """(..., last − first + 1): day k gets the gamma's mass on (k − ½, k + ½], the first day all below, normalised."""
+    """Return a gamma on the days `first` to `last`. Day k has the mass on (k − ½, k + ½], and the first all below."""
     centre = np.maximum(mean, LEAST_MEAN)[..., None]
     scale = np.maximum(variance, LEAST_VARIANCE)[..., None] / centre
     cdf = gammainc(centre / scale, (np.arange(first, last + 1) + 0.5) / scale)
@@ -91,18 +91,18 @@ def gamma_pmf(mean: FloatArray | float, variance: FloatArray | float, first: int
 
 
 def duration_pmf(duration: Duration, first: int = 0) -> FloatArray:
-    """A duration in whole days from `first` on, far enough into the tail that the rest is negligible."""
+    """Return a duration's distribution in whole days from `first` on, until the rest of its tail is negligible."""
     return gamma_pmf(duration.mean, duration.sd**2, first, int(np.ceil(duration.mean + 5 * duration.sd)) + first)
 
 
 def smooth_by_gamma(pmf: FloatArray, first: int) -> FloatArray:
-    """The discretised gamma with the same mean and variance, along the last axis."""
+    """Return the discretised gamma with the same mean and variance, along the last axis."""
     mean, variance = moments(pmf, first)
     return gamma_pmf(mean, variance, first, first + pmf.shape[-1] - 1)
 
 
 def moments(pmf: FloatArray, first: int) -> FloatArray:
-    """The mean and the variance along the last axis, stacked along the first."""
+    """Return the mean and the variance along the last axis, stacked along the first."""
     delays = first + np.arange(pmf.shape[-1])
     mean = (pmf * delays).sum(axis=-1)
     return np.stack([mean.clip(LEAST_MEAN), ((pmf * delays**2).sum(axis=-1) - mean**2).clip(LEAST_VARIANCE)])
@@ -111,7 +111,7 @@ def moments(pmf: FloatArray, first: int) -> FloatArray:
 def empirical_delay(
     counts: FloatArray, window: int, first: int = 1, adjust: bool = True, steady: float = 0
 ) -> FloatArray:
-    """For each day, the distribution of delays among onsets in the `window` days up to it.
+    """Return, for each day, the distribution of delays among the onsets of the `window` days up to it.
 
     counts : (days, width) cases by onset day and delay, reported up to and including the last day.
     Returns the same shape.
@@ -153,7 +153,7 @@ def _untruncate(running: FloatArray, start: IntArray, end: IntArray, first: int,
 
 
 def onset_table(linelist: LineList, days: int, first: int, last: int) -> FloatArray:
-    """(days, delays) counts by onset, for the `days` days up to the line list's last report."""
+    """Return the (days, delays) counts by onset, for so many days up to the line list's last report."""
     age = linelist.onset_lag - linelist.last_report_lag
     usable = (linelist.delay >= first) & (linelist.delay <= last) & (age < days)
     width = last - first + 1
@@ -162,7 +162,7 @@ def onset_table(linelist: LineList, days: int, first: int, last: int) -> FloatAr
 
 
 def linelist_delay(linelist: LineList, days: int, settings: ModelSettings, steady: float = 0) -> FloatArray:
-    """(days, width) empirical distributions for the days before `as_of`. Past its last report a list stands still."""
+    """Return (days, width) empirical delays up to `as_of`. They stay as they were at the list's last report."""
     first, window = settings.first_delay, 2 * settings.max_delay
     counts = onset_table(linelist, days + window, first, settings.max_delay)
     pmf = empirical_delay(counts, window, first, settings.adjust_truncation, steady)
@@ -181,7 +181,7 @@ def add_incubation(pmf: FloatArray, incubation: Duration | None) -> FloatArray:
 
 
 def estimate_delays(known: Known, settings: ModelSettings) -> Delays:
-    """Each place takes the table supplied for it or its nearest ancestor, else the common distribution.
+    """Give each place the delay table supplied for it or its nearest ancestor, or else the common distribution.
 
     That is the first there is of: a table supplied without places, the `delay` setting, the line list.
     """

@@ -27,7 +27,7 @@ def headline_delays(known: Known, settings: ModelSettings) -> tuple[ModelSetting
 
 
 def _of_onsets_alone(known: Known, settings: ModelSettings) -> tuple[ModelSettings, Delays]:
-    """The series is dated by onset already. A delay that is given says only how complete its last days are."""
+    """Handle a list that has onsets alone. A delay that is given then says only how complete its last days are."""
     given, shares = known.supplied_delay.get(NO_PLACE), settings.completeness
     pmf = given[-1] if given is not None else duration_pmf(settings.delay) if settings.delay else None
     if shares is None and pmf is not None:

@@ -41,7 +41,7 @@ class Ensemble(NamedTuple):
 
 
 def forecast_ensemble(history: History) -> Ensemble:
-    """An outbreak has only its infections to go by, since it turns within the weeks that the other members see."""
+    """Combine the members. An outbreak uses only its infections, since it turns too quickly for the others."""
     forecasts = [member(history) for member in ((projected_infections,) if history.is_outbreak else MEMBERS)]
     none = np.full((*history.level.shape, WEEKS_AHEAD), np.nan)
     scaled = [
@@ -57,7 +57,7 @@ def forecast_ensemble(history: History) -> Ensemble:
 
 
 def average_quantiles(forecasts: list[Forecast], history: History) -> FloatArray:
-    """Return the weighted mean of each quantile, over the members that forecast the place.
+    """Return the weighted mean of each quantile, which is Vincent's average, over the members that have one.
 
     A member is first brought within reach of the median of all. A flat line has a vote in that, which settles a tie.
     """
@@ -100,7 +100,7 @@ def _reconciled(quantiles: FloatArray, history: History) -> FloatArray:
 
 
 def _between_weeks(errors: FloatArray, weights: FloatArray) -> FloatArray:
-    """Each past week counts once, however many places it has. The prior is that of a random walk."""
+    """Return the correlations of errors between horizons, shrunk to those of a random walk."""
     whole = ~np.isnan(errors).any(axis=-1)
     shares = ratio(whole * weights, whole.sum(axis=0), 0)
     rows = (np.sqrt(shares)[..., None] * np.nan_to_num(errors)).reshape(-1, WEEKS_AHEAD)

@@ -15,7 +15,7 @@ TAIL = 0.002  # So much of each tail is left out.
 
 
 class LaterPeaks:
-    """The network reads the history when a peak is first asked for."""
+    """A sampler of the peaks after the forecast's last week. It runs the network when a peak is first asked for."""
 
     def __init__(self, history: History) -> None:
         self._history = history

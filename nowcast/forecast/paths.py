@@ -15,7 +15,7 @@ DRAWS = 1000
 
 @dataclass(frozen=True)
 class Paths:
-    """A row for each day or week of the series, oldest first, and a column for each draw. Values are in its unit.
+    """One place's draws, with a row for each day or week, oldest first, and a column for each draw.
 
     lags : of each row's last day. The rows after `days_late` + 1 lie ahead.
     settled : what the feed will show in the end, NaN before the place's first row.
@@ -48,12 +48,12 @@ class Paths:
 
     @property
     def case_in_week(self) -> float:
-        """What one case adds to the value of its week."""
+        """Return what one case adds to the value of its week."""
         return self.case_size / (self.rows_a_week if self.is_level else 1)
 
     @property
     def weeks_ahead(self) -> IntArray:
-        """The lags at which the predicted weeks end."""
+        """Return the lags at which the predicted weeks end."""
         return self.days_late + 1 - WEEK * np.arange(1, WEEKS_AHEAD + 1)
 
     def rows(self, lags: IntArray) -> IntArray:

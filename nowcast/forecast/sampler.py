@@ -34,10 +34,10 @@ T_SCALES = np.tile(np.sqrt(TAIL_DEGREES / chdtri(TAIL_DEGREES, (np.arange(DRAWS 
 
 
 class Sampler:
-    """Arrays with a column for each row of the series end on the newest day of any place, as `History.daily` does."""
+    """The source of every place's paths. Its arrays end on the newest day of any place, as `History.daily` does."""
 
     def __init__(self, cases: Cleaned, history: History, ensemble: Ensemble, least_days: int) -> None:
-        """least_days : how far before the nowcast date the paths must reach."""
+        """Prepare paths that reach back at least `least_days` before the nowcast date."""
         signal, self._cases, self.history, self.ensemble = cases.signal, cases, history, ensemble
         self._period, self._late, self._counted = signal.period, signal.days_late, holds_counts(signal)
         self._end, self._seed = signal.days - self._late, history.end.toordinal() + 1

@@ -81,5 +81,5 @@ def _newest(month: int, day: int, latest: date) -> date:
 
 
 def _on(year: int, month: int, day: int) -> date:
-    """In a year without 29 February, that day is the 28th."""
+    """Return that date. In a year without 29 February, that day becomes the 28th."""
     return date(year, month, min(day, calendar.monthrange(year, month)[1]))

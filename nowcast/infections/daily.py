@@ -26,7 +26,7 @@ MOST_COUNTED = 4 * MANY_CASES
 
 
 class Days(NamedTuple):
-    """One place's last AGES days.
+    """One place's onsets on each of its last AGES days, counted one by one.
 
     listed : the onsets in the list, whatever their delay. No estimate is lower.
     reported : the series' cases that belong to the day. spread : those of them that have no onset in the list.
@@ -50,7 +50,7 @@ class Days(NamedTuple):
 
     @property
     def median(self) -> FloatArray:
-        """Cases to come are whole, and a Poisson median is about its mean and a third, rounded down."""
+        """Return the medians in whole cases. A Poisson median is about its mean plus a third, rounded down."""
         return self.reported + np.floor(self.to_come + 0.31)
 
     def quantiles(self) -> FloatArray:
@@ -121,7 +121,7 @@ def _to_come(curve: Gaussian, delay_pmf: FloatArray, days_late: int) -> FloatArr
 
 
 def _fitted_to_come(onsets: Onsets, place: int, curve: Gaussian) -> FloatArray:
-    """Return the same from the fit, scaled to the place's own curve."""
+    """Return what `_to_come` does, from the line list's fit, scaled to the place's own curve."""
     fit, parts = onsets.groups[onsets.source[place]].fit, np.repeat([[0.0], [0], [1]], AGES, axis=1)
     assert fit.waiting is not None
     days, (mean, covariance) = min(len(fit.shares), AGES), fit.waiting.to_come

@@ -1,4 +1,4 @@
-"""The stage: every place's infections, from its reports and, where that holds the same cases, from the line list."""
+"""Every place's infections, from its reports and from the line list, where that holds the same cases."""
 
 from typing import NamedTuple
 
@@ -55,7 +55,7 @@ class Estimate(NamedTuple):
 
 
 class Infections(NamedTuple):
-    """A place that cannot be fitted has no estimate, and is flagged.
+    """The infections of all places. A place that cannot be fitted has no estimate, and is flagged.
 
     counts : (places, ages) the medians in the input's unit, NaN for such a place. tuning : as in `PaperFit`.
     delays : those that were used. is_outbreak : as in `Onsets`.

@@ -22,17 +22,17 @@ class Gaussian(NamedTuple):
     covariance: FloatArray
 
     def over(self, days: int) -> "Gaussian":
-        """Cut to so many days, or with the last one repeated."""
+        """Return the curve over so many days, by cutting it or by repeating its last day."""
         held = np.arange(days).clip(max=len(self.covariance) - 1)
         return Gaussian(self.mean.take(np.arange(days), mode="clip"), self.covariance[np.ix_(held, held)])
 
     def widened(self, error: FloatArray) -> "Gaussian":
-        """By a standard normal number times `error`."""
+        """Return the curve with a further error, which is `error` times one standard normal number."""
         return Gaussian(self.mean, self.covariance + np.outer(error, error))
 
 
 def mixture(parts: list[Gaussian], weights: FloatArray) -> Gaussian:
-    """The mean and covariance of a draw from one of the parts: their disagreement is uncertainty too."""
+    """Return the Gaussian with the mean and covariance of a weighted mixture of the parts."""
     weights, means = weights / weights.sum(), np.array([part.mean for part in parts])
     apart = means - weights @ means
     within = sum(weight * part.covariance for weight, part in zip(weights, parts, strict=True))

@@ -1,4 +1,4 @@
-"""What past estimates' revisions teach: a correction from indicators and other places, and the width of intervals.
+"""A correction of the filters' bias and a calibration of their intervals, learned from how past estimates were revised.
 
 A filter passes through every earlier day's estimate on its way to today's, so this replay costs nothing and needs
 no stored run. Places learn together with the others at their depth in the geography.
@@ -30,7 +30,7 @@ PLACE_PRIOR_DAYS = 100  # and of the group's in a place's.
 
 
 class BiasAndScale(NamedTuple):
-    """shift : added to the log infections at REPLAY_AGE. scale : multiplies standard deviations."""
+    """A place's correction: `shift` is added to its log infections at REPLAY_AGE, and `scale` widens its errors."""
 
     shift: float
     scale: float
@@ -57,7 +57,7 @@ def _learn(replays: FloatArray, places: list[int], observed: Observations) -> tu
 
 
 def _features(level: FloatArray, places: list[int], size: FloatArray, observed: Observations) -> Iterator[FloatArray]:
-    """(places, days) signs that an estimate was off, each from that day or earlier. NaN where there is none.
+    """Yield (places, days) predictors of an estimate's error, each known on its day, and NaN where there is none.
 
     They are the place's rate against the others', and for each indicator, its growth over a week and how far it
     has lately pulled away from the estimate.
@@ -74,7 +74,7 @@ def _features(level: FloatArray, places: list[int], size: FloatArray, observed: 
 
 
 def _regress(features: FloatArray, revision: FloatArray, weight: FloatArray) -> FloatArray:
-    """Fitted values of a ridge regression that compares places within a day.
+    """Return the fitted values of a ridge regression (Hoerl & Kennard 1970) that compares places within a day.
 
     What all places share on a day is mostly taken out, since a few months hold too few turning points to learn from.
     """
@@ -87,7 +87,7 @@ def _regress(features: FloatArray, revision: FloatArray, weight: FloatArray) -> 
 
 
 def _scale(revision: FloatArray, expected: FloatArray, weight: FloatArray) -> FloatArray:
-    """How much larger revisions were than the model expected: each place's, shrunk to the group's, shrunk to 1."""
+    """Return how much larger revisions were than expected. A place's is shrunk to its group's, and that to 1."""
     weight = weight * (expected > 0)
     sizes = (np.sqrt(np.pi / 2 * ratio(revision**2, expected, 0))).clip(max=2 * LARGEST_SCALE)
     total, count = (weight * sizes).sum(axis=1), weight.sum(axis=1)

@@ -1,4 +1,4 @@
-"""An extended Kalman filter on the log infections of the last few weeks.
+"""An extended Kalman filter (Kalman 1960) on the log infections of the last few weeks.
 
 With x the log infections, u the guide's, and z = x − follow · u the place's own part:
 
@@ -27,7 +27,7 @@ LEAST_CHANGE = 0.05  # One report cannot shrink the expected one further than th
 
 
 class Observed(NamedTuple):
-    """One place's days, up to today, which is the one before the nowcast date.
+    """What the filters read of one place, by day up to today, which is the day before the nowcast date.
 
     shares : (days, width); entry (t, k) is the share of the infections of day t − k that the report of day t holds.
     counts : NaN where there is no usable report.
@@ -48,9 +48,10 @@ class Observed(NamedTuple):
 
 
 class FilterSettings(NamedTuple):
-    """The variance of e is effort_deviation² + effort_share · φ. prior : the filter's weight before any evidence.
+    """One filter's parameters, as in the module's equations. The variance of e is effort_deviation² + effort_share · φ.
 
-    leaps : it starts afresh at a report that leaps from nearly nothing, which the others take for an accident.
+    prior : the filter's weight before any evidence.
+    leaps : it starts afresh at a report that leaps from nearly nothing, which the others take for an outlier.
     """
 
     follow: float
@@ -63,7 +64,7 @@ class FilterSettings(NamedTuple):
 
 
 class Filtered(NamedTuple):
-    """Entry (t, k) is about day t − k, given the reports up to day t. Variances leave out the guide's.
+    """The filters' output. Entry (t, k) is about day t − k, given the reports up to t, without the guide's error.
 
     moments : (2, days, width) the mean of the log infections, and the mean of their square.
     covariance : (width, width) the same, today.
@@ -78,7 +79,7 @@ class Filtered(NamedTuple):
 
 
 def report_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, width: int) -> FloatArray:
-    """`Observed.shares` from (days, delays) probabilities that start at 0. The oldest day stands for all earlier."""
+    """Return `Observed.shares` from (days, delays) probabilities that start at 0. The oldest day holds all before."""
     shares = np.zeros((len(span), width))
     _add_shares(delay_pmf, span, weekday, shares)
     return shares
@@ -95,7 +96,7 @@ def _add_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, shar
 
 @inner
 def _exp(value: float) -> float:
-    """exp to five digits within ±5, as (exp(value / 64))⁶⁴, which unlike the library's runs on vector registers."""
+    """Return exp to five digits within ±5, as exp(value / 64)⁶⁴, which unlike the library's is vectorised."""
     x = max(-30.0, min(30.0, value)) / 64
     power = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x / 24)))
     for _ in range(6):
@@ -146,7 +147,7 @@ def _project(cov: FloatArray, slope: FloatArray, gain: FloatArray) -> float:
 
 @inner
 def _weigh_report(count: float, mean: float, variance: float, noise: float) -> tuple[float, float, float]:
-    """The state's move per unit of gain, the report's precision, and its evidence.
+    """Return the state's move per unit of gain, the report's precision, and its log likelihood.
 
     The move is the gamma-Poisson one, which keeps totals right at any count. Past a negative binomial deviance of
     SURPRISE the loss grows only as its logarithm, so a wild report weighs little.
@@ -170,7 +171,7 @@ def _update(state: FloatArray, cov: FloatArray, gain: FloatArray, move: float, p
 
 
 def run_filters(observed: Observed, bank: list[FilterSettings]) -> Filtered:
-    """Each part has a first axis for the filters. They run in one call, since threads lose time over the GIL.
+    """Run a bank of filters on one place. Each part of the result has a first axis for the filters.
 
     The state and its covariance are windows that slide back through longer arrays, so ageing them copies nothing.
     """

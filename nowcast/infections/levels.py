@@ -21,7 +21,7 @@ SKEW = 0.12  # Far more can be still to come than expected, but not far less.
 
 
 class Level(NamedTuple):
-    """begun : the days from the first onset on."""
+    """The weekly means of a place's onsets, listed and still to come. `begun` marks the days since its first."""
 
     listed: FloatArray
     to_come: FloatArray
@@ -37,7 +37,7 @@ class Level(NamedTuple):
 
 
 def listed_level(onsets: Onsets, place: int, curve: FloatArray, ages: int) -> Level:
-    """curve : of the log infections. Where the list is not trusted, the level stays with that."""
+    """Return a place's weekly means, given its log infections. As far as the list is unreliable, they follow those."""
     listed, seen, begun = (
         np.append(np.full(HALF_WEEK, coming), days).take(np.arange(ages + WEEK - 1), mode="clip")
         for days, coming in zip(onsets.by_age(place), (0, 0, 1), strict=True)
@@ -54,7 +54,7 @@ def listed_level(onsets: Onsets, place: int, curve: FloatArray, ages: int) -> Le
 
 
 def level_quantiles(level: Level, covariance: FloatArray, median: FloatArray) -> FloatArray:
-    """(lags, QUANTILES). covariance : of the curve. median : the level's own, as it was made to add up."""
+    """Return (lags, QUANTILES) about `median`, which is the level's own after places were made to add up."""
     total = (level.listed + level.to_come) * ratio(median, level.median, 1)
     to_come, deviation = (total - level.listed).clip(0), np.sqrt(covariance.diagonal()[: len(median)])
     concentrated = deviation * np.exp(CONCENTRATION * (with_background(total) - with_background(to_come)))

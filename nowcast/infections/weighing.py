@@ -21,7 +21,7 @@ UNKNOWN_WAITING = 1.0  # The deviation of the log of the cases still to come, wh
 
 
 class Weighed(NamedTuple):
-    """One place. curve : of the log infections. weight : the line list's in it."""
+    """One place's pooled curve of log infections, with the line list's weight in it."""
 
     curve: Gaussian
     weight: float
@@ -31,7 +31,7 @@ class Weighed(NamedTuple):
 def weigh(
     onsets: Onsets, curves: Mapping[int, Gaussian], posteriors: Mapping[int, FilterPosterior], ages: int, unseen: float
 ) -> dict[int, Weighed]:
-    """For the places whose line list is read. curves : the reports' own. unseen : as `unseen_delays` gives it."""
+    """Pool the line list's curves with `curves`, which are the reports'. `unseen` comes from `unseen_delays`."""
     window, weighed = onsets.listing.window, {}
     both = _Curves(onsets, {place: curves[place].over(window) for place in onsets.source if place in curves})
     weights = _learn_weights(both, posteriors)
@@ -52,7 +52,7 @@ class _Curves:
         return Gaussian(with_background(np.exp(mean[::-1])), covariance[::-1, ::-1]).over(self.onsets.listing.window)
 
     def listed(self, place: int) -> Gaussian:
-        """A place without a fit of its own has the reports' curve, moved as far as that of its group is."""
+        """Return the line list's curve. A place without a fit takes the reports', moved as far as its group's is."""
         key, own = self.onsets.source[place], self.reported[place]
         members, fit, _ = self.onsets.groups[key]
         mean, covariance = self.fitted(fit)
@@ -71,7 +71,7 @@ class _Curves:
 
 
 def _learn_weights(both: _Curves, posteriors: Mapping[int, FilterPosterior]) -> FloatArray:
-    """A ridge regression: how far from the reports' earlier estimates towards the list's the onsets proved to lie."""
+    """Learn the list's weights by a ridge regression of the reports' past errors on how far the list disagreed."""
     moments, targets = FIRST_WORTH * np.eye(len(FIRST_WEIGHTS)), FIRST_WORTH * FIRST_WEIGHTS
     for place, group in both.onsets.groups.items():
         if place not in both.reported or not group.earlier:

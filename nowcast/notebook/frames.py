@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 def typed(kind: str, given: object) -> pd.DataFrame:
-    """With all the kind's columns, but `issue` only if it was given. A line list's rows are added up."""
+    """Return a table with all its kind's columns, and `issue` if it was given. A line list's rows are added up."""
     if not isinstance(given, pd.DataFrame):
         raise BadInput(f"{kind} must be a DataFrame, not {type(given).__name__}. flows.read_table reads a file.")
     undated = kind == "linelist" and "report_date" not in given and "onset_date" in given
@@ -73,7 +73,7 @@ def with_imported(linelist: object, imported: object) -> object:
 
 
 def in_unit(cases: pd.DataFrame, unit: Unit, geography: pd.DataFrame | None) -> tuple[pd.DataFrame, Unit]:
-    """Rates become counts where there are populations, as they do when a file is read."""
+    """Return the cases and their unit. Rates become counts where there are populations, as when a file is read."""
     if unit not in ("counts", "counted_rates"):
         bounds = f"from 0 to {WHOLE[unit]}" if unit in WHOLE else "0 or more"
         outside = (cases.value < 0) | (cases.value > WHOLE.get(unit, np.inf))
@@ -107,7 +107,7 @@ def _caseless(column: pd.Series) -> pd.Series:
 
 
 def _dated_by_onset(given: pd.DataFrame) -> pd.DataFrame:
-    """In a list of onsets alone, each case counts as reported on its day of onset."""
+    """Give a list of onsets alone its dates of report, by counting each case as reported on its day of onset."""
     if near := [name for name in given.columns if re.search("report|notif", str(name), re.IGNORECASE)]:
         raise BadInput(f"linelist has no column 'report_date', but has {near[0]!r}. Rename it, or drop it.")
     _refuse(
@@ -157,13 +157,13 @@ def _column(kind: str, column: pd.Series, name: str) -> pd.Series:
 
 
 def _by_value(column: pd.Series, convert: Callable[[pd.Index], pd.Index]) -> pd.Series:
-    """Converts each distinct value once."""
+    """Convert each distinct value of a column once."""
     codes, values = pd.factorize(column)
     return pd.Series(convert(values).array.take(codes, allow_fill=True), column.index)
 
 
 def _days(values: pd.Index) -> pd.Index:
-    """A time counts on its own clock's day, and a pandas period of a week on its last."""
+    """Parse dates. A time counts on its own clock's day, and a pandas period of a week on its last day."""
     texts = (str(value).rpartition("/")[2] if isinstance(value, pd.Period) else str(value) for value in values)
     return pd.to_datetime([re.split("[ T]", text.strip())[0] for text in texts], format="%Y-%m-%d", errors="coerce")
 
@@ -176,7 +176,7 @@ def _is_month(text: str) -> bool:
 
 
 def _texts(values: pd.Index) -> pd.Index:
-    """A column of numeric codes turns into floats if it has a gap."""
+    """Return values as text. Whole numbers lose the decimal point that a gap in their column gave them."""
     texts = [f"{value:.0f}" if isinstance(value, float) and value.is_integer() else str(value) for value in values]
     return pd.Index([text.strip() or None for text in texts], dtype="str")
 

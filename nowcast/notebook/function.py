@@ -1,4 +1,4 @@
-"""`nowcast.estimate`."""
+"""The public function `nowcast.estimate`."""
 
 import logging
 from collections.abc import Mapping
@@ -37,7 +37,7 @@ def estimate(
     max_stale_days: int = MAX_STALE_DAYS,
     **settings: Any,
 ) -> Result:
-    """One nowcast, as the command `nowcast estimate` makes it. Bad input raises ValueError; warnings are logged.
+    """Make one nowcast, as the command `nowcast estimate` does. Bad input raises ValueError; warnings are logged.
 
     The tables have the data folder's columns. With a line list, `cases` may be None.
     delay : a table, or the days from onset to report as {"mean": 5, "sd": 3}.

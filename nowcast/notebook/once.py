@@ -33,7 +33,7 @@ def estimate_once(
 
 
 def flag_messages(nowcast: Nowcast, rest: str) -> Iterator[str]:
-    """Newest first within each kind. rest : where to find those that are not shown."""
+    """Yield the flags as messages, newest first within each kind. `rest` says where to find those not shown."""
     by_kind: dict[str, list[Flag]] = {}
     for flag in sorted(nowcast.flags, key=lambda flag: flag.lag or 0):
         if flag.flag != NO_SEASON:
@@ -52,7 +52,7 @@ def flag_messages(nowcast: Nowcast, rest: str) -> Iterator[str]:
 
 
 def _default_date(frames: Mapping[str, pd.DataFrame], max_stale_days: int) -> tuple[date, date]:
-    """The first date on which all the cases were known, and the day after the last of them.
+    """Return the first date on which all the cases were known, and the day after the last of them.
 
     An issue that comes more than `max_stale_days` after the last report is too late to nowcast from.
     """

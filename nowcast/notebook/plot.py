@@ -17,7 +17,7 @@ BLUE, ORANGE, GREY = "#0b5cad", "#b3570b", "#b6bdc8"
 
 
 class _ShownFigure(Figure):
-    """A notebook shows it even if pyplot, with its windows and global state, was never loaded."""
+    """A figure that a notebook shows even if pyplot, with its windows and global state, was never loaded."""
 
     def _repr_png_(self) -> bytes:
         self.savefig(image := io.BytesIO(), format="png")
@@ -49,7 +49,7 @@ def plot_place(known: Known, nowcast: Nowcast, place: int, trend: str) -> Figure
 
 
 def _draw_reports(axes: Axes, known: Known, nowcast: Nowcast, place: int) -> None:
-    """A daily series' weeks ahead are drawn as their daily means, on their middle days."""
+    """Draw the reports and predictions. A daily series' weeks ahead are daily means, on their middle days."""
     assert nowcast.headline is not None
     reports = known.reports[place, ::-1][:CURVE_DAYS]
     lags = np.flatnonzero(~np.isnan(reports)) + 1

@@ -21,7 +21,7 @@ SHOWN_PLACES = 8
 
 
 class Result:
-    """What `nowcast.estimate` returns."""
+    """The tables and the plot that `nowcast.estimate` returns."""
 
     def __init__(self, known: Known, nowcast: Nowcast) -> None:
         assert nowcast.headline is not None
@@ -92,7 +92,7 @@ class Result:
 
     @cached_property
     def quantiles(self) -> pd.DataFrame:
-        """The headline's 23, as in the relation nowcast_quantiles."""
+        """The main model's 23 quantiles of infections, as in the relation `nowcast_quantiles`."""
         present = self._present(self._fit.quantiles[..., 0])
         place, age = (index.repeat(len(QUANTILES)) for index in present)
         amounts = self._amounts(place, self._fit.quantiles[present].ravel())
@@ -157,7 +157,7 @@ class Result:
         return self._table(flags.place.to_numpy(int), flags.lag.to_numpy(float), columns)
 
     def plot(self, place: object = None) -> "Figure":
-        """A place's reports and what they will come to, its infections, and its Rt. One place needs no name."""
+        """Draw a place's reports, predictions, infections and Rt. A series with one place needs no name."""
         from nowcast.notebook.plot import plot_place
 
         code = self._places[0] if place is None and len(self._places) == 1 else str(place)
@@ -172,7 +172,7 @@ class Result:
         return self.growth.geo_value.unique().tolist()
 
     def _present(self, values: FloatArray) -> tuple[IntArray, IntArray]:
-        """The place and age of each published entry of a (places, ages) array, oldest day first."""
+        """Return the place and age of each published entry of a (places, ages) array, oldest day first."""
         place, from_oldest = np.nonzero(self._nowcast.wanted[:, None] & ~np.isnan(values[:, ::-1]))
         return place, values.shape[1] - 1 - from_oldest
 
@@ -183,7 +183,7 @@ class Result:
         return pd.DataFrame({"as_of": as_of, "geo_value": codes, "time_value": days, **columns})
 
     def _amounts(self, place: IntArray, values: FloatArray) -> dict[str, FloatArray]:
-        """The model's values as a rate, as a count, and in the input's unit."""
+        """Return the model's values as a rate, as a count, and in the input's unit."""
         unit = self._nowcast.unit
         count = values if unit in COUNTED else np.full(values.shape, np.nan)
         rate = values if unit == "rates" else count * PER / self._nowcast.places.population[place]

@@ -23,14 +23,14 @@ DAILY_SHARE = 0.25  # A place with a smaller share of one-day waits does not rep
 
 
 def omits_zeros(reports: FloatArray) -> bool:
-    """Whether days without cases have no row: none is zero, and the reports that follow absent rows are tiny."""
+    """Return whether days without cases have no row: none is zero, and the reports after absent rows are tiny."""
     absent = np.isnan(reports)
     after = reports[1:][absent[:-1] & ~absent[1:]]
     return len(after) > HABIT_REPEATS and not (reports == 0).any() and bool(np.median(after) <= TINY_REPORT)
 
 
 def silent_days(reports: FloatArray) -> BoolArray:
-    """Days without a row, and zeros that stand for no report."""
+    """Return the days without a row, and those whose zero stands for no report."""
     silent = np.isnan(reports)
     if not reports.all():
         _mark_silent_zeros(reports, silent, np.empty(TYPICAL_OF))
@@ -50,7 +50,7 @@ def _mark_silent_zeros(reports: FloatArray, silent: BoolArray, scratch: FloatArr
 
 @inner
 def _zeros_are_silence(reports: FloatArray, start: int, stop: int, scratch: FloatArray) -> bool:
-    """Whether the days from `start` up to `stop` are too empty to be chance."""
+    """Return whether the days from `start` up to `stop` are too empty to be chance."""
     before, earlier = _typical_report(reports, start - 1, -1, scratch)
     after, later = _typical_report(reports, stop, 1, scratch)
     tiny = 0
@@ -66,7 +66,7 @@ def _zeros_are_silence(reports: FloatArray, start: int, stop: int, scratch: Floa
 
 @inner
 def _typical_report(reports: FloatArray, start: int, step: int, found: FloatArray) -> tuple[float, int]:
-    """The median and number of the first few positive reports met on a walk from `start`."""
+    """Return the median and number of the first few positive reports met on a walk from `start`."""
     day, size = start, 0
     while 0 <= day < len(reports) and abs(day - start) < LONGEST_WAIT and size < TYPICAL_OF:
         found[size] = reports[day]
@@ -95,7 +95,7 @@ def _is_habit(days: FloatArray, waits: IntArray, at: int) -> bool:
 
 @inner
 def _absent_rows_accumulate(days: FloatArray, logs: FloatArray, waits: IntArray, at: int) -> bool:
-    """Whether the cases of days without a row are in the next report, going by the reports nearby.
+    """Return whether the cases of days without a row are in the next report, going by the reports nearby.
 
     They are if the place does not report daily, or if that makes its series smoother.
     """
@@ -111,7 +111,7 @@ def _absent_rows_accumulate(days: FloatArray, logs: FloatArray, waits: IntArray,
 
 @inner
 def _usual_span(days: FloatArray, spans: IntArray, at: int) -> int:
-    """The span of the report a whole number of weeks earlier, or else of the one before."""
+    """Return the span of the report a whole number of weeks earlier, or else of the one before."""
     for i in range(at - 1, max(at - NEARBY_DAYS, 0) - 1, -1):
         if (days[at] - days[i]) % WEEK == 0:
             return spans[i]
@@ -119,7 +119,7 @@ def _usual_span(days: FloatArray, spans: IntArray, at: int) -> int:
 
 
 def covered_days(reports: FloatArray, silent: BoolArray) -> tuple[IntArray, BoolArray]:
-    """The span of each day's report (0 if there is none, or it is negative), and the days of one-off silences."""
+    """Return the span of each day's report, which is 0 for none or a negative one, and the one-off silent days."""
     days = np.flatnonzero(~silent)
     days, waits = days[reports[days] >= 0], np.diff(days, prepend=0)[reports[days] >= 0]
     waits[:1] = min(waits[1:3], default=1)  # The first waits as long as the next ones.

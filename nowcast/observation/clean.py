@@ -1,4 +1,4 @@
-"""The stage: from what was known to the cleaned signals, which is all that the later stages see."""
+"""Cleaning the signals that were known. The later stages see nothing else."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -43,8 +43,9 @@ class Cleaned:
 
 @dataclass(frozen=True)
 class Observations:
-    """indicators : by name, (places, days of its history) the completed rows, NaN where there is no usable one.
+    """The cleaned cases and indicators, with the line list.
 
+    indicators : by name, (places, days of its history) the completed rows, NaN where there is no usable one.
     listing : the line list beside the series, if it holds the series' cases.
     origins : (places, 2, CURVE_DAYS) the listed cases by age and the imported among them, if the list says which.
     """
@@ -93,7 +94,7 @@ def _clean(signal: Signal, completion: Completion, scale: FloatArray | None, lis
 
 
 def _clean_indicator(name: str, signal: Signal) -> tuple[FloatArray, list[Flag]]:
-    """Only the places that it covers are worked on, which may be a few among thousands."""
+    """Clean an indicator in the places that it covers, which may be a few among thousands."""
     covered = np.isfinite(signal.history).sum(axis=1) > 0
     versions, size = signal.versions, int(covered.sum())
     if versions:

@@ -24,7 +24,7 @@ Note = tuple[str, str, int | None]
 
 
 def flag_cases(signal: Signal, patterns: list[ReportingPattern], sizes: FloatArray, min_cases: float) -> list[Flag]:
-    """sizes : what one case stands for in each place."""
+    """Return the flags on each place's reporting. `sizes` says what one case stands for in each place."""
     flags, late, counted = list[Flag](), signal.days_late, holds_counts(signal)
     for place, (pattern, size) in enumerate(zip(patterns, sizes, strict=True)):
         if pattern.usable_span.any():
@@ -79,7 +79,7 @@ def feed_flags(known: Known) -> Iterator[Flag]:
 
 
 def _amount(pattern: ReportingPattern, size: float | None, min_cases: float, signal: Signal) -> Iterator[Note]:
-    """size : None if the values are no counts. Cases are then what their scatter suggests."""
+    """Flag too few cases or days. If `size` is None the values are no counts, and their scatter suggests cases."""
     stop = len(pattern.daily) - signal.days_late * (pattern.period == WEEK or signal.is_sampled)
     cases = np.nansum(pattern.daily[:stop][-LOW_COUNT_DAYS:]) * (size or 1)
     if cases < min_cases - 1e-9:
@@ -93,7 +93,7 @@ def _amount(pattern: ReportingPattern, size: float | None, min_cases: float, sig
 
 
 def _of_level(pattern: ReportingPattern, unit: float, late_everywhere: int) -> Iterator[Note]:
-    """A level has no batches, backlogs or holidays. Only its outliers and a late sample are worth a flag."""
+    """Flag a level's outliers and a late sample. It has no batches, backlogs or holidays."""
     for day in np.flatnonzero(pattern.odd[-FLAGGED_DAYS:][::-1]).tolist():
         value = _written(unit * pattern.reports[-1 - day])
         yield "outlier", f"The value of {value} is far from its neighbours, and is left out.", day + 1
@@ -162,7 +162,7 @@ def _written(value: float) -> str:
 
 
 def _runs(days: BoolArray) -> list[list[int]]:
-    """The start and stop of each run of True."""
+    """Return the start and stop of each run of True."""
     return np.flatnonzero(np.concatenate([days[:1], days[1:] != days[:-1], days[-1:]])).reshape(-1, 2).tolist()
 
 

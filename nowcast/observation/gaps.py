@@ -11,7 +11,7 @@ LARGE_START = 10  # A series that begins with so many cases had some before; a s
 
 
 def read_gaps(reports: FloatArray) -> tuple[FloatArray, BoolArray]:
-    """The (places, days) counts with zeros for absent rows, and the days on which those zeros stand for unknown.
+    """Return the (places, days) counts with zeros for absent rows, and the days on which those stand for unknown.
 
     A report that makes up for a one-off gap is spread over it, if other places reported throughout.
     """

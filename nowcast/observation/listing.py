@@ -25,8 +25,9 @@ REPLAYS = (10, 18, 26, 34, 42)  # Days ago, when the estimates were made that te
 
 
 class Cells(NamedTuple):
-    """counts : (days, days) cases by day of onset and of report, oldest first.
+    """A reporting triangle, with the share of the series that it holds.
 
+    counts : (days, days) cases by day of onset and of report, oldest first.
     coverage : (days,) the share of the series' cases on each day of report that the counts hold.
     """
 
@@ -36,7 +37,7 @@ class Cells(NamedTuple):
 
 @dataclass(frozen=True)
 class Listing:
-    """The cases with a usable delay. Arrays are (places, days), with those of the places under each.
+    """The listed cases with a usable delay. Arrays are (places, days), and a place includes those under it.
 
     reports : the series', NaN on a day of which nothing is known.
     trust : (places,) from 0, where the list says nothing about the series, to 1.
@@ -60,18 +61,18 @@ class Listing:
 
     @property
     def by_day(self) -> BoolArray:
-        """The places whose days are counted one by one: those of an outbreak, or all if the list is the only source."""
+        """Return the places that are counted day by day: an outbreak's, or all if the list is the only source."""
         return self.whole.alone | (self.trust > 0) & (self.new | self.whole.has_onsets_only)
 
     def coverage(self, members: IntArray) -> FloatArray:
-        """`Cells.coverage` of some places together. A day without cases has the usual share."""
+        """Return the share of some places' reports that the list holds, by day. A day without any has the usual."""
         listed, reports = self.by_report[members].sum(axis=0), self.reports[members]
         known = ~np.isnan(reports).all(axis=0)
         total = np.nansum(reports, axis=0)
         return known * (listed + (listed.sum() / total.sum() if total.any() else 1)) / (total + 1)
 
     def cells(self, members: IntArray) -> Cells:
-        """Of some places together, none of which lies under another."""
+        """Return the reporting triangle of some places together, none of which lies under another."""
         inside = np.isin(np.arange(len(self.places) + 1), members)
         for parent, children in reversed(self.places.families_upwards()):
             inside[:-1] |= children & inside[parent]
@@ -83,7 +84,7 @@ class Listing:
 
 
 def listed_onsets(known: Known, lags: int) -> FloatArray:
-    """(places, lags) the cases with each day's onset, whatever their delay. NaN for a place the list is not about."""
+    """Return the (places, lags) cases by onset, whatever their delay, and NaN for a place that the list lacks."""
     rows = with_places(known)
     if rows is None:
         return np.full((len(known.places), lags), np.nan)
@@ -133,13 +134,13 @@ def read_listing(known: Known, completed: FloatArray, settings: ModelSettings) -
 
 
 def usable(rows: LineList, settings: ModelSettings) -> LineList:
-    """The cases with a delay within the limits, and an onset within the history that every command reads."""
+    """Return the cases with a delay within the limits, and an onset within the history that every command reads."""
     kept = (rows.delay >= settings.first_delay) & (rows.delay <= settings.max_delay)
     return rows.only(kept & (rows.onset_lag - rows.last_report_lag < (settings.history_days or np.inf)))
 
 
 def with_places(known: Known) -> LineList | None:
-    """A list that names no place is about the whole, if there is one. None if no row is about a known place."""
+    """Return the line list if it is about a known place. One that names no place is about the only top place."""
     rows = known.linelist
     tops = np.flatnonzero((known.places.parent == NO_PLACE) & ~np.isnan(known.reports).all(axis=1))
     if rows and not rows.placed and len(tops) == 1:
@@ -154,7 +155,7 @@ def by_place(rows: LineList, lag: IntArray, places: Places, days: int) -> FloatA
 
 
 def _reports(completed: FloatArray, by_report: FloatArray) -> FloatArray:
-    """The series, or where it has no row, the list scaled up to it. Before either begins, nothing was reported."""
+    """Return the series, or where it has no row, the list scaled up to it. Before either begins, it is zero."""
     reports = last(completed, by_report.shape[1]).clip(0)
     absent = ~np.isfinite(reports)
     scale = ratio(np.where(absent, 0, reports).sum(axis=1), (by_report * ~absent).sum(axis=1), 1)
@@ -171,7 +172,7 @@ def _trust(listed: FloatArray, reports: FloatArray, begun: BoolArray) -> FloatAr
 
 
 def _falls_behind(listed: FloatArray, reports: FloatArray, days_late: int) -> BoolArray:
-    """Whether the list holds less of the series in its own last days than it usually does, beyond chance."""
+    """Return whether the list holds less of the series in its own last days than it usually does, beyond chance."""
     listed, reports = (part[:, : max(part.shape[1] - days_late, 0)] for part in (listed, reports))
     usual = ratio(_fading_sum(listed, QUIET_DAYS), _fading_sum(reports, QUIET_DAYS), 0).clip(max=1)
     due = usual * _fading_sum(reports, 1)

@@ -102,7 +102,7 @@ def _doubled(reports: FloatArray) -> BoolArray:
 
 
 def _lengthen_spans(reports: FloatArray, span: IntArray) -> None:
-    """Where a weekly place turns fortnightly, and its reports grow to match, let each cover its whole wait."""
+    """Let each report cover its whole wait where a weekly place turns fortnightly and its reports grow to match."""
     days = np.flatnonzero(span)
     slow = np.diff(days, prepend=days[:1]) == 2 * WEEK
     for first, stop in np.flatnonzero(np.diff(slow, append=False, prepend=False)).reshape(-1, 2).tolist():
@@ -132,7 +132,7 @@ def _outliers_and_weekdays(
 
 
 def with_omitted_zeros(reports: FloatArray, possible: bool) -> tuple[FloatArray, BoolArray]:
-    """The places that omit zeros get them, from their first row to the newest row of any place. Also returns which."""
+    """Fill in the zeros of places that omit them, up to the newest row of any place, and return those places too."""
     chosen, present = np.array([possible and omits_zeros(series) for series in reports]), ~np.isnan(reports)
     begun, published = present.cumsum(axis=1) > 0, present.sum(axis=0)[::-1].cumsum()[::-1] > 0
     return np.where(chosen[:, None] & begun & published & ~present, 0.0, reports), chosen

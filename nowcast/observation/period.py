@@ -148,7 +148,7 @@ def _by_week(signal: Signal, lag: int) -> Signal:
 
 
 def usual_wait(versions: Versions | None, period: int) -> int:
-    """The days without a row, before the nowcast date, that are no sign of a late feed.
+    """Return the days without a row, before the nowcast date, that are no sign of a late feed.
 
     It is the second longest of the last waits, so that one outage is no habit. A weekly issue is not late on its day.
     """
@@ -163,6 +163,6 @@ def usual_wait(versions: Versions | None, period: int) -> int:
 
 
 def wait_between_samples(signal: Signal) -> int:
-    """Return the same for a level that is sampled on some days only, from the days of its last samples."""
+    """Return the usual wait of a level that is sampled on some days only, from the days of its last samples."""
     waits = np.diff(np.flatnonzero(~np.isnan(signal.values).all(axis=0)))[-ARRIVALS:] - 1
     return int(min(np.sort(waits)[-2:][0], LONGEST_WAIT)) if len(waits) else 0

@@ -16,7 +16,7 @@ HALF_CASE = 0.5  # Keeps logarithms finite.
 
 @inner
 def median(values: FloatArray, start: int, stop: int) -> float:
-    """Of a handful of entries, which it sorts in place. NumPy's is slower to compile and to run.
+    """Return the median of a handful of entries, which it sorts in place. NumPy's is slower to compile and run.
 
     The sort compares more than it needs to, but has no branch for the processor to guess.
     """
@@ -36,7 +36,7 @@ def _middle(values: FloatArray, start: int, stop: int) -> float:
 
 @inner
 def resistant_line(days: FloatArray, values: FloatArray, at: int, last: int, scratch: FloatArray) -> float:
-    """The value at entry `at` of a line through the medians of the older and the newer half of its neighbours.
+    """Return Tukey's resistant line at entry `at`, through the medians of its older and its newer neighbours.
 
     last : the last entry to look at. scratch : (3, LINE_REPORTS) to overwrite.
     """

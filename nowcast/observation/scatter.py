@@ -67,7 +67,7 @@ def _is_far(excess: float, count: float, plain: FloatArray, at: int, deviations:
 
 @inner
 def _is_real(logs: FloatArray, middle: FloatArray, start: int, last: int, side: int) -> bool:
-    """Whether a run of far reports has lasted too long to be an accident, or keeps rising like an outbreak."""
+    """Return whether a run of far reports has lasted too long to be an accident, or keeps rising like an outbreak."""
     if side == DIP:
         return middle[last] - middle[start] >= LONGEST_DIP
     rising = last - start >= 2 and logs[last] - logs[last - 1] > 0 and logs[last] - logs[start] > math.log(ODD_RATIO)
@@ -75,13 +75,13 @@ def _is_real(logs: FloatArray, middle: FloatArray, start: int, last: int, side: 
 
 
 def _follows_few(counts: FloatArray) -> BoolArray:
-    """The reports before which there were some, but with few cases in the last FEW_REPORTS."""
+    """Return the reports, other than the first, that have few cases in the FEW_REPORTS before them."""
     before = np.correlate(np.concatenate([np.zeros(FEW_REPORTS), counts]), np.ones(FEW_REPORTS))[:-1]
     return (before < FEW_CASES) & (np.arange(len(counts)) > 0)
 
 
 def leaps_from_nothing(reports: FloatArray, span: IntArray) -> BoolArray:
-    """The days whose report has more cases than all those of the weeks before, which had few."""
+    """Return the days whose report has more cases than all those of the weeks before, which had few."""
     days, leaps = np.flatnonzero(span), np.zeros(len(span), bool)
     leaps[days] = (reports[days] >= FEW_CASES) & _follows_few(reports[days])
     return leaps
@@ -122,7 +122,7 @@ def _judge(rows: FloatArray, follows_few: BoolArray, verdicts: IntArray, scratch
 
 
 def odd_reports(reports: FloatArray, span: IntArray, weekday: FloatArray) -> IntArray:
-    """DUMP or DIP on days whose report leaps off the trend, CATCH_UP on the high ones just after a dip, else 0.
+    """Label each day DUMP or DIP if its report leaps off the trend, CATCH_UP if it is high after a dip, or else 0.
 
     Only a leap from the report before counts, since the delay smears any change in infections over several days.
     """
@@ -150,7 +150,7 @@ def report_noise(reports: FloatArray, span: IntArray, weekday: FloatArray) -> Fl
 
 @compiled_if_busy
 def _local_errors(days: IntArray, listed: FloatArray, span: IntArray, squared: FloatArray, chance: FloatArray) -> None:
-    """By day, a report's squared relative distance from its nearest neighbours' trend, and Poisson's part in that."""
+    """Fill in each report's squared relative distance from its neighbours' trend, and Poisson's part in that."""
     counts, exposure, middle = listed[0], listed[1], listed[2]
     for i in range(1, len(days) - 1):
         day, batched = days[i], span[days[i]] > 1

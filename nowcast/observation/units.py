@@ -23,7 +23,7 @@ def case_sizes(signal: Signal) -> FloatArray:
 
 
 def holds_counts(signal: Signal) -> bool:
-    """Daily fractions are often averaged counts. Weekly ones are rates, of which a sample may have been counted."""
+    """Return whether the values are counts. Daily fractions are often averaged counts, but weekly ones are rates."""
     if signal.unit not in COUNTED or signal.period != WEEK:
         return signal.unit in COUNTED
     exact = np.isfinite(signal.values) & (signal.suppressed is None or ~signal.suppressed)
@@ -32,13 +32,13 @@ def holds_counts(signal: Signal) -> bool:
 
 
 def count_sizes(reports: FloatArray) -> FloatArray:
-    """A row that never reaches one case, or passes any population, is fitted on another scale."""
+    """Return each place's case size. It is 1, unless the counts never reach one case or pass any population."""
     high, peak = np.quantile(np.nan_to_num(reports), [HIGH_QUANTILE, 1], axis=1)
     return np.where((peak > 0) & (peak < 1), peak / RESCALED_PEAK, (high / LARGEST_COUNT).clip(1))
 
 
 def _scatter_unit(values: FloatArray) -> float:
-    """From the scatter of one place's values: the root of u times a Poisson count has a variance of u / 4.
+    """Estimate a case's size u from one place's scatter: the root of u times a Poisson count has the variance u / 4.
 
     Where there are zeros, the smallest other value is at most one case.
     """

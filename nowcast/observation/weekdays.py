@@ -16,7 +16,7 @@ LEAST_FACTOR = 0.02
 
 
 def weekday_factors(daily: FloatArray) -> FloatArray:
-    """(places, days) factors with a mean of 1 over any week, from daily counts that are NaN where unknown.
+    """Return (places, days) factors with a mean of 1 over any week, from daily counts that are NaN where unknown.
 
     Each place moves from no pattern towards that of all places, and then towards its own.
     """
@@ -35,7 +35,7 @@ def weekday_factors(daily: FloatArray) -> FloatArray:
 
 
 def _trust(step: FloatArray, needed: FloatArray, weight: FloatArray) -> FloatArray:
-    """The share of its step that each place takes: the regression slope, shrunk by how much of it could be chance."""
+    """Return the share of its step that each place takes: the regression slope, shrunk as far as it could be chance."""
     size = (weight * step**2).sum(axis=1)
     slope = ratio((weight * step * needed).sum(axis=1), size, 0).clip(0, 1)
     chance = ratio(((weight * step * (needed - slope[:, None] * step)) ** 2).sum(axis=1), size**2, 0)
@@ -43,7 +43,7 @@ def _trust(step: FloatArray, needed: FloatArray, weight: FloatArray) -> FloatArr
 
 
 def week_means(daily: FloatArray) -> FloatArray:
-    """The mean of the known days in the week around each day, or 0."""
+    """Return the mean of the known days in the week around each day, or 0."""
     return ratio(_week_sums(np.nan_to_num(daily)), _week_sums(1.0 - np.isnan(daily)), 0)
 
 
@@ -52,7 +52,7 @@ def _week_sums(values: FloatArray) -> FloatArray:
 
 
 def _relative_to_week(daily: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each day over the mean of the week around it, and the weight that this deserves."""
+    """Return each day over the mean of the week around it, and the weight that this deserves."""
     seen, level = 1.0 - np.isnan(daily), week_means(daily)
     weight = seen * (_week_sums(seen) >= LEAST_DAYS_OF_WEEK) * level / (ENOUGH_CASES + level)
     weight[:, : WEEK // 2] = weight[:, -(WEEK // 2) :] = 0
@@ -60,7 +60,7 @@ def _relative_to_week(daily: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _other_weeks(values: FloatArray) -> FloatArray:
-    """For each day, a weighted sum over the same weekday of the weeks around it."""
+    """Return, for each day, a weighted sum over the same weekday of the weeks around it."""
     places, days = values.shape
     weeks = np.pad(values, ((0, 0), (0, -days % WEEK))).reshape(places, -1, WEEK)
     away = np.abs(np.arange(-WEEKS_READ, WEEKS_READ + 1))

@@ -17,7 +17,7 @@ def numbers(name: str, values: ArrayLike) -> FloatArray:
 
 
 def checked_array(name: str, values: ArrayLike, *axes: str, hint: str = "") -> FloatArray:
-    """Numbers with the named axes, finite or NaN."""
+    """Return the values as numbers with the named axes, each finite or NaN."""
     array = numbers(name, values)
     if array.ndim != len(axes):
         raise ValueError(f"{name} must have shape ({', '.join(axes)}); it has {array.shape}.{hint}")

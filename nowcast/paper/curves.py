@@ -30,7 +30,7 @@ class Curves:
 
 
 def fit_curves(reports: FloatArray, group: IntArray, delays: Delays, settings: ModelSettings) -> Curves:
-    """reports : (series, days), as in `Known`. group : each series' row of `delays.pmf`."""
+    """Deconvolve (series, days) reports, each with the row of `delays.pmf` that `group` gives."""
     days = max(2 * settings.max_delay, settings.max_lag + LEAST_WINDOW)
     window = max(2 * settings.max_delay, LEAST_WINDOW) if settings.window is None else settings.window_days
     reports = reports[:, -(window or reports.shape[1]) :]
@@ -52,7 +52,7 @@ def fit_curves(reports: FloatArray, group: IntArray, delays: Delays, settings: M
 
 
 def last_days(values: np.ndarray, days: int) -> FloatArray:
-    """Exactly that many columns, with NaN before the first that there is."""
+    """Return exactly that many of the last columns, with NaN before the first that there is."""
     kept = values[:, -days:].astype(float)
     return np.pad(kept, ((0, 0), (days - kept.shape[1], 0)), constant_values=np.nan)
 

@@ -78,7 +78,7 @@ def deconvolve(
 def fit_problem(
     problem: Problem, reports: FloatArray, lam: FloatArray | None, gamma: FloatArray | None
 ) -> Deconvolution:
-    """`deconvolve` without its checks. A penalty is one per series, or None to tune it."""
+    """Do what `deconvolve` does, without its checks. A penalty is one per series, or None to tune it."""
     fit = Deconvolution(np.full((len(reports), problem.unknowns), np.nan), *np.full((4, len(reports)), np.nan))
     solver = ExactSolver(problem, len(reports))
     kept_days = range(len(problem.delay_pmf) - 1, LEAST_DAYS - 1, -1)[: FORWARD_FOLDS if gamma is None else 0]
@@ -101,7 +101,7 @@ def fit_problem(
 
 
 def _cross_validate(solver: ExactSolver, reports: FloatArray) -> FloatArray:
-    """Each series' λ, holding out every third report in turn."""
+    """Choose each series' λ by holding out every third report in turn."""
     level = np.nanmean(np.abs(reports), axis=1)
     lam = np.outer(np.where(level > 0, level / GRID_LEVEL, 1), LAM_GRID[::-1])
     errors, knots = np.zeros(lam.shape), np.zeros((len(reports), solver.problem.unknowns))
@@ -114,7 +114,7 @@ def _cross_validate(solver: ExactSolver, reports: FloatArray) -> FloatArray:
 
 
 def _forward_validate(problem: Problem, earlier: list[ExactSolver], reports: FloatArray, lam: FloatArray) -> FloatArray:
-    """Each series' γ, predicting each of the last reports from those before it."""
+    """Choose each series' γ by predicting each of the last reports from those before it."""
     lams, gammas = np.broadcast_arrays(lam[:, None], GAMMA_GRID[::-1])
     errors, knots = np.zeros(lams.shape), np.zeros((len(reports), problem.unknowns))
     for solver in earlier:

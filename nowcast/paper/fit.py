@@ -18,7 +18,7 @@ from nowcast.settings import HEADLINE, ModelSettings
 
 @dataclass(frozen=True)
 class _Fusion:
-    """place_of : for each row that the models read, the place that it is or is the remainder of."""
+    """The fused estimates. `place_of` gives the place that each of the models' rows is, or is the remainder of."""
 
     estimates: dict[str, FloatArray]
     models: dict[str, dict[int, Fused]]
@@ -27,7 +27,7 @@ class _Fusion:
 
 
 def fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit:
-    """The methods in `settings` other than the headline, and a sensor per indicator.
+    """Fit the paper's methods that `settings` names, and a sensor for each indicator.
 
     A place that cannot be fitted is NaN and flagged; one without a delay is already flagged in `delays`.
     """
@@ -53,7 +53,7 @@ def fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit
 
 
 def _fuse_places(known: Known, delays: Delays, settings: ModelSettings, counts: Readings) -> _Fusion:
-    """Fusion works on rates, or on counts for a place without a population."""
+    """Fuse the sensors as rates, or as counts for a place without a population."""
     methods: list[str] = [method for method in FUSION_METHODS if method in settings.methods]
     estimates = {method: np.full((len(known.places), settings.max_lag), np.nan) for method in methods}
     places = np.arange(len(known.places))
@@ -81,7 +81,7 @@ def _fuse_places(known: Known, delays: Delays, settings: ModelSettings, counts: 
 def _remainders(
     known: Known, delays: Delays, settings: ModelSettings, counts: Readings, families: list[Family], heads: IntArray
 ) -> Readings:
-    """Each parent less its chosen children, with an AR(3) sensor only.
+    """Return the readings of each parent less its chosen children, with an AR(3) sensor only.
 
     Its reports are deconvolved like a place's. Where the children's gaps leave too few, the curves are subtracted.
     """

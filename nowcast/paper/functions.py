@@ -16,7 +16,7 @@ from nowcast.paper.sensors import Sensor, autoregressive_sensor, average, indica
 
 
 def estimate_delay(counts: ArrayLike, *, adjust_truncation: bool = True, smooth: bool = True) -> FloatArray:
-    """(n, d): for each day, the distribution of delays among the onsets of the 2d days up to it (algorithms 1 to 3).
+    """Estimate each day's delay distribution, (n, d), from the onsets of the 2d days up to it (algorithms 1 to 3).
 
     counts : (n, d) cases by onset day and delay, as reported up to the last day. Column 0 is a delay of one day.
     adjust_truncation : allow for the long delays that recent onsets cannot show yet.

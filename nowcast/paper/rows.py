@@ -63,14 +63,14 @@ def fusion_weights(models: Models, place_of: IntArray, kinds: Sequence[str]) -> 
 
 
 def _entries(place: int, model: Fused) -> tuple[np.ndarray, ...]:
-    """Place, lag, sensor (−1 for the intercept) and weight."""
+    """Return the place, lag, sensor (−1 for the intercept) and weight of each of a model's entries."""
     values = np.column_stack([model.intercept, model.weights])
     lag, column = np.nonzero((values != 0) & ~np.isnan(values[:, :1]))
     return np.full(len(lag), place), lag + 1, np.append(-1, model.sensors)[column], values[lag, column]
 
 
 def _frame(columns: dict[str, str], parts: Sequence[tuple[Any, ...]]) -> pd.DataFrame:
-    """A part holds, for each column, an array or one value for all its rows."""
+    """Join the parts into a frame. A part holds, for each column, an array or one value for all its rows."""
     frame = {}
     for index, (name, dtype) in enumerate(columns.items()):
         pieces = [np.full(len(part[0]), part[index], object if dtype == "str" else None) for part in parts]

@@ -36,7 +36,7 @@ class Sensor:
 
 
 def training_weights(delay_pmf: FloatArray, first_delay: int, days: int) -> FloatArray:
-    """(places, days) from each place's latest delay: lag k has P(delay ≥ k − 1), up to the longest delay."""
+    """Return (places, days) weights from each place's latest delay. Lag k has P(delay ≥ k − 1), up to the longest."""
     width = delay_pmf.shape[1]
     trained = min(max(width - 1, LEAST_TRAINING_DAYS), days - first_delay)
     survival = 1 - np.pad(delay_pmf, ((0, 0), (1, trained))).cumsum(axis=1)[:, :trained]
@@ -44,19 +44,19 @@ def training_weights(delay_pmf: FloatArray, first_delay: int, days: int) -> Floa
 
 
 def indicator_sensor(infections: FloatArray, indicator: FloatArray, weights: FloatArray) -> Sensor:
-    """All three are (places, days), NaN where missing. A constant indicator makes no sensor."""
+    """Regress infections on an indicator. Arrays are (places, days), and a constant indicator makes no sensor."""
     return _regress(infections, indicator[..., None], weights, shrinkage=0)
 
 
 def autoregressive_sensor(infections: FloatArray, weights: FloatArray) -> Sensor:
-    """Each day from the three before it; the first coefficient is yesterday's."""
+    """Regress each day on the three before it. The first coefficient is yesterday's."""
     padded = np.pad(infections, ((0, 0), (AR_ORDER, 0)), constant_values=np.nan)
     earlier = np.stack([padded[:, AR_ORDER - back : -back] for back in range(1, AR_ORDER + 1)], axis=-1)
     return _regress(infections, earlier, weights, AR_SHRINKAGE)
 
 
 def average(values: FloatArray) -> FloatArray:
-    """(places, days): the mean of the sensors that are present in (places, sensors, days)."""
+    """Return the mean of the sensors that are present in a (places, sensors, days) array."""
     present = (~np.isnan(values)).sum(axis=1)
     return np.nansum(values, axis=1) / np.where(present > 0, present, np.nan)
 

@@ -38,7 +38,7 @@ COMPARED_DAYS, LARGEST_DISTANCE = 60, 0.05  # A line list is the series if it di
 
 @dataclass(frozen=True)
 class Tables:
-    """In the data folder's columns, with or without issues. A table that was never supplied is None.
+    """The input tables in the data folder's columns, with or without issues. One that was never supplied is None.
 
     versions : by kind, every issue of a table that holds only its newest. They may have a column `assumed`.
     unit : of the cases.
@@ -98,7 +98,7 @@ class _Grid:
     days: int
 
     def find(self, geo_values: pd.Series) -> IntArray:
-        """Each one's index among the places, or NO_PLACE."""
+        """Return each code's index among the places, or NO_PLACE."""
         codes, distinct = pd.factorize(geo_values, use_na_sentinel=False)
         return pd.Index(self.places.geo_value).get_indexer(distinct).astype(np.int64)[codes]
 
@@ -110,7 +110,7 @@ class _Grid:
         return values
 
     def carry(self, dated: pd.DataFrame) -> FloatArray:
-        """(days, columns) from rows indexed by date: each holds until the next, and the first also before it."""
+        """Spread rows that are indexed by date over the days. Each holds until the next, and the first also before."""
         days = pd.date_range(end=self.as_of, periods=self.days + 1)[:-1]
         return dated.to_numpy(float)[(dated.index.searchsorted(days, side="right") - 1).clip(0)]
 
@@ -146,7 +146,7 @@ def _weekday(rows: pd.DataFrame, exactly: bool = False) -> int | None:
 
 
 def _versions(rows: pd.DataFrame | None, grid: _Grid, weekly_days: int) -> Versions | None:
-    """There can be tens of millions, so their indices are of 32 bits, and they are copied only to be put in order.
+    """Arrange a signal's versions. There can be tens of millions, so they are copied only to be put in order.
 
     weekly_days : the length of the signal's history if it is weekly, and else 0.
     """
@@ -168,14 +168,14 @@ def _place_codes(linelist: pd.DataFrame) -> pd.Series:
 
 
 def _count_by_report_date(linelist: pd.DataFrame) -> pd.DataFrame:
-    """Cases from a line list alone. Between its first and last report, a day without rows had no cases."""
+    """Count a line list's cases by day of report. Between its first and last, a day without rows had no cases."""
     counts = linelist["count"].groupby([linelist.report_date, _place_codes(linelist)]).sum().unstack(fill_value=0)
     counts = counts.asfreq("D", fill_value=0).rename_axis(index="time_value", columns="geo_value")
     return counts.stack().rename("value").reset_index()
 
 
 def _quiet_days(linelist: pd.DataFrame, cases: pd.DataFrame, as_of: date) -> int:
-    """The days since a line list's last report, if its reports had become so few that there may well have been none.
+    """Return the days since a line list's last report, if its reports had become so few that none is plausible.
 
     A list of onsets alone cannot show that it is late.
     """
@@ -204,7 +204,7 @@ def _places(cases: pd.DataFrame, geography: pd.DataFrame | None) -> Places:
 
 
 def _indicators(tables: Tables, grid: _Grid, longest: int, settings: ModelSettings) -> dict[str, Signal]:
-    """An indicator can go further back than the cases, up to `longest` days."""
+    """Arrange each indicator that is used. It can go further back than the cases, up to `longest` days."""
     signals, issued = {}, tables.versions.get("indicators")
     for name, rows in () if tables.indicators is None else tables.indicators.groupby("signal"):
         if settings.use_signals is not None and name not in settings.use_signals:
@@ -268,7 +268,7 @@ def _supplied_delay(rows: pd.DataFrame | None, grid: _Grid) -> dict[int, FloatAr
 
 
 def _ascertainment(rows: pd.DataFrame | None, grid: _Grid) -> tuple[FloatArray | None, frozenset[int]]:
-    """A place without factors takes its parent's, else those given without a place, else 1."""
+    """Arrange the factors. A place without any takes its parent's, or else those without a place, or else 1."""
     if rows is None or (rows := rows.dropna(subset="value")).empty:
         return None, frozenset()
     wide = rows.pivot(index="time_value", columns="geo_value", values="value").ffill().bfill()

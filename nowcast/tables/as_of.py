@@ -29,7 +29,7 @@ VERSIONED = {
 
 
 def newest_rows(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
-    """Each key's row of the greatest issue, unless that withdraws its value."""
+    """Return each key's row of the greatest issue, unless that withdraws its value."""
     if "issue" not in rows:
         return rows
     keys, value = VERSIONED[kind]
@@ -46,7 +46,7 @@ def _is_replaced_by_next(rows: pd.DataFrame, keys: list[str]) -> BoolArray:
 
 
 def issued_by(kind: str, rows: pd.DataFrame, as_of: date) -> pd.DataFrame:
-    """Every version that had been issued by that date about the days before it."""
+    """Return every version that had been issued by that date about the days before it."""
     known = rows[VERSIONED[kind].day] < pd.Timestamp(as_of)
     if "issue" in rows:
         known &= rows.issue <= pd.Timestamp(as_of)
@@ -54,5 +54,5 @@ def issued_by(kind: str, rows: pd.DataFrame, as_of: date) -> pd.DataFrame:
 
 
 def rows_as_of(kind: str, rows: pd.DataFrame, as_of: date) -> pd.DataFrame:
-    """The table as it stood on that date."""
+    """Return the table as it stood on that date."""
     return newest_rows(kind, issued_by(kind, rows, as_of))

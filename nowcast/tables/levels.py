@@ -56,7 +56,7 @@ def _carries_noise_on(values: FloatArray, counted: bool) -> bool:
 
 
 def _scatter_as_samples(values: FloatArray, waits: FloatArray, weekly: bool, counted: bool) -> bool:
-    """Counts that come in batches are smoother for being divided by their waits, and levels are not."""
+    """Return whether values scatter as samples do. Batched counts are smoother when divided by their waits."""
     if (kept := (values > 0) & (waits > 0)).sum() < LEAST_SAMPLES - 1:
         return False
     noise, by_day = (np.sqrt(np.mean(_bends(np.log(own[kept])) ** 2) / 6) for own in (values, values / waits))

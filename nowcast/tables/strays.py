@@ -24,13 +24,16 @@ def after_today(dates: pd.Series) -> BoolArray:
 
 
 def far_from_rest(rows: pd.DataFrame, column: str, one_each: bool, ends: tuple[int, ...] = (1, -1)) -> BoolArray:
-    """one_each : `count` says how many rows of the file each row stands for. ends : 1 is the last, and −1 the first."""
+    """Return the rows whose date lies far from the rest, at the last end (1) or at the first (−1).
+
+    one_each : `count` says how many rows of the file each row stands for.
+    """
     by_day = _by_day(rows, column, one_each)
     return np.logical_or.reduce([_far(rows, column, by_day, outward) for outward in ends])
 
 
 def _by_day(rows: pd.DataFrame, column: str, one_each: bool) -> pd.DataFrame:
-    """The rows and the cases of each day, by its number."""
+    """Count the rows and the cases of each day, indexed by the day's number."""
     by_day = rows[column].value_counts().sort_index().to_frame("rows")
     by_day["cases"] = rows.groupby(column)["count"].sum() if "count" in rows else by_day.rows
     by_day.index = by_day.index.to_numpy("datetime64[D]").astype(np.int64)
@@ -38,7 +41,7 @@ def _by_day(rows: pd.DataFrame, column: str, one_each: bool) -> pd.DataFrame:
 
 
 def _far(rows: pd.DataFrame, column: str, by_day: pd.DataFrame, outward: int) -> BoolArray:
-    """At the end of the table, or with `outward` at −1, at its start."""
+    """Return the stray rows at the end of the table or, with `outward` at −1, at its start."""
     by_day = by_day.set_axis(outward * by_day.index).sort_index()
     days, sizes, gaps = by_day.index.to_numpy(), by_day.rows.to_numpy(), np.diff(by_day.index)
     for stray in range(min(MOST_DATES, len(days) - LEAST_DATES), 0, -1):

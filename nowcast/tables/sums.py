@@ -41,7 +41,7 @@ def _sum(rows: FloatArray, period: int) -> tuple[FloatArray, BoolArray]:
 
 
 def _present_share(counts: FloatArray, known: BoolArray, usable: BoolArray) -> FloatArray:
-    """By day, the share of the total that the children who are known hold on the days around it."""
+    """Return, by day, the share of the total that the children with a known value hold on the days around it."""
     total, weight = np.ones(counts.shape[1]), known * usable
     for _ in range(ROUNDS):  # Shares are taken against the total, which is itself estimated where there are gaps.
         own, whole = fading_sums(np.array([counts * weight, total * weight]), SHARE_HALF_LIFE, both_ways=True)

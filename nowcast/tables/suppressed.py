@@ -14,7 +14,7 @@ NEARBY = 0.5 ** (abs(np.arange(-14, 15)) / 4)  # Weights by rows, so by days or 
 
 
 def expected_counts(values: FloatArray, least: FloatArray, most: FloatArray) -> FloatArray:
-    """All are (places, days), and the bounds are NaN where a value is exact. A table that shows zeros hides none."""
+    """Fill in (places, days) values whose bounds are not NaN. In a table that shows zeros, no range hides one."""
     least = np.where((least == 0) & (values == 0).any(), 1, least)
     values, hidden = values.copy(), most <= LARGEST
     for place in np.flatnonzero(hidden.any(axis=1)):

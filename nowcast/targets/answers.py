@@ -1,4 +1,4 @@
-"""The stage: every answer for every published place, from one draw of its paths."""
+"""Every answer for every published place, read from one draw of its paths."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -43,7 +43,7 @@ from nowcast.targets.unusual import unusual_rise
 
 @dataclass(frozen=True)
 class Targets:
-    """What the answers are read from. factors : (places, ages) of ascertainment. origins : as in `Observations`."""
+    """Everything that the answers are read from. `factors` are those of ascertainment, as (places, ages)."""
 
     cases: Cleaned
     infections: Infections
@@ -139,7 +139,7 @@ class Targets:
 
     @cached_property
     def _baseline(self) -> Baseline:
-        """Each place's weeks end on its own newest, or within the six days before that."""
+        """Fit the baseline to weeks that end on each place's own newest, or within the six days before that."""
         silent = days_since_last(np.array([pattern.reports for pattern in self.cases.patterns]))
         return fit_baseline(
             self.sampler.history, self.sampler.ensemble, -((self.cases.signal.days_late - silent) // WEEK)

@@ -29,8 +29,9 @@ CLIP = 3  # Deviations, so that past outbreaks do not hide the next.
 
 
 class Baseline(NamedTuple):
-    """cases, mean, variance : (places, weeks) as cleaned and as expected, up to the place's own newest week.
+    """Each place's weeks beside what was expected of them.
 
+    cases, mean, variance : (places, weeks) as cleaned and as expected, up to the place's own newest week.
     is_epidemic : (places,) whether each week follows the last.
     was_forecast : (places,) whether that is so, and the newest week is within the range of the ensemble's forecast.
     """

@@ -43,7 +43,7 @@ def level_curves(paths: Paths, max_lag: int) -> Curves:
 
 
 def _log_weeks(paths: Paths, lags: IntArray) -> FloatArray:
-    """Counts are rounded, so that a fraction of a case is neither a level nor a change."""
+    """Return draws of log W. Counts are rounded, so that a fraction of a case is neither a level nor a change."""
     totals = paths.weeks(lags, cleaned=True) * (paths.rows_a_week if paths.is_level else 1)
     return np.log((totals / paths.case_size).round(0 if paths.is_counted else 6) + HALF_CASE)
 

@@ -19,7 +19,7 @@ LIKE_WEEKS, LIKE_SPREAD = 5, 0.5  # The deviations of its week, and of its logar
 
 
 class PeakDraws(NamedTuple):
-    """weeks : the season's, where 0 is the newest that any place has reported. week, height : of each path's peak."""
+    """The week and height of each path's peak. `weeks` are the season's, counted from the newest reported."""
 
     weeks: IntArray
     week: IntArray

@@ -25,7 +25,7 @@ Given = Mapping[str, float | Mapping[str, float]]
 
 
 class Intensity(NamedTuple):
-    """limits : the week's values above which it is moderate, high and very high. There are none without seasons."""
+    """The values above which a week is moderate, high and very high, and the number of seasons behind them."""
 
     limits: FloatArray
     seasons: int

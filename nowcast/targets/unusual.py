@@ -64,7 +64,7 @@ def _scores(counts: FloatArray, mean: FloatArray, variance: FloatArray) -> Float
 
 
 def _is_alarming(earlier: float, newest: float) -> bool:
-    """Outbreaks last for weeks, so two high ones count together (Stouffer's method). The newest must be high itself."""
+    """Combine two weeks' scores by Stouffer's method, since outbreaks last. The newest must be high by itself."""
     together = (newest + EARLIER_WEIGHT * np.clip(earlier, 0, EARLIER_MOST)) / np.hypot(1, EARLIER_WEIGHT)
     return bool(min(together, 2 * newest) > ALARM_SCORE)
 

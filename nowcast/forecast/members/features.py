@@ -21,7 +21,7 @@ SEASON_YEARS, ANOMALY_YEARS = 1, 2  # So many other years are half believed.
 
 
 class Feature(NamedTuple):
-    """common : it is the same for all places, so each week is one observation of it, however many they are."""
+    """One column of the regression. If it is `common` to all places, each week is one observation of it."""
 
     values: FloatArray
     common: bool = False
@@ -63,10 +63,10 @@ def scale_features(level: FloatArray, common: FloatArray) -> FloatArray:
 
 
 class Seasons:
-    """The same weeks of earlier years."""
+    """The features that come from the same weeks of earlier years."""
 
     def __init__(self, level: FloatArray, now: FloatArray) -> None:
-        """level : where it was observed. now : the same with its gaps filled in."""
+        """Take the observed level, and `now`, which is the same series with its gaps filled in."""
         self.level, self.blurred = level, blurred(level, SEASON_BLUR)
         self.anomaly = _earlier_years(blurred(level, ANOMALY_BLUR), ANOMALY_YEARS, now)
 
@@ -79,7 +79,7 @@ class Seasons:
 
 
 def _earlier_years(values: FloatArray, half_believed: float, less: FloatArray | float = 0) -> FloatArray:
-    """The mean over the same week of earlier years, less something, and shrunk where they are few. NaN without any."""
+    """Return the mean of the same week in earlier years, minus `less`, and shrunk to 0 where those are few."""
     total, count = np.zeros((2, *values.shape))
     for year in range(1, int(values.shape[1] / YEAR) + 1):
         then = shifted(values, round(year * YEAR))

@@ -14,7 +14,10 @@ LARGEST_VARIANCE = 1.2**2  # Of a logarithm.
 
 
 def projected_infections(history: History) -> Forecast:
-    """For a count y with variance mean + v mean², asinh √(v y) has variance v / 4 (Anscombe 1948)."""
+    """Forecast each place by carrying its infections on, with Student's t on a scale that stabilises the variance.
+
+    For a count y with variance mean + v mean², asinh √(v y) has variance v / 4 (Anscombe 1948).
+    """
     mean, variance = np.full((2, len(history.usual), WEEKS_AHEAD, 1), np.nan)
     for place, projection in history.projections.items():
         mean[place, :, 0], variance[place, :, 0] = projection.weeks, projection.variance + history.noise[place]

@@ -10,7 +10,10 @@ from nowcast.known import WEEK, YEAR_DAYS
 
 
 class Draws:
-    """day : (weeks, worlds, 1) the days from the nearest New Year's Day to each week's last day."""
+    """A seeded source of random arrays, with the calendar of its worlds.
+
+    day : (weeks, worlds, 1) the days from the nearest New Year's Day to each week's last day.
+    """
 
     def __init__(self, seed: int, weeks: int, worlds: int, places: int) -> None:
         self.random, self.shape = np.random.default_rng(seed), (weeks, worlds, places)
@@ -18,7 +21,7 @@ class Draws:
         self.day = days - YEAR_DAYS * np.round(days / YEAR_DAYS)
 
     def uniform(self, low: float | FloatArray, high: float | FloatArray) -> FloatArray:
-        """Return one number for each world, as do the next two."""
+        """Return one uniform number for each world."""
         return low + (high - low) * self.random.random((self.shape[1], 1))
 
     def log_uniform(self, low: float | FloatArray, high: float | FloatArray) -> FloatArray:

@@ -56,7 +56,7 @@ class Climate(NamedTuple):
 
 
 def draw_climate(draws: Draws) -> Climate:
-    """Most worlds have a northern winter, some a southern one, and the rest a season at any time of the year."""
+    """Draw each world's seasons. Most have a northern winter, some a southern one, and the rest any time of year."""
     north, unlike = draws.chance(0.78), draws.log_uniform(0.5, 1.6)
     elsewhere = np.where(draws.chance(0.5), draws.uniform(150, 200), draws.uniform(0, 365))
     winter = np.where(north, draws.uniform(-18, 28), elsewhere) + 8 * unlike * draws.by_place()

@@ -46,7 +46,7 @@ class Feeds(NamedTuple):
 
 
 def simulate(seed: int, weeks: int, worlds: int, places: int) -> Feeds:
-    """The same arguments give the same feeds. In half of the worlds with several places, the first is their total."""
+    """Simulate feeds from a seed. In half of the worlds with several places, the first place is their total."""
     draws = Draws(seed, weeks + BURN_IN, worlds, places)
     climate, new = draw_climate(draws), draws.chance(OUTBREAK_SHARE)
     illness, syndromic = _illness(draws, climate)

@@ -1,6 +1,6 @@
-"""What is believed of onsets and of reporting before a line list is read.
+"""The priors under which a line list is fitted.
 
-The list alone cannot tell rising onsets with ever slower reporting from flat ones, so these beliefs matter.
+The list alone cannot tell rising onsets with ever slower reporting from flat ones, so the priors matter.
 """
 
 from nowcast.infections.onsets.priors import Burst, Course, Reporting, Walk
@@ -32,7 +32,10 @@ AT_ONCE = Reporting(0, 0.01, shift=12, level=0.01, shape=0.01, weekday=0)  # Tha
 
 
 def beliefs(listing: Listing, led: bool, new: bool, given: tuple[float, float] | None) -> Beliefs:
-    """Return those about a place. led : it has a guide. given : the mean and variance of a delay that was supplied."""
+    """Return the pairs of priors for one place.
+
+    led : the place has a guide. given : the mean and variance of a delay that was supplied.
+    """
     small, onsets_only = listing.small, listing.whole.has_onsets_only
     if led:
         kinds = (CALM,) if onsets_only else (LED_IN_FLUX, DRIFTING, CALM)
@@ -50,7 +53,7 @@ def is_steady(kind: Reporting) -> bool:
 
 
 def _steady(given: tuple[float, float] | None) -> Beliefs:
-    """A wait with a shape of 2 has the variance mean² / 2, and rounding both of its ends to days adds a sixth."""
+    """Return the priors for a constant delay: a gamma of shape 2, whose variance rounding to days raises by 1/6."""
     if given:
         return {GIVEN._replace(delay=given): _courses(GIVEN_LEVEL)}
     return {

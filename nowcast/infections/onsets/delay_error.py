@@ -1,4 +1,4 @@
-"""Whether the delay is barely known or is changing, as a number for the intervals and in words."""
+"""How poorly the delay is known and whether it is changing, as a number for the intervals and as flags."""
 
 from collections.abc import Iterator
 
@@ -41,7 +41,7 @@ def _old_cases(linelist: LineList, onsets: Onsets | None, settings: ModelSetting
 
 
 def _change(fit: Posterior) -> str | None:
-    """The last week's effort against that of two weeks before."""
+    """Describe any clear change between the last week's reporting effort and that of two weeks before."""
     days, contrast = len(fit.shares), np.zeros(len(fit.reporting.mean))
     if days >= 3 * WEEK:
         contrast[days - WEEK : days], contrast[days - 3 * WEEK : days - 2 * WEEK] = 1 / WEEK, -1 / WEEK

@@ -1,4 +1,4 @@
-"""The stage: what the line list says of each place's onsets today, and what it said on some earlier days.
+"""What the line list says of each place's onsets today, and what it said on some earlier days.
 
 The largest places are fitted, each guided by the nearest fitted one above it. Smaller ones borrow that one's fit.
 """
@@ -36,9 +36,9 @@ class Group(NamedTuple):
 
 
 class Listed(NamedTuple):
-    """One place, by age. onsets : those listed. seen : the share of all that those should be.
+    """One place's listed onsets by age.
 
-    begun : 1 from its first onset on.
+    seen : the share of all onsets that should be listed by now. begun : 1 from the place's first onset on.
     """
 
     onsets: FloatArray
@@ -48,7 +48,7 @@ class Listed(NamedTuple):
 
 @dataclass(frozen=True)
 class Onsets:
-    """Curves cover the listing's window of days up to the day before the nowcast date, and `incubation` days more.
+    """The line list's fits. Curves cover its window up to the day before `as_of`, and `incubation` days more.
 
     That is the mean from infection to onset, so a curve's last day has the onsets of the infections at lag 1.
     source : for each place that is read, the group whose fit it takes.
@@ -61,21 +61,21 @@ class Onsets:
 
     @property
     def whole(self) -> Posterior:
-        """The fit of the largest place, or of the total."""
+        """Return the fit of the largest place, or of the total."""
         return next(iter(self.groups.values())).fit
 
     @property
     def in_field(self) -> bool:
-        """Whether this is a field outbreak: a small one, or a new one whose reporting has been steady."""
+        """Return whether this is a field outbreak: a small one, or a new one whose reporting has been steady."""
         return self.listing.small or bool(self.listing.new.any() and self.whole.steady > 0.5)
 
     @property
     def is_outbreak(self) -> bool:
-        """Whether this is a field outbreak, or a new one whose reports say little since their speed is in flux."""
+        """Return whether this is a field outbreak, or a new one whose speed of reporting is changing."""
         return self.in_field or bool(self.listing.new[self.listing.trust > 0].all() and self.whole.regime[1] > 0.5)
 
     def by_age(self, place: int) -> Listed:
-        """From the curves' last day back."""
+        """Return a place's listed onsets, from the curves' last day backwards."""
         listing, shares = self.listing, self.groups[self.source[place]].fit.shares
         seen, coming = np.ones(listing.window), np.zeros(self.incubation)
         seen[-len(shares) :] = (shares @ listing.coverage(np.array([place]))[-len(shares) :]).clip(max=1)
@@ -111,7 +111,7 @@ def fit_onsets(listing: Listing, delays: Delays, settings: ModelSettings) -> Ons
 
 
 def _guides(listing: Listing) -> dict[int, int]:
-    """Each place that is read, from the top down, and the nearest above it that is, or NO_PLACE."""
+    """Map each place that is read, from the top down, to the nearest such place above it, or to NO_PLACE."""
     nearest, places = {NO_PLACE: NO_PLACE}, listing.places
     above = {}
     for place in np.argsort(places.depth(), kind="stable").tolist():
@@ -122,7 +122,7 @@ def _guides(listing: Listing) -> dict[int, int]:
 
 
 def _largest(listing: Listing, above: dict[int, int], window: int) -> dict[int, IntArray]:
-    """The members of each group to fit. Guides come before those that they guide."""
+    """Return the members of each group to fit. Guides come before those that they guide."""
     cases = listing.by_onset[:, -window:].sum(axis=1)
     heads = np.array([place for place, guide in above.items() if guide == NO_PLACE])
     largest = sorted(above, key=lambda place: -cases[place])[:FITTED_PLACES]
@@ -146,7 +146,7 @@ def _fit_all(
     cells: dict[int, Cells],
     back: int,
 ) -> dict[int, Posterior]:
-    """As it would have been `back` days ago. believed : the priors of a group, with or without a guide."""
+    """Fit each group as it stood `back` days ago. `believed` gives a group's priors, with or without a guide."""
     hazards, fits = usual_hazards(settings.first_delay, settings.max_delay), dict[int, Posterior]()
     everyone, window = next(iter(cells.values())).counts, listing.window
     stop = len(everyone) - back
@@ -163,7 +163,7 @@ def _fit_all(
 
 
 def _first_day(counts: FloatArray, lags: int) -> int:
-    """That of the first onset, before which there were none rather than few.
+    """Return the first day to fit, which is that of the first onset. Before it there were no cases, not few.
 
     In time it is that of the first report, since a list that was cut off there looks like one that started late.
     """

@@ -20,7 +20,7 @@ MISDATED = 0.003  # The share of a day's reports whose onset could be any, which
 
 
 class Hazards(NamedTuple):
-    """a = usual + basis · (its coefficients), for the delays from `first` on."""
+    """The log odds of being reported by delay, a = usual + basis · coefficients, for the delays from `first` on."""
 
     first: int
     usual: FloatArray

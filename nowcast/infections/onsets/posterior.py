@@ -1,4 +1,4 @@
-"""One place's onsets and reporting: Laplace's approximation under each pair of priors, averaged by their evidence."""
+"""One place's onsets and reporting, by Laplace's approximation (Tierney & Kadane 1986) and model averaging."""
 
 from collections.abc import Iterator
 from itertools import chain, compress
@@ -28,12 +28,12 @@ END_SHARE = 0.9  # An outbreak may end once this share of the listed cases have 
 
 
 class Posterior(NamedTuple):
-    """curve : of the smooth log onsets. reporting : of the effort by day, and then the coefficients by delay.
+    """One place's fit, averaged over the pairs of priors by their evidence.
 
-    shares : as in Likelihood.
+    curve : the smooth log onsets. reporting : the effort by day, and then the coefficients by delay.
+    shares : as in `Likelihood`. waiting : it is computed only where the list is counted by day, since it takes time.
     regime : the probabilities that reporting is calm, and that it or its guide's is in flux, as in a new outbreak.
     steady : the probability that a new outbreak has been reported at one speed throughout.
-    waiting : only where the listing is counted by day, since it takes time.
     """
 
     curve: Gaussian
@@ -51,7 +51,7 @@ class _Prior(NamedTuple):
 
 
 class _Mode(NamedTuple):
-    """factor : Cholesky's, of the precision. near : the last point at which the likelihood was taken."""
+    """A posterior mode, with the Cholesky factor of its precision and the last likelihood that was evaluated."""
 
     point: FloatArray
     factor: FloatArray
@@ -62,7 +62,7 @@ class _Mode(NamedTuple):
 def fit_place(
     cells: Cells, hazards: Hazards, beliefs: Beliefs, before: int, ahead: int, guide: Posterior | None, by_day: bool
 ) -> Posterior:
-    """The curve also covers so many days before and after those of the cells."""
+    """Fit one place's reporting triangle. The curve also covers `before` earlier days and `ahead` later ones."""
     days, listed = len(cells.counts), cells.counts.sum(axis=1)
     seen, share = slice(before, before + days), max(cells.coverage[-3 * WEEK :].mean(), 0.1)
     level = np.log(listed[-3 * WEEK :].sum() / share / min(days, 2 * WEEK) + 0.1)
@@ -133,7 +133,7 @@ def _prior(mean: FloatArray, covariance: FloatArray) -> _Prior:
 
 
 def _climb(cells: Cells, hazards: Hazards, prior: _Prior, here: Likelihood) -> _Mode:
-    """Gauss-Newton steps, halved until they gain."""
+    """Find the posterior mode by Gauss-Newton steps, each of which is halved until it gains."""
 
     def height(at: Likelihood) -> float:
         return at.value - float((at.point - prior.mean) @ prior.precision @ (at.point - prior.mean)) / 2
@@ -155,7 +155,7 @@ def _climb(cells: Cells, hazards: Hazards, prior: _Prior, here: Likelihood) -> _
 
 
 def _smooth(fit: Gaussian, curve: Gaussian, onsets: _Prior, seen: slice) -> Gaussian:
-    """The smooth curve on all its days, given the fit of the days' own log onsets."""
+    """Return the smooth curve on all its days, given the fit of the days' own log onsets."""
     days, gain = len(onsets.mean), curve.covariance[:, seen] @ onsets.precision
     covariance = curve.covariance + gain @ (fit.covariance[:days, :days] @ gain.T - curve.covariance[seen])
     return Gaussian(curve.mean + gain @ (fit.mean[:days] - onsets.mean), covariance)

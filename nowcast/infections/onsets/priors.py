@@ -1,4 +1,4 @@
-"""The forms of the priors on onsets and on reporting. All are Gaussian, and `beliefs` chooses among them."""
+"""The forms of the priors on onsets and on reporting, which are all Gaussian."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -53,7 +53,7 @@ Course = Walk | Burst
 
 
 class Reporting(NamedTuple):
-    """Deviations of the log odds of being reported. Today's effort is near the usual one, and earlier ones walk away.
+    """A prior on the log odds of being reported. Today's effort is near the usual one, and earlier days' stray.
 
     So the slow start of an outbreak's reporting is not expected to return.
     step, noise, drift, weekday : of the effort, from day to day. shift, level : its mean and deviation today.
@@ -77,7 +77,7 @@ class Reporting(NamedTuple):
 
 @lru_cache
 def usual_hazards(first: int, last: int) -> Hazards:
-    """They rise towards the last delay, by which every case that counts has been reported."""
+    """Return the prior hazards, which rise towards the last delay, by when every case that counts is reported."""
     delays, knots = np.arange(first, last + 1), _knots(last + 1 - first)
     hazard = USUAL_HAZARD / (1 - (1 - USUAL_HAZARD) ** (last + 1 - delays))
     basis = [np.interp(np.log(delays - first + 1), np.log(knots), knot) for knot in np.eye(len(knots))]
@@ -89,7 +89,7 @@ def _knots(delays: int) -> FloatArray:
 
 
 def curve_prior(course: Course, days: int, level: float, end: int, guide: Gaussian | None) -> Gaussian:
-    """Of the smooth log onsets, whose last weeks lie roughly at `level`. end : the day from which they may fall."""
+    """Return the prior of the smooth log onsets. They end near `level`, and may fall from the day `end` on."""
     if isinstance(course, Burst):
         apart = np.sqrt(3) * abs(np.arange(days)[:, None] - np.arange(days)) / course.days
         mean = level - (course.fall * (np.arange(days) - end)).clip(0, LARGEST_FALL)
@@ -116,7 +116,7 @@ def daily_scatter(days: int, daily: float = ONSET_NOISE, weekday: float = ONSET_
 
 
 def reporting_prior(reporting: Reporting, days: int, hazards: Hazards, guide: Gaussian | None) -> Gaussian:
-    """Of the effort by day, and then the coefficients by delay."""
+    """Return the prior of the effort by day, followed by the coefficients by delay."""
     delays = len(hazards.usual)
     if guide:
         return Gaussian(guide.mean, guide.covariance + _reporting_covariance(reporting, days, delays, OWN_EFFORT))
@@ -138,7 +138,7 @@ def _gamma_shape(mean: float, variance: float, first: int, delays: int) -> Float
 
 
 def late_start_prior(reporting: Reporting, effort: FloatArray, hazards: Hazards) -> Gaussian:
-    """As `reporting_prior`, with a leap on the day on which a first estimate of the effort rises most."""
+    """Return a prior on reporting with a leap on the day on which a first estimate of the effort rises most."""
     rise = np.convolve(np.pad(effort, LEAP_DAYS, mode="edge"), np.repeat([1, -1], LEAP_DAYS), "valid")
     mean, covariance = reporting_prior(reporting, len(effort), hazards, None)
     before = (np.arange(len(mean)) < rise[: len(effort)].argmax()).astype(float)

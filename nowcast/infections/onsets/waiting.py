@@ -17,9 +17,10 @@ PACE_DAYS = 3  # The effort is taken to go on as it was in these last days.
 
 
 class Waiting(NamedTuple):
-    """to_come : of the logarithm of each day's cases that are not reported yet.
+    """What a fit expects of the cases that are not reported yet.
 
-    delay_pmf : of all the cases with an onset so far, reported or not, from the first delay on.
+    to_come : the logarithm of each day's number of them.
+    delay_pmf : the delay of all the cases with an onset so far, reported or not, from the first delay on.
     """
 
     to_come: Gaussian

@@ -20,7 +20,7 @@ PRIOR = PRIOR_TOGETHER * np.exp(-_APART) + (1 - PRIOR_TOGETHER) * np.eye(len(LAG
 
 
 def error_covariance(earlier: list[tuple[int, Settled]], now: Settled, group: BoolArray) -> FloatArray:
-    """(LAGS, LAGS) of a group of places' errors, in units of the model's deviations.
+    """Return the (LAGS, LAGS) covariance of a group of places' errors, in units of the model's deviations.
 
     earlier : what was expected at past issues, each with its age in days.
     """

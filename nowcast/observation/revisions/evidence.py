@@ -50,7 +50,7 @@ def without_undone(versions: Versions, places: int, case_size: float) -> tuple[V
 
 
 def _merged(versions: Versions, issues: list[tuple[int, slice]], wrong: BoolArray) -> Versions:
-    """Each place's rows of a wrong issue move to the next that is right for it, and give way to that one's."""
+    """Move each place's rows of a wrong issue to the next issue that is right for it, unless that has its own."""
     issue, kept, width = versions.issue.copy(), np.ones(len(versions.issue), bool), int(np.ptp(versions.day)) + 1
     waiting = np.zeros(0, int)
     for (day, rows), own in zip(issues, wrong, strict=True):

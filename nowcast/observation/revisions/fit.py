@@ -1,4 +1,4 @@
-"""The stage: from the versions that are known to what each reported day will settle at."""
+"""Estimating, from the versions that are known, what each reported day will settle at."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -61,7 +61,7 @@ class Completion:
         return self.open_lags > 0
 
     def errors(self, place: int, days: int) -> FloatArray:
-        """(days, days) the covariance of a revised place's last reports, newest first."""
+        """Return the (days, days) covariance of a revised place's last reports, newest first."""
         lags = self.newest_issue - self.reports.shape[1] + 1 + np.arange(days)
         inside = lags.clip(0, LAGS[-1])
         deviation = self.deviation[place, inside] * (lags == inside)
@@ -99,7 +99,7 @@ def complete(signal: Signal, given: Shares | None) -> Completion:
 
 
 def _complete_series(signal: Signal, finite: FloatArray, own: BoolArray, given: Shares | None) -> Completion:
-    """own : the places that have rows of their own."""
+    """Complete the places that have rows of their own, which `own` marks, and the parents that are their sums."""
     if signal.period == WEEK and (completion := _complete_weeks(Sums(signal, own), finite, given)):
         return completion
     unit = count_sizes(finite.reshape(1, -1))[0] if holds_counts(signal) else np.median(case_sizes(signal)[own])
@@ -149,7 +149,7 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
 
 
 def _complete_weeks(sums: Sums, reports: FloatArray, given: Shares | None) -> Completion | None:
-    """None if there are no versions to learn from, or too few to take over from the setting."""
+    """Complete a weekly series. Return None without versions, or with too few to take over from the setting."""
     signal, chosen, unit = sums.signal, sums.chosen, case_sizes(sums.signal)[:, None]
     if signal.versions is None:
         return None
@@ -183,7 +183,7 @@ def _as_they_are(signal: Signal, flags: list[Flag]) -> Completion:
 
 
 def _newest_issue(signal: Signal) -> int:
-    """Its day. Without versions, the reports are taken to be as the nowcast date's issue would show them."""
+    """Return the day of the newest issue. Without versions, it is taken to be the nowcast date."""
     if signal.versions is None or signal.versions.day.max() < signal.days - 1 - signal.days_late:
         return signal.days
     return int(max(signal.versions.issue[-1], signal.versions.day.max()))
@@ -204,7 +204,7 @@ def _learn(ladder: Ladder, issues: Issues, chosen: BoolArray, today: int) -> tup
 
 
 def _stalled_days(signal: Signal, reports: FloatArray, today: int) -> IntArray:
-    """For each place, the days from the last issue that had a row for it to the newest issue."""
+    """Return, for each place, the days from the last issue that had a row for it to the newest issue."""
     last = np.zeros(len(reports), np.int64)
     if versions := signal.versions:
         for day, rows in versions.by_issue():
@@ -213,6 +213,6 @@ def _stalled_days(signal: Signal, reports: FloatArray, today: int) -> IntArray:
 
 
 def _by_day(values: FloatArray, today: int, days: int) -> FloatArray:
-    """(places, days) from (places, LAGS), with zeros for the days before."""
+    """Turn (places, LAGS) values into (places, days) ones, with zeros for the days before."""
     lags = today - np.arange(days)
     return np.where((lags >= 0) & (lags <= LAGS[-1]), np.nan_to_num(values)[:, lags.clip(0, LAGS[-1])], 0)

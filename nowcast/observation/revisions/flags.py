@@ -1,4 +1,4 @@
-"""What a reader should know about the completion, or about the want of one."""
+"""The flags that say how a series was completed, or that it seems to need completing."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ FALLEN_TO, FALLEN_DEVIATIONS = 0.75, 3.0
 
 
 def flag_completion(signal: Signal, learned: int, shares: FloatArray, expected: FloatArray) -> list[Flag]:
-    """learned : the number of issues that taught something. shares, expected : of the revised places, by lag."""
+    """Say how complete the newest period is, from `learned` issues and the revised places' arrays by lag."""
     newest = int(np.argmin(np.isnan(expected).all(axis=0)))
     weight = np.nan_to_num(expected[:, newest]).clip(0) + 1e-9
     source = f"{learned} issue{'s' * (learned > 1)}" if learned else "model.completeness"
@@ -28,7 +28,7 @@ def flag_completion(signal: Signal, learned: int, shares: FloatArray, expected: 
 
 
 def flag_rewrites(signal: Signal, issues: list[tuple[int, int]], undone: bool = False) -> list[Flag]:
-    """issues : the day and place of each that rewrote the history. undone : the next one restored it."""
+    """Flag the day and place of each issue that rewrote the history. If `undone`, the next one restored it."""
     outcome = "and the next one restored it, so it is left out" if undone else "so nothing is learned from its changes"
     detail = f"This day's issue rewrote the history, {outcome}."
     recent = [(int(place), signal.days - int(day)) for day, place in issues if signal.days - day <= FLAGGED_DAYS]
@@ -36,7 +36,7 @@ def flag_rewrites(signal: Signal, issues: list[tuple[int, int]], undone: bool = 
 
 
 def falling_away(reports: FloatArray) -> list[Flag]:
-    """A warning if the last days of the places' total are far lower, against a week before, than the days before."""
+    """Warn if the last days of the places' total are far lower, against a week before, than the days before them."""
     reports = reports[:, : reports.shape[1] - days_late(reports)] if len(reports) else reports
     now, before = reports[:, : WEEK - 1 : -1], reports[:, -WEEK - 1 :: -1]
     if now.shape[1] < LAST_DAYS + WEEK:

@@ -44,9 +44,10 @@ class Issue(NamedTuple):
 
 @dataclass(frozen=True)
 class Issues:
-    """days : of the observed issues. rewrote : (issues, places). revised : (places,) routinely.
+    """The observed issues of a daily series.
 
-    omitted : (places,) an absent row is a zero.
+    days : the day of each. rewrote : (issues, places) it rewrote that place's history.
+    revised : (places,) issues routinely revise the place. omitted : (places,) an absent row is a zero.
     """
 
     versions: Versions
@@ -56,7 +57,7 @@ class Issues:
     omitted: BoolArray
 
     def replay(self, chosen: BoolArray) -> Iterator[Issue]:
-        """The chosen places, as of each issue in turn."""
+        """Yield the chosen places as each issue showed them, oldest first."""
         versions = self.versions
         series = np.full((len(chosen), max(versions.day.max(), self.days[-1]) + 1), np.nan)
         rewritten = np.zeros(series.shape)
@@ -73,18 +74,18 @@ class Issues:
 
 
 def is_recent(versions: Versions, rows: slice) -> BoolArray:
-    """Whether rows are about days shortly before their issue. An issue without any such row has left the place out."""
+    """Return which rows are about days shortly before their issue. An issue without any has left the place out."""
     return versions.issue[rows] - versions.day[rows] <= RECENT_DAYS
 
 
 def by_lag(series: FloatArray, day: int) -> FloatArray:
-    """(places, LAGS) from (places, days): the values on `day` and the days before."""
+    """Return the (places, LAGS) values of that day and the days before it, from a (places, days) series."""
     days = day - LAGS
     return np.where((days >= 0) & (days < series.shape[1]), series[:, days.clip(0, series.shape[1] - 1)], np.nan)
 
 
 def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> Issues | None:
-    """None until two issues have been observed."""
+    """Find which issues rewrote history and which places are revised. Return None until two issues were observed."""
     days = np.array([max(day, 0) for day, rows in versions.by_issue() if not versions.assumed[rows].all()], np.int64)
     gaps = np.diff(days, prepend=-LONGEST_GAP - 1)
     if not (usable := (gaps > 0) & (gaps <= LONGEST_GAP)).any():
@@ -109,7 +110,7 @@ def read_issues(versions: Versions, reports: FloatArray, omitted: BoolArray) -> 
 
 
 def _rows(versions: Versions, days: IntArray) -> Iterator[slice]:
-    """For each day, the rows that came since the one before."""
+    """Yield, for each day, the rows that came since the day before it in the list."""
     stops = np.searchsorted(versions.issue, days.astype(versions.issue.dtype), side="right").tolist()
     return map(slice, [0, *stops], stops)
 
@@ -129,7 +130,7 @@ def _changes(versions: Versions, days: IntArray, shape: tuple[int, ...], omitted
 
 
 def _revised(changed: FloatArray, arrived: FloatArray, weight: FloatArray, gaps: IntArray) -> BoolArray:
-    """Whether issues routinely change a place's recent days. A place with few cases goes with the rest."""
+    """Return whether issues routinely change a place's recent days. A place with few cases goes with the rest."""
     one_case = np.minimum(arrived.max(axis=0), 1)
     moved = (weight * np.minimum(changed, np.maximum(COUNTED_SHARE * arrived, one_case))).sum(axis=0)
     cases, days = (weight * arrived).sum(axis=0), (weight * gaps[:, None]).sum(axis=0)

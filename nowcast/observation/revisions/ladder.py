@@ -35,7 +35,7 @@ DAYS_UNTIL = LAGS[:, None] - LAGS  # Entry (k, l): the days until a value now at
 
 
 class _Term:
-    """log(Σ came / Σ expected), shrunk to 0 as far as it could be chance or a single event."""
+    """One term of the ladder, log(Σ came / Σ expected), shrunk to 0 as far as it could be chance or one event."""
 
     def __init__(self, shape: tuple[int, ...], half_life: float, critical: float) -> None:
         self.keep = 0.5 ** (1 / half_life)
@@ -44,7 +44,7 @@ class _Term:
         self.value = np.zeros(shape)
 
     def learn(self, came: FloatArray, expected: FloatArray, chance: FloatArray, days: int = 1) -> None:
-        """chance : the least variance of what came."""
+        """Update the term with what came and what was expected. `chance` is the least variance of what came."""
         keep, miss = self.keep**days, came - expected
         self.sums = keep * self.sums + [miss, expected]
         self.squares = keep**2 * self.squares + [miss**2, miss * expected, expected**2, chance]
@@ -56,7 +56,7 @@ class _Term:
 
 
 class Ladder:
-    """What the issues so far have taught, for a fixed set of places."""
+    """The development factors that the issues so far give, for a fixed set of places."""
 
     def __init__(self, places: int, given: tuple[float, ...] | None) -> None:
         bands = (len(BAND_STARTS),)
@@ -68,7 +68,7 @@ class Ladder:
         self.given = None if given is None else np.log([given[0], *given, *[1.0] * (LAGS[-1] - len(given))])
 
     def learn(self, earlier: Issue, later: Issue) -> None:
-        """The changes between issues that are days apart are shared among those days as changes usually come."""
+        """Learn from two issues. If they are days apart, the changes are shared among those days as usual."""
         if (gap := later.day - earlier.day) > LONGEST_GAP:
             return
         after = shifted(later.values, -gap)
@@ -85,7 +85,7 @@ class Ladder:
         self.issues += 1
 
     def shares(self, day: int) -> FloatArray:
-        """(places, LAGS) the share of the settled value that an issue on this day holds."""
+        """Return the (places, LAGS) share of the settled value that an issue on this day holds."""
         spread = self._spread()
         to_come = (self.usual.value + self.shift.value + self.place.value) @ (spread @ _fading(1))
         to_come += self.lately.value @ spread @ _fading(LATELY_FADES)
@@ -97,7 +97,7 @@ class Ladder:
         return np.exp(-to_come).clip(LEAST_SHARE, LARGEST_SHARE)
 
     def churn(self) -> FloatArray:
-        """(LAGS,) the changes still to come that cancel each other, relative to the value."""
+        """Return, by lag, the changes still to come that cancel each other, relative to the value."""
         rises, falls, values = self.moves @ IN_BAND
         return ratio(2 * np.minimum(rises, falls), values + rises, 0) @ self._spread() @ _fading(1) + LEAST_CHURN
 
@@ -106,7 +106,7 @@ class Ladder:
         return not self.moves[1].any() and (self.given is None or self.given.max().item() <= 0)
 
     def _spread(self) -> FloatArray:
-        """(bands, LAGS) how a band's step is spread over the lags seen so far: as their changes were, around 1."""
+        """Return (bands, LAGS) weights around 1, which spread a band's step over its lags as their changes were."""
         rises, falls, values = self.moves
         usual = ratio((rises + falls) @ IN_BAND, (values + rises) @ IN_BAND, 0)[BAND] + 1e-12
         moving = (rises + falls + 1) / (values + rises + 1 / usual) * IN_BAND.T
@@ -114,7 +114,7 @@ class Ladder:
         return moving / mean * (values > 0)
 
     def _parts(self, gap: int) -> FloatArray:
-        """(gap, LAGS) each day's part of the change over a gap."""
+        """Return each day's part, as (gap, LAGS), of the change over a gap."""
         if gap == 1:
             return np.ones((1, len(LAGS)))
         sizes = abs(np.diff(np.exp(-self.usual.value @ self._spread() @ _fading(1)), append=1)) + 1e-6
@@ -122,7 +122,7 @@ class Ladder:
         return parts / parts.sum(axis=0)
 
     def _learn_day(self, day: int, values: FloatArray, step: FloatArray) -> None:
-        """From (places, LAGS) values and what one day added to them."""
+        """Update every term from (places, LAGS) values and what one day added to them."""
         rises, falls = step.clip(0), (-step).clip(0)
         self.moves = self.usual.keep * self.moves + [part.sum(axis=0) for part in (rises, falls, values)]
         before, came, moved = values @ IN_BAND, (values + step) @ IN_BAND, (rises + falls) @ IN_BAND
@@ -142,5 +142,5 @@ class Ladder:
 
 @cache
 def _fading(daily: float) -> FloatArray:
-    """(LAGS, LAGS): from each lag's step to the sum of the steps to come at each lag, fading as they lie ahead."""
+    """Return the matrix that turns each lag's step into the sum of the steps to come, discounted by `daily`."""
     return (DAYS_UNTIL >= 0) * daily ** DAYS_UNTIL.clip(0)

@@ -14,13 +14,13 @@ CHILDREN_TOGETHER = 0.35  # The correlation of their errors, before hindsight co
 
 @dataclass(frozen=True)
 class Sums:
-    """From the chosen places' (places, LAGS) arrays to every place's, parents that are sums included."""
+    """An extension of the chosen places' (places, LAGS) arrays to all places, including parents that are sums."""
 
     signal: Signal
     chosen: BoolArray
 
     def add(self, values: FloatArray | BoolArray, others: FloatArray | float = 0) -> FloatArray:
-        """others : the values of the places that were not chosen."""
+        """Return every place's values, where `others` are those of the places that were not chosen."""
         full = np.zeros((len(self.chosen), len(LAGS))) + others
         full[self.chosen] = values
         for parent in self.signal.sums:
@@ -28,7 +28,7 @@ class Sums:
         return full
 
     def to_come(self, own: FloatArray, values: FloatArray) -> FloatArray:
-        """A sum in which a child's gap was filled in gets more to come in the same proportion."""
+        """Return what is to come in every place. A sum in which a gap was filled in gets more in proportion."""
         return self.add(own) * ratio(values, self.add(values[self.chosen], values), 1).clip(0, 2)
 
     def deviation(self, deviations: FloatArray) -> FloatArray:

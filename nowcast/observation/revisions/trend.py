@@ -20,7 +20,10 @@ from nowcast.observation.weekdays import weekday_factors
 
 
 class Walk(NamedTuple):
-    """share_error : σ. The steps are the daily deviations of the level and of growth; noise is φ in mean + φ mean²."""
+    """The parameters of a damped local linear trend (Harvey 1989).
+
+    share_error : σ. The steps are the daily deviations of the level and of growth. noise : φ in mean + φ mean².
+    """
 
     share_error: float
     level_step: float
@@ -39,17 +42,14 @@ WEEKDAY_SHARE = 0.15  # Days with less in say nothing of the weekdays.
 
 
 class Settled(NamedTuple):
-    """(places, lags), newest first, NaN where there is no value.
-
-    deviation : of `expected`, in cases.
-    """
+    """The (places, lags) expected settled values and their deviations, newest first, and NaN without a value."""
 
     expected: FloatArray
     deviation: FloatArray
 
 
 def settle(values: FloatArray, shares: FloatArray, churn: FloatArray, only_rises: bool) -> Settled:
-    """values, shares : (places, lags), newest first. churn : (lags,) as `Ladder.churn`."""
+    """Return what (places, lags) values will settle at, given the shares that are in and `Ladder.churn`."""
     seen, shares, churn = np.where(values >= 0, values, np.nan)[:, ::-1], shares[:, ::-1], churn[::-1].copy()
     scaled = seen / shares
     total, present = np.nansum(scaled, axis=0), _present(scaled)
@@ -71,7 +71,7 @@ def settle(values: FloatArray, shares: FloatArray, churn: FloatArray, only_rises
 
 
 def _present(scaled: FloatArray) -> FloatArray:
-    """By day, the part of the total that the places with a value usually hold."""
+    """Return, by day, the part of the total that the places with a value usually hold."""
     seen, recent = ~np.isnan(scaled), half_life_weights(scaled.shape[1], WEEK)
     size = ratio(np.nan_to_num(scaled) @ recent, seen @ recent, 0) + 1e-9
     return size @ seen / size.sum()
@@ -79,7 +79,7 @@ def _present(scaled: FloatArray) -> FloatArray:
 
 @inner
 def _relative_variances(mean: Any, share: Any, churn: Any, share_error: float) -> tuple[Any, Any]:
-    """The two terms of the relative variance, for numbers or arrays: chance in single cases, and error in the share."""
+    """Return the two terms of the relative variance: that of counting single cases, and that of the share."""
     moving = np.abs(1 - share)
     return DISPERSION * (moving + churn) / (share * mean), (share_error * moving) ** 2 / np.sqrt(share)
 
@@ -94,7 +94,7 @@ def _follow(scaled: FloatArray, shares: FloatArray, exposure: FloatArray, churn:
 
 @compiled
 def _filter(days: FloatArray, churn: FloatArray, levels: FloatArray, walk: Walk, fit: FloatArray) -> None:
-    """The state is the log level and its growth; a, b and c are the level's variance, the covariance, and growth's."""
+    """Run a Kalman filter on the log level and its growth. Their covariance matrix is [[a, b], [b, c]]."""
     scaled, shares, exposure = days[0], days[1], days[2]
     for place in range(len(scaled)):
         level, growth, a, b, c = levels[place], 0.0, FIRST_LEVEL_VARIANCE, 0.0, FIRST_GROWTH_VARIANCE

@@ -1,4 +1,4 @@
-"""Completing a weekly series: a chain ladder on logarithms, with the spread of its own earlier errors.
+"""Completing a weekly series by a chain ladder (Mack 1993) on logarithms, with the spread of its own earlier errors.
 
 The series is compared with itself on the same weekday of earlier weeks, since many feeds issue twice a week.
 Along an axis of ages, entry 0 is the newest week of a snapshot. Logarithms are of one case more.
@@ -39,10 +39,11 @@ SURPRISE_RIDGE = 100
 
 
 class Weeks(NamedTuple):
-    """expected, deviation : (places, AGES) what the newest weeks will settle at, and the scale of its error.
+    """The completion of a weekly series.
 
+    expected, deviation : (places, AGES) what the newest weeks will settle at, and the scale of its error.
     revised : (places,) the others keep their values. rewrote : (snapshots after the first, places).
-    open_weeks : how many are still being revised. issues : the snapshots that taught something.
+    open_weeks : how many are still being revised. issues : the number of snapshots that were learned from.
     """
 
     expected: FloatArray
@@ -54,7 +55,7 @@ class Weeks(NamedTuple):
 
 
 def snapshots(versions: Versions, reports: FloatArray, newest_day: int, newest_issue: int) -> FloatArray:
-    """(snapshots, places, AGES) oldest first, NaN where a week brought no issue. The last is the reports."""
+    """Return (snapshots, places, AGES) weekly views of the series up to now, NaN where a week had no issue."""
     before = max(-int(versions.day.min()), 0)
     reports, newest_day = last(reports, reports.shape[1] + before), newest_day + before
     series = np.full(reports.shape, np.nan)
@@ -69,7 +70,7 @@ def snapshots(versions: Versions, reports: FloatArray, newest_day: int, newest_i
 
 
 def settle_weeks(shown: FloatArray, depth: IntArray) -> Weeks:
-    """shown : the snapshots. depth : of each place in the geography."""
+    """Complete the last of the snapshots, given each place's depth in the geography."""
     logs, later = np.log1p(shown), shown[1:, :, 1:]
     steps = logs[1:, :, 1:] - logs[:-1, :, :-1]
     weight, steps = np.where(np.isnan(steps), 0, later / (later + ENOUGH_CASES)), np.nan_to_num(steps)
@@ -100,7 +101,7 @@ def _chance_of_change(steps: FloatArray, weight: FloatArray, depth: IntArray) ->
 
 
 def _to_come(steps: FloatArray, weight: FloatArray) -> FloatArray:
-    """(places, AGES) the sum of the steps that each age has before it."""
+    """Return the (places, AGES) sums of the winsorised mean steps that each age still has before it."""
     if not weight.any():
         return np.zeros((steps.shape[1], AGES))
     weight = weight * ~stands_alone(steps) * half_life_weights(len(steps), HALF_LIFE)[:, None, None]
@@ -114,7 +115,7 @@ def _to_come(steps: FloatArray, weight: FloatArray) -> FloatArray:
 
 
 def _in_hindsight(completed: FloatArray) -> FloatArray:
-    """For each entry, the last word on its week."""
+    """Return, for each snapshot's entry, the latest estimate of the same week."""
     last = completed.copy()
     for at in range(len(last) - 2, -1, -1):
         later = last[at + 1, :, 1:]
@@ -123,7 +124,7 @@ def _in_hindsight(completed: FloatArray) -> FloatArray:
 
 
 def _error_scale(errors: FloatArray, weight: FloatArray) -> FloatArray:
-    """(places, AGES) the mean size of recent errors: each place's, shrunk to that of all."""
+    """Return the (places, AGES) mean size of recent errors. Each place's is shrunk to that of all places."""
     weight = np.where(np.isnan(errors), 0, weight) * half_life_weights(len(errors), ERROR_HALF_LIFE)[:, None, None]
     sizes, scale = np.nan_to_num(abs(errors)), np.full(errors.shape[1:], np.inf)
     shared = weight * ~stands_alone(sizes.reshape(-1, AGES)).reshape(sizes.shape)  # One wrong cell widens one place.
@@ -135,7 +136,7 @@ def _error_scale(errors: FloatArray, weight: FloatArray) -> FloatArray:
 
 
 def _surprise(completed: FloatArray, errors: FloatArray, spread: FloatArray, cases: FloatArray) -> FloatArray:
-    """A correction for a newest week that is out of line with other places', which is often one that is short."""
+    """Return a correction for a newest week that is out of line with other places', as an incomplete one is."""
     change = completed[..., 0] - completed[..., 1]
     common = known_mean(change, otherwise=0)[:, None]
     apart = np.nan_to_num((change - common) * spread / np.sqrt(spread**2 + 1 / cases + REAL_CHANGE**2))

@@ -70,7 +70,7 @@ class _Task:
 def fuse(
     readings: Readings, families: Sequence[Family], methods: Sequence[str], lags: int
 ) -> dict[str, dict[int, Fused]]:
-    """method -> place -> its model. Families come children first."""
+    """Return each place's model, by method and then by place. Families come children first."""
     alike: dict[Hashable, list[_Task]] = {}
     for family in families:
         for task in _tasks(readings, family, lags):
@@ -92,7 +92,7 @@ def fuse(
 
 
 def _tasks(readings: Readings, family: Family, lags: int) -> Iterator[_Task]:
-    """A gap in a sensor's training days is filled by the average of its place's other sensors."""
+    """Yield the families' tasks. A gap in a sensor's training days takes the mean of its place's other sensors."""
     values, infections = readings.sensors[family.rows], readings.infections[family.rows]
     kinds, days = values.shape[1:]
     complete = np.flatnonzero(~np.isnan(values[:, 0]).any(axis=0))
@@ -118,7 +118,7 @@ def _no_answer(method: str, family: Family, kinds: int, lags: int) -> dict[int, 
 
 
 def _fit(method: str, tasks: list[_Task]) -> Weights:
-    """Only `kf_sf` uses the remainder, whose sensor comes last."""
+    """Fit one method to like tasks. Only `kf_sf` uses the remainder, whose sensor comes last."""
     family, owner, wanted = tasks[0].family, tasks[0].owner, tasks[0].wanted
     sensors, targets = np.stack([task.sensors for task in tasks]), np.stack([task.targets for task in tasks])
     if method == "kf_sf":
@@ -133,7 +133,7 @@ def _fit(method: str, tasks: list[_Task]) -> Weights:
 
 
 def _assemble(method: str, families: Sequence[Family], by_head: dict[int, dict[int, Fused]]) -> dict[int, Fused]:
-    """One model a place. A child with children of its own keeps that of the family it heads."""
+    """Return one model for each place. A child with children of its own keeps that of the family it heads."""
     models: dict[int, Fused] = {}
     for family in families:
         models |= {place: model for place, model in by_head[family.head].items() if place not in models}

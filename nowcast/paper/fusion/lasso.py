@@ -29,7 +29,7 @@ def lasso(window: Window) -> Weights:
 
 
 def _forward_errors(design: FloatArray, targets: FloatArray, lam: FloatArray, folds: BoolArray) -> FloatArray:
-    """(steps, recent days, places); zero on days that no lag validates on."""
+    """Return the (steps, recent days, places) validation errors, which are zero on days that no lag uses."""
     (places, days), recent = targets.shape, np.flatnonzero(folds.any(axis=0)) - folds.shape[1]
     training = np.where(
         np.arange(-days, 0) < recent[:, None, None], targets, np.nan
@@ -41,7 +41,7 @@ def _forward_errors(design: FloatArray, targets: FloatArray, lam: FloatArray, fo
 
 
 def _paths(design: FloatArray, targets: FloatArray, lam: FloatArray, probe: FloatArray) -> tuple[FloatArray, BoolArray]:
-    """The first column of `design` is the intercept's."""
+    """Solve the lasso along the grid. The first column of `design` is the intercept's."""
     start = np.zeros((len(targets), design.shape[1]))
     outputs, violation = lasso_paths(design, design[:0], 1, targets, lam, 0 * lam, start, probe)
     return outputs, violation <= MOST_VIOLATION

@@ -48,7 +48,7 @@ def kf_sf(window: Window, measurement: FloatArray) -> Weights:
 
 
 def _penalties(window: Window, odds: FloatArray) -> FloatArray:
-    """(families, steps), against sums of squares over the days."""
+    """Return the (families, steps) penalties, on the scale of sums of squares over the days."""
     mean_square = np.mean(window.targets**2, axis=(1, 2))
     return window.days * np.outer(np.where(mean_square > 0, mean_square / GRID_LEVEL**2, 1), odds)
 

@@ -47,7 +47,7 @@ class Window:
 
     @cached_property
     def centred(self) -> tuple[FloatArray, FloatArray]:
-        """The sensors and the targets, less their means."""
+        """Return the sensors and the targets, less their means."""
         return self.sensors - self.sensors.mean(axis=1)[:, None], self.targets - self.targets.mean(axis=1)[:, None]
 
     @cached_property
@@ -59,11 +59,11 @@ class Window:
         return folds[:, folds.any(axis=0).argmax() :]
 
     def choose(self, errors: FloatArray) -> IntArray:
-        """(families, lags, places): the best step of a grid, from (families, steps, recent days, places) losses."""
+        """Return the (families, lags, places) best steps of a grid, from (families, steps, days, places) losses."""
         total = self.folds.astype(float) @ errors
         return (total <= total.min(axis=1, keepdims=True) * (1 + TIE)).argmax(axis=1)
 
     def with_intercept(self, weights: FloatArray, tuning: FloatArray) -> Weights:
-        """The models that have these weights on the centred sensors."""
+        """Return the models that have these weights on the centred sensors."""
         explained = np.einsum("flps,fs->flp", weights, self.sensors.mean(axis=1))
         return Weights(weights, self.targets.mean(axis=1)[:, None] - explained, tuning)

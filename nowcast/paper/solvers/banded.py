@@ -67,7 +67,7 @@ def add(total: FloatArray, weight: float, values: FloatArray) -> None:
 
 @inner
 def dot(left: FloatArray, right: FloatArray) -> float:
-    """Over the length of `left`."""
+    """Return the dot product over the length of `left`."""
     total = 0.0
     for i in range(len(left)):
         total += left[i] * right[i]
@@ -76,7 +76,7 @@ def dot(left: FloatArray, right: FloatArray) -> float:
 
 @inner
 def factorise(factor: Factor, weight: FloatArray, free: int) -> None:
-    """weight : (days,) w of the difference that ends on each day. Those of the first four days are not read."""
+    """Factorise the system, given the weight w of the difference that ends on each day after the fourth."""
     band, cost, cross = factor.band, factor.cost, factor.cross
     days, width = factor.ahead.shape
     for i in range(STATE):
@@ -100,7 +100,7 @@ def factorise(factor: Factor, weight: FloatArray, free: int) -> None:
 
 @inner
 def _factorise_last_state(cost: FloatArray, floor: FloatArray, free: int) -> None:
-    """LDLᵀ of its free part, in place."""
+    """Factorise the free part of the last state as LDLᵀ, in place."""
     for i in range(free):
         floor[i] = LEAST_PIVOT * (cost[0, 0] + cost[i, i])
     for i in range(free):

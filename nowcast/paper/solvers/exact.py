@@ -68,7 +68,7 @@ class ExactSolver:
 
 
 def _least_squares(problem: Problem, reports: FloatArray, gamma: float) -> FloatArray:
-    """With λ = 0 there are usually many minimisers. This is the shortest."""
+    """Return the shortest of the minimisers for λ = 0, of which there are usually many."""
     identity, seen = np.eye(problem.unknowns), ~np.isnan(reports)
     allowed = null_space(np.diff(identity, 2, axis=0)[-2:]).T if problem.natural else identity
     design = np.hstack([problem.expected_reports(allowed)[:, seen], np.sqrt(gamma) * problem.tapered_slopes(allowed)])

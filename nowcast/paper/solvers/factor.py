@@ -59,7 +59,7 @@ def _forward(factor: Factor, row: int) -> float:
 
 @inner
 def solve(factor: Factor, size: int, theta: FloatArray) -> None:
-    """Two unknowns at a time, which halves the waiting."""
+    """Solve the factorised system two unknowns at a time, which halves the processor's waiting."""
     lower, _, half_solved, _ = factor
     last = size - 1
     theta[last] = half_solved[last]

@@ -54,7 +54,7 @@ class KnotBasis:
         return infections, self._gap(reports, theta, lam, gamma)
 
     def _gap(self, reports: FloatArray, theta: FloatArray, lam: FloatArray, gamma: FloatArray) -> FloatArray:
-        """Shrunk until no knot's slope exceeds λ, the residuals are a dual point, which bounds the optimum."""
+        """Return the relative duality gap. Shrunk until no knot's slope exceeds λ, the residuals are a dual point."""
         misfit = np.where(np.isnan(reports), 0, reports - _product(theta, self.design.T.copy()))
         slopes = _product(theta, self.slopes.T.copy())
         squares = (misfit**2).sum(axis=1) + gamma * (slopes**2).sum(axis=1)

@@ -21,7 +21,7 @@ KEPT_BITS = 48  # Of a float's 53, so that fourth differences of rounding errors
 
 @dataclass(frozen=True)
 class Problem:
-    """delay_pmf : (n, d); entry 0 is a delay of one day. Methods take one series a row."""
+    """One deconvolution problem. `delay_pmf` is (n, d) from a delay of one day, and methods take a series a row."""
 
     delay_pmf: FloatArray
     natural: bool
@@ -46,7 +46,7 @@ class Problem:
         return (1 / self.delay_pmf[-1].cumsum().clip(LEAST_CDF))[::-1].copy()
 
     def expected_reports(self, infections: FloatArray, days: slice = slice(None)) -> FloatArray:
-        """P x on those report days."""
+        """Return the expected reports P x on those report days."""
         chosen = np.arange(len(self.band))[days].copy()
         reports = np.empty((len(infections), len(chosen)))
         _convolve(self.band, np.ascontiguousarray(infections), chosen, reports)
