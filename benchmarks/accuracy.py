@@ -1,4 +1,4 @@
-"""The headline's error and coverage on the replay data, and what each of its parts contributes.
+"""The main model's error and coverage on the replay data, and what each of its parts contributes.
 
     python -m benchmarks.accuracy [--ablations]
 
@@ -23,8 +23,8 @@ from nowcast.delay.fit import Delays, duration_pmf
 from nowcast.infections.bank import BANK
 from nowcast.known import Known
 from nowcast.model import fit_nowcast
-from nowcast.results import BAND, CURVE_DAYS, MEDIAN, QUANTILES, HeadlineFit
-from nowcast.settings import HEADLINE, Duration, ModelSettings
+from nowcast.results import BAND, CURVE_DAYS, MEDIAN, QUANTILES, Answers
+from nowcast.settings import MAIN_MODEL, Duration, ModelSettings
 from tests.nowcast.infections import simulated
 from tests.real_data import DATA, real_known, table
 
@@ -32,7 +32,7 @@ TARGETS = {"us-states": 0.78, "us-counties": 0.87, "germany": 0.63, "sao-paulo":
 CPU_TARGETS = {"us-states": 0.45, "us-counties": 20}
 COVER_50, COVER_90 = (0.42, 0.60), (0.84, 0.96)
 ABLATED_SETS = ("us-states", "germany", "sao-paulo")
-SETTINGS = ModelSettings(methods=(HEADLINE,))
+SETTINGS = ModelSettings(methods=(MAIN_MODEL,))
 LAGS = np.arange(2, 11)
 WEEK = 7
 PER = 100_000
@@ -41,7 +41,7 @@ SIMULATIONS = 200
 
 class Run(NamedTuple):
     known: Known
-    fit: HeadlineFit
+    fit: Answers
     cpu_seconds: float
 
 
@@ -63,7 +63,7 @@ def answers(name: str) -> pd.DataFrame:
 def replay(name: str, dates: Iterable[pd.Timestamp], edit: Callable[[Known], Known] | None = None) -> Iterator[Run]:
     for as_of in dates:
         known = edit(real_known(name, as_of)) if edit else real_known(name, as_of)
-        start, fit = time.process_time(), fit_nowcast(known, SETTINGS).headline
+        start, fit = time.process_time(), fit_nowcast(known, SETTINGS).answers
         yield Run(known, fit, time.process_time() - start)
 
 
@@ -139,7 +139,7 @@ def scored_set(name: str) -> Iterator[Figure]:
     if limit := CPU_TARGETS.get(name):
         seconds = float(np.median([run.cpu_seconds for run in runs]))
         yield Figure(
-            f"{name}: the headline for one date", f"{seconds:.2f} CPU s", "none", f"{limit} s", seconds <= limit
+            f"{name}: the main model for one date", f"{seconds:.2f} CPU s", "none", f"{limit} s", seconds <= limit
         )
 
 
@@ -200,14 +200,14 @@ def ablations() -> Iterator[tuple[str, AbstractContextManager[Any], Callable[[Kn
     yield "nothing", nullcontext(), None
     yield "weekday factors", _swap("observation.pattern.weekday_factors", np.ones_like), None
     yield "zeros read as silence", _swap("observation.pattern.silent_days", np.isnan), None
-    yield "dumps and dips set aside", _swap("observation.pattern.odd_reports", lambda _, span, __: 0 * span), None
+    yield "dumps and dips set aside", _swap("observation.pattern.daily_outliers", lambda _, span, __: 0 * span), None
     yield "the exponential and the outbreak", _swap("infections.bank.BANK", walks), None
     yield "following the parent", _swap("infections.bank.BANK", alone), None
-    yield "the rate against other places'", _swap("infections.hindsight.RATE_SCALE", 0), None
+    yield "the rate against other places'", _swap("infections.calibration.RATE_SCALE", 0), None
     yield "indicators", nullcontext(), lambda known: replace(known, signals={})
     yield "each place's own delay", pooled, None
     yield "the line list's onsets", _swap("infections.fit.fit_onsets", lambda *_: None), None
-    yield "hindsight on their weight", _swap("infections.weighing.FIRST_WORTH", 1e9), None
+    yield "the learning of their weight", _swap("infections.pooling.PRIOR_STRENGTH", 1e9), None
 
 
 def show_ablations() -> None:

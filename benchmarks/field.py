@@ -1,4 +1,4 @@
-"""The headline on simulated field outbreaks of 20 to 300 cases, and on MERS in Korea.
+"""The main model on simulated field outbreaks of 20 to 300 cases, and on MERS in Korea.
 
     python -m benchmarks.field
 

@@ -24,13 +24,13 @@ from nowcast.known import WEEK, Known
 from nowcast.model import fit_nowcast
 from nowcast.notebook.frames import in_unit
 from nowcast.notebook.result import Result
-from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.settings import MAIN_MODEL, ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
 from tests.real_data import DATA, table
 
 SETS = ("us-flu-2022", "us-flu-2023", "us-flu-2024", "us-covid-2025", "germany-sari", "canada-flu-2024")
 SETS += ("italy-ari-2025", "europe-ari-2024", "europe-covid-hosp-2024", "europe-cases-delta")
-SETTINGS = ModelSettings(methods=(HEADLINE,), max_stale_days=365)
+SETTINGS = ModelSettings(methods=(MAIN_MODEL,), max_stale_days=365)
 
 Frames = dict[str, pd.DataFrame]
 
@@ -50,7 +50,7 @@ def without_members(*names: str) -> AbstractContextManager[Any]:
     """They get no weight to speak of, and so still stand in where the others have no forecast."""
 
     def muted(member: Callable[[History], Forecast], history: History) -> Forecast:
-        return member(history)._replace(weight=1e-9, misses=None)
+        return member(history)._replace(weight=1e-9, residuals=None)
 
     members = (partial(muted, member) if member.__name__ in names else member for member in ensemble.MEMBERS)
     return patch.object(ensemble, "MEMBERS", tuple(members))
@@ -61,7 +61,7 @@ ABLATIONS: dict[str, tuple[Callable[[], AbstractContextManager[Any]], Callable[[
     "nothing": (nullcontext, dict),
     "network": (partial(without_members, "network"), dict),
     "regression": (partial(without_members, "regression"), dict),
-    "records": (partial(patch.object, ensemble, "RECORD_POWER", 0), dict),
+    "skill": (partial(patch.object, ensemble, "SKILL_POWER", 0), dict),
     "indicators": (nullcontext, lambda frames: {kind: rows for kind, rows in frames.items() if kind != "indicators"}),
     "completion": (nullcontext, without_versions),
     "history": (nullcontext, last_twelve_weeks),

@@ -16,9 +16,9 @@ from benchmarks.figures import shared_tool
 from benchmarks.forecasts import SETS, SETTINGS, known_on
 from nowcast.arrays import FloatArray
 from nowcast.forecast.history import inverse_box_cox
-from nowcast.forecast.simulator.feeds import simulate
 from nowcast.model import fit_nowcast
 from tests.real_data import DATA
+from training.simulator.feeds import simulate
 
 LEAST_CASES = 30
 

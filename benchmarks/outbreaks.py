@@ -1,4 +1,4 @@
-"""The headline on outbreaks: real ones, simulated ones, and with line lists that it should not lean on.
+"""The main model on outbreaks: real ones, simulated ones, and with line lists that it should not lean on.
 
     python -m benchmarks.outbreaks
 

@@ -1,4 +1,4 @@
-"""The headline beside epyestim's Richardson-Lucy deconvolution, on the German states, with the same delay."""
+"""The main model beside epyestim's Richardson-Lucy deconvolution, on the German states, with the same delay."""
 
 import sys
 import time
@@ -43,7 +43,7 @@ def measure() -> list[Figure]:
         name: f"error {np.mean(errors[name]):.2f}, {1e3 * np.mean(seconds[name]):.1f} ms of CPU a series"
         for name in errors
     }
-    work = "The headline on germany, per 100,000 at lags 2 to 10"
+    work = "The main model on germany, per 100,000 at lags 2 to 10"
     return [
         Figure(
             work,

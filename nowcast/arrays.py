@@ -16,9 +16,9 @@ BoolArray = NDArray[np.bool_]
 Arrays = tuple[FloatArray, ...]
 
 CHUNKS_PER_CORE, LARGEST_CHUNK = 4, 32  # While the last chunk is worked on, the other cores are idle.
-CACHE_LINE = 8  # Numbers.
+CACHE_LINE = 8  # A cache line holds so many numbers.
 FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}  # Free to reorder sums, but not to assume away NaN.
-UNCOMPILED_DAYS = 2000  # In all of a kernel's calls together: more than one series needs.
+UNCOMPILED_DAYS = 2000  # A kernel runs as Python for so many days in all, which is more than one series has.
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 

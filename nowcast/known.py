@@ -3,13 +3,14 @@
 Arrays by day run oldest first and end on the day before `as_of`, so column −k is lag k.
 """
 
+import calendar
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,26 @@ class BadInput(ValueError):
 
 class NotEnoughData(ValueError):
     """What is known allows no nowcast for any place."""
+
+
+class Season(NamedTuple):
+    """The first and the last day of one season."""
+
+    start: date
+    end: date
+
+    def weeks(self, newest: date) -> IntArray:
+        """Return the weeks that end within it, counted from the one that ends on that day."""
+        return np.arange(-((newest - self.start).days // WEEK), (self.end - newest).days // WEEK + 1)
+
+    def before(self, years: int) -> "Season":
+        """Return the same season so many years earlier."""
+        return Season(*(day_in(day.year - years, day.month, day.day) for day in self))
+
+
+def day_in(year: int, month: int, day: int) -> date:
+    """Return that date. In a year without 29 February, that day becomes the 28th."""
+    return date(year, month, min(day, calendar.monthrange(year, month)[1]))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.ascertainment import factors, factors_by_lag
 from nowcast.delay.fit import NO_DELAY, Delays, estimate_delays
-from nowcast.delay.same_day import headline_delays
+from nowcast.delay.same_day import main_delays
 from nowcast.forecast.ensemble import forecast_ensemble
 from nowcast.forecast.history import read_history
 from nowcast.forecast.sampler import Sampler
@@ -22,8 +22,8 @@ from nowcast.observation.clean import observe
 from nowcast.observation.flags import feed_flags
 from nowcast.observation.listing import listed_onsets
 from nowcast.observation.revisions.fit import Completion
-from nowcast.results import CURVE_DAYS, MEDIAN, Flag, HeadlineFit, PaperFit
-from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.results import CURVE_DAYS, MEDIAN, Answers, Flag, PaperFit
+from nowcast.settings import MAIN_MODEL, ModelSettings
 from nowcast.targets.answers import Targets
 from nowcast.targets.guard import WITHHELD, withhold
 
@@ -36,8 +36,8 @@ class Nowcast:
 
     wanted : (places,) those to publish. The others were fitted too, since places borrow from each other.
     estimates : method or signal -> (places, max_lag), within the unit's range, NaN where there is no answer.
-    delays : those that the headline used. papers_delays : those of the paper's methods, if they ran.
-    paths : draws any place's, from which the headline's answers were read.
+    delays : those that the main model used. papers_delays : those of the paper's methods, if they ran.
+    paths : draws any place's, from which the main model's answers were read.
     listed : (places, CURVE_DAYS) the onsets that the line list holds, NaN without one.
     unit, period : of the series. Counts and rates are estimated per day, and counted rates as counts.
     """
@@ -50,7 +50,7 @@ class Nowcast:
     estimates: Mapping[str, FloatArray]
     delays: Delays
     papers_delays: Delays | None
-    headline: HeadlineFit | None
+    answers: Answers | None
     paper: PaperFit | None
     flags: list[Flag]
     completion: Completion | None
@@ -64,7 +64,7 @@ class Nowcast:
     def published_delays(self) -> Iterator[tuple[int, int, int, FloatArray]]:
         """Yield each distribution's place, lag, first delay and probabilities.
 
-        The common one has DELAY_DAYS days, and is the paper's where that ran. A place's own is the headline's.
+        The common one has DELAY_DAYS days, and is the paper's where that ran. A place's own is the main model's.
         """
         common, own = self.papers_delays or self.delays, self.delays
         for pmf in () if own.absent else common.pmf[common.owner == NO_PLACE]:
@@ -76,21 +76,21 @@ class Nowcast:
     def weekly_paths(self) -> Iterator[tuple[int, IntArray, FloatArray]]:
         """Yield each published place, the lags at which its weeks end, and their draws."""
         for place in self.paths.places if self.paths else ():
-            if self.paths and self.headline and not np.isnan(self.headline.quantiles[place, 0, 0]):
+            if self.paths and self.answers and not np.isnan(self.answers.quantiles[place, 0, 0]):
                 lags = (paths := self.paths.draw(place)).whole_weeks()
                 yield place, lags, paths.weeks(lags)
 
 
 def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
     """Fit every method. Raise NotEnoughData if no place can be nowcast, and flag a single place that cannot."""
-    wanted, (own_settings, delays) = _wanted(known.places, settings), headline_delays(known, settings)
-    headline, completion, paths, papers, flags = None, None, None, None, list(feed_flags(known))
-    if set(settings.methods) != {HEADLINE}:
+    wanted, (own_settings, delays) = _wanted(known.places, settings), main_delays(known, settings)
+    answers, completion, paths, papers, flags = None, None, None, None, list(feed_flags(known))
+    if set(settings.methods) != {MAIN_MODEL}:
         papers = delays if own_settings is settings else _papers_delays(known, settings, flags)
     # The stages use the cores themselves, and with one thread BLAS sums in one order.
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
-        fitting = papers and _start_paper(beside, known, papers, settings)  # Much of the headline leaves a core idle.
-        if HEADLINE in settings.methods:
+        fitting = papers and _start_paper(beside, known, papers, settings)  # Much of the main model leaves a core idle.
+        if MAIN_MODEL in settings.methods:
             by_report = factors(known, known.cases.history) if delays.absent else None
             observed = observe(known, own_settings, None if known.ascertainment is None else by_report)
             infections = estimate_infections(observed, delays, own_settings)
@@ -98,25 +98,25 @@ def fit_nowcast(known: Known, settings: ModelSettings) -> Nowcast:
             history = read_history(known.as_of, observed, infections)
             reach = delays.absent * (settings.max_lag + 2 * WEEK)
             paths = Sampler(observed.cases, history, forecast_ensemble(history), reach)
-            by_age = factors_by_lag(known, infections.counts) if by_report is None else by_report[:, ::-1]
+            by_lag = factors_by_lag(known, infections.counts) if by_report is None else by_report[:, ::-1]
             seasons = read_seasons(history, settings.season)
-            targets = Targets(observed.cases, infections, paths, seasons, by_age, observed.origins, settings)
-            headline, absurd = targets.answer(wanted)
+            targets = Targets(observed.cases, infections, paths, seasons, by_lag, observed.origins, settings)
+            answers, absurd = targets.answer(wanted)
             completion, flags = observed.cases.completion, flags + observed.flags + infections.flags + absurd
         paper = fitting.result() if fitting else None
     believed, absurd = withhold(dict(paper.estimates), known.cases) if paper else ({}, [])
     estimates = {
         method: (counts.clip(0) * factors_by_lag(known, counts)).clip(max=known.cases.largest)
         for method, counts in believed.items()
-    } | ({HEADLINE: headline.quantiles[..., MEDIAN]} if headline else {})
-    flags += absurd + [flag for stage in (delays, headline, paper) if stage for flag in stage.flags]
+    } | ({MAIN_MODEL: answers.quantiles[..., MEDIAN]} if answers else {})
+    flags += absurd + [flag for stage in (delays, answers, paper) if stage for flag in stage.flags]
     flags = [flag for flag in dict.fromkeys(flags) if flag.place == NO_PLACE or wanted[flag.place]]
     if all(np.isnan(values[wanted]).all() for values in estimates.values()):
         reasons = [flag for flag in flags if flag.flag == WITHHELD] or flags
         details = dict.fromkeys(flag.detail for flag in reasons if flag.flag != "no_population")
         raise NotEnoughData(f"No place can be nowcast as of {known.as_of}. {' '.join(list(details)[:3])}")
     inputs, listed = (known.as_of, known.places, known.unit, known.cases.period), listed_onsets(known, CURVE_DAYS)
-    return Nowcast(*inputs, wanted, estimates, delays, papers, headline, paper, flags, completion, paths, listed)
+    return Nowcast(*inputs, wanted, estimates, delays, papers, answers, paper, flags, completion, paths, listed)
 
 
 def _papers_delays(known: Known, settings: ModelSettings, flags: list[Flag]) -> Delays | None:
@@ -130,14 +130,14 @@ def _papers_delays(known: Known, settings: ModelSettings, flags: list[Flag]) -> 
 
 def _start_paper(pool: Executor, known: Known, delays: Delays, settings: ModelSettings) -> Future[PaperFit] | None:
     """Start the paper's methods on the reports as they are, unless there is no delay to deconvolve."""
-    if delays.absent and HEADLINE not in settings.methods:
+    if delays.absent and MAIN_MODEL not in settings.methods:
         raise NotEnoughData(
             f"The paper's methods need a delay, and nothing describes one before {known.as_of}. "
             "Give a line list with onsets, a delay table, or the delay's mean and standard deviation."
         )
     if delays.absent:
         return None
-    from nowcast.paper.fit import fit_paper  # The headline alone should not wait for these solvers to load.
+    from nowcast.paper.fit import fit_paper  # The main model alone should not wait for these solvers to load.
 
     return pool.submit(fit_paper, known, delays, settings)
 

@@ -23,7 +23,12 @@ def half_life_weights(size: int, half_life: float) -> FloatArray:
     return 0.5 ** (np.arange(size)[::-1] / half_life)
 
 
-def fading_sums(values: FloatArray, half_life: float, both_ways: bool = False) -> FloatArray:
+def ewm_total(values: FloatArray, half_life: float) -> FloatArray:
+    """Return the sum along the last axis, in which an entry's weight halves with each `half_life` before the last."""
+    return values @ half_life_weights(values.shape[-1], half_life)
+
+
+def ewm_sums(values: FloatArray, half_life: float, both_ways: bool = False) -> FloatArray:
     """Return each entry's exponentially weighted sum with those before it, or with all others if `both_ways`."""
     sums, block = np.empty(values.shape), int(HALF_LIVES_AT_ONCE * half_life)
     for start in range(0, values.shape[-1], block):
@@ -32,18 +37,23 @@ def fading_sums(values: FloatArray, half_life: float, both_ways: bool = False) -
         np.multiply(values[..., start : start + block], growth, out=part)
         part[..., 0] += sums[..., start - 1] if start else 0
         np.divide(part.cumsum(axis=-1, out=part), growth, out=part)
-    return sums + fading_sums(values[..., ::-1], half_life)[..., ::-1] - values if both_ways else sums
+    return sums + ewm_sums(values[..., ::-1], half_life)[..., ::-1] - values if both_ways else sums
 
 
-def fading_mean(values: FloatArray, half_life: float) -> FloatArray:
+def ewm_mean(values: FloatArray, half_life: float) -> FloatArray:
     """Return the exponentially weighted mean of the known values up to each entry."""
-    top, bottom = fading_sums(np.array([np.nan_to_num(values), ~np.isnan(values)]), half_life)
+    top, bottom = ewm_sums(np.array([np.nan_to_num(values), ~np.isnan(values)]), half_life)
     return ratio(top, bottom, np.nan)
 
 
 def last(values: FloatArray, size: int) -> FloatArray:
     """Return the last `size` columns, with NaN for those before the first."""
     return np.hstack([np.full((len(values), max(size - values.shape[1], 0)), np.nan), values[:, -size:]])
+
+
+def in_blocks(values: FloatArray, size: int) -> FloatArray:
+    """Return (rows, blocks, size), such as days by week. The last block is whole, and the first is padded with NaN."""
+    return last(values, max(-(-values.shape[1] // size), 1) * size).reshape(len(values), -1, size)
 
 
 def shifted(values: FloatArray, columns: int) -> FloatArray:
@@ -62,6 +72,6 @@ def huber_ridge(rows: FloatArray, targets: FloatArray, penalty: FloatArray | flo
     for _ in range(HUBER_ROUNDS):
         weighted = rows.T * weight
         slopes = np.linalg.solve(weighted @ rows + ridge, weighted @ targets).astype(np.float64)
-        misses = abs(targets - rows @ slopes) + 1e-12
-        weight = (HUBER * misses.sum() / max(len(misses), 1) / misses).clip(max=1)
+        residuals = abs(targets - rows @ slopes) + 1e-12
+        weight = (HUBER * residuals.sum() / max(len(residuals), 1) / residuals).clip(max=1)
     return slopes

@@ -26,6 +26,7 @@ PAST_PEAK = "past_peak"
 UNUSUAL_RISE, THRESHOLD_LIKELY = "unusual_rise", "threshold_likely"
 LIKELY = 0.5  # A threshold is likely to be passed from this probability on.
 FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
+TUNING = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
 
 
 class Flag(NamedTuple):
@@ -35,15 +36,6 @@ class Flag(NamedTuple):
     flag: str
     detail: str
     lag: int | None = None
-
-
-def in_days(count: int) -> str:
-    return f"{count} day{'s' * (count != 1)}"
-
-
-def late_cases(days: int) -> str:
-    """Return the start of a sentence that says how late the cases are."""
-    return f"The newest cases are {in_days(days)} late"
 
 
 @dataclass(frozen=True)
@@ -153,7 +145,7 @@ class Peak(NamedTuple):
 
 
 @dataclass(frozen=True)
-class HeadlineFit:
+class Answers:
     """The main model's answers. A place without any, or one that is not published, is NaN throughout.
 
     quantiles : (places, max_lag, QUANTILES) infections; never negative or crossing.

@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 Method = Literal["nowcast", "ntf", "ar3", "average", "regression", "ridge", "lasso", "kf_sf"]
 METHODS: tuple[Method, ...] = get_args(Method)
-HEADLINE: Method = "nowcast"
+MAIN_MODEL: Method = "nowcast"
 BASELINE = "mean7"  # What the scores call the mean of the last seven days' reports.
-REMAINDER_SENSOR = "remainder_ar3"  # Of the rest of a parent, in the fusion's weights.
+REMAINDER_SENSOR = "remainder_ar3"  # The fusion's weights give this name to the sensor of the rest of a parent.
 
 MAX_STALE_DAYS = 14  # By default, cases that are later than this give no nowcast, and a place no trend.
 LEAST_HISTORY_DAYS = 210

@@ -33,3 +33,12 @@ def day_name(day: date) -> str:
 def in_turn(parts: Sequence[str]) -> str:
     """Join the parts as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def in_days(count: int) -> str:
+    return f"{count} day{'s' * (count != 1)}"
+
+
+def late_cases(days: int) -> str:
+    """Return the start of a sentence that says how late the cases are."""
+    return f"The newest cases are {in_days(days)} late"

@@ -7,8 +7,8 @@ import numpy as np
 from nowcast.arrays import FloatArray
 from nowcast.forecast.network.inputs import RECENT_WEEKS, Feed, network_inputs
 from nowcast.forecast.network.layers import LATER_WEEKS
-from nowcast.forecast.simulator.feeds import simulate
 from nowcast.results import WEEKS_AHEAD
+from training.simulator.feeds import simulate
 
 SERIES = 1200  # In one batch of worlds.
 PLACES = (1, 3, 5, 8, 10, 15, 24)

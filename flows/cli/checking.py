@@ -19,9 +19,9 @@ from nowcast.checks.findings import failed
 from nowcast.checks.freshness import incomplete_days
 from nowcast.checks.inputs import as_rates
 from nowcast.observation.period import weekly_rows
-from nowcast.results import in_days
 from nowcast.tables.arrange import Tables, known_as_of
 from nowcast.tables.suppressed import BOUNDS
+from nowcast.wording import in_days
 
 ROWS_SHOWN = 5
 

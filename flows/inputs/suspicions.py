@@ -50,7 +50,7 @@ def places_without_data(nowcast: Nowcast) -> list[Finding]:
     """Return a warning that names the places which have no usable report, or are long overdue."""
     places = nowcast.places
     lacking = sorted({flag.place for flag in nowcast.flags if flag.flag in ("no_answer", "overdue")} - {NO_PLACE})
-    if not lacking or not nowcast.headline:
+    if not lacking or not nowcast.answers:
         return []
     names = sorted(places.names.get(places.geo_value[place], places.geo_value[place]) for place in lacking)
     people = np.where(nowcast.wanted & ~np.isin(np.arange(len(places)), places.parent), places.population, 0)

@@ -11,8 +11,8 @@ from duckdb import DuckDBPyConnection
 from flows.outputs.outlook import SeasonPeak
 from flows.runs.history import read_reports
 from nowcast.arrays import FloatArray
-from nowcast.known import WEEK, YEAR_DAYS, Known
-from nowcast.numerics import known_mean, last
+from nowcast.known import WEEK, YEAR_DAYS, Known, Season
+from nowcast.numerics import in_blocks, known_mean
 from storage.source_sets import source_set_of_run
 
 DRAWN_SEASONS = 5  # Earlier ones.
@@ -52,7 +52,7 @@ class Observed:
     def seasons(self, code: str, until: date, peak: SeasonPeak, most: int) -> list[Course]:
         """Return the present season, and then the earlier ones that have any reports, newest first."""
         weeks, courses = self.weeks(code, until), []
-        own = np.arange(-((self.newest - peak.start).days // WEEK), (peak.end - self.newest).days // WEEK + 1)
+        own = Season(peak.start, peak.end).weeks(self.newest)
         for years in range(most + 1):
             at = own - round(years * YEAR_DAYS / WEEK) + len(weeks) - 1
             values = np.where((at >= 0) & (at < len(weeks)), weeks.take(at, mode="clip"), np.nan)
@@ -74,7 +74,7 @@ class Observed:
     @cached_property
     def _weeks(self) -> FloatArray:
         days = self.values[:, : self.values.shape[1] - self.known.cases.days_late]
-        return self._of_week(last(days, -(-days.shape[1] // WEEK) * WEEK).reshape(len(days), -1, WEEK))
+        return self._of_week(in_blocks(days, WEEK))
 
     def _of_week(self, days: FloatArray) -> FloatArray:
         if self.known.cases.is_level:

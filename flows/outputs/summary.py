@@ -98,9 +98,9 @@ def estimate_table(estimated: "Estimate", label: str | None, places: int) -> Tab
 
     rows = [dict(zip(SUMMARY_COLUMNS, row, strict=True)) for row in summary_rows(estimated)]
     nowcast, flags = estimated.nowcast, Result(estimated.known, estimated.nowcast).flags
-    assert nowcast.headline is not None
+    assert nowcast.answers is not None
     scale = nowcast.places.scale(nowcast.unit)
-    for row, value in zip(rows, (scale * nowcast.headline.summary.week_before)[nowcast.wanted].tolist(), strict=True):
+    for row, value in zip(rows, (scale * nowcast.answers.summary.week_before)[nowcast.wanted].tolist(), strict=True):
         row["week_before"] = None if isnan(value) else value
     days = flags.time_value.to_numpy("datetime64[D]").tolist()
     noted = with_notes(rows, zip(flags.geo_value, days, flags.flag, strict=True))

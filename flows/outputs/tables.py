@@ -133,7 +133,7 @@ def accuracy(db: DuckDBPyConnection, terms: Terms) -> list[Table]:
     )
     units = {"rate": f"{terms.things} per 100,000 and day", "count": f"{terms.things} per day"}
     title = f"Against {scalar(db, query_truth)}, in {units.get(unit, unit)}"
-    return [queried(db, title, query, "The headline was not scored.")]
+    return [queried(db, title, query, "The main model was not scored.")]
 
 
 def sources(db: DuckDBPyConnection, run_id: int) -> Table:

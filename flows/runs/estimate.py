@@ -16,7 +16,7 @@ from nowcast.known import Known, Unit
 from nowcast.model import Nowcast
 from nowcast.notebook.once import estimate_once
 from nowcast.notebook.result import Result
-from nowcast.settings import HEADLINE
+from nowcast.settings import MAIN_MODEL
 
 BOUNDS = {"lower_50": 0.25, "upper_50": 0.75, "lower_90": 0.05, "upper_90": 0.95}
 GROWTH = ["growth_rate", "rt", "rt_lower", "rt_upper", "probability_growing"]
@@ -46,7 +46,7 @@ def estimate(files: Sequence[Input], as_of: date | None, settings: Settings) -> 
             reading.origin, reading, frames.get("geography"), settings.model, run_plainly, News(as_of)
         )
         refuse_errors(findings)
-    model = settings.model.model_copy(update={"methods": (HEADLINE,)})
+    model = settings.model.model_copy(update={"methods": (MAIN_MODEL,)})
     known, nowcast, later = estimate_once(frames, unit, as_of, model, _advice)
     return Estimate(known, nowcast, findings + later + places_without_data(nowcast), frames.get("geography"))
 

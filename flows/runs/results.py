@@ -8,7 +8,7 @@ from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import COUNTED, NO_PLACE
 from nowcast.model import Nowcast
 from nowcast.observation.revisions.fit import Completion
-from nowcast.results import Alert, Flag, HeadlineFit, Peak, Predictions, Summary, Threshold
+from nowcast.results import Alert, Answers, Flag, Peak, Predictions, Summary, Threshold
 from storage.packing import is_packed
 
 SHARE_LAGS = 10
@@ -46,7 +46,7 @@ def result_tables(nowcast: Nowcast) -> Results:
         tables["listed"] = pa.table({"geo_value": codes.filter(listed), "counts": counts})
     if not nowcast.delays.absent:
         tables["delays"] = _delays(codes, nowcast)
-    if main := nowcast.headline:
+    if main := nowcast.answers:
         if nowcast.completion:
             tables["completeness"] = _completeness(codes, wanted, nowcast.completion)
             tables["predictions"] = _predictions(codes, main.predictions, rounded)
@@ -85,7 +85,7 @@ def _estimates(codes: pa.Array, wanted: BoolArray, method: str, counts: FloatArr
     return pa.table({"method": methods, **_keys(codes, present), "count": counts[present].astype(np.float32)})
 
 
-def _daily_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit, rounded: bool) -> Results:
+def _daily_tables(codes: pa.Array, wanted: BoolArray, fit: Answers, rounded: bool) -> Results:
     present = wanted[:, None] & ~np.isnan(fit.quantiles).all(axis=-1)
     forecast = wanted[:, None] & ~np.isnan(fit.forecasts).all(axis=-1)
     growth = {"probability_growing": fit.probability_growing[present]}
@@ -103,7 +103,7 @@ def _daily_tables(codes: pa.Array, wanted: BoolArray, fit: HeadlineFit, rounded:
     }
 
 
-def _curves(codes: pa.Array, nowcast: Nowcast, fit: HeadlineFit) -> pa.Table:
+def _curves(codes: pa.Array, nowcast: Nowcast, fit: Answers) -> pa.Table:
     present = nowcast.wanted & ~np.isnan(fit.curve[:, 0, 1])
     counts, rt = fit.curve[present], fit.rt_curve[present].round(DECIMALS["growth"])
     if nowcast.unit in COUNTED and is_packed(nowcast.wanted.sum()):

@@ -12,7 +12,7 @@ from flows.runs.history import read_known
 from flows.runs.results import DECIMALS, RESULT_TABLES, result_tables
 from flows.runs.versions import changed_libraries, code_version, settings_hash
 from nowcast.model import fit_nowcast
-from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.settings import MAIN_MODEL, ModelSettings
 from storage.checksums import altered_loads, missing_loads
 from storage.packing import LARGEST_ERROR, STEPPED, is_packed
 from storage.runs import stored_results
@@ -90,7 +90,7 @@ def _unexplained(parts: list[Part]) -> list[Part]:
 
     Those methods do not change between releases, so a newer model does not explain such a difference.
     """
-    paper = [part for part in parts if part.method != HEADLINE]
+    paper = [part for part in parts if part.method != MAIN_MODEL]
     fits = [part for part in paper if part.table in PAPER_FITS]
     if not any(part.table == "sensor_fits" for part in fits) or any(part.difference for part in fits):
         return []

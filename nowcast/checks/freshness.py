@@ -1,8 +1,9 @@
-"""How late each feed is on a nowcast date, by its own rhythm."""
+"""How late each feed is on a nowcast date, by its own cadence."""
 
 from nowcast.checks.findings import Finding
 from nowcast.known import Known
-from nowcast.results import Flag, late_cases
+from nowcast.results import Flag
+from nowcast.wording import late_cases
 
 INDICATOR_DAYS = 10  # Claims and search data usually take up to a week.
 LINELIST_DAYS = 45  # Line lists often come monthly.

@@ -242,5 +242,5 @@ def _delay_tally(source: str, frame: pd.DataFrame, model: ModelSettings) -> Find
     mean = f" with a mean delay of {(delay * count)[usable].sum() / cases:.3f} days" if cases > 0 else ""
     message = f"Of {count.sum():,.0f} cases: {tally}{mean}."
     if model.same_day is None and count[(delay == 0) & ~usable].sum() > 0:
-        message += " The headline uses those with a zero delay too, if the series holds them."
+        message += " The main model uses those with a zero delay too, if the series holds them."
     return Finding(source, "usable_delays", "warning", bool(cases > 0), round(count.sum() - cases), message)

@@ -1,1 +1,1 @@
-"""The delay from onset to report, which the headline and the paper's methods share."""
+"""The delay from onset to report, which the main model and the paper's methods share."""

@@ -12,25 +12,26 @@ from nowcast.known import LineList, Places
 from nowcast.settings import ModelSettings
 
 PRIOR_CASES = 50
-# In fast early growth, a few very old onsets decide the hazards of long delays, and can double the mean. So the
-# headline counts this share of the cases once more, as if untruncated. Where old onsets are many, it changes little.
-STEADYING_SHARE = 0.05
+# In fast early growth, a few very old onsets decide the hazards of long delays, and can double the mean. So the main
+# model counts this share of the cases once more, as if untruncated. Where old onsets are many, it changes little.
+PSEUDO_SHARE = 0.05
 
 
 def shrunk_delays(linelist: LineList, places: Places, settings: ModelSettings) -> FloatArray:
     """Return (places + 1, width) delay distributions of the latest window's onsets. The last is the pooled one.
 
-    A row is NaN if no such case is known to belong to it. This is `delay.empirical_delay` for many places and one day.
+    A row is NaN if no such case is known to belong to it. This is `empirical_delay` for many places and one day.
     """
     cases, at_risk = _tallies(linelist, places, settings)
-    cases, at_risk = (1 + STEADYING_SHARE) * cases, at_risk + STEADYING_SHARE * cases.cumsum(axis=1)
-    pooled = _from_hazards(cases[-1:], at_risk[-1:])
-    pmf = _from_hazards(cases + PRIOR_CASES * pooled, at_risk + PRIOR_CASES * pooled.cumsum(axis=1))
+    cases, at_risk = (1 + PSEUDO_SHARE) * cases, at_risk + PSEUDO_SHARE * cases.cumsum(axis=1)
+    pooled = from_reverse_hazards(cases[-1:], at_risk[-1:])
+    pmf = from_reverse_hazards(cases + PRIOR_CASES * pooled, at_risk + PRIOR_CASES * pooled.cumsum(axis=1))
     pmf[-1] = pooled
     return np.where(cases.any(axis=1, keepdims=True), pmf, np.nan)
 
 
-def _from_hazards(cases: FloatArray, at_risk: FloatArray) -> FloatArray:
+def from_reverse_hazards(cases: FloatArray, at_risk: FloatArray) -> FloatArray:
+    """Return the distributions p(k) = h(k) Π_{j>k} (1 − h(j)), where h = cases / at_risk (Lagakos et al. 1988)."""
     # A lone early case must not deny the shorter delays seen since.
     at_risk = np.maximum(at_risk, cases) + ((at_risk <= cases) & (cases.cumsum(axis=1) > cases))
     hazard = np.divide(cases, at_risk, out=np.zeros(cases.shape), where=cases > 0)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from nowcast.arrays import FloatArray, IntArray
-from nowcast.delay.by_place import STEADYING_SHARE, shrunk_delays
+from nowcast.delay.by_place import PSEUDO_SHARE, from_reverse_hazards, shrunk_delays
 from nowcast.known import NO_PLACE, Known, LineList, NotEnoughData, Places
 from nowcast.results import Flag
 from nowcast.settings import Duration, ModelSettings
@@ -23,7 +23,7 @@ NO_DELAY = -1
 class _LocalDelays:
     """Gammas that follow the pooled one through time, at each place's own multiple of its mean and variance.
 
-    pooled : (2, days) means and variances, steadied. factors : (2, places), NaN for a place without cases.
+    pooled : (2, days) means and variances, with pseudo-counts. factors : (2, places), NaN for a place without cases.
     """
 
     pooled: FloatArray
@@ -109,7 +109,7 @@ def moments(pmf: FloatArray, first: int) -> FloatArray:
 
 
 def empirical_delay(
-    counts: FloatArray, window: int, first: int = 1, adjust: bool = True, steady: float = 0
+    counts: FloatArray, window: int, first: int = 1, adjust: bool = True, pseudo: float = 0
 ) -> FloatArray:
     """Return, for each day, the distribution of delays among the onsets of the `window` days up to it.
 
@@ -119,7 +119,7 @@ def empirical_delay(
     Algorithm 2 is a product of reverse hazards: with h(k) = P(delay = k | delay ≤ k), estimated from the onsets
     old enough to show a delay of k, p(k) = h(k) Π_{j>k} (1 − h(j)).
 
-    steady : this share of the cases is counted once more, as if untruncated. The paper's estimate has none.
+    pseudo : this share of the cases is counted once more, as if untruncated. The paper's estimate has none.
     """
     days, width = counts.shape
     running = np.vstack([np.zeros(width), counts.cumsum(axis=0)])
@@ -133,22 +133,18 @@ def empirical_delay(
     pmf = cases[enough] / total[enough, None]
     if adjust:
         truncated = end[enough] > days - first - width
-        pmf[truncated] = _untruncate(running, start[enough][truncated], end[enough][truncated], first, steady)
+        pmf[truncated] = _untruncate(running, start[enough][truncated], end[enough][truncated], first, pseudo)
     return pmf[(np.searchsorted(enough, np.arange(days), side="right") - 1).clip(0)]
 
 
-def _untruncate(running: FloatArray, start: IntArray, end: IntArray, first: int, steady: float) -> FloatArray:
+def _untruncate(running: FloatArray, start: IntArray, end: IntArray, first: int, pseudo: float) -> FloatArray:
     days, width = running.shape[0] - 1, running.shape[1]
-    pmf, remaining = np.zeros((len(end), width)), np.ones(len(end))
-    everyone = (running[end] - running[start]).clip(0)
-    for k in reversed(range(width)):
+    (cases, at_risk), everyone = np.zeros((2, len(end), width)), (running[end] - running[start]).clip(0)
+    for k in range(width):
         old_enough = np.minimum(end, days - first - k).clip(start)
-        cases = (running[old_enough, : k + 1] - running[start, : k + 1]).clip(0) + steady * everyone[:, : k + 1]
-        at_risk = cases.sum(axis=1)
-        # A hazard of 1 from a lone early case would deny every shorter delay that has been seen since.
-        at_risk += (at_risk == cases[:, k]) & everyone[:, :k].any(axis=1)
-        pmf[:, k] = remaining * np.divide(cases[:, k], at_risk, out=np.zeros(len(end)), where=at_risk > 0)
-        remaining -= pmf[:, k]
+        seen = (running[old_enough, : k + 1] - running[start, : k + 1]).clip(0) + pseudo * everyone[:, : k + 1]
+        cases[:, k], at_risk[:, k] = seen[:, k], seen.sum(axis=1)
+    pmf = from_reverse_hazards(cases, at_risk)
     return pmf / pmf.sum(axis=1, keepdims=True)
 
 
@@ -161,11 +157,11 @@ def onset_table(linelist: LineList, days: int, first: int, last: int) -> FloatAr
     return np.bincount(cell, linelist.count[usable], days * width).astype(float).reshape(days, width)
 
 
-def linelist_delay(linelist: LineList, days: int, settings: ModelSettings, steady: float = 0) -> FloatArray:
+def linelist_delay(linelist: LineList, days: int, settings: ModelSettings, pseudo: float = 0) -> FloatArray:
     """Return (days, width) empirical delays up to `as_of`. They stay as they were at the list's last report."""
     first, window = settings.first_delay, 2 * settings.max_delay
     counts = onset_table(linelist, days + window, first, settings.max_delay)
-    pmf = empirical_delay(counts, window, first, settings.adjust_truncation, steady)
+    pmf = empirical_delay(counts, window, first, settings.adjust_truncation, pseudo)
     return pmf[(np.arange(window, days + window) + linelist.days_late).clip(max=len(pmf) - 1)]
 
 
@@ -183,7 +179,7 @@ def add_incubation(pmf: FloatArray, incubation: Duration | None) -> FloatArray:
 def estimate_delays(known: Known, settings: ModelSettings) -> Delays:
     """Give each place the delay table supplied for it or its nearest ancestor, or else the common distribution.
 
-    That is the first there is of: a table supplied without places, the `delay` setting, the line list.
+    The common one is the first of these that exists: a table without places, the `delay` setting, the line list.
     """
     flags: list[Flag] = []
     supplied, first = dict(known.supplied_delay), settings.first_delay
@@ -203,7 +199,7 @@ def estimate_delays(known: Known, settings: ModelSettings) -> Delays:
     if linelist:
         shrunk = moments(shrunk_delays(linelist, known.places, settings), first)
         factors = np.where(owner[group] == NO_PLACE, shrunk[:, :-1] / shrunk[:, -1:], np.nan)
-        pooled = moments(linelist_delay(linelist, known.days, settings, STEADYING_SHARE), first)
+        pooled = moments(linelist_delay(linelist, known.days, settings, PSEUDO_SHARE), first)
         local = _LocalDelays(pooled, factors, settings)
     pmf = add_incubation(np.stack(list(pmfs.values())), settings.incubation)
     return Delays(pmf, group, owner, first, linelist is not None, flags, local)

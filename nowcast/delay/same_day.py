@@ -1,23 +1,23 @@
-"""The headline's delay starts on the day of onset wherever the series holds such reports, unlike the paper's."""
+"""The main model's delay starts on the day of onset wherever the series holds such reports, unlike the paper's."""
 
 from dataclasses import replace
 
 from nowcast.delay.fit import Delays, duration_pmf, estimate_delays
 from nowcast.known import NO_PLACE, Known, NotEnoughData
 from nowcast.results import Flag
-from nowcast.settings import HEADLINE, LONGEST_REVISION, ModelSettings
+from nowcast.settings import LONGEST_REVISION, MAIN_MODEL, ModelSettings
 
 LEAST_COMPLETE = 0.05
 
 
-def headline_delays(known: Known, settings: ModelSettings) -> tuple[ModelSettings, Delays]:
-    """Return the headline's settings, which are the very same object unless they differ, and its delays."""
+def main_delays(known: Known, settings: ModelSettings) -> tuple[ModelSettings, Delays]:
+    """Return the main model's settings, which are the very same object unless they differ, and its delays."""
     rows = known.linelist
     described = settings.same_day or settings.delay or NO_PLACE in known.supplied_delay
     if rows and not (rows.is_series or rows.delay.any() or described):
         found = f"The line list has no case with a delay of 1 to {settings.max_delay} days, and the cases are others."
         raise NotEnoughData(f"{found} If it has onsets alone, give it without the cases, or give the delay.")
-    if HEADLINE not in settings.methods or rows is None or not rows.is_series:
+    if MAIN_MODEL not in settings.methods or rows is None or not rows.is_series:
         return settings, estimate_delays(known, settings)
     if rows.has_onsets_only:
         return _of_onsets_alone(known, settings)

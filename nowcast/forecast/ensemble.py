@@ -11,15 +11,15 @@ from nowcast.forecast.members.infections import projected_infections
 from nowcast.forecast.members.network import network
 from nowcast.forecast.members.regression import regression
 from nowcast.numerics import half_life_weights, known_mean, ratio, shifted
-from nowcast.observation.scatter import FEW_CASES
+from nowcast.observation.outliers import FEW_CASES
 from nowcast.results import WEEKS_AHEAD
 
 MEMBERS: tuple[Callable[[History], Forecast], ...] = (network, regression, projected_infections)
 
-RECORD_WEEKS, RECORD_POWER = 52, 4
+SKILL_WEEKS, SKILL_POWER = 52, 4
 REACH = 0.2  # How far a member may lie from the others a week ahead. At the usual level it is a factor of 2.
 ERROR_HALF_LIFE = 52  # Weeks.
-ERROR_CLIP = 3  # Times the expected size.
+ERROR_CLIP = 3  # Errors are clipped at so many times their expected size.
 PRIOR_WEEKS = 10  # The weight of the correlations that are assumed without any past errors.
 PRIOR_SHARED = 0.4
 _HORIZONS = np.arange(1, WEEKS_AHEAD + 1)
@@ -31,13 +31,13 @@ class Ensemble(NamedTuple):
 
     quantiles : as in `Forecast`. between_weeks : (WEEKS_AHEAD, WEEKS_AHEAD) the correlations of one place's errors.
     loading : (places,) on an error that all places share. Two places correlate by the product of theirs.
-    surprise : (places, weeks) how far each week lay above the forecast from the week before, in deviations.
+    z_scores : (places, weeks) how far each week lay above the forecast from the week before, in deviations.
     """
 
     quantiles: FloatArray
     between_weeks: FloatArray
     loading: FloatArray
-    surprise: FloatArray
+    z_scores: FloatArray
 
 
 def forecast_ensemble(history: History) -> Ensemble:
@@ -45,15 +45,17 @@ def forecast_ensemble(history: History) -> Ensemble:
     forecasts = [member(history) for member in ((projected_infections,) if history.is_outbreak else MEMBERS)]
     none = np.full((*history.level.shape, WEEKS_AHEAD), np.nan)
     scaled = [
-        ratio(own.misses, own.scale, np.nan) for own in forecasts if own.misses is not None and own.scale is not None
+        ratio(own.residuals, own.scale, np.nan)
+        for own in forecasts
+        if own.residuals is not None and own.scale is not None
     ]
     unclipped = known_mean(np.array([none, *scaled]), axis=0)
     errors = unclipped.clip(-ERROR_CLIP, ERROR_CLIP)
     errors /= (size := np.sqrt(known_mean(errors.reshape(-1, WEEKS_AHEAD) ** 2, axis=0)) + 1e-9)
     weights = half_life_weights(errors.shape[1], ERROR_HALF_LIFE)
     averaged = forecasts[0].quantiles if history.is_outbreak else average_quantiles(forecasts, history)
-    quantiles, surprise = _reconciled(averaged, history), shifted(unclipped[..., 0] / size[0], 1)
-    return Ensemble(quantiles, _between_weeks(errors, weights), _loadings(errors, weights), surprise)
+    quantiles, z_scores = _reconciled(averaged, history), shifted(unclipped[..., 0] / size[0], 1)
+    return Ensemble(quantiles, _between_weeks(errors, weights), _loadings(errors, weights), z_scores)
 
 
 def average_quantiles(forecasts: list[Forecast], history: History) -> FloatArray:
@@ -74,16 +76,16 @@ def average_quantiles(forecasts: list[Forecast], history: History) -> FloatArray
 
 
 def member_weights(forecasts: list[Forecast], history: History) -> FloatArray:
-    """Return each member's own weight, times (the best recent miss / its own)^RECORD_POWER where it has a record.
+    """Return each member's own weight, times (the least recent error / its own)^SKILL_POWER if it has residuals.
 
-    The misses are those of the weeks that all records have, and count more at a high level. A short record says less.
+    The residuals are those of the weeks that all members have, and count more at a high level. Few weeks say less.
     """
     weights = np.array([own.weight for own in forecasts], float)
-    records = {at: own.misses[:, -RECORD_WEEKS:] for at, own in enumerate(forecasts) if own.misses is not None}
-    misses = abs(np.array(list(records.values()))) * np.sqrt(inverse_box_cox(history.level[:, -RECORD_WEEKS:, None]))
-    if (shared := np.isfinite(misses).all(axis=0)).any():
-        sizes, weeks = misses[:, shared].mean(axis=1) + 1e-9, shared.any(axis=(0, 2)).sum()
-        weights[list(records)] *= (sizes.min() / sizes) ** (RECORD_POWER * weeks / (weeks + PRIOR_WEEKS))
+    records = {at: own.residuals[:, -SKILL_WEEKS:] for at, own in enumerate(forecasts) if own.residuals is not None}
+    residuals = abs(np.array(list(records.values()))) * np.sqrt(inverse_box_cox(history.level[:, -SKILL_WEEKS:, None]))
+    if (shared := np.isfinite(residuals).all(axis=0)).any():
+        sizes, weeks = residuals[:, shared].mean(axis=1) + 1e-9, shared.any(axis=(0, 2)).sum()
+        weights[list(records)] *= (sizes.min() / sizes) ** (SKILL_POWER * weeks / (weeks + PRIOR_WEEKS))
     return weights
 
 
@@ -102,7 +104,7 @@ def _reconciled(quantiles: FloatArray, history: History) -> FloatArray:
 def _between_weeks(errors: FloatArray, weights: FloatArray) -> FloatArray:
     """Return the correlations of errors between horizons, shrunk to those of a random walk."""
     whole = ~np.isnan(errors).any(axis=-1)
-    shares = ratio(whole * weights, whole.sum(axis=0), 0)
+    shares = ratio(whole * weights, whole.sum(axis=0), 0)  # Each past week counts once, however many places it has.
     rows = (np.sqrt(shares)[..., None] * np.nan_to_num(errors)).reshape(-1, WEEKS_AHEAD)
     moments = rows.T @ rows + PRIOR_WEEKS * PRIOR_BETWEEN_WEEKS
     return moments / np.sqrt(np.outer(moments.diagonal(), moments.diagonal()))

@@ -15,7 +15,7 @@ from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.infections.fit import Infections
 from nowcast.infections.projection import Projection, project
 from nowcast.known import WEEK, YEAR_DAYS, Places, days_late
-from nowcast.numerics import known_mean, last, ratio, shifted
+from nowcast.numerics import in_blocks, known_mean, last, ratio, shifted
 from nowcast.observation.clean import Cleaned, Observations
 from nowcast.results import QUANTILES, WEEKS_AHEAD
 
@@ -85,12 +85,12 @@ class History:
         inside = (weeks <= 0) & (weeks > -len(level))
         return self.usual[place] * inverse_box_cox(np.where(inside, level[weeks * inside - 1], np.nan))
 
-    def with_stand_ins(self) -> FloatArray:
+    def with_proxies(self) -> FloatArray:
         """Return the observed level. Where there is none, the indicator that is most like it stands in."""
         level = observed = self.observed_level
-        stand_ins = [shifted(indicator.level, -indicator.late) for indicator in self.indicators]
-        for stand_in in sorted(stand_ins, key=lambda own: known_mean(abs(own - observed).ravel(), 0, np.inf).item()):
-            level = np.where(np.isnan(level), stand_in, level)
+        proxies = [shifted(indicator.level, -indicator.late) for indicator in self.indicators]
+        for proxy in sorted(proxies, key=lambda own: known_mean(abs(own - observed).ravel(), 0, np.inf).item()):
+            level = np.where(np.isnan(level), proxy, level)
         return level
 
 
@@ -98,14 +98,14 @@ class Forecast(NamedTuple):
     """One member's distribution of the weeks ahead, as if the history were exact. The paths add its errors.
 
     quantiles : (places, WEEKS_AHEAD, LEVELS) on the scale of `History.level`, NaN for a place that it leaves out.
-    weight : what it counts for in the ensemble, before its record is looked at.
-    misses : (places, weeks, WEEKS_AHEAD) its record: how far the outcomes lay above its medians, NaN where unknown.
-    scale : the size that it expected of each miss. A member without a record has neither.
+    weight : what it counts for in the ensemble, before its past skill is considered.
+    residuals : (places, weeks, WEEKS_AHEAD) how far the outcomes lay above its medians, NaN where unknown.
+    scale : the size that it expected of each residual. A member that cannot replay its past has neither.
     """
 
     quantiles: FloatArray
     weight: float
-    misses: FloatArray | None = None
+    residuals: FloatArray | None = None
     scale: FloatArray | None = None
 
 
@@ -122,7 +122,7 @@ def inverse_box_cox(level: FloatArray) -> FloatArray:
     return (square * square * square - OFFSET).clip(0)
 
 
-def blurred(values: FloatArray, deviation: float) -> FloatArray:
+def smoothed(values: FloatArray, deviation: float) -> FloatArray:
     """Return the known values, each as a mean of those around it with Gaussian weights."""
     top, bottom = gaussian_filter1d(np.array([np.nan_to_num(values), ~np.isnan(values)]), deviation, mode="constant")
     return ratio(top, bottom * ~np.isnan(values), np.nan)
@@ -139,12 +139,12 @@ def read_history(as_of: date, observed: Observations, infections: Infections) ->
         weekday = cases.patterns[place].weekday
         implied = projection.past * weekday[(np.arange(-days, 0) - late).clip(-len(weekday))]
         daily[place] = np.where(np.isnan(daily[place]), implied, daily[place])
-    present = (~np.isnan(_by_week(usable))).sum(axis=-1)
-    totals = WEEK * known_mean(_by_week(np.hstack([usable[:, :-days], daily])))[:, -present.shape[1] :]
+    present = (~np.isnan(in_blocks(usable, WEEK))).sum(axis=-1)
+    totals = WEEK * known_mean(in_blocks(np.hstack([usable[:, :-days], daily]), WEEK))[:, -present.shape[1] :]
     totals[present.cumsum(axis=1) == 0] = np.nan
     seen, rows = present * cases.signal.period > WEEK // 2, np.array(WEEK / cases.signal.period)
     if cases.signal.is_sampled:  # Any sample stands for its week, which is as noisy as its samples are few.
-        seen, totals = present > 0, np.where(present > 0, WEEK * known_mean(_by_week(usable)), totals)
+        seen, totals = present > 0, np.where(present > 0, WEEK * known_mean(in_blocks(usable, WEEK)), totals)
         rows = known_mean(np.where(seen, present, np.nan)[:, -SAMPLED_WEEKS:], otherwise=1)
     usual = known_mean(np.where(seen, totals, np.nan)[:, -USUAL_WEEKS:], otherwise=0)
     relative, usual = ratio(totals, usual[:, None], np.nan), np.where(usual > 0, usual, 1)
@@ -176,14 +176,10 @@ def _unsettled(cases: Cleaned) -> FloatArray:
     return errors / (np.nansum(week, axis=1).clip(0) + cases.case_size)
 
 
-def _by_week(days: FloatArray) -> FloatArray:
-    return last(days, max(-(-days.shape[1] // WEEK), 1) * WEEK).reshape(len(days), -1, WEEK)
-
-
 def _indicator(values: FloatArray, series_late: int, relative: FloatArray) -> Indicator:
     own_late = days_late(values)
     late = round((own_late - series_late) / WEEK)
-    means = last(known_mean(_by_week(values[:, : values.shape[1] - own_late])), relative.shape[1])
+    means = last(known_mean(in_blocks(values[:, : values.shape[1] - own_late], WEEK)), relative.shape[1])
     aligned = shifted(means, -late)[:, -USUAL_WEEKS:]
     both = ~np.isnan(aligned + relative[:, -USUAL_WEEKS:])
     ours, theirs = (np.where(both, part, 0).sum(axis=1) for part in (relative[:, -USUAL_WEEKS:], aligned))

@@ -13,7 +13,7 @@ from scipy.special import chdtri, ndtri
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.forecast.ensemble import Ensemble
 from nowcast.forecast.history import LEVELS, History, box_cox, inverse_box_cox
-from nowcast.forecast.later import LaterPeaks
+from nowcast.forecast.network.predict import LaterPeaks
 from nowcast.forecast.paths import DRAWS, Paths
 from nowcast.known import WEEK
 from nowcast.numerics import last
@@ -23,10 +23,10 @@ from nowcast.observation.revisions.sums import CHILDREN_TOGETHER
 from nowcast.observation.units import holds_counts
 from nowcast.results import HORIZONS, WEEKS_AHEAD
 
-REPORTED_WEEKS = 4  # At least.
+REPORTED_WEEKS = 4  # Paths cover at least so many reported weeks.
 CARRIED = 0.5  # The part of an error in the newest week that lasts. Members take some of any week for noise.
 DAY_DEGREES, DAY_SCALE, DAY_LIMIT = 4, 1.2, 6  # A coming day's noise follows Student's t, up to a limit.
-LARGEST_DEVIATION = 1.2  # Of the logarithm of a day without a usable report.
+LARGEST_DEVIATION = 1.2  # This limits the deviation of the logarithm of a day without a usable report.
 
 SCORES = ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
 INTERPOLATION = np.array([np.interp(SCORES, ndtri(LEVELS), unit) for unit in np.eye(len(LEVELS))])  # (LEVELS, DRAWS)

@@ -1,15 +1,13 @@
 """Each place's season: the one that is set, or the year from one usual low to the next."""
 
-import calendar
 from datetime import date, timedelta
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from nowcast.arrays import FloatArray, IntArray
-from nowcast.forecast.history import ENOUGH_CASES, History, blurred
-from nowcast.known import WEEK, YEAR_DAYS
+from nowcast.arrays import FloatArray
+from nowcast.forecast.history import ENOUGH_CASES, History, smoothed
+from nowcast.known import WEEK, YEAR_DAYS, Season, day_in
 from nowcast.numerics import known_mean, ratio
 from nowcast.settings import SeasonSettings
 
@@ -17,21 +15,8 @@ LEAST_WEEKS = 80  # A wave must have had the time to come again.
 # The share of the variance about the trend that a yearly cycle must explain. Chance alone explains more of a short
 # history, and more of one place among many.
 LEAST_SHARE, SHARE_OF_ONE_YEAR, FURTHER_OWN_SHARE = 0.25, 0.7, 0.2
-BLUR = 1.5  # Weeks.
+BANDWIDTH = 1.5  # Weeks.
 SLIGHT = 0.02  # A swing in the level that counts as none. It is about 8%.
-
-
-class Season(NamedTuple):
-    start: date
-    end: date
-
-    def weeks(self, newest: date) -> IntArray:
-        """Return the weeks that end within it, counted from the one that ends on that day."""
-        return np.arange(-((newest - self.start).days // WEEK), (self.end - newest).days // WEEK + 1)
-
-    def before(self, years: int) -> "Season":
-        """Return the same season so many years earlier."""
-        return Season(*(_on(day.year - years, day.month, day.day) for day in self))
 
 
 def read_seasons(history: History, given: SeasonSettings | None) -> list[Season | None]:
@@ -39,7 +24,7 @@ def read_seasons(history: History, given: SeasonSettings | None) -> list[Season 
     next_week = history.end + timedelta(WEEK)
     if given:
         start = _newest(*given.first_day, next_week)
-        end = _on(start.year + (given.last_day < given.first_day), *given.last_day)
+        end = day_in(start.year + (given.last_day < given.first_day), *given.last_day)
         return [Season(start, end)] * len(history.usual)
     lows = [round(np.angle(-cycle) / (2 * np.pi) * 12) % 12 + 1 if cycle else None for cycle in yearly_cycles(history)]
     starts = [_newest(month, 1, next_week) if month else None for month in lows]
@@ -53,7 +38,7 @@ def yearly_cycles(history: History) -> np.ndarray:
     """
     if history.level.shape[1] < LEAST_WEEKS:
         return np.zeros(len(history.usual), complex)
-    level = blurred(history.with_stand_ins(), BLUR)
+    level = smoothed(history.with_proxies(), BANDWIDTH)
     swing, weeks = level - _yearly_means(level), (~np.isnan(level)).sum(axis=1)
     angle = 2 * np.pi / YEAR_DAYS * history.days_of_year
     cosine, sine, variance = (known_mean(swing * part, otherwise=0) for part in (np.cos(angle), np.sin(angle), swing))
@@ -77,9 +62,4 @@ def _yearly_means(level: FloatArray) -> FloatArray:
 
 def _newest(month: int, day: int, latest: date) -> date:
     """Return the last such day of the year up to `latest`."""
-    return _on(latest.year - (_on(latest.year, month, day) > latest), month, day)
-
-
-def _on(year: int, month: int, day: int) -> date:
-    """Return that date. In a year without 29 February, that day becomes the 28th."""
-    return date(year, month, min(day, calendar.monthrange(year, month)[1]))
+    return day_in(latest.year - (day_in(latest.year, month, day) > latest), month, day)

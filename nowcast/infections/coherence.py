@@ -8,7 +8,7 @@ the line list tells of it alone.
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
-from nowcast.infections.posterior import LEAST_PEERS
+from nowcast.infections.bank import LEAST_PEERS
 from nowcast.known import COUNTED, NO_PLACE
 from nowcast.numerics import ratio
 from nowcast.observation.clean import Cleaned
@@ -18,7 +18,7 @@ SAME = 0.005  # A parent's own reports that lie this close to its children's are
 
 
 def add_up(counts: FloatArray, cases: Cleaned, least: FloatArray | None = None) -> FloatArray:
-    """Return the (places, ages) estimates made to add up. They are NaN for a place without any.
+    """Return the (places, lags) estimates made to add up. They are NaN for a place without any.
 
     least : for places whose onsets are read, else NaN. No child is scaled below it; its parent grows instead.
     """

@@ -1,6 +1,6 @@
 """An outbreak day by day: the onsets listed, the cases without one, and those that are still to be reported.
 
-A reader can count the first in the list, so they are not smoothed. Arrays run by age, newest first.
+A reader can count the first in the list, so they are not smoothed. Arrays run by lag, newest first.
 """
 
 from collections.abc import Mapping
@@ -18,15 +18,15 @@ from nowcast.numerics import last, ratio
 from nowcast.observation.listing import Listing, by_place
 from nowcast.results import CURVE_DAYS, GROWTH_DAYS, QUANTILES
 
-AGES = CURVE_DAYS + GROWTH_DAYS
+HELD_LAGS = CURVE_DAYS + GROWTH_DAYS
 COMPLETE = (0.95, 0.99)  # With these shares of its cases reported, a day goes over from its week's mean to its count.
 SCORES, DEVIATES = ndtri((np.arange(41) + 0.5) / 41), ndtri(QUANTILES)
 MANY_CASES = 40  # With so many expected, their Poisson noise is taken to be log-normal too.
 MOST_COUNTED = 4 * MANY_CASES
 
 
-class Days(NamedTuple):
-    """One place's onsets on each of its last AGES days, counted one by one.
+class DailyOnsets(NamedTuple):
+    """One place's onsets on each of its last HELD_LAGS days, counted one by one.
 
     listed : the onsets in the list, whatever their delay. No estimate is lower.
     reported : the series' cases that belong to the day. spread : those of them that have no onset in the list.
@@ -54,7 +54,7 @@ class Days(NamedTuple):
         return self.reported + np.floor(self.to_come + 0.31)
 
     def quantiles(self) -> FloatArray:
-        """Return (ages, QUANTILES). The cases that are not listed are Poisson, about a mean that is log-normal."""
+        """Return (lags, QUANTILES). The cases that are not listed are Poisson, about a mean that is log-normal."""
         deviation, mean = self.deviation.clip(max=LARGEST_DEVIATION), self.spread + self.to_come
         spread = np.hypot(deviation * ratio(self.to_come, mean, 0), 1 / np.sqrt(mean + 1))
         unlisted = (mean[:, None] * np.exp(spread[:, None] * DEVIATES)).round()
@@ -71,7 +71,7 @@ def count_days(
     reports: FloatArray,
     curves: Mapping[int, Gaussian],
     delay_pmfs: Mapping[int, FloatArray],
-) -> dict[int, Days]:
+) -> dict[int, DailyOnsets]:
     """Return the days of each place that is counted by day.
 
     reports : (places, days) the series, oldest first. curves : of each place's smooth log onsets.
@@ -82,19 +82,19 @@ def count_days(
         return {}
     own = whole if whole.is_series else listing.linelist  # Otherwise cases with an odd delay need not be in the series.
     lags = (whole, whole.onset_lag), (own, own.onset_lag), (own, own.onset_lag - own.delay)
-    listed, dated, by_report = (by_place(rows, lag, listing.places, AGES)[:, ::-1].clip(0) for rows, lag in lags)
-    undated, days = (np.nan_to_num(last(reports, AGES))[:, ::-1] - by_report).clip(0), {}
+    listed, dated, by_report = (by_place(rows, lag, listing.places, HELD_LAGS)[:, ::-1].clip(0) for rows, lag in lags)
+    undated, days = (np.nan_to_num(last(reports, HELD_LAGS))[:, ::-1] - by_report).clip(0), {}
     unreported = days_late(reports)
     for place in curves.keys() & set(np.flatnonzero(chosen).tolist()):
         begun = np.maximum.accumulate(listed[place, ::-1] > 0)[::-1]
-        smooth = np.exp(curves[place].mean.take(np.arange(AGES), mode="clip")) * (begun + 1e-6)
+        smooth = np.exp(curves[place].mean.take(np.arange(HELD_LAGS), mode="clip")) * (begun + 1e-6)
         spread = _spread_by_delay(undated[place], smooth, delay_pmfs[place]).round(6)
         if onsets and fitted[place]:
             to_come, deviation, complete = _fitted_to_come(onsets, place, curves[place])
         else:
             to_come, deviation, complete = _to_come(curves[place], delay_pmfs[place], unreported)
         weight = np.maximum(np.interp(complete, COMPLETE, [0, 1]), in_field)
-        days[place] = Days(listed[place], dated[place] + spread, spread, to_come, deviation, weight)
+        days[place] = DailyOnsets(listed[place], dated[place] + spread, spread, to_come, deviation, weight)
     return days
 
 
@@ -109,22 +109,24 @@ def _poisson_quantiles(means: FloatArray) -> FloatArray:
 
 def _spread_by_delay(reports: FloatArray, curve: FloatArray, delay_pmf: FloatArray) -> FloatArray:
     """Return the onsets of these reports. Each is shared among the days before it by the delay times the curve."""
-    weights = toeplitz(np.pad(delay_pmf, (0, AGES))[:AGES], np.zeros(AGES)) * curve[:, None] + 1e-15 * np.eye(AGES)
+    weights = toeplitz(np.pad(delay_pmf, (0, HELD_LAGS))[:HELD_LAGS], np.zeros(HELD_LAGS)) * curve[
+        :, None
+    ] + 1e-15 * np.eye(HELD_LAGS)
     return weights @ (reports / weights.sum(axis=0))
 
 
 def _to_come(curve: Gaussian, delay_pmf: FloatArray, days_late: int) -> FloatArray:
     """Return `to_come`, `deviation` and the share that is reported, for a place with too few onsets to be fitted."""
-    complete = np.append(np.zeros(days_late), delay_pmf.cumsum()).take(np.arange(AGES), mode="clip")
-    mean, covariance = curve.over(AGES)
+    complete = np.append(np.zeros(days_late), delay_pmf.cumsum()).take(np.arange(HELD_LAGS), mode="clip")
+    mean, covariance = curve.over(HELD_LAGS)
     return np.array([above_background(mean) * (1 - complete).round(9), np.sqrt(covariance.diagonal()), complete])
 
 
 def _fitted_to_come(onsets: Onsets, place: int, curve: Gaussian) -> FloatArray:
     """Return what `_to_come` does, from the line list's fit, scaled to the place's own curve."""
-    fit, parts = onsets.groups[onsets.source[place]].fit, np.repeat([[0.0], [0], [1]], AGES, axis=1)
-    assert fit.waiting is not None
-    days, (mean, covariance) = min(len(fit.shares), AGES), fit.waiting.to_come
+    fit, parts = onsets.groups[onsets.source[place]].fit, np.repeat([[0.0], [0], [1]], HELD_LAGS, axis=1)
+    assert fit.unreported is not None
+    days, (mean, covariance) = min(len(fit.shares), HELD_LAGS), fit.unreported.to_come
     own, fitted = curve.over(days), Gaussian(fit.curve.mean[::-1], fit.curve.covariance[::-1, ::-1]).over(days)
     borrowed = (own.covariance - fitted.covariance).diagonal().clip(0) * (onsets.source[place] != place)
     parts[0, :days] = np.exp(mean[::-1][:days] - fitted.mean) * above_background(own.mean)

@@ -8,33 +8,31 @@ from scipy.linalg import toeplitz
 
 from nowcast.arrays import FloatArray
 from nowcast.delay.fit import Delays
+from nowcast.infections.bank import REPLAY_AGE, FilterPosterior, fit_posteriors
+from nowcast.infections.calibration import BiasAndScale, learn_from_revisions
 from nowcast.infections.coherence import add_up
-from nowcast.infections.daily import AGES, Days, count_days
+from nowcast.infections.daily import HELD_LAGS, DailyOnsets, count_days
 from nowcast.infections.gaussian import Gaussian, above_background, with_background
-from nowcast.infections.hindsight import BiasAndScale, learn_from_revisions
-from nowcast.infections.levels import level_quantiles
 from nowcast.infections.onsets.delay_error import flag_delay, unseen_delays
 from nowcast.infections.onsets.fit import fit_onsets, fitted_delays
-from nowcast.infections.posterior import REPLAY_AGE, FilterPosterior, fit_posteriors
-from nowcast.infections.weighing import Weighed, weigh
+from nowcast.infections.pooling import Pooled, mean_quantiles, pool_curves
 from nowcast.numerics import last
 from nowcast.observation.clean import Cleaned, Observations
-from nowcast.results import Flag
-from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.results import TUNING, Flag
+from nowcast.settings import MAIN_MODEL, ModelSettings
 
 OVER_DAYS, OVER_LEVEL = 14, 0.5  # Without a case for so long, an estimate of fewer a day than this is none.
 UNKNOWN_DELAY = 0.4  # The deviation of the mean delay, as a share of it, while nothing is known of it.
 JOIN_DAYS = 14
 FIELD_STEP, RISE_DAMPING, FALL_DAMPING, FALL_DAYS = 0.1, 0.75, 0.9, 3  # Of a field outbreak's growth from today on.
 TUNED = ("growth_step", "follow_parent", "correction", "interval_scale", "linelist_weight")
-TUNING = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
 
 
 class Estimate(NamedTuple):
-    """One place's infections by age, counted in cases and before ascertainment.
+    """One place's infections by lag, counted in cases and before ascertainment.
 
     curve : of the logarithms, with the covariance of the newest days. deviation : of all its days.
-    counts : the medians. listed : (ages, QUANTILES) of the newest days, where the line list's onsets are read.
+    counts : the medians. listed : (lags, QUANTILES) of the newest days, where the line list's onsets are read.
     delay_pmf : from a delay of 0. growth : today's, which the forecast carries on. step, damping : as in `Mixture`.
     days : where the line list is counted by day. `counts` are then those expected, which need not be whole.
     """
@@ -47,7 +45,7 @@ class Estimate(NamedTuple):
     growth: float
     step: float
     damping: FloatArray
-    days: Days | None = None
+    days: DailyOnsets | None = None
 
     @property
     def mean_delay(self) -> int:
@@ -57,7 +55,7 @@ class Estimate(NamedTuple):
 class Infections(NamedTuple):
     """The infections of all places. A place that cannot be fitted has no estimate, and is flagged.
 
-    counts : (places, ages) the medians in the input's unit, NaN for such a place. tuning : as in `PaperFit`.
+    counts : (places, lags) the medians in the input's unit, NaN for such a place. tuning : as in `PaperFit`.
     delays : those that were used. is_outbreak : as in `Onsets`.
     """
 
@@ -85,9 +83,9 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
     }
     if delays.from_linelist:
         curves = {place: _shifted_in_time(own, UNKNOWN_DELAY * unseen, pmfs[place]) for place, own in curves.items()}
-    weighed = weigh(onsets, curves, posteriors, counts.shape[1], unseen) if onsets else {}
-    counts = _with_onsets(cases, counts, weighed) if weighed else counts
-    for place, (curve, _, _) in weighed.items():
+    pooled = pool_curves(onsets, curves, posteriors, counts.shape[1], unseen) if onsets else {}
+    counts = _with_onsets(cases, counts, pooled) if pooled else counts
+    for place, (curve, _, _) in pooled.items():
         curves[place] = Gaussian(joined(curve.mean, curves[place].mean), curve.covariance)
     smooth, days = counts, {}
     if observed.listing and not settings.incubation:
@@ -97,18 +95,18 @@ def estimate_infections(observed: Observations, delays: Delays, settings: ModelS
     for place, posterior in posteriors.items():
         curve, medians, listed = curves[place], counts[place] / cases.case_size[place], None
         tuned = [posterior.step, posterior.follow, *learned[place]]
-        if own := weighed.get(place):
+        if own := pooled.get(place):
             tuned.append(own.weight)
             level = smooth[place] if place in days else medians
-            listed = level_quantiles(own.level, curve.covariance, level[: len(own.level.listed)])
+            listed = mean_quantiles(own.level, curve.covariance, level[: len(own.level.listed)])
         # A day older than the covariance keeps the variance that it had when it left the filters.
         older = learned[place].scale ** 2 * posterior.variance[len(curve.covariance) :]
         deviation = np.sqrt(np.append(curve.covariance.diagonal(), older))[: len(medians)]
         ahead = _carried_on(curve.mean, posterior, in_field)
         estimates[place] = Estimate(curve, deviation, medians, listed, pmfs[place], *ahead, days.get(place))
-        tuning += [(place, HEADLINE, None, name, value) for name, value in zip(TUNED, tuned, strict=False)]
+        tuning += [(place, MAIN_MODEL, None, name, value) for name, value in zip(TUNED, tuned, strict=False)]
     flags = list(flag_delay(linelist, onsets, settings)) if linelist else []
-    detail = "No headline: this place has no usable report, or no delay."
+    detail = "The main model gives nothing: this place has no usable report, or no delay."
     flags += [Flag(place, "no_answer", detail) for place in range(len(counts)) if place not in estimates]
     tuned_values = pd.DataFrame(tuning, columns=list(TUNING)).astype(TUNING)
     return Infections(estimates, counts, tuned_values, flags, delays, onsets is not None and onsets.is_outbreak)
@@ -132,7 +130,7 @@ def _carried_on(curve: FloatArray, posterior: FilterPosterior, in_field: bool) -
 def _from_reports(
     cases: Cleaned, posteriors: dict[int, FilterPosterior], learned: dict[int, BiasAndScale], lags: int
 ) -> FloatArray:
-    """Return (places, ages) medians in the input's unit, NaN for a place without a posterior.
+    """Return (places, lags) medians in the input's unit, NaN for a place without a posterior.
 
     Each day takes the learned shift as far as its error goes with that at REPLAY_AGE.
     """
@@ -158,7 +156,7 @@ def _curve(
 
 
 def _carried_errors(cases: Cleaned, place: int, covariance: FloatArray, delay_pmf: FloatArray) -> FloatArray:
-    """Return the covariance that the completion's errors add to the log infections. All run by age.
+    """Return the covariance that the completion's errors add to the log infections. All run by lag.
 
     With P the curve's covariance, H the delay and R the reports' noise, the curve moves by P Hᵀ R⁻¹ times the errors.
     """
@@ -176,19 +174,19 @@ def _shifted_in_time(curve: Gaussian, error: float, delay_pmf: FloatArray) -> Ga
     return curve.widened(error * (delay_pmf @ np.arange(len(delay_pmf))) * growth)
 
 
-def _with_onsets(cases: Cleaned, reported: FloatArray, weighed: dict[int, Weighed]) -> FloatArray:
+def _with_onsets(cases: Cleaned, reported: FloatArray, pooled: dict[int, Pooled]) -> FloatArray:
     """Return the medians, with the line list's level in the newest days of the places whose onsets are read."""
-    counts = reported[:, : len(next(iter(weighed.values())).level.listed)].copy()
+    counts = reported[:, : len(next(iter(pooled.values())).level.listed)].copy()
     least = np.full(counts.shape, np.nan)
-    for place, own in weighed.items():
+    for place, own in pooled.items():
         counts[place], least[place] = own.level.median, own.level.least
     return joined(add_up(counts, cases, least).T, reported.T).T
 
 
-def _with_days(cases: Cleaned, smooth: FloatArray, days: dict[int, Days]) -> FloatArray:
-    """Return the medians of at least AGES days, with each day's own count as far as that has weight."""
-    smooth = smooth.take(np.arange(max(smooth.shape[1], AGES)), axis=1, mode="clip")
-    counts, least = smooth[:, :AGES].copy(), np.full((len(smooth), AGES), np.nan)
+def _with_days(cases: Cleaned, smooth: FloatArray, days: dict[int, DailyOnsets]) -> FloatArray:
+    """Return the medians of at least HELD_LAGS days, with each day's own count as far as that has weight."""
+    smooth = smooth.take(np.arange(max(smooth.shape[1], HELD_LAGS)), axis=1, mode="clip")
+    counts, least = smooth[:, :HELD_LAGS].copy(), np.full((len(smooth), HELD_LAGS), np.nan)
     for place, own in days.items():
         counts[place], least[place] = own.blended(counts[place]), own.listed
-    return np.hstack([add_up(counts, cases, least), smooth[:, AGES:]])
+    return np.hstack([add_up(counts, cases, least), smooth[:, HELD_LAGS:]])

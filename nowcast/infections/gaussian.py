@@ -10,7 +10,7 @@ from nowcast.results import QUANTILES
 
 BACKGROUND = 0.1  # Infections a day that are added before fitting and taken off after, so that none has a logarithm.
 TAIL_DEGREES = 10
-LARGEST_DEVIATION = 2.0  # Of a logarithm.
+LARGEST_DEVIATION = 2.0  # This limits the deviation of a logarithm.
 ROUNDING = 1e-12
 
 T_SCALE = ndtri(0.75) / stdtrit(TAIL_DEGREES, 0.75)  # It gives Student's t the quartiles of the standard normal.

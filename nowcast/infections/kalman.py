@@ -21,12 +21,12 @@ EFFORT_MEMORY = 0.75
 FIRST_LEVEL_VARIANCE = 4.0
 FIRST_GROWTH_VARIANCE = 0.05**2
 STALE_DAMPING = 0.85
-SURPRISE = 5.0
-LEAP_VARIANCE, LEAP_COST = 1.0, 3.0  # Of the level after a leap, and what that takes off the log likelihood.
+ROBUST_DEVIANCE = 5.0
+LEAP_VARIANCE, LEAP_COST = 1.0, 3.0  # A leap adds this variance to the level, and costs this log likelihood.
 LEAST_CHANGE = 0.05  # One report cannot shrink the expected one further than this.
 
 
-class Observed(NamedTuple):
+class FilterInput(NamedTuple):
     """What the filters read of one place, by day up to today, which is the day before the nowcast date.
 
     shares : (days, width); entry (t, k) is the share of the infections of day t − k that the report of day t holds.
@@ -79,7 +79,7 @@ class Filtered(NamedTuple):
 
 
 def report_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, width: int) -> FloatArray:
-    """Return `Observed.shares` from (days, delays) probabilities that start at 0. The oldest day holds all before."""
+    """Return `FilterInput.shares` from (days, delays) probabilities from 0. The oldest day holds all before it."""
     shares = np.zeros((len(span), width))
     _add_shares(delay_pmf, span, weekday, shares)
     return shares
@@ -146,16 +146,16 @@ def _project(cov: FloatArray, slope: FloatArray, gain: FloatArray) -> float:
 
 
 @inner
-def _weigh_report(count: float, mean: float, variance: float, noise: float) -> tuple[float, float, float]:
+def _innovation(count: float, mean: float, variance: float, noise: float) -> tuple[float, float, float]:
     """Return the state's move per unit of gain, the report's precision, and its log likelihood.
 
     The move is the gamma-Poisson one, which keeps totals right at any count. Past a negative binomial deviance of
-    SURPRISE the loss grows only as its logarithm, so a wild report weighs little.
+    ROBUST_DEVIANCE the loss grows only as its logarithm, so a wild report weighs little.
     """
     size = 1 / (variance + noise)
     deviance = 2 * (count * math.log(count / mean) - (count + size) * math.log1p((count - mean) / (mean + size)))
-    weight = SURPRISE / max(deviance, SURPRISE)
-    loss = min(deviance, SURPRISE) - SURPRISE * math.log(weight)
+    weight = ROBUST_DEVIANCE / max(deviance, ROBUST_DEVIANCE)
+    loss = min(deviance, ROBUST_DEVIANCE) - ROBUST_DEVIANCE * math.log(weight)
     precision = 1 / (variance + (noise + 1 / mean) / weight)
     change = max(1 + variance * precision * (count / mean - 1), LEAST_CHANGE)
     return math.log(change) / variance, precision, -(loss + math.log1p(count / size)) / 2
@@ -170,10 +170,11 @@ def _update(state: FloatArray, cov: FloatArray, gain: FloatArray, move: float, p
             cov[i, j] -= scaled * gain[j]
 
 
-def run_filters(observed: Observed, bank: list[FilterSettings]) -> Filtered:
+def run_filters(observed: FilterInput, bank: list[FilterSettings]) -> Filtered:
     """Run a bank of filters on one place. Each part of the result has a first axis for the filters.
 
-    The state and its covariance are windows that slide back through longer arrays, so ageing them copies nothing.
+    One call runs them all, since threads lose time over the GIL. The state and its covariance are windows that slide
+    back through longer arrays, so moving on by a day copies nothing.
     """
     (days, width), count, filters = observed.shares.shape, len(bank), np.array(bank, float)
     size, (days_only, first_covariance) = width + 1, _first_covariance(width)
@@ -195,7 +196,9 @@ def _first_covariance(width: int) -> tuple[FloatArray, FloatArray]:
 
 
 @compiled
-def _filter(seen: Observed, bank: FloatArray, states: FloatArray, covs: FloatArray, room: Arrays, to: Filtered) -> None:
+def _filter(
+    seen: FilterInput, bank: FloatArray, states: FloatArray, covs: FloatArray, room: Arrays, to: Filtered
+) -> None:
     (days, width), (days_only, slope, gain), size = seen.shares.shape, room, len(room[0])
     for i in range(len(states)):
         follow, step, damping, _, deviation, share, leaps = bank[i]
@@ -211,7 +214,7 @@ def _filter(seen: Observed, bank: FloatArray, states: FloatArray, covs: FloatArr
                     to.evidence[i, day] = -LEAP_COST
                 else:
                     mean, variance = math.exp(log_mean), _project(cov, slope, gain)
-                    move, precision, to.evidence[i, day] = _weigh_report(count, mean, variance, seen.noise[day])
+                    move, precision, to.evidence[i, day] = _innovation(count, mean, variance, seen.noise[day])
                     _update(state, cov, gain, move, precision)
             for age in range(width):
                 to.moments[i, 0, day, age] = own = state[age + 1] + follow * seen.guide[day, age]

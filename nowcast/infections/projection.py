@@ -10,7 +10,7 @@ from nowcast.infections.gaussian import BACKGROUND, above_background
 from nowcast.known import WEEK
 from nowcast.results import WEEKS_AHEAD
 
-LARGEST_RISE = 10  # Of the logarithm, after today.
+LARGEST_RISE = 10  # The logarithm may rise by at most so much after today.
 
 
 class Projection(NamedTuple):

@@ -15,7 +15,7 @@ from nowcast.notebook.frames import as_totals, in_unit, typed, with_imported
 from nowcast.notebook.once import estimate_once, flag_messages
 from nowcast.notebook.result import Result
 from nowcast.observation.period import weekly_rows
-from nowcast.settings import HEADLINE, MAX_STALE_DAYS, ModelSettings
+from nowcast.settings import MAIN_MODEL, MAX_STALE_DAYS, ModelSettings
 from nowcast.tables.as_of import VERSIONED
 from nowcast.tables.levels import course_of_levels
 from nowcast.tables.strays import after_today, far_from_rest
@@ -69,7 +69,7 @@ def estimate(
             findings += check_table(kind, kind, frames[kind], unit, places, model, run_plainly, News(day))
             refuse_errors(findings)
     known, nowcast, later = estimate_once(frames, unit, day, model, _advice)
-    warn(findings + later + _doubts(frames, unit, model, declared=bool(values)), log)
+    warn(findings + later + _suspicions(frames, unit, model, declared=bool(values)), log)
     for message in flag_messages(nowcast, "The result's flags has them all."):
         log.warning("%s", message)
     return Result(known, nowcast)
@@ -91,8 +91,8 @@ def _without_late_strays(kind: str, rows: pd.DataFrame, findings: list[Finding])
 
 
 def _model(settings: dict[str, Any]) -> ModelSettings:
-    model = from_arguments(ModelSettings, {"methods": [HEADLINE]} | settings)
-    return model.model_copy(update={"methods": tuple(dict.fromkeys([HEADLINE, *model.methods]))})
+    model = from_arguments(ModelSettings, {"methods": [MAIN_MODEL]} | settings)
+    return model.model_copy(update={"methods": tuple(dict.fromkeys([MAIN_MODEL, *model.methods]))})
 
 
 def _day(as_of: object) -> date:
@@ -112,20 +112,20 @@ def _unit(values: str | None, cases: object) -> Unit:
     return cast(Unit, read if read == "counted_rates" else values or read or "counts")
 
 
-def _doubts(frames: Mapping[str, pd.DataFrame], unit: Unit, model: ModelSettings, declared: bool) -> list[Finding]:
+def _suspicions(frames: Mapping[str, pd.DataFrame], unit: Unit, model: ModelSettings, declared: bool) -> list[Finding]:
     if "cases" not in frames:
         return []
-    doubts, sizes = {}, frames["cases"].value[frames["cases"].value > 0]
+    found, sizes = {}, frames["cases"].value[frames["cases"].value > 0]
     if unit == "counts" and not declared and (sizes % 1 > 0).mean() > 0.5:
-        doubts["looks_like_shares"] = "Few values are whole, but they were read as counts. Set values= to say."
+        found["looks_like_shares"] = "Few values are whole, but they were read as counts. Set values= to say."
     elif unit == "counts" and not declared and len(sizes):
         weekly = bool(weekly_rows(frames["cases"]).all())
         if why := course_of_levels(frames["cases"], weekly, counted=True):
             fix = 'If each is measured on its day, give values="level"; if not, values="counts".'
-            doubts["looks_like_level"] = f"The values look like levels, not counts: {why}. {fix}"
+            found["looks_like_level"] = f"The values look like levels, not counts: {why}. {fix}"
     if "linelist" in frames and model.delay:
-        doubts["unused_linelist"] = "The line list is not used: the delay's mean and standard deviation are given too."
-    return [Finding("cases", name, "warning", False, 0, message) for name, message in doubts.items()]
+        found["unused_linelist"] = "The line list is not used: the delay's mean and standard deviation are given too."
+    return [Finding("cases", name, "warning", False, 0, message) for name, message in found.items()]
 
 
 def _advice(as_of: date, max_stale_days: int | None) -> str:

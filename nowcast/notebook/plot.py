@@ -25,11 +25,11 @@ class _ShownFigure(Figure):
 
 
 def plot_place(known: Known, nowcast: Nowcast, place: int, trend: str) -> Figure:
-    assert nowcast.headline is not None
+    assert nowcast.answers is not None
     figure = _ShownFigure((9, 8), layout="constrained")
     reports, infections, rt = figure.subplots(3, sharex=True, height_ratios=(3, 3, 2))
     _draw_reports(reports, known, nowcast, place)
-    lags, curve = np.arange(1, CURVE_DAYS + 1), nowcast.headline.curve[place] * known.cases.summed_days
+    lags, curve = np.arange(1, CURVE_DAYS + 1), nowcast.answers.curve[place] * known.cases.summed_days
     days, period, half = _days(known, lags), known.cases.period, known.cases.period // 2
     # A week is drawn on its last day, with that day's Rt and the level of its middle day.
     ends, middles = ((lags - 1 - known.cases.days_late) % period == back for back in (0, half))
@@ -38,7 +38,7 @@ def plot_place(known: Known, nowcast: Nowcast, place: int, trend: str) -> Figure
     name = "Level" if nowcast.delays.absent else "Infections"
     _draw_band(infections, _days(known, lags[middles] - half), curve[middles], BLUE, name)
     infections.set(ylabel=_unit(known), ylim=(0, None))
-    _draw_band(rt, days[ends], nowcast.headline.rt_curve[place, ends], BLUE, "Rt")
+    _draw_band(rt, days[ends], nowcast.answers.rt_curve[place, ends], BLUE, "Rt")
     rt.axhline(1, color="black", linewidth=0.8, linestyle="--")
     rt.xaxis.set(major_locator=(ticks := AutoDateLocator()), major_formatter=ConciseDateFormatter(ticks))
     for axes in figure.axes:
@@ -50,13 +50,11 @@ def plot_place(known: Known, nowcast: Nowcast, place: int, trend: str) -> Figure
 
 def _draw_reports(axes: Axes, known: Known, nowcast: Nowcast, place: int) -> None:
     """Draw the reports and predictions. A daily series' weeks ahead are daily means, on their middle days."""
-    assert nowcast.headline is not None
+    assert nowcast.answers is not None
     reports = known.reports[place, ::-1][:CURVE_DAYS]
     lags = np.flatnonzero(~np.isnan(reports)) + 1
     axes.bar(_days(known, lags), reports[lags - 1], 0.8 * known.cases.period, color=GREY, label="Reported so far")
-    _, lag, days, quantiles = (
-        part[nowcast.headline.predictions.place == place] for part in nowcast.headline.predictions
-    )
+    _, lag, days, quantiles = (part[nowcast.answers.predictions.place == place] for part in nowcast.answers.predictions)
     if (settling := (lag > known.cases.days_late) & (days == known.cases.period)).any():
         _draw_band(axes, _days(known, lag[settling]), quantiles[settling][:, BAND], BLUE, "Will settle at")
     ahead, rows = lag <= known.cases.days_late, WEEK // known.cases.period

@@ -24,8 +24,8 @@ class Result:
     """The tables and the plot that `nowcast.estimate` returns."""
 
     def __init__(self, known: Known, nowcast: Nowcast) -> None:
-        assert nowcast.headline is not None
-        self._known, self._nowcast, self._fit = known, nowcast, nowcast.headline
+        assert nowcast.answers is not None
+        self._known, self._nowcast, self._fit = known, nowcast, nowcast.answers
 
     def __repr__(self) -> str:
         tables = "summary, alerts, nowcasts, quantiles, growth, predictions, thresholds, exceedances, peaks, peak_weeks"
@@ -172,7 +172,7 @@ class Result:
         return self.growth.geo_value.unique().tolist()
 
     def _present(self, values: FloatArray) -> tuple[IntArray, IntArray]:
-        """Return the place and age of each published entry of a (places, ages) array, oldest day first."""
+        """Return the place and age of each published entry of a (places, lags) array, oldest day first."""
         place, from_oldest = np.nonzero(self._nowcast.wanted[:, None] & ~np.isnan(values[:, ::-1]))
         return place, values.shape[1] - 1 - from_oldest
 

@@ -1,4 +1,4 @@
-"""On which days nobody reported, and how many days each report covers. Every function takes one place's days.
+"""On which days nobody reported, and how many days each report covers. Arrays run over days, oldest first.
 
 A report's *wait* is the number of days since the one before; its *span* is how many of them it holds the cases of.
 """
@@ -8,25 +8,28 @@ import math
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled_if_busy, inner
-from nowcast.known import WEEK
+from nowcast.known import WEEK, days_since_last
 from nowcast.observation.resistant import HALF_CASE, LINE_REPORTS, NEARBY_DAYS, median, resistant_line
 
 LONGEST_WAIT = 35  # A longer run of zeros with no report after it is believed.
 TYPICAL_OF = 5  # The reports whose median is the typical one.
 SURE_REPORT = 5  # Where reports are typically this large, a week of zeros or less means that nobody reported.
-SURE_OF_LONG = 10  # A longer run must follow a report this large,
-SURE_OF_ANY = 30  # and one past LONGEST_WAIT must lie between two this large.
+SURE_OF_LONG = 10  # A longer run must follow a report this large.
+SURE_OF_ANY = 30  # A run past LONGEST_WAIT must lie between two reports this large.
 TINY_REPORT, TINY_DAYS = 2, 21  # Where reports so small recur so near, a zero is just a smaller one.
-HABIT_REPEATS = 2  # A wait with this many others as long nearby is a habit.
-ALIKE = 0.85  # Of its length, since months differ.
+ROUTINE_REPEATS = 2  # A wait with this many others as long nearby is routine.
+ALIKE = 0.85  # A wait counts as being as long from this share on, since months differ.
 DAILY_SHARE = 0.25  # A place with a smaller share of one-day waits does not report daily.
+
+ENDED_DAYS = 28  # A series that has had no row for longer has ended, and is no longer waited for.
+LARGE_START = 10  # A series that begins with so many cases had some before; a smaller one begins its outbreak.
 
 
 def omits_zeros(reports: FloatArray) -> bool:
     """Return whether days without cases have no row: none is zero, and the reports after absent rows are tiny."""
     absent = np.isnan(reports)
     after = reports[1:][absent[:-1] & ~absent[1:]]
-    return len(after) > HABIT_REPEATS and not (reports == 0).any() and bool(np.median(after) <= TINY_REPORT)
+    return len(after) > ROUTINE_REPEATS and not (reports == 0).any() and bool(np.median(after) <= TINY_REPORT)
 
 
 def silent_days(reports: FloatArray) -> BoolArray:
@@ -56,7 +59,7 @@ def _zeros_are_silence(reports: FloatArray, start: int, stop: int, scratch: Floa
     tiny = 0
     for day in range(max(start - TINY_DAYS, 0), min(stop + TINY_DAYS, len(reports))):
         tiny += 0 < reports[day] <= TINY_REPORT
-    if earlier + later < 2 or (stop - start <= WEEK and tiny >= HABIT_REPEATS):
+    if earlier + later < 2 or (stop - start <= WEEK and tiny >= ROUTINE_REPEATS):
         return False
     typical, adjacent = (before, reports[start - 1]) if start else (after, reports[stop])
     if stop - start <= LONGEST_WAIT:
@@ -85,12 +88,12 @@ def _nearby(days: FloatArray, at: int, reach: int) -> tuple[int, int]:
 
 
 @inner
-def _is_habit(days: FloatArray, waits: IntArray, at: int) -> bool:
-    first, stop = _nearby(days, at, max(NEARBY_DAYS, HABIT_REPEATS * waits[at] + waits[at] // 2))
+def _is_routine(days: FloatArray, waits: IntArray, at: int) -> bool:
+    first, stop = _nearby(days, at, max(NEARBY_DAYS, ROUTINE_REPEATS * waits[at] + waits[at] // 2))
     repeats = -1
     for i in range(first, stop):
         repeats += waits[i] >= ALIKE * waits[at]
-    return repeats >= min(HABIT_REPEATS, stop - first - 1)
+    return repeats >= min(ROUTINE_REPEATS, stop - first - 1)
 
 
 @inner
@@ -128,7 +131,7 @@ def covered_days(reports: FloatArray, silent: BoolArray) -> tuple[IntArray, Bool
         logs, absent = np.log(reports[days] + HALF_CASE), np.isnan(reports[np.maximum(days - 1, 0)])
         _shorten(waits, np.array([days, logs, logs, absent]), spans, one_off, np.empty((3, LINE_REPORTS)))
     covered[days] = spans
-    if len(days) > HABIT_REPEATS + 1 and (spans[0] > 1 or days[0] > 0):  # Nothing shows where its span began.
+    if len(days) > ROUTINE_REPEATS + 1 and (spans[0] > 1 or days[0] > 0):  # Nothing shows where its span began.
         covered[days[0]] = 0
     return covered, one_off
 
@@ -145,10 +148,40 @@ def _shorten(waits: IntArray, rows: FloatArray, spans: IntArray, one_off: BoolAr
             spans[i] = 1
         rates[i] -= math.log(spans[i])
     for i in range(1, len(days)):
-        if waits[i] > 1 and not _is_habit(days, waits, i):
+        if waits[i] > 1 and not _is_routine(days, waits, i):
             usual = min(_usual_span(days, spans, i), waits[i])
             implied = logs[i] - resistant_line(days, rates, i, len(days) - 1, scratch)
             spans[i] = waits[i] if 2 * implied > math.log(usual * waits[i]) else usual
             rates[i] = logs[i] - math.log(spans[i])
             for back in range(1, waits[i]):
                 one_off[int(days[i]) - back] = True
+
+
+def read_gaps(reports: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """Return the (places, days) counts with zeros for absent rows, and the days on which those stand for unknown.
+
+    A report that makes up for a one-off gap is spread over it, if other places reported throughout.
+    """
+    absent, days = np.isnan(reports), reports.shape[1]
+    counts, unknown = np.nan_to_num(reports), np.zeros(reports.shape, bool)
+    first, stop = absent.argmin(axis=1), days - days_since_last(reports)
+    ends = stop[(stop > 0) & (stop < days - ENDED_DAYS)]
+    for place in np.flatnonzero(absent.any(axis=1) & (stop > 0)):
+        series = reports[place].copy()
+        if omits_zeros(series):
+            continue
+        span, one_off = covered_days(series, silent_days(series))
+        batched = np.zeros(days, bool)
+        for day in np.flatnonzero(span > 1):
+            held = slice(max(day + 1 - span[day], 0), day + 1)
+            batched[held] = True
+            if (one_off & absent[place])[held][:-1].all() and not absent[:, held].all(axis=0).any():
+                counts[place, held] = series[day] / span[day]
+        routine = (batched & absent[place] & ~one_off)[: stop[place]]
+        unknown[place] = absent[place] & ~batched
+        if stop[place] < days - ENDED_DAYS or routine[-2 * WEEK :].any():
+            unknown[place, stop[place] :] = False
+        takes_over = (abs(ends - first[place]) <= WEEK).any()  # As when a place is given a new code.
+        if series[first[place]] < LARGE_START or takes_over:
+            unknown[place, : first[place]] = False
+    return counts, unknown

@@ -47,7 +47,7 @@ class Observations:
 
     indicators : by name, (places, days of its history) the completed rows, NaN where there is no usable one.
     listing : the line list beside the series, if it holds the series' cases.
-    origins : (places, 2, CURVE_DAYS) the listed cases by age and the imported among them, if the list says which.
+    origins : (places, 2, CURVE_DAYS) the listed cases by lag and the imported among them, if the list says which.
     """
 
     cases: Cleaned

@@ -7,12 +7,13 @@ import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.known import COUNTED, NO_PLACE, WEEK, Known, Signal
+from nowcast.observation.outliers import CATCH_UP, DIP, DUMP
 from nowcast.observation.pattern import ReportingPattern
 from nowcast.observation.resistant import NEARBY_DAYS
 from nowcast.observation.revisions.fit import Completion
-from nowcast.observation.scatter import CATCH_UP, DIP, DUMP
 from nowcast.observation.units import holds_counts
-from nowcast.results import FLAGGED_DAYS, Flag, in_days, late_cases
+from nowcast.results import FLAGGED_DAYS, Flag
+from nowcast.wording import in_days, late_cases
 
 LOW_COUNT_DAYS = 14
 LONGEST_HOLIDAY = 4
@@ -39,7 +40,7 @@ def flag_cases(signal: Signal, patterns: list[ReportingPattern], sizes: FloatArr
 
 def flag_indicator(name: str, completion: Completion, patterns: list[ReportingPattern]) -> list[Flag]:
     """Return one flag for all that was done to the indicator's values, if anything was."""
-    outliers = sum(np.count_nonzero(pattern.odd[-FLAGGED_DAYS:]) for pattern in patterns)
+    outliers = sum(np.count_nonzero(pattern.outlier[-FLAGGED_DAYS:]) for pattern in patterns)
     done = ["its newest values are completed from its earlier issues"] * bool(completion.revised.any())
     done += [f"recent values that are far from their neighbours are left out ({outliers:,})"] * bool(outliers)
     return [Flag(NO_PLACE, "indicator_cleaned", f"In the indicator {name}, {', and '.join(done)}.")] if done else []
@@ -94,7 +95,7 @@ def _amount(pattern: ReportingPattern, size: float | None, min_cases: float, sig
 
 def _of_level(pattern: ReportingPattern, unit: float, late_everywhere: int) -> Iterator[Note]:
     """Flag a level's outliers and a late sample. It has no batches, backlogs or holidays."""
-    for day in np.flatnonzero(pattern.odd[-FLAGGED_DAYS:][::-1]).tolist():
+    for day in np.flatnonzero(pattern.outlier[-FLAGGED_DAYS:][::-1]).tolist():
         value = _written(unit * pattern.reports[-1 - day])
         yield "outlier", f"The value of {value} is far from its neighbours, and is left out.", day + 1
     length, routine = last_silence(pattern)
@@ -144,13 +145,13 @@ def last_silence(pattern: ReportingPattern) -> tuple[int, int]:
 
 
 def _set_aside(pattern: ReportingPattern, unit: float) -> Iterator[Note]:
-    reports, odd = unit * pattern.reports[::-1][:FLAGGED_DAYS], pattern.odd[::-1][:FLAGGED_DAYS]
+    reports, outlier = unit * pattern.reports[::-1][:FLAGGED_DAYS], pattern.outlier[::-1][:FLAGGED_DAYS]
     daily = pattern.period == 1
     for name, days, reason in (
-        ("dump", odd == DUMP, "is far above its neighbours, like a backlog"),
-        ("holiday", (odd == DIP) & daily, "is far below its neighbours, as on a holiday"),
-        ("placeholder", (odd == DIP) & (not daily), "is far too low, like a placeholder or an incomplete week"),
-        ("holiday", odd == CATCH_UP, "seems to make up for the low ones before it"),
+        ("dump", outlier == DUMP, "is far above its neighbours, like a backlog"),
+        ("holiday", (outlier == DIP) & daily, "is far below its neighbours, as on a holiday"),
+        ("placeholder", (outlier == DIP) & (not daily), "is far too low, like a placeholder or an incomplete week"),
+        ("holiday", outlier == CATCH_UP, "seems to make up for the low ones before it"),
         ("negative_correction", reports < 0, "corrects days unknown"),
     ):
         for age in np.flatnonzero(days):

@@ -7,12 +7,12 @@ import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import COUNTED, NO_PLACE, Known, LineList, Places
-from nowcast.numerics import half_life_weights, last, ratio
+from nowcast.numerics import ewm_total, last, ratio
 from nowcast.observation.units import case_sizes
 from nowcast.settings import ModelSettings
 
-LEAST_SHARE, ENOUGH_SHARE = 0.2, 0.7  # Of the recent cases. The list is not read below one, and in full from the other.
-SHARES_WITH_ONSET = (0.1, 0.3)  # The same for a list that is the only source.
+LEAST_SHARE, ENOUGH_SHARE = 0.2, 0.7  # The list's reliability rises from 0 to 1 between these shares of the cases.
+SHARES_WITH_ONSET = (0.1, 0.3)  # If the list is the only source, these shares take their place.
 SHARE_HALF_LIFE = 3
 SURE_DEVIATIONS = 2
 LARGEST_EXCESS = 0.15  # A list with more of its cases beyond their day's report holds other cases than the series.
@@ -21,10 +21,10 @@ QUIET_DAYS = 14  # Without a case for so long, there is nothing to read.
 NEW_SHARE = 0.9
 FIELD_CASES, FIELD_DAYS = 1000, 120  # A field outbreak has no more, from its first report to its last.
 LEAST_WINDOW, SPARE_DAYS = 60, 15  # The days that are fitted, and how far they go beyond the longest delay or lag.
-REPLAYS = (10, 18, 26, 34, 42)  # Days ago, when the estimates were made that teach how far to trust a line list.
+REPLAYS = (10, 18, 26, 34, 42)  # The line list's weight is learned from the estimates of so many days ago.
 
 
-class Cells(NamedTuple):
+class Triangle(NamedTuple):
     """A reporting triangle, with the share of the series that it holds.
 
     counts : (days, days) cases by day of onset and of report, oldest first.
@@ -40,7 +40,7 @@ class Listing:
     """The listed cases with a usable delay. Arrays are (places, days), and a place includes those under it.
 
     reports : the series', NaN on a day of which nothing is known.
-    trust : (places,) from 0, where the list says nothing about the series, to 1.
+    reliability : (places,) from 0, where the list says nothing about the series, to 1.
     new : (places,) it is read, and nearly all its onsets lie in the window: a new outbreak.
     begun : the days from its first onset on. window : how many of the last days are fitted.
     whole : the list with all its delays, usable or not.
@@ -52,7 +52,7 @@ class Listing:
     by_onset: FloatArray
     by_report: FloatArray
     reports: FloatArray
-    trust: FloatArray
+    reliability: FloatArray
     new: BoolArray
     begun: BoolArray
     window: int
@@ -62,7 +62,7 @@ class Listing:
     @property
     def by_day(self) -> BoolArray:
         """Return the places that are counted day by day: an outbreak's, or all if the list is the only source."""
-        return self.whole.alone | (self.trust > 0) & (self.new | self.whole.has_onsets_only)
+        return self.whole.alone | (self.reliability > 0) & (self.new | self.whole.has_onsets_only)
 
     def coverage(self, members: IntArray) -> FloatArray:
         """Return the share of some places' reports that the list holds, by day. A day without any has the usual."""
@@ -71,7 +71,7 @@ class Listing:
         total = np.nansum(reports, axis=0)
         return known * (listed + (listed.sum() / total.sum() if total.any() else 1)) / (total + 1)
 
-    def cells(self, members: IntArray) -> Cells:
+    def cells(self, members: IntArray) -> Triangle:
         """Return the reporting triangle of some places together, none of which lies under another."""
         inside = np.isin(np.arange(len(self.places) + 1), members)
         for parent, children in reversed(self.places.families_upwards()):
@@ -80,7 +80,7 @@ class Listing:
         used = inside[rows.place] & (rows.onset_lag <= days)
         onset = days - rows.onset_lag[used]
         counts = np.bincount(onset * (days + 1) + rows.delay[used], rows.count[used], days**2)
-        return Cells(counts.reshape(days, days).clip(0.0), self.coverage(members))
+        return Triangle(counts.reshape(days, days).clip(0.0), self.coverage(members))
 
 
 def listed_onsets(known: Known, lags: int) -> FloatArray:
@@ -121,16 +121,18 @@ def read_listing(known: Known, completed: FloatArray, settings: ModelSettings) -
     span = (rows.onset_lag - rows.delay).max(initial=0) - rows.last_report_lag
     small = rows.alone and bool(rows.count.sum() <= FIELD_CASES and span <= FIELD_DAYS)
     if rows.alone:  # It lacks only the onsets of some cases.
-        trust = np.interp(ratio(recent[0].sum(axis=1), recent[1].sum(axis=1), small), SHARES_WITH_ONSET, [0, 1])
-        trust *= small | recent[1][:, -QUIET_DAYS:].any(axis=1)
+        reliability = np.interp(ratio(recent[0].sum(axis=1), recent[1].sum(axis=1), small), SHARES_WITH_ONSET, [0, 1])
+        reliability *= small | recent[1][:, -QUIET_DAYS:].any(axis=1)
     else:
-        trust = _trust(*recent, begun[:, -window:])
+        reliability = _reliability(*recent, begun[:, -window:])
         if not (rows.onset_lag <= rows.last_report_lag + max(settings.first_delay, 1)).any():
-            trust *= ~_falls_behind(*recent, rows.days_late)  # Withheld onsets would read as none.
-    trust *= case_sizes(known.cases) == 1
-    new = (trust > 0) & (ever[:, -window:].sum(axis=1) >= NEW_SHARE * ever.sum(axis=1))
-    listing = Listing(rows, known.places, ever[:, 1:], by_report, reports, trust, new, begun, window, whole, small)
-    return listing if trust.any() or rows.alone else None
+            reliability *= ~_falls_behind(*recent, rows.days_late)  # Withheld onsets would read as none.
+    reliability *= case_sizes(known.cases) == 1
+    new = (reliability > 0) & (ever[:, -window:].sum(axis=1) >= NEW_SHARE * ever.sum(axis=1))
+    listing = Listing(
+        rows, known.places, ever[:, 1:], by_report, reports, reliability, new, begun, window, whole, small
+    )
+    return listing if reliability.any() or rows.alone else None
 
 
 def usable(rows: LineList, settings: ModelSettings) -> LineList:
@@ -163,21 +165,17 @@ def _reports(completed: FloatArray, by_report: FloatArray) -> FloatArray:
     return np.where(over, np.nan, np.where(absent, scale[:, None] * by_report, reports))
 
 
-def _trust(listed: FloatArray, reports: FloatArray, begun: BoolArray) -> FloatArray:
+def _reliability(listed: FloatArray, reports: FloatArray, begun: BoolArray) -> FloatArray:
     same = (listed - reports).clip(0).sum(axis=1) <= LARGEST_EXCESS * listed.sum(axis=1)
     whole = (reports * ~begun).sum(axis=1) <= LARGEST_EARLIER * reports.sum(axis=1)
     active = reports[:, -QUIET_DAYS:].any(axis=1)
-    share = ratio(_fading_sum(listed, SHARE_HALF_LIFE), _fading_sum(reports, SHARE_HALF_LIFE), 0)
+    share = ratio(ewm_total(listed, SHARE_HALF_LIFE), ewm_total(reports, SHARE_HALF_LIFE), 0)
     return same * whole * active * np.interp(share, [LEAST_SHARE, ENOUGH_SHARE], [0, 1])
 
 
 def _falls_behind(listed: FloatArray, reports: FloatArray, days_late: int) -> BoolArray:
     """Return whether the list holds less of the series in its own last days than it usually does, beyond chance."""
     listed, reports = (part[:, : max(part.shape[1] - days_late, 0)] for part in (listed, reports))
-    usual = ratio(_fading_sum(listed, QUIET_DAYS), _fading_sum(reports, QUIET_DAYS), 0).clip(max=1)
-    due = usual * _fading_sum(reports, 1)
-    return due - _fading_sum(listed, 1) > SURE_DEVIATIONS * np.sqrt(due * (1 - usual) + 1)
-
-
-def _fading_sum(values: FloatArray, half_life: float) -> FloatArray:
-    return (values * half_life_weights(values.shape[1], half_life)).sum(axis=1)
+    usual = ratio(ewm_total(listed, QUIET_DAYS), ewm_total(reports, QUIET_DAYS), 0).clip(max=1)
+    due = usual * ewm_total(reports, 1)
+    return due - ewm_total(listed, 1) > SURE_DEVIATIONS * np.sqrt(due * (1 - usual) + 1)

@@ -9,24 +9,29 @@ from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import WEEK
 from nowcast.numerics import ratio, shifted
 from nowcast.observation.batches import covered_days, omits_zeros, silent_days
+from nowcast.observation.outliers import (
+    daily_outliers,
+    leaps_from_nothing,
+    report_noise,
+    spread_over_span,
+    weekly_outliers,
+)
 from nowcast.observation.resistant import HALF_CASE
-from nowcast.observation.scatter import leaps_from_nothing, odd_reports, report_noise, spread_over_span
 from nowcast.observation.weekdays import week_means, weekday_factors
-from nowcast.observation.weekly_outliers import odd_weeks
 
-WEEKLY_NOISE = 0.2  # Of a week's scatter about its neighbours' trend. The rest is real change.
+WEEKLY_NOISE = 0.2  # This share of a week's scatter about its neighbours' trend is noise. The rest is real change.
 DOUBLED = 1.5
 SCHEDULE_WEEKS = 4  # A place is expected to report on a weekday as often as it did in these.
-ROUNDS = 2  # Odd reports are judged against weekday factors, which are taken from the other reports.
+ROUNDS = 2  # Outliers are judged against weekday factors, which are taken from the other reports.
 
 
 class ReportingPattern(NamedTuple):
     """How one place reports. Each array runs over days, up to the one before the nowcast date.
 
     zeros_added : its absent rows were read as zeros, which `reports` holds.
-    silent : nobody reported. one_off : and that was not a habit.
+    silent : nobody reported. one_off : and that was not routine.
     span : the days that the report covers; 0 where there is none, or it is negative.
-    odd : DUMP, DIP, CATCH_UP or 0. leaps : the report starts an outbreak.
+    outlier : DUMP, DIP, CATCH_UP or 0. leaps : the report starts an outbreak.
     daily : the usable reports spread over their spans, NaN elsewhere.
     noise : φ in variance = mean + φ mean². period : of the series.
     """
@@ -36,7 +41,7 @@ class ReportingPattern(NamedTuple):
     silent: BoolArray
     one_off: BoolArray
     span: IntArray
-    odd: IntArray
+    outlier: IntArray
     leaps: BoolArray
     weekday: FloatArray
     daily: FloatArray
@@ -45,7 +50,7 @@ class ReportingPattern(NamedTuple):
 
     @property
     def usable_span(self) -> IntArray:
-        return self.span * (self.odd == 0)
+        return self.span * (self.outlier == 0)
 
     def chance_of_silence(self) -> tuple[int, FloatArray]:
         """Return the day after the last report, and for the week from it, the chance that a day's cases wait.
@@ -86,12 +91,12 @@ def read_patterns(
             _lengthen_spans(reports[place], span[place])
     leaps = np.array(list(map(leaps_from_nothing, reports, span)))
     if period == 1:
-        odd, weekday, daily = _outliers_and_weekdays(reports, span, leaps, new)
+        outlier, weekday, daily = _outliers_and_weekdays(reports, span, leaps, new)
     else:
-        odd, weekday = np.array(list(map(odd_weeks, reports, span))), np.ones(reports.shape)
-        daily = np.array(list(map(spread_over_span, reports, span * (odd == 0), weekday)))[:, 0]
-    noise = report_noise(reports, span * (odd == 0), weekday) * (WEEKLY_NOISE if period > 1 else 1)
-    parts = reports, zeros_added.tolist(), silent, one_off, span, odd, leaps, weekday, daily, noise
+        outlier, weekday = np.array(list(map(weekly_outliers, reports, span))), np.ones(reports.shape)
+        daily = np.array(list(map(spread_over_span, reports, span * (outlier == 0), weekday)))[:, 0]
+    noise = report_noise(reports, span * (outlier == 0), weekday) * (WEEKLY_NOISE if period > 1 else 1)
+    parts = reports, zeros_added.tolist(), silent, one_off, span, outlier, leaps, weekday, daily, noise
     return list(map(ReportingPattern, *parts, [period] * len(reports)))
 
 
@@ -113,22 +118,22 @@ def _lengthen_spans(reports: FloatArray, span: IntArray) -> None:
 
 def _silent_weeks(reports: FloatArray) -> BoolArray:
     """Return the days without a row, and those with a zero that stands for none."""
-    return np.isnan(reports) | ((abs(reports) < HALF_CASE) & (odd_weeks(reports, WEEK * (reports >= 0)) != 0))
+    return np.isnan(reports) | ((abs(reports) < HALF_CASE) & (weekly_outliers(reports, WEEK * (reports >= 0)) != 0))
 
 
 def _outliers_and_weekdays(
     reports: FloatArray, span: IntArray, leaps: BoolArray, new: BoolArray | None
 ) -> tuple[IntArray, FloatArray, FloatArray]:
-    """Return `odd`, `weekday` and `daily` of a daily series."""
+    """Return `outlier`, `weekday` and `daily` of a daily series."""
     unsettled = maximum_filter1d(leaps, 2 * WEEK + 1)  # The days around a leap would pass for a weekday pattern.
     weekday = weekday_factors(np.where(unsettled, np.nan, _daily(reports, span, np.ones(reports.shape))))
     for _ in range(ROUNDS):
-        odd = np.array(list(map(odd_reports, reports, span, weekday)))
+        outlier = np.array(list(map(daily_outliers, reports, span, weekday)))
         if new is not None:
-            odd[new] = 0
-        daily = _daily(reports, span * (odd == 0), weekday)
+            outlier[new] = 0
+        daily = _daily(reports, span * (outlier == 0), weekday)
         weekday = weekday_factors(np.where(unsettled, np.nan, daily))
-    return odd, weekday, daily
+    return outlier, weekday, daily
 
 
 def with_omitted_zeros(reports: FloatArray, possible: bool) -> tuple[FloatArray, BoolArray]:

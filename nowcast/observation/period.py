@@ -1,4 +1,4 @@
-"""A feed's rhythm: whether it is daily or weekly, which most of its recent rows decide, and how late it usually is."""
+"""A feed's cadence: whether it is daily or weekly, which most of its recent rows decide, and how late it usually is."""
 
 from dataclasses import replace
 from datetime import date
@@ -12,7 +12,7 @@ from nowcast.settings import LEAST_HISTORY_DAYS
 
 LEAST_WEEKS = 3  # Fewer dates may share a weekday by chance.
 MOST_ROWS, MOST_DATES = 0.75, 0.5  # A weekly table has more than these shares on one weekday.
-DAILY = -1  # A rhythm. A weekly one is the remainder of its days by a week.
+DAILY = -1  # A cadence. A weekly one is the remainder of its days by a week.
 ARRIVALS, LEAST_ARRIVALS = 10, 3
 WEEKLY_WAIT = 13  # Until its issues show better, a week is expected within a week of its end.
 LONGEST_WAIT = 21
@@ -90,26 +90,26 @@ def with_period(signal: Signal, weekday: int | None, as_of: date) -> Signal:
 
 
 def _restatement(versions: Versions) -> tuple[int, int] | None:
-    """Return the last issue that gives several weeks of most places in another rhythm than before, and that rhythm."""
+    """Return the last issue that gives several weeks of most places in another cadence than before, and the new one."""
     first, issues = WEEK * (versions.day.min() // WEEK), versions.by_issue()
     dated = np.zeros((len(issues), WEEK * ((versions.day.max() - first) // WEEK + 1)), bool)
     for days, (_, rows) in zip(dated, issues, strict=True):
         days[versions.day[rows][~np.isnan(versions.value[rows])] - first] = True
-    so_far, found, rhythm = np.logical_or.accumulate(dated), None, None
+    so_far, found, cadence = np.logical_or.accumulate(dated), None, None
     for number in range(1, len(dated)):
-        rhythm = _rhythm(so_far[number - 1]) if rhythm is None else rhythm
-        if rhythm is not None and (own := _rhythm(dated[number])) not in (None, rhythm):
+        cadence = _cadence(so_far[number - 1]) if cadence is None else cadence
+        if cadence is not None and (own := _cadence(dated[number])) not in (None, cadence):
             issue, rows = issues[number]
             most = 2 * len(np.unique(versions.place[rows])) > len(np.unique(versions.place))
             newest = np.flatnonzero(dated[number])[-1] > np.flatnonzero(so_far[number])[-1] - WEEK
             if most and newest:
-                found, rhythm = (issue, own), own
-    if found and DAILY != found[1] != _rhythm(dated[[issue >= found[0] for issue, _ in issues]].max(axis=0)):
+                found, cadence = (issue, own), own
+    if found and DAILY != found[1] != _cadence(dated[[issue >= found[0] for issue, _ in issues]].max(axis=0)):
         return None  # Other weekdays have followed, so it was a correction.
     return found
 
 
-def _rhythm(dated: BoolArray) -> int | None:
+def _cadence(dated: BoolArray) -> int | None:
     """Return DAILY, or the remainder by a week of the days that have a row, or None if they show neither."""
     dates = dated.reshape(-1, WEEK).sum(axis=0)
     if dates.min() >= LEAST_WEEKS:
@@ -150,7 +150,7 @@ def _by_week(signal: Signal, lag: int) -> Signal:
 def usual_wait(versions: Versions | None, period: int) -> int:
     """Return the days without a row, before the nowcast date, that are no sign of a late feed.
 
-    It is the second longest of the last waits, so that one outage is no habit. A weekly issue is not late on its day.
+    It is the second longest of the last waits, so one outage does not count. A weekly issue is not late on its day.
     """
     waits = np.zeros(0, int)
     if versions:

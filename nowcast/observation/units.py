@@ -7,9 +7,9 @@ from nowcast.known import COUNTED, WEEK, Signal
 
 RESCALED_PEAK = 100.0
 LARGEST_COUNT = 1e9
-HIGH_QUANTILE = 0.9  # Unlike the peak, not set by one wild report.
+HIGH_QUANTILE = 0.9  # Unlike the peak, this quantile is not set by one wild report.
 
-CHANCE_SHARE = 0.5  # Of the scatter of the lower values. The rest is left to the noise that grows with the mean.
+CHANCE_SHARE = 0.5  # This share of the lower values' scatter is Poisson's. The rest grows with the mean.
 LEAST_PEAK, LARGEST_PEAK = 5.0, 1e4  # In cases.
 LOW_LEVEL_CASES = 100  # A level's low values count as so many cases, so that nearly all its noise is multiplicative.
 

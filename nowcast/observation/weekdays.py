@@ -9,7 +9,7 @@ from nowcast.numerics import half_life_weights, ratio
 
 WEEKLY_DECAY = 0.8  # The weight of a week, relative to the one next nearer.
 WEEKS_READ = 12
-TRUST_HALF_LIFE = 42
+SHRINKAGE_HALF_LIFE = 42
 ENOUGH_CASES = 20  # Above about this many a day, more cases say little more about the pattern.
 LEAST_DAYS_OF_WEEK = 5
 LEAST_FACTOR = 0.02
@@ -26,15 +26,15 @@ def weekday_factors(daily: FloatArray) -> FloatArray:
         return factors
     relative, weight = _relative_to_week(daily)
     top, bottom = _other_weeks(weight * relative), _other_weeks(weight)
-    recent = weight * half_life_weights(days, TRUST_HALF_LIFE)
+    recent = weight * half_life_weights(days, SHRINKAGE_HALF_LIFE)
     for guess in (ratio(top.sum(axis=0), bottom.sum(axis=0), 1), ratio(top, bottom, 1)):
-        factors += _trust(guess - factors, relative - factors, recent)[:, None] * (guess - factors)
+        factors += _shrinkage(guess - factors, relative - factors, recent)[:, None] * (guess - factors)
     factors = factors.clip(LEAST_FACTOR)
     half = WEEK // 2
     return factors / np.pad(_week_sums(factors)[:, half:-half] / WEEK, ((0, 0), (half, half)), "edge")
 
 
-def _trust(step: FloatArray, needed: FloatArray, weight: FloatArray) -> FloatArray:
+def _shrinkage(step: FloatArray, needed: FloatArray, weight: FloatArray) -> FloatArray:
     """Return the share of its step that each place takes: the regression slope, shrunk as far as it could be chance."""
     size = (weight * step**2).sum(axis=1)
     slope = ratio((weight * step * needed).sum(axis=1), size, 0).clip(0, 1)

@@ -7,6 +7,7 @@ import numpy as np
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.delay.fit import NO_DELAY, Delays
 from nowcast.known import days_since_last
+from nowcast.numerics import last
 from nowcast.paper.deconvolution import PROMISED_GAP, fit_problem
 from nowcast.paper.solvers.problem import Problem
 from nowcast.results import Flag
@@ -34,7 +35,7 @@ def fit_curves(reports: FloatArray, group: IntArray, delays: Delays, settings: M
     days = max(2 * settings.max_delay, settings.max_lag + LEAST_WINDOW)
     window = max(2 * settings.max_delay, LEAST_WINDOW) if settings.window is None else settings.window_days
     reports = reports[:, -(window or reports.shape[1]) :]
-    started = last_days(np.logical_or.accumulate(~np.isnan(reports), axis=1), days) == 1
+    started = last(np.logical_or.accumulate(~np.isnan(reports), axis=1), days) == 1
     usable, flags = _usable(reports, settings.max_lag)
     infections = np.full((len(reports), days), np.nan)
     lam, gamma, gap = np.full((3, len(reports)), np.nan)
@@ -42,19 +43,13 @@ def fit_curves(reports: FloatArray, group: IntArray, delays: Delays, settings: M
         rows = np.flatnonzero(usable & (group == shared))
         problem = Problem(delays.pmf[shared, -reports.shape[1] :], settings.natural)
         fit = fit_problem(problem, reports[rows], None, None if settings.tapered else np.zeros(len(rows)))
-        infections[rows, : days - delays.first_delay] = last_days(fit.infections, days - delays.first_delay)
+        infections[rows, : days - delays.first_delay] = last(fit.infections, days - delays.first_delay)
         lam[rows], gamma[rows], gap[rows] = fit.lam, fit.gamma, fit.gap
     flags += [
         Flag(int(place), "inexact", f"The deconvolution may lie {gap[place]:.0e} above its optimum.")
         for place in np.flatnonzero(gap > PROMISED_GAP)
     ]
     return Curves(np.where(started, infections, np.nan), lam, gamma, flags)
-
-
-def last_days(values: np.ndarray, days: int) -> FloatArray:
-    """Return exactly that many of the last columns, with NaN before the first that there is."""
-    kept = values[:, -days:].astype(float)
-    return np.pad(kept, ((0, 0), (days - kept.shape[1], 0)), constant_values=np.nan)
 
 
 def _usable(reports: FloatArray, max_lag: int) -> tuple[BoolArray, list[Flag]]:

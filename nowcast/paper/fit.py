@@ -7,13 +7,14 @@ import numpy as np
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.delay.fit import Delays
 from nowcast.known import NO_PLACE, PER, Known
+from nowcast.numerics import last
 from nowcast.paper import rows as paper_rows
 from nowcast.paper import sensors
-from nowcast.paper.curves import fit_curves, last_days
+from nowcast.paper.curves import fit_curves
 from nowcast.paper.fusion.families import Family, choose_families
 from nowcast.paper.fusion.fit import FUSION_METHODS, Fused, Readings, fuse
 from nowcast.results import Flag, PaperFit
-from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.settings import MAIN_MODEL, ModelSettings
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit
     weights = sensors.training_weights(delays.pmf[delays.group, -1], delays.first_delay, days)
     fitted = {sensors.AR: sensors.autoregressive_sensor(curves.infections, weights)}
     for signal, indicator in sorted(known.indicators.items()):
-        fitted[signal] = sensors.indicator_sensor(curves.infections, last_days(indicator, days), weights)
+        fitted[signal] = sensors.indicator_sensor(curves.infections, last(indicator, days), weights)
     counts = Readings(curves.infections, np.stack([sensor.values for sensor in fitted.values()], axis=1))
     by_day = {"ntf": curves.infections, "average": sensors.average(counts.sensors)}
     by_day |= {name: sensor.values for name, sensor in fitted.items()}
@@ -44,7 +45,7 @@ def fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit
     estimates = {name: values[:, : -settings.max_lag - 1 : -1].copy() for name, values in by_day.items()}
     estimates |= fusion.estimates
     return PaperFit(
-        estimates={name: estimates[name] for name in [*settings.methods, *known.indicators] if name != HEADLINE},
+        estimates={name: estimates[name] for name in [*settings.methods, *known.indicators] if name != MAIN_MODEL},
         tuning=paper_rows.tuning(curves, fusion.models),
         sensor_fits=paper_rows.sensor_fits(fitted),
         fusion_weights=paper_rows.fusion_weights(fusion.models, fusion.place_of, list(fitted)),

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from nowcast.arrays import FloatArray
 from nowcast.delay.fit import empirical_delay, smooth_by_gamma
 from nowcast.known import NO_PLACE
+from nowcast.numerics import last
 from nowcast.paper.arguments import PMF_TOLERANCE, checked_array, checked_delay, numbers
-from nowcast.paper.curves import last_days
 from nowcast.paper.deconvolution import Deconvolution, deconvolve
 from nowcast.paper.fusion.families import Family
 from nowcast.paper.fusion.fit import FUSION_METHODS, Readings, fuse
@@ -95,7 +95,7 @@ def fuse_sensors(
 
 
 def _on_report_days(infections: FloatArray, days: int) -> FloatArray:
-    return last_days(np.pad(infections, ((0, 0), (0, 1)), constant_values=np.nan), days)
+    return last(np.pad(infections, ((0, 0), (0, 1)), constant_values=np.nan), days)
 
 
 def _families(shares: ArrayLike | None, places: int) -> list[Family]:

@@ -10,9 +10,9 @@ from nowcast.arrays import IntArray
 from nowcast.paper.curves import Curves
 from nowcast.paper.fusion.fit import Fused
 from nowcast.paper.sensors import Sensor
+from nowcast.results import TUNING
 from nowcast.settings import REMAINDER_SENSOR
 
-TUNING = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
 SENSOR_FITS = {"place": "int64", "sensor": "str", "intercept": "float64", "coefficients": "object", "points": "int64"}
 FUSION_WEIGHTS = {
     "place": "int64",

@@ -10,10 +10,10 @@ from nowcast.tables.as_of import newest_rows
 PLACES_STUDIED, ROWS_STUDIED = 20, 365
 LEAST_DAYS, LEAST_SAMPLES, LEAST_MEAN = 35, 12, 5
 CARRIED = 1.9  # Bends over three days have the variance of those over one, or 3 times it if noise is carried on.
-BELOW_CHANCE = (0.02, 0.5)  # Of Poisson's variance. Less is a smooth curve that was rounded.
+BELOW_CHANCE = (0.02, 0.5)  # A rolling mean has such a share of Poisson's variance. Less is a rounded curve.
 ECHO = -0.3  # In a 7-day sum, each day's noise comes back a week later with the other sign.
-SAMPLE_NOISE = 0.15  # The least deviation of a sample's logarithm,
-TIMES_CHANCE = {False: 3, True: 20}  # and that over Poisson's, by whether the rows are weekly.
+SAMPLE_NOISE = 0.15  # A sample's logarithm has at least this deviation.
+TIMES_CHANCE = {False: 3, True: 20}  # It also has so many times Poisson's, by whether the rows are weekly.
 
 
 def course_of_levels(rows: pd.DataFrame, weekly: bool, counted: bool) -> str | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.known import WEEK, Places, days_since_last
-from nowcast.numerics import fading_sums, ratio
+from nowcast.numerics import ewm_sums, ratio
 
 RECENT_DAYS = 28
 MOST_LATE_SHARE = 0.1  # A sum waits for late children that hold more of its recent cases than this.
@@ -31,7 +31,7 @@ def _sum(rows: FloatArray, period: int) -> tuple[FloatArray, BoolArray]:
     usable = ~absent.all(axis=0) & (recent @ late <= MOST_LATE_SHARE * recent.sum())
     if not absent[:, usable].any():
         return np.where(usable, rows.sum(axis=0), np.nan), np.zeros(days, bool)
-    from nowcast.observation.gaps import read_gaps  # Only now, since it loads numba.
+    from nowcast.observation.batches import read_gaps  # Only now, since it loads numba.
 
     counts, unknown = (np.nan_to_num(rows), absent) if period == WEEK else read_gaps(rows)
     present = _present_share(counts.clip(0), ~unknown, usable)
@@ -44,7 +44,7 @@ def _present_share(counts: FloatArray, known: BoolArray, usable: BoolArray) -> F
     """Return, by day, the share of the total that the children with a known value hold on the days around it."""
     total, weight = np.ones(counts.shape[1]), known * usable
     for _ in range(ROUNDS):  # Shares are taken against the total, which is itself estimated where there are gaps.
-        own, whole = fading_sums(np.array([counts * weight, total * weight]), SHARE_HALF_LIFE, both_ways=True)
+        own, whole = ewm_sums(np.array([counts * weight, total * weight]), SHARE_HALF_LIFE, both_ways=True)
         shares = ratio(own, whole, 0)
         present = 1 - ratio((shares * ~known).sum(axis=0), shares.sum(axis=0), 0)
         total, weight = ratio(counts.sum(axis=0), present, 0), known * usable * (present > 0)

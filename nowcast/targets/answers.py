@@ -12,38 +12,25 @@ from nowcast.arrays import BoolArray, FloatArray
 from nowcast.delay.fit import duration_pmf
 from nowcast.forecast.paths import Paths
 from nowcast.forecast.sampler import Sampler
-from nowcast.forecast.seasons import Season
 from nowcast.infections.fit import OVER_DAYS, Infections
-from nowcast.known import NO_PLACE, WEEK, days_since_last
+from nowcast.known import NO_PLACE, WEEK, Season, days_since_last
 from nowcast.observation.clean import Cleaned
-from nowcast.results import (
-    PAST_PEAK,
-    Alert,
-    Curves,
-    Flag,
-    Growth,
-    HeadlineFit,
-    Predictions,
-    Summary,
-    Threshold,
-    in_days,
-)
-from nowcast.settings import HEADLINE, INTENSITIES, ModelSettings
-from nowcast.targets.baseline import Baseline, fit_baseline
+from nowcast.results import PAST_PEAK, Alert, Answers, Curves, Flag, Growth, Predictions, Summary, Threshold
+from nowcast.settings import INTENSITIES, MAIN_MODEL, ModelSettings
 from nowcast.targets.guard import ceilings, withheld
-from nowcast.targets.imported import imported_flag, local_rt
 from nowcast.targets.infections import infection_curves
 from nowcast.targets.level import level_curves
 from nowcast.targets.peaks import peak, season_flags
-from nowcast.targets.predictions import forecasts, predictions
-from nowcast.targets.summary import summary
+from nowcast.targets.predictions import forecasts, predictions, summary
+from nowcast.targets.rt import imported_flag, local_rt, reproduction_number
 from nowcast.targets.thresholds import Intensity, exceedances, intensity, likely_alerts, own_thresholds
-from nowcast.targets.unusual import unusual_rise
+from nowcast.targets.unusual import Baseline, fit_baseline, unusual_rise
+from nowcast.wording import in_days
 
 
 @dataclass(frozen=True)
 class Targets:
-    """Everything that the answers are read from. `factors` are those of ascertainment, as (places, ages)."""
+    """Everything that the answers are read from. `factors` are those of ascertainment, as (places, lags)."""
 
     cases: Cleaned
     infections: Infections
@@ -53,39 +40,53 @@ class Targets:
     origins: FloatArray | None
     settings: ModelSettings
 
-    def answer(self, wanted: BoolArray) -> tuple[HeadlineFit | None, list[Flag]]:
+    def answer(self, wanted: BoolArray) -> tuple[Answers | None, list[Flag]]:
         """Return the answers of the wanted places, or None if none has any, and a flag for each that is withheld."""
         limits = ceilings(self.cases.signal)
-        answers = {place: self._answer(place, limits[place]) for place in self.sampler.places if wanted[place]}
-        absurd = [withheld(place, [HEADLINE]) for place, own in answers.items() if own is None]
-        if not (places := [place for place, own in answers.items() if own]):
+        found = {place: self._answer(place, limits[place]) for place in self.sampler.places if wanted[place]}
+        absurd = [withheld(place, [MAIN_MODEL]) for place, own in found.items() if own is None]
+        if not (places := [place for place, own in found.items() if own]):
             return None, absurd
-        *arrays, predicted, summaries, peaks, thresholds, alerts, flags = zip(
-            *filter(None, answers.values()), strict=True
-        )
+        by_kind = zip(*filter(None, found.values()), strict=True)
+        *arrays, predicted, summaries, peaks, thresholds, alerts, flags = by_kind
 
         def stacked(parts: tuple[FloatArray, ...]) -> FloatArray:
             whole = np.full((len(wanted), *parts[0].shape), np.nan)
             whole[places] = parts
             return whole
 
-        rows = Predictions(*map(np.concatenate, zip(*predicted, strict=True)))
-        leads, notes = Summary(*map(stacked, zip(*summaries, strict=True))), list(chain(*flags))
         (quantiles, band, rate, probability, daily), lags = map(stacked, arrays), self.settings.max_lag
-        rt = reproduction_number(rate, generation_pmf := duration_pmf(self.settings.generation_interval, 1))
+        rt, imported = self._rt(places, rate, band)
+        return Answers(
+            quantiles=quantiles,
+            growth_rate=rate[:, :lags],
+            probability_growing=probability[:, :lags],
+            curve=band,
+            rt_curve=rt,
+            forecasts=daily,
+            predictions=Predictions(*map(np.concatenate, zip(*predicted, strict=True))),
+            summary=Summary(*map(stacked, zip(*summaries, strict=True))),
+            peaks=[*filter(None, peaks)],
+            thresholds=[*chain(*thresholds)],
+            alerts=[*chain(*alerts)],
+            tuning=self.infections.tuning,
+            flags=[*chain(*flags), *imported, *season_flags(self.seasons, places), *self._own_thresholds[1]],
+        ), absurd
+
+    def _rt(self, places: list[int], rate: FloatArray, band: FloatArray) -> tuple[FloatArray, list[Flag]]:
+        """Return every place's Rt, and a flag for each whose imported cases it allows for."""
+        generation_pmf, flags = duration_pmf(self.settings.generation_interval, 1), []
+        rt = reproduction_number(rate, generation_pmf)
         for place in places:
             if self.origins is not None and (origins := self.origins[place])[1].max() > 0:
                 local = local_rt(self.infections.counts[place], band[place], origins, generation_pmf)
                 rt[place] = np.where(np.isnan(rt[place]), np.nan, local)
-                notes.append(imported_flag(place, origins))
-        rate, probability = rate[:, :lags], probability[:, :lags]
-        ahead = daily, rows, leads, [own for own in peaks if own], list(chain(*thresholds)), list(chain(*alerts))
-        notes += season_flags(self.seasons, places) + self._own_thresholds[1]
-        return HeadlineFit(quantiles, rate, probability, band, rt, *ahead, self.infections.tuning, notes), absurd
+                flags.append(imported_flag(place, origins))
+        return rt, flags
 
     def _answer(self, place: int, limit: float) -> tuple[Any, ...] | None:
-        """Return None if the infections, the newest week or the next would pass that limit on a row."""
-        paths, overdue = self.sampler.draw(place), self.cases.days_overdue(place)
+        """Return one place's answers, or None if its infections, newest week or next would pass that limit on a row."""
+        paths, overdue, season = self.sampler.draw(place), self.cases.days_overdue(place), self.seasons[place]
         rows, daily = paths.cleaned[abs(paths.lags - paths.newest_lag) <= WEEK], self.infections.counts[place]
         believable = rows.max() <= limit or np.median(rows, axis=1).max() <= limit  # The first test is the quicker.
         if not (believable and paths.period * daily[: self.settings.max_lag].max() <= limit):
@@ -100,20 +101,13 @@ class Targets:
         elif not some[0]:
             flags = [Flag(place, "no_cases", "The estimate is zero, so there is no growth and no Rt.")]
         elif peak_lag:
-            flags = [
-                Flag(place, PAST_PEAK, "The outbreak has turned, so the trend is the fall since this day.", peak_lag)
-            ]
-        seasonal = intensity(self.sampler.history, place, paths, self.seasons[place])
+            detail = "The outbreak has turned, so the trend is the fall since this day."
+            flags = [Flag(place, PAST_PEAK, detail, peak_lag)]
+        seasonal = intensity(self.sampler.history, place, paths, season)
+        arrays = quantiles, band, *_only(growth, on_time & some), forecasts(paths)
         lead = summary(paths, _only(trend, on_time & lately), on_time, seasonal)
-        ahead = forecasts(paths), predictions(place, paths), lead, peak(self.sampler, place, paths, self.seasons[place])
-        return (
-            quantiles,
-            band,
-            *_only(growth, on_time & some),
-            *ahead,
-            *self._watch(place, paths, seasonal, on_time),
-            flags,
-        )
+        ahead = predictions(place, paths), lead, peak(self.sampler, place, paths, season)
+        return *arrays, *ahead, *self._watch(place, paths, seasonal, on_time), flags
 
     def _watch(
         self, place: int, paths: Paths, seasonal: Intensity, on_time: bool
@@ -160,18 +154,6 @@ class Targets:
         listed = estimate.days.first_age + 1 if estimate.days else 0
         band[max(signal.days - first + estimate.mean_delay, lags, listed) :] = np.nan
         return curves._replace(quantiles=quantiles, band=band)
-
-
-def reproduction_number(rate: FloatArray, generation_pmf: FloatArray) -> FloatArray:
-    """Return R = 1 / Σ_k generation_pmf[k − 1] exp(−rate · k) (Wallinga & Lipsitch 2007).
-
-    It rises with the rate and is 1 at 0, so the rate's quantiles and probability are R's too.
-    """
-    total, discount = np.zeros(rate.shape), np.exp(-rate)
-    for probability in generation_pmf[::-1]:  # Horner's rule, in place.
-        total += probability
-        total *= discount
-    return 1 / total
 
 
 def _only(growth: Growth, estimated: BoolArray | np.bool_) -> Growth:

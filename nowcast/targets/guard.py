@@ -4,14 +4,14 @@ import numpy as np
 
 from nowcast.arrays import FloatArray
 from nowcast.known import Signal
-from nowcast.observation.scatter import FEW_CASES
+from nowcast.observation.outliers import FEW_CASES
 from nowcast.observation.units import case_sizes
 from nowcast.results import Flag
 
 WITHHELD = "withheld"
 TIMES_HIGHEST = 50
-TIMES_THIRD_HIGHEST = 1000  # The highest rows may be typos themselves,
-LEAST_ROWS = 10  # if there are so many.
+TIMES_THIRD_HIGHEST = 1000  # The highest rows may be typos themselves.
+LEAST_ROWS = 10  # The third highest counts only where there are so many rows.
 
 
 def ceilings(signal: Signal) -> FloatArray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nowcast.arrays import FloatArray
-from nowcast.infections.daily import AGES, Days
+from nowcast.infections.daily import HELD_LAGS, DailyOnsets
 from nowcast.infections.fit import Estimate, joined
 from nowcast.infections.gaussian import DEVIATES, above_background, chance_positive, count_quantiles, with_background
 from nowcast.known import WEEK
@@ -16,10 +16,10 @@ LIKELY_DECLINING = 0.25  # The chance of growth is lower.
 def infection_curves(estimate: Estimate, factors: FloatArray, max_lag: int, adds_up: bool) -> Curves:
     """Return the curves in cases.
 
-    factors : of ascertainment by age, relative to the newest. adds_up : the place has a parent or children.
+    factors : of ascertainment by lag, relative to the newest. adds_up : the place has a parent or children.
     """
-    by_age = estimate.counts, estimate.deviation, estimate.curve.mean, factors
-    counts, deviation, curve, factors = (part.take(np.arange(AGES), mode="clip") for part in by_age)
+    by_lag = estimate.counts, estimate.deviation, estimate.curve.mean, factors
+    counts, deviation, curve, factors = (part.take(np.arange(HELD_LAGS), mode="clip") for part in by_lag)
     quantiles = count_quantiles(counts[:max_lag], deviation[:max_lag])
     band = count_quantiles(counts, deviation, DEVIATES[BAND])
     if estimate.listed is not None:
@@ -37,7 +37,7 @@ def infection_curves(estimate: Estimate, factors: FloatArray, max_lag: int, adds
     return Curves(quantiles * factors[:max_lag, None], (band * factors[:, None])[:CURVE_DAYS], growth, trend, peak)
 
 
-def _with_days(smooth: FloatArray, own: FloatArray, days: Days, median: FloatArray) -> FloatArray:
+def _with_days(smooth: FloatArray, own: FloatArray, days: DailyOnsets, median: FloatArray) -> FloatArray:
     """Return the smooth quantiles moved to each day's own, about that median and never below the onsets listed."""
     weight, middle, listed = (part[: len(smooth), None] for part in (days.weight, median, days.listed))
     mixed, half = weight * own[: len(smooth)] + (1 - weight) * smooth, own.shape[1] // 2

@@ -23,7 +23,7 @@ _HALF = np.random.default_rng(0).standard_normal(DRAWS // 2)
 NOISE = np.append(_HALF, -_HALF)
 
 
-class _Weeks(NamedTuple):
+class _LogWeeks(NamedTuple):
     """log W in cases, at each row's last day, oldest first.
 
     exact : the weeks before the paths. draws : those after. noise : the variance that chance adds to each.
@@ -48,17 +48,17 @@ def _log_weeks(paths: Paths, lags: IntArray) -> FloatArray:
     return np.log((totals / paths.case_size).round(0 if paths.is_counted else 6) + HALF_CASE)
 
 
-def _weeks(paths: Paths) -> _Weeks:
+def _weeks(paths: Paths) -> _LogWeeks:
     rows = paths.rows_a_week
     drawn = paths.lags[rows - 1 :][paths.lags[rows - 1 :] > -2 * WEEK]
     running = np.append(0, np.append(paths.earlier, paths.cleaned[: rows - 1].mean(axis=1)).cumsum())
     exact = np.log((running[rows:] - running[:-rows]).clip(0) / paths.case_size + HALF_CASE)
     lags, draws = drawn[-1] + paths.period * np.arange(len(exact) + len(drawn))[::-1], _log_weeks(paths, drawn)
     reported = ((lags + WEEK - 1 - paths.days_late) / WEEK).clip(0, 1)
-    return _Weeks(lags, exact, draws, reported * (np.exp(-np.append(exact, draws.mean(axis=1))) + paths.noise))
+    return _LogWeeks(lags, exact, draws, reported * (np.exp(-np.append(exact, draws.mean(axis=1))) + paths.noise))
 
 
-def _level(weeks: _Weeks) -> FloatArray:
+def _level(weeks: _LogWeeks) -> FloatArray:
     """Return (CURVE_DAYS, QUANTILES) of the week around each day."""
     older, newer = np.split(np.sqrt(weeks.noise)[:, None], [len(weeks.exact)])
     logs = np.vstack([weeks.exact[:, None] + older * DEVIATES, quantiles_of(weeks.draws + newer * NOISE, QUANTILES)])
@@ -68,7 +68,7 @@ def _level(weeks: _Weeks) -> FloatArray:
     return (np.exp(logs) - HALF_CASE).round(9).clip(0)
 
 
-def _growth(weeks: _Weeks, paths: Paths) -> Growth:
+def _growth(weeks: _LogWeeks, paths: Paths) -> Growth:
     rows, logs = paths.rows_a_week, np.append(weeks.exact, weeks.draws.mean(axis=1))
     older, newer = np.split(np.sqrt(2 * weeks.noise[rows:])[:, None], [len(weeks.exact)])
     change = (logs[rows:] - logs[:-rows])[: len(older), None]

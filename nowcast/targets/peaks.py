@@ -10,8 +10,7 @@ from nowcast.forecast.history import History
 from nowcast.forecast.network.layers import LATER_WEEKS
 from nowcast.forecast.paths import DRAWS, Paths, quantiles_of
 from nowcast.forecast.sampler import Sampler
-from nowcast.forecast.seasons import Season
-from nowcast.known import NO_PLACE, WEEK, YEAR_DAYS
+from nowcast.known import NO_PLACE, WEEK, YEAR_DAYS, Season
 from nowcast.results import NO_SEASON, QUANTILES, WEEKS_AHEAD, Flag, Peak
 
 LIKE_SEASONS, LIKE_SHARE = 5, 0.5  # So many earlier seasons offer their peak to this share of the paths.

@@ -10,13 +10,12 @@ from scipy.special import ndtri
 from nowcast.arrays import FloatArray
 from nowcast.forecast.history import History
 from nowcast.forecast.paths import Paths
-from nowcast.forecast.seasons import Season
-from nowcast.known import NO_PLACE, Places, Unit
+from nowcast.known import NO_PLACE, Places, Season, Unit
 from nowcast.results import LIKELY, THRESHOLD_LIKELY, Alert, Flag, Threshold
 from nowcast.settings import INTENSITIES
 from nowcast.wording import amount, as_given, chance, day_name
 
-DEVIATIONS = ndtri([0.5, 0.9, 0.98])  # Of the one-sided limits.
+DEVIATIONS = ndtri([0.5, 0.9, 0.98])  # The thresholds are these one-sided limits of the past seasons' highest weeks.
 HIGHEST_WEEKS, MOST_SEASONS = 3, 10
 MIDDLE_WEEKS, WHOLE_SHARE = 32, 0.8  # A season is whole with reports for this share of its middle. Some skip summers.
 ABSENT_SHARE = 0.05  # A season under this share of the median one had no epidemic, as flu had none in 2020-21.

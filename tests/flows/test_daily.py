@@ -153,7 +153,7 @@ def test_a_nowcast_that_fails_validation_is_not_published(cli, data, store, monk
 
     def with_crossing_quantiles(known, model, fit=runs.fit_nowcast):
         nowcast = fit(known, model)
-        nowcast.headline.quantiles[0, 0, 0] = 1e9
+        nowcast.answers.quantiles[0, 0, 0] = 1e9
         return nowcast
 
     monkeypatch.setattr(runs, "fit_nowcast", with_crossing_quantiles)

@@ -117,7 +117,7 @@ def test_predictions_that_cross_are_not_published():
     from tests.nowcast.observation.revisions.simulated import fit
 
     nowcast = fit(SERIES.versions)
-    nowcast.headline.predictions.quantiles[0, 5] = 0
+    nowcast.answers.predictions.quantiles[0, 5] = 0
     [findings] = check_nowcasts([result_tables(nowcast)])
     assert [finding.name for finding in findings if not finding.success] == ["ordered"]
 

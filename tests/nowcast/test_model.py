@@ -19,7 +19,7 @@ def fit(settings=None, **tables):
     return fit_nowcast(known_as_of(AS_OF, Tables(**TABLES | tables), model), model)
 
 
-def test_every_method_answers_and_the_headline_is_near_the_simulated_truth():
+def test_every_method_answers_and_the_main_model_is_near_the_simulated_truth():
     nowcast = fit()
     assert set(nowcast.estimates) == {*METHODS, "clinic_visits"}
     assert all((nowcast.estimates[method][:, 1:] >= 0).all() for method in METHODS)
@@ -42,7 +42,7 @@ def test_ascertainment_multiplies_the_nowcast_but_not_the_forecast_of_reports():
     plain, scaled = fit(), fit(ascertainment=factors)
     for method in ("nowcast", "ntf"):
         assert_allclose(scaled.estimates[method], 3 * plain.estimates[method])
-    assert_allclose(scaled.headline.forecasts, plain.headline.forecasts)
+    assert_allclose(scaled.answers.forecasts, plain.answers.forecasts)
 
 
 def test_places_that_do_not_exist_are_named():
@@ -50,7 +50,7 @@ def test_places_that_do_not_exist_are_named():
         fit({"places": ["nowhere"]})
 
 
-def test_without_a_delay_the_headline_follows_the_reports_and_the_papers_methods_do_not_run():
+def test_without_a_delay_the_main_model_follows_the_reports_and_the_papers_methods_do_not_run():
     nowcast = fit(linelist=None)
     assert set(nowcast.estimates) == {"nowcast"}
     week = TABLES["cases"].query("geo_value == 'south'").value.tail(7).mean()

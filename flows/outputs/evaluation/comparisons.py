@@ -12,7 +12,7 @@ from flows.outputs.evaluation.predictions import score_predictions
 from flows.outputs.evaluation.scores import interval_scores, means, point_scores
 from flows.outputs.evaluation.truth import Hindsight
 from nowcast.known import NO_PLACE
-from nowcast.settings import BASELINE, HEADLINE, METHODS
+from nowcast.settings import BASELINE, MAIN_MODEL, METHODS
 
 ALL = "all"
 FUSION = ["average", "regression", "ridge", "lasso", "kf_sf"]
@@ -34,11 +34,11 @@ def compare(db: DuckDBPyConnection, hindsight: Hindsight) -> Iterator[Comparison
     )
     signals = [method for method in stored if method not in METHODS]
     yield Comparison("methods", ALL, point_scores(db, _MAIN, {"methods": [*METHODS, BASELINE]}))
-    if HEADLINE in stored:
-        yield Comparison("headline", ALL, point_scores(db, _MAIN, {"methods": [HEADLINE, BASELINE]}))
-        yield Comparison("headline", ALL, interval_scores(db, "FROM nowcast_levels", HEADLINE))
+    if MAIN_MODEL in stored:
+        yield Comparison("headline", ALL, point_scores(db, _MAIN, {"methods": [MAIN_MODEL, BASELINE]}))
+        yield Comparison("headline", ALL, interval_scores(db, "FROM nowcast_levels", MAIN_MODEL))
         yield Comparison("forecasts", ALL, point_scores(db, "FROM forecast_errors", {}))
-        yield Comparison("forecasts", ALL, interval_scores(db, "FROM forecast_levels", HEADLINE))
+        yield Comparison("forecasts", ALL, interval_scores(db, "FROM forecast_levels", MAIN_MODEL))
         for name, score in (("predictions", score_predictions), ("peaks", score_peaks)):
             yield from (Comparison(name, *scored) for scored in score(db, hindsight.known.cases.is_level))
     if signals:

@@ -4,7 +4,7 @@ import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
 from nowcast.known import Signal
-from nowcast.observation.gaps import read_gaps
+from nowcast.observation.batches import read_gaps
 
 
 def daily_values(signal: Signal) -> tuple[FloatArray, BoolArray]:

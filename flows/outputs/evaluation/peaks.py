@@ -7,7 +7,7 @@ from duckdb import DuckDBPyConnection
 
 from flows.outputs.evaluation.predictions import TOTALS
 from flows.outputs.evaluation.scores import interval_scores, means
-from nowcast.settings import HEADLINE
+from nowcast.settings import MAIN_MODEL
 
 STILL_TO_COME = 0.01  # A season that has not ended is scored once the newest run gives its open weeks less than this.
 
@@ -45,8 +45,8 @@ def score_peaks(db: DuckDBPyConnection, share: bool) -> Iterator[tuple[str, pd.D
         FROM (SELECT run_id, as_of, geo_value, peak, max(scale) AS scale FROM peak_tasks GROUP BY ALL)
         JOIN internal.peaks USING (run_id, geo_value) CROSS JOIN internal.levels"""
     weeks = f"""
-        SELECT as_of, '{HEADLINE}' AS method, NULL::INTEGER AS lag, 'rps' AS metric, false AS pooled,
+        SELECT as_of, '{MAIN_MODEL}' AS method, NULL::INTEGER AS lag, 'rps' AS metric, false AS pooled,
             sum((by_then - (time_value >= peak_week)::INTEGER) ** 2) AS total, count(DISTINCT geo_value) AS tasks
         FROM peak_tasks GROUP BY ALL"""
-    yield "height", interval_scores(db, quantiles, HEADLINE)
+    yield "height", interval_scores(db, quantiles, MAIN_MODEL)
     yield "week", means(db.execute(weeks).df())

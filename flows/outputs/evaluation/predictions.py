@@ -9,7 +9,7 @@ from duckdb import DuckDBPyConnection
 from flows.outputs.evaluation.scores import interval_scores, point_scores
 from flows.runs.history import read_reports
 from nowcast.known import WEEK
-from nowcast.settings import BASELINE, HEADLINE
+from nowcast.settings import BASELINE, MAIN_MODEL
 from storage.rows import registered, scalar
 from storage.source_sets import source_set_of_run
 
@@ -54,13 +54,13 @@ def score_predictions(db: DuckDBPyConnection, share: bool) -> Iterator[tuple[str
     for stratum, rival in (("days", SEEN), ("weeks", SEEN), ("weeks ahead", BASELINE)):
         tasks = f"FROM prediction_tasks CROSS JOIN internal.levels WHERE stratum = '{stratum}'"
         errors = f"""
-            SELECT as_of, geo_value, lag, unnest(['{HEADLINE}', '{rival}']) AS method,
+            SELECT as_of, geo_value, lag, unnest(['{MAIN_MODEL}', '{rival}']) AS method,
                 abs(unnest([counts[12], rival]) - truth) * scale AS error {tasks}"""
         quantiles = f"""
             SELECT as_of, geo_value, lag, unnest(levels) AS level, unnest(counts) * scale AS value,
                 truth * scale AS truth {tasks}"""
         yield stratum, point_scores(db, errors, {})
-        yield stratum, interval_scores(db, quantiles, HEADLINE)
+        yield stratum, interval_scores(db, quantiles, MAIN_MODEL)
 
 
 def _set_seen_days(db: DuckDBPyConnection) -> None:

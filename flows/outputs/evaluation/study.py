@@ -12,7 +12,7 @@ from flows.outputs.evaluation.comparisons import SIGNAL_SETS
 from flows.runs.batches import replay_missing
 from flows.runs.stages import open_job
 from flows.settings.installation import Settings
-from nowcast.settings import HEADLINE, METHODS, ModelSettings
+from nowcast.settings import MAIN_MODEL, METHODS, ModelSettings
 from storage.inputs import loaded_kinds, signals
 from storage.runs import find_run, published_dates
 from storage.source_sets import newest_source_set
@@ -55,7 +55,7 @@ def refit_without(settings: Settings, signal_sets: Sequence[str], leave_out: Col
     dropped_sets = [{name.strip() for name in names.split(",")} for names in signal_sets]
     if unknown := set().union(*dropped_sets) - stored:
         raise ConfigError(f"There is no signal {min(unknown)!r}. The store has: {', '.join(sorted(stored)) or 'none'}.")
-    methods = tuple(method for method in METHODS if method != HEADLINE)
+    methods = tuple(method for method in METHODS if method != MAIN_MODEL)
     for dropped in dropped_sets:
         kept = tuple(sorted(set(stored if model.use_signals is None else model.use_signals) - dropped))
         name = f"{SIGNAL_SETS}:{','.join(sorted(dropped))}"

@@ -12,11 +12,10 @@ from flows.inputs.reading.places import Gazetteer
 from flows.runs.history import read_known
 from nowcast.arrays import FloatArray
 from nowcast.forecast.paths import quantiles_of
-from nowcast.forecast.seasons import Season
-from nowcast.known import COUNTED, Unit
+from nowcast.known import COUNTED, Season, Unit
 from nowcast.model import Nowcast, fit_nowcast
 from nowcast.results import QUANTILES
-from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.settings import MAIN_MODEL, ModelSettings
 from nowcast.targets.peaks import draw_peaks
 from storage.inputs import newest_geography
 from storage.packing import LARGEST_ERROR, is_packed
@@ -39,7 +38,7 @@ class Paths:
 
     def peak(self, code: str, season: Season | None) -> tuple[dict[date, float], FloatArray] | None:
         """Return each week's chance of being the highest, and draws of its value. The default season is the run's."""
-        place, sampler, headline = self.nowcast.places.geo_value.index(code), self.nowcast.paths, self.nowcast.headline
+        place, sampler, headline = self.nowcast.places.geo_value.index(code), self.nowcast.paths, self.nowcast.answers
         if not sampler or not headline:
             return None
         own = (Season(peak.season_start, peak.season_end) for peak in headline.peaks if peak.place == place)
@@ -66,7 +65,7 @@ def recompute_paths(db: DuckDBPyConnection, run: dict[str, Any]) -> Paths:
         raise NowcastError(f"The run as of {as_of} has no predictions, which need the method nowcast. {again}")
     known = read_known(db, as_of, model, source_set)
     codes, weeks = known.places.geo_value, {}
-    nowcast = fit_nowcast(known, model.model_copy(update={"methods": (HEADLINE,)}))
+    nowcast = fit_nowcast(known, model.model_copy(update={"methods": (MAIN_MODEL,)}))
     for place, lags, draws in nowcast.weekly_paths():
         weeks[codes[place]] = {as_of - timedelta(lag): own for lag, own in zip(lags.tolist(), draws, strict=True)}
     share, slack = LARGEST_ERROR if is_packed(len(codes)) else TOLERANCE, ROUNDING * (known.unit in COUNTED)

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 from flows.errors import ConfigError
 from flows.outputs.hub.tasks import Rounds, Target
-from nowcast.forecast.seasons import Season
+from nowcast.known import Season
 
 MOST_WEEKS = 53
 

@@ -23,7 +23,7 @@ from flows.runs.results import result_tables
 from nowcast.known import WEEK
 from nowcast.model import fit_nowcast
 from nowcast.results import CURVE_DAYS, NO_SEASON
-from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.settings import MAIN_MODEL, ModelSettings
 from nowcast.wording import day_name
 from storage.packing import is_packed
 from storage.rows import records
@@ -160,9 +160,9 @@ def _add_curves(series: Series, run: dict[str, Any], week_end: int | None) -> No
 def _recomputed_curves(db: DuckDBPyConnection, run: dict[str, Any]) -> pa.Table | None:
     try:
         model = ModelSettings.model_validate_json(run["settings"])
-        if HEADLINE not in model.methods:
+        if MAIN_MODEL not in model.methods:
             return None
-        model = model.model_copy(update={"methods": (HEADLINE,)})
+        model = model.model_copy(update={"methods": (MAIN_MODEL,)})
         known = read_known(db, run["as_of"], model, source_set_of_run(db, run["run_id"]))
         return result_tables(fit_nowcast(known, model))["curves"]
     except ValueError as error:  # Settings or inputs that are no longer accepted.

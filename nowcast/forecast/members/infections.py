@@ -9,8 +9,8 @@ from nowcast.results import WEEKS_AHEAD
 
 WEIGHTS = {1: 1, WEEK: 0.01}  # By period. It sees the days within a week, and adds little where there are none.
 HALF_WEIGHT_WEEKS = 60  # With a longer history the others know the seasons, and it does not.
-TAIL_DEGREES, TAIL_SCALE = 8, 0.9  # Of Student's t.
-LARGEST_VARIANCE = 1.2**2  # Of a logarithm.
+TAIL_DEGREES, TAIL_SCALE = 8, 0.9  # The errors follow Student's t with these parameters.
+LARGEST_VARIANCE = 1.2**2  # This limits the variance of a week's logarithm.
 
 
 def projected_infections(history: History) -> Forecast:

@@ -4,11 +4,11 @@ import numpy as np
 
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.forecast.history import CENTRE, LEVELS, Forecast, History, box_cox
-from nowcast.forecast.network.feed import read_states
 from nowcast.forecast.network.layers import shipped_weights, weeks_ahead
+from nowcast.forecast.network.predict import read_states
 from nowcast.results import WEEKS_AHEAD
 
-REPLAYED_WEEKS, REPLAYED_PLACES = 52, 64  # Its record is taken from at most so many.
+REPLAYED_WEEKS, REPLAYED_PLACES = 52, 64  # Its residuals are taken from at most so many.
 WIDENING = 1.05  # Real feeds surprise it a little more than simulated ones do.
 
 

@@ -47,11 +47,11 @@ def network_inputs(feed: Feed) -> tuple[FloatArray, FloatArray]:
     (filled, gap), origins = _carried_forward(logs), feed.origins
     recent = (_at(filled, origins[:, None] - np.arange(RECENT_WEEKS)) + feed.errors).clip(0)
     base = np.where(gap[..., origins] <= LONGEST_GAP, recent[..., 0], np.nan)
-    stand_in, unsettled = np.where(np.isnan(logs), other[..., :-1], logs), feed.unsettled.clip(max=1)[..., None]
+    proxy, unsettled = np.where(np.isnan(logs), other[..., :-1], logs), feed.unsettled.clip(max=1)[..., None]
     parts = [-4 * np.diff(recent[..., :7]), recent[..., 1:] - base[..., None], np.isnan(recent[..., 3::3])]
     parts += [np.fmin(_at(gap, origins[:, None] - np.arange(3)), 4) / 2, (base[..., None].clip(max=8) - 4) / 2]
     parts += [np.log1p(20 * unsettled), _roughness(logs, origins), *_indicator(other, origins, feed.lead, recent)]
-    parts += _range(stand_in, origins, base) + _years(stand_in, origins, base)
+    parts += _range(proxy, origins, base) + _years(proxy, origins, base)
     own = np.nan_to_num(np.concatenate(parts, axis=-1, dtype="f4")).clip(-LIMIT, LIMIT)
     parts = [*_over_places(own, base, gap[..., origins]), _calendar(feed.day[..., origins])]
     shared = np.concatenate(parts, axis=-1, dtype="f4")

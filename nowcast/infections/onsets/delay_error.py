@@ -35,8 +35,10 @@ def flag_delay(linelist: LineList, onsets: Onsets | None, settings: ModelSetting
 def _old_cases(linelist: LineList, onsets: Onsets | None, settings: ModelSettings) -> tuple[int, float]:
     """Return the age from which an onset shows long delays, and the cases of that age. Quick reporting shows sooner."""
     rows, days = usable(linelist, settings), OLD_DAYS
-    if onsets and onsets.in_field and onsets.whole.waiting:
-        days = min(days, settings.first_delay + 1 + int((onsets.whole.waiting.delay_pmf.cumsum() < NEARLY_ALL).sum()))
+    if onsets and onsets.in_field and onsets.whole.unreported:
+        days = min(
+            days, settings.first_delay + 1 + int((onsets.whole.unreported.delay_pmf.cumsum() < NEARLY_ALL).sum())
+        )
     return days, max(float(rows.count[rows.onset_lag - rows.last_report_lag >= days].sum()), 0)
 
 

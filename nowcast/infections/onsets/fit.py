@@ -13,15 +13,14 @@ import numpy as np
 
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.delay.fit import Delays, add_incubation, moments
-from nowcast.infections.onsets.beliefs import Beliefs, beliefs
 from nowcast.infections.onsets.posterior import Posterior, fit_place
-from nowcast.infections.onsets.priors import usual_hazards
+from nowcast.infections.onsets.priors import PriorPairs, prior_pairs, usual_hazards
 from nowcast.known import NO_PLACE
-from nowcast.observation.listing import REPLAYS, SPARE_DAYS, Cells, Listing
+from nowcast.observation.listing import REPLAYS, SPARE_DAYS, Listing, Triangle
 from nowcast.settings import ModelSettings
 
 FITTED_PLACES, REPLAYED_PLACES = 32, 16
-LEAST_CASES = 5  # In the window, for a place to be fitted. A small list is fitted as a whole even so.
+LEAST_CASES = 5  # A place needs so many in the window to be fitted, unless it is the whole of a small list.
 
 
 class Group(NamedTuple):
@@ -36,7 +35,7 @@ class Group(NamedTuple):
 
 
 class Listed(NamedTuple):
-    """One place's listed onsets by age.
+    """One place's listed onsets by lag.
 
     seen : the share of all onsets that should be listed by now. begun : 1 from the place's first onset on.
     """
@@ -66,15 +65,17 @@ class Onsets:
 
     @property
     def in_field(self) -> bool:
-        """Return whether this is a field outbreak: a small one, or a new one whose reporting has been steady."""
-        return self.listing.small or bool(self.listing.new.any() and self.whole.steady > 0.5)
+        """Return whether this is a field outbreak: a small one, or a new one whose reporting has been stationary."""
+        return self.listing.small or bool(self.listing.new.any() and self.whole.stationary > 0.5)
 
     @property
     def is_outbreak(self) -> bool:
         """Return whether this is a field outbreak, or a new one whose speed of reporting is changing."""
-        return self.in_field or bool(self.listing.new[self.listing.trust > 0].all() and self.whole.regime[1] > 0.5)
+        return self.in_field or bool(
+            self.listing.new[self.listing.reliability > 0].all() and self.whole.regime[1] > 0.5
+        )
 
-    def by_age(self, place: int) -> Listed:
+    def by_lag(self, place: int) -> Listed:
         """Return a place's listed onsets, from the curves' last day backwards."""
         listing, shares = self.listing, self.groups[self.source[place]].fit.shares
         seen, coming = np.ones(listing.window), np.zeros(self.incubation)
@@ -93,14 +94,14 @@ def fit_onsets(listing: Listing, delays: Delays, settings: ModelSettings) -> Ons
     replayed = dict(list(cells.items())[:REPLAYED_PLACES])
     given = None if delays.from_linelist else _moments_from_onset(delays, settings)
 
-    def believed(key: int, led: bool) -> Beliefs:
+    def priors_of(key: int, guided: bool) -> PriorPairs:
         largest = members[key][listing.by_onset[members[key]].sum(axis=1).argmax()]
-        return beliefs(listing, led, listing.new[largest], given)
+        return prior_pairs(listing, guided, listing.new[largest], given)
 
-    fit_all = partial(_fit_all, listing, above, believed, settings, ahead)
-    earlier = {back: fit_all(replayed, back) for back in REPLAYS if not listing.small}
+    fit_all = partial(_fit_all, listing, above, priors_of, settings, ahead)
+    earlier = {days_ago: fit_all(replayed, days_ago) for days_ago in REPLAYS if not listing.small}
     groups = {
-        key: Group(members[key], fit, {back: fits[key] for back, fits in earlier.items() if key in fits})
+        key: Group(members[key], fit, {days_ago: fits[key] for days_ago, fits in earlier.items() if key in fits})
         for key, fit in fit_all(cells, 0).items()
     }
     source: dict[int, int] = {}
@@ -116,7 +117,7 @@ def _guides(listing: Listing) -> dict[int, int]:
     above = {}
     for place in np.argsort(places.depth(), kind="stable").tolist():
         nearest[place] = nearest[int(places.parent[place])]
-        if listing.trust[place]:
+        if listing.reliability[place]:
             above[place], nearest[place] = nearest[place], place
     return above
 
@@ -140,24 +141,24 @@ def _moments_from_onset(delays: Delays, settings: ModelSettings) -> tuple[float,
 def _fit_all(
     listing: Listing,
     above: dict[int, int],
-    believed: Callable[[int, bool], Beliefs],
+    priors_of: Callable[[int, bool], PriorPairs],
     settings: ModelSettings,
     ahead: int,
-    cells: dict[int, Cells],
-    back: int,
+    cells: dict[int, Triangle],
+    days_ago: int,
 ) -> dict[int, Posterior]:
-    """Fit each group as it stood `back` days ago. `believed` gives a group's priors, with or without a guide."""
+    """Fit each group as it stood so many days ago. `priors_of` gives a group's priors, with or without a guide."""
     hazards, fits = usual_hazards(settings.first_delay, settings.max_delay), dict[int, Posterior]()
     everyone, window = next(iter(cells.values())).counts, listing.window
-    stop = len(everyone) - back
+    stop = len(everyone) - days_ago
     start = max(stop - window, _first_day(everyone[:stop, :stop], settings.max_lag))
-    by_day = not back and bool(listing.by_day.any())
+    by_day = not days_ago and bool(listing.by_day.any())
     for key, own in cells.items():
-        part = Cells(own.counts[start:stop, start:stop].copy(), own.coverage[start:stop].copy())
+        part = Triangle(own.counts[start:stop, start:stop].copy(), own.coverage[start:stop].copy())
         guide = fits.get(above[key]) if key in above else None
         if part.counts.sum() >= (1 if listing.small and not guide else LEAST_CASES):
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # Absurd counts leave it without a fit.
-                prior = believed(key, bool(guide))
+                prior = priors_of(key, bool(guide))
                 fits[key] = fit_place(part, hazards, prior, window - (stop - start), ahead, guide, by_day)
     return fits
 
@@ -180,7 +181,7 @@ def fitted_delays(delays: Delays, onsets: Onsets, settings: ModelSettings) -> De
         return delays
     own = [key for key in onsets.groups if key != NO_PLACE and onsets.listing.whole.placed]
     fits = onsets.whole, *(onsets.groups[key].fit for key in own)
-    pmf = add_incubation(np.array([fit.waiting.delay_pmf for fit in fits if fit.waiting]), settings.incubation)
+    pmf = add_incubation(np.array([fit.unreported.delay_pmf for fit in fits if fit.unreported]), settings.incubation)
     rows = {key: row for row, key in enumerate(own, 1)}
     group = np.array([rows.get(onsets.source.get(place, NO_PLACE), 0) for place in range(len(delays.group))])
     pmf, owner = pmf[:, None].repeat(delays.pmf.shape[1], axis=1), np.array([NO_PLACE, *own])

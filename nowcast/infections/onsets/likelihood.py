@@ -1,4 +1,4 @@
-"""How likely the listed cases are, given the onsets and the hazards of being reported.
+"""The discrete-time hazard model of reporting: the likelihood of the listed cases, and those still to be reported.
 
 A case with onset on day t that is still unreported on day r is reported then with probability
 
@@ -11,12 +11,19 @@ e therefore drains the cases that were waiting. Counts are negative binomial.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import expit, log_expit
 
 from nowcast.arrays import Arrays, FloatArray, compiled
-from nowcast.observation.listing import Cells
+from nowcast.infections.gaussian import Gaussian, mixture
+from nowcast.numerics import ratio
+from nowcast.observation.listing import Triangle
 
 NOISE, LATE_NOISE = 0.12, 0.002  # φ in variance = mean + φ mean² is the first, and the second times the delay squared.
 MISDATED = 0.003  # The share of a day's reports whose onset could be any, which would otherwise pass for a long tail.
+
+SKEW = 0.5  # The mode of a logarithm lies above its median. So many of its variances are taken off.
+PACE_DAYS = 3  # The effort is taken to go on as it was in these last days.
 
 
 class Hazards(NamedTuple):
@@ -40,7 +47,7 @@ class Likelihood(NamedTuple):
     shares: FloatArray
 
 
-def likelihood(cells: Cells, hazards: Hazards, point: FloatArray) -> Likelihood:
+def likelihood(cells: Triangle, hazards: Hazards, point: FloatArray) -> Likelihood:
     days, basis = len(cells.counts), hazards.basis
     by_delay, split = hazards.usual + basis @ point[2 * days :], 2 * days
     misdated = MISDATED / len(by_delay) * cells.counts.sum(axis=0) + 1e-12
@@ -56,7 +63,7 @@ def likelihood(cells: Cells, hazards: Hazards, point: FloatArray) -> Likelihood:
 
 
 @compiled
-def _add_onsets(cells: Cells, misdated: FloatArray, parts: Arrays, first: int, room: Arrays) -> float:
+def _add_onsets(cells: Triangle, misdated: FloatArray, parts: Arrays, first: int, room: Arrays) -> float:
     """Fill in the shares, the gradient and half the information, with a in place of its coefficients.
 
     A cell's log mean has slope 1 − h in its own day's log odds and −h in each earlier day's, so what a day's log
@@ -93,3 +100,47 @@ def _add_onsets(cells: Cells, misdated: FloatArray, parts: Arrays, first: int, r
                         row[np.uint64(after)] -= hazard[k] * weight[np.uint64(after)]
         gradient[day], half[day, day] = later_score, later_weight / 2
     return value
+
+
+class Unreported(NamedTuple):
+    """What a fit expects of the cases that are not reported yet.
+
+    to_come : the logarithm of each day's number of them.
+    delay_pmf : the delay of all the cases with an onset so far, reported or not, from the first delay on.
+    """
+
+    to_come: Gaussian
+    delay_pmf: FloatArray
+
+
+def unreported(
+    fits: list[Gaussian], weights: FloatArray, point: FloatArray, cells: Triangle, hazards: Hazards
+) -> Unreported:
+    """Average over the fits, each of which is of a point as `Likelihood` describes it. point : their mean."""
+    to_come = mixture([_to_come(fit, cells, hazards) for fit in fits], weights)
+    return Unreported(to_come, _delay_pmf(point, to_come.mean, hazards))
+
+
+def _to_come(fit: Gaussian, cells: Triangle, hazards: Hazards) -> Gaussian:
+    """Return x[t] + Σ_r log(1 − h[t, r]) over the days that have been reported, by the delta method."""
+    days = len(cells.counts)
+    delay = np.arange(days) - np.arange(days)[:, None] - hazards.first
+    reported = (delay >= 0) & (delay < len(hazards.usual)) & (cells.coverage[::-1].cumsum()[::-1] > 0)
+    (onsets, effort, shape), delay = np.split(fit.mean, [days, 2 * days]), delay.clip(0, len(hazards.usual) - 1)
+    odds = (hazards.usual + hazards.basis @ shape)[delay] + effort
+    hazard = expit(odds) * reported
+    slope = np.hstack([np.eye(days), -hazard, -np.einsum("tr,trk->tk", hazard, hazards.basis[delay])])
+    covariance = slope @ fit.covariance @ slope.T
+    return Gaussian(onsets + (log_expit(-odds) * reported).sum(axis=1) - SKEW * covariance.diagonal(), covariance)
+
+
+def _delay_pmf(point: FloatArray, to_come: FloatArray, hazards: Hazards) -> FloatArray:
+    """Add the delays of the cases to come to those fitted so far."""
+    days, delays = len(to_come), len(hazards.usual)
+    onsets, effort, shape = np.split(point, [days, 2 * days])
+    effort = np.append(effort, np.full(hazards.first + delays, effort[-PACE_DAYS:].mean()))
+    hazard = expit(hazards.usual + hazards.basis @ shape + sliding_window_view(effort[hazards.first :], delays)[:days])
+    shares = -np.diff((1 - hazard).cumprod(axis=1), prepend=1)
+    later = shares * (np.arange(days)[:, None] + np.arange(delays) + hazards.first >= days)
+    cases = np.exp(onsets) @ (shares - later) + ratio(np.exp(to_come), later.sum(axis=1), 0) @ later
+    return cases / cases.sum()

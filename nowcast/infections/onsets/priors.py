@@ -1,4 +1,7 @@
-"""The forms of the priors on onsets and on reporting, which are all Gaussian."""
+"""The Gaussian priors on onsets and on reporting: first their forms, and then the pairs that each place is fitted with.
+
+The list alone cannot tell rising onsets with ever slower reporting from flat ones, so the priors matter.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,10 +15,11 @@ from nowcast.delay.fit import gamma_pmf
 from nowcast.infections.gaussian import Gaussian
 from nowcast.infections.onsets.likelihood import Hazards
 from nowcast.known import WEEK
+from nowcast.observation.listing import Listing
 
-USUAL_HAZARD = 0.22  # A day, once the first days have passed.
+USUAL_HAZARD = 0.22  # This is the daily chance of being reported, once the first days have passed.
 SLOW_START = 1.0  # Taken off the log odds at a delay of one day, half of it at two, and so on.
-KNOTS = 8  # Of the log odds by delay, evenly spread over the delay's logarithm.
+KNOTS = 8  # The log odds by delay have so many knots, evenly spread over the delay's logarithm.
 KNOT_MEMORY, KNOT_NOISE = 0.9, 0.1
 ONSET_NOISE = 0.1
 LEVEL_VARIANCE = 9.0
@@ -24,17 +28,17 @@ OWN_EFFORT = 0.5  # A place strays from its guide's effort so much less than the
 LEAP, LEAP_DEVIATION, LEAP_DAYS = 2.0, 2.0, 3  # Of the effort, after a late start.
 
 
-class Walk(NamedTuple):
-    """Log onsets whose daily growth is a damped random walk, about the guide's if they are led."""
+class DampedWalk(NamedTuple):
+    """Log onsets whose daily growth is a damped random walk, about the guide's if they are guided."""
 
     step: float
     damping: float
-    led: bool = False
+    guided: bool = False
     noise: float = ONSET_NOISE
     penalty: float = 0
 
 
-class Burst(NamedTuple):
+class Matern(NamedTuple):
     """Log onsets that stay near the level of those listed: a Matérn process of order 3/2 (Rasmussen & Williams 2006).
 
     days, deviation : its length scale and its size. level : the deviation of its mean. noise : of each day about it.
@@ -49,10 +53,10 @@ class Burst(NamedTuple):
     penalty: float = 0
 
 
-Course = Walk | Burst
+CurvePrior = DampedWalk | Matern
 
 
-class Reporting(NamedTuple):
+class ReportingPrior(NamedTuple):
     """A prior on the log odds of being reported. Today's effort is near the usual one, and earlier days' stray.
 
     So the slow start of an outbreak's reporting is not expected to return.
@@ -88,20 +92,20 @@ def _knots(delays: int) -> FloatArray:
     return np.geomspace(1, delays, min(KNOTS, delays))
 
 
-def curve_prior(course: Course, days: int, level: float, end: int, guide: Gaussian | None) -> Gaussian:
+def curve_prior(form: CurvePrior, days: int, level: float, end: int, guide: Gaussian | None) -> Gaussian:
     """Return the prior of the smooth log onsets. They end near `level`, and may fall from the day `end` on."""
-    if isinstance(course, Burst):
-        apart = np.sqrt(3) * abs(np.arange(days)[:, None] - np.arange(days)) / course.days
-        mean = level - (course.fall * (np.arange(days) - end)).clip(0, LARGEST_FALL)
-        return Gaussian(mean, course.level**2 + course.deviation**2 * (1 + apart) * np.exp(-apart))
-    covariance = _walk_covariance(course, days)
-    if guide and course.led:
+    if isinstance(form, Matern):
+        apart = np.sqrt(3) * abs(np.arange(days)[:, None] - np.arange(days)) / form.days
+        mean = level - (form.fall * (np.arange(days) - end)).clip(0, LARGEST_FALL)
+        return Gaussian(mean, form.level**2 + form.deviation**2 * (1 + apart) * np.exp(-apart))
+    covariance = _walk_covariance(form, days)
+    if guide and form.guided:
         return Gaussian(guide.mean - guide.mean[-2 * WEEK :].mean() + level, covariance + guide.covariance)
     return Gaussian(np.full(days, level), covariance)
 
 
 @lru_cache
-def _walk_covariance(walk: Walk, days: int) -> FloatArray:
+def _walk_covariance(walk: DampedWalk, days: int) -> FloatArray:
     day = np.arange(days)
     growth = walk.step**2 / (1 - walk.damping**2) * walk.damping ** abs(day[:, None] - day)
     since_level = 1.0 * (day[:, None] >= day) - (day <= days - 2 * WEEK)
@@ -115,7 +119,7 @@ def daily_scatter(days: int, daily: float = ONSET_NOISE, weekday: float = ONSET_
     return daily**2 * np.eye(days) + weekday**2 * (((day[:, None] - day) % WEEK == 0) - 1 / WEEK)
 
 
-def reporting_prior(reporting: Reporting, days: int, hazards: Hazards, guide: Gaussian | None) -> Gaussian:
+def reporting_prior(reporting: ReportingPrior, days: int, hazards: Hazards, guide: Gaussian | None) -> Gaussian:
     """Return the prior of the effort by day, followed by the coefficients by delay."""
     delays = len(hazards.usual)
     if guide:
@@ -137,7 +141,7 @@ def _gamma_shape(mean: float, variance: float, first: int, delays: int) -> Float
     return np.linalg.lstsq(basis * weight[:, None], odds * weight, rcond=None)[0]
 
 
-def late_start_prior(reporting: Reporting, effort: FloatArray, hazards: Hazards) -> Gaussian:
+def late_start_prior(reporting: ReportingPrior, effort: FloatArray, hazards: Hazards) -> Gaussian:
     """Return a prior on reporting with a leap on the day on which a first estimate of the effort rises most."""
     rise = np.convolve(np.pad(effort, LEAP_DAYS, mode="edge"), np.repeat([1, -1], LEAP_DAYS), "valid")
     mean, covariance = reporting_prior(reporting, len(effort), hazards, None)
@@ -146,7 +150,7 @@ def late_start_prior(reporting: Reporting, effort: FloatArray, hazards: Hazards)
 
 
 @lru_cache
-def _reporting_covariance(reporting: Reporting, days: int, delays: int, scale: float) -> FloatArray:
+def _reporting_covariance(reporting: ReportingPrior, days: int, delays: int, scale: float) -> FloatArray:
     lag, knots = np.arange(days, 0, -1), _knots(delays)
     effort = reporting.step**2 * np.minimum(lag[:, None], lag) + daily_scatter(days, reporting.noise, reporting.weekday)
     size = reporting.shape * np.where(knots == 1, 1.8, 1)  # The first day is the least like the others.
@@ -154,3 +158,66 @@ def _reporting_covariance(reporting: Reporting, days: int, delays: int, scale: f
     taper = 1 / (1 + reporting.taper * knots)
     shape = (shape + KNOT_NOISE**2 * np.eye(len(knots))) * np.outer(taper, taper)
     return block_diag(reporting.level**2 + scale**2 * effort, shape)
+
+
+PriorPairs = dict[ReportingPrior, tuple[CurvePrior, ...]]  # Each prior on reporting, with those on onsets.
+
+OUTBREAK = DampedWalk(0.12, 0.75)  # Growth that lasts only days.
+WALKS = (OUTBREAK, DampedWalk(0.05, 0.85), DampedWalk(0.012, 0.92))
+GUIDED_WALKS = (DampedWalk(0.04, 0.88, guided=True), DampedWalk(0.01, 0.93, guided=True))
+
+# Without a guide little else is known while reporting is in flux, so its delay has a firm shape.
+IN_FLUX = ReportingPrior(0.55, 0.35, shift=0.2, level=0.55, shape=0.25, taper=0.3, drift=0.08)
+GUIDED_IN_FLUX, DRIFTING, CALM = ReportingPrior(0.55, 0.35), ReportingPrior(0.165), ReportingPrior(0.033)
+# A walk would shrink one great leap in effort, and take the cases that it brings for more onsets.
+# It has a penalty, since its day is chosen from the data.
+LATE_START = ReportingPrior(0.2, 0.35, shift=0.0, level=0.55, shape=0.3, taper=0.2, drift=0.03, leaps=True, penalty=1.5)
+CHANGING = (IN_FLUX, GUIDED_IN_FLUX, LATE_START)
+
+# A field outbreak may be over in days, and be reported within hours. Its first days look like the start of a far larger
+# one that is reported slowly. Those are rarer, so a longer delay has a larger penalty, and the level is held.
+WAVE, POINT_SOURCE, EXPONENTIAL = Matern(12, 1.1, 1), Matern(2, 1.3, 1, noise=0.25), DampedWalk(0.008, 0.995)
+ENDING = POINT_SOURCE._replace(fall=0.4, penalty=2)  # The others would return to their level after the last case.
+STATIONARY = ReportingPrior(0.02, 0.07, shift=0, level=0.65, shape=0.55)
+STATIONARY_DELAYS = ((0.8, 0.4, -2.7), (2.5, 0.55, -1.1), (7, 0.7, 0.5))  # Mean, deviation of level, penalty.
+STATIONARY_WEEKDAYS = ((0.2, 0), (1, 0.7))  # Their deviation, and a further penalty.
+GIVEN, GIVEN_LEVEL = STATIONARY._replace(level=0.2, shape=0.2, penalty=-4), 2  # With a delay that was supplied.
+AT_ONCE = ReportingPrior(0, 0.01, shift=12, level=0.01, shape=0.01, weekday=0)  # That of a list of onsets alone.
+
+
+def prior_pairs(listing: Listing, guided: bool, new: bool, given: tuple[float, float] | None) -> PriorPairs:
+    """Return the pairs of priors for one place.
+
+    guided : the place has a guide. given : the mean and variance of a delay that was supplied.
+    """
+    small, onsets_only = listing.small, listing.whole.has_onsets_only
+    if guided:
+        kinds = (CALM,) if onsets_only else (GUIDED_IN_FLUX, DRIFTING, CALM)
+        return dict.fromkeys(kinds, (*((POINT_SOURCE, ENDING) if small else (OUTBREAK,)), *GUIDED_WALKS))
+    if onsets_only:
+        return {AT_ONCE: (*WALKS, WAVE, POINT_SOURCE, ENDING)}
+    if small:
+        return dict.fromkeys((IN_FLUX, DRIFTING, LATE_START), _outbreak_forms(WAVE.level)) | _stationary(given)
+    usual: PriorPairs = dict.fromkeys((IN_FLUX, DRIFTING, CALM, LATE_START), WALKS)
+    return usual | _stationary(given) if new else usual
+
+
+def is_stationary(kind: ReportingPrior) -> bool:
+    return kind.step <= STATIONARY.step
+
+
+def _stationary(given: tuple[float, float] | None) -> PriorPairs:
+    """Return the priors for a constant delay: a gamma of shape 2, whose variance rounding to days raises by 1/6."""
+    if given:
+        return {GIVEN._replace(delay=given): _outbreak_forms(GIVEN_LEVEL)}
+    return {
+        STATIONARY._replace(
+            delay=(mean, mean**2 / 2 + 1 / 6), weekday=weekday, penalty=penalty + further
+        ): _outbreak_forms(level)
+        for mean, level, penalty in STATIONARY_DELAYS
+        for weekday, further in STATIONARY_WEEKDAYS
+    }
+
+
+def _outbreak_forms(level: float) -> tuple[CurvePrior, ...]:
+    return *(prior._replace(level=level) for prior in (WAVE, POINT_SOURCE, ENDING)), EXPONENTIAL

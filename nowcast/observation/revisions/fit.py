@@ -10,9 +10,8 @@ from nowcast.known import WEEK, Signal, days_since_last
 from nowcast.numerics import ratio
 from nowcast.observation.pattern import with_omitted_zeros
 from nowcast.observation.revisions.errors import PRIOR, error_covariance
-from nowcast.observation.revisions.evidence import without_undone
 from nowcast.observation.revisions.flags import falling_away, flag_completion, flag_rewrites
-from nowcast.observation.revisions.issues import LAGS, Issues, by_lag, is_recent, read_issues
+from nowcast.observation.revisions.issues import LAGS, Issues, by_lag, is_recent, read_issues, without_undone
 from nowcast.observation.revisions.ladder import Ladder
 from nowcast.observation.revisions.sums import Sums
 from nowcast.observation.revisions.trend import Settled, settle
@@ -21,12 +20,12 @@ from nowcast.observation.units import case_sizes, count_sizes, holds_counts
 from nowcast.results import Flag
 
 REPLAYED_DAYS, REPLAYED_ISSUES = 56, 16  # Earlier errors are taken from so many days, or issues if that is longer.
-ENOUGH_ISSUES = 7  # To believe that a series is not revised, against the setting or the look of its last days.
+ENOUGH_ISSUES = 7  # So many issues show that a series is not revised, whatever the setting or its last days say.
 SETTLED = 0.01  # A day whose changes to come are a smaller share of it is no longer being revised.
 CHURNING_DAYS = 28  # In older days, changes that cancel each other do not count.
-TAIL_DEGREES, TAIL_SCALE = 3, 0.95  # Of the errors, which follow Student's t.
+TAIL_DEGREES, TAIL_SCALE = 3, 0.95  # The errors follow Student's t with these parameters.
 SKEW = 0.5  # What is still to come can be far more than expected, but not far less.
-LARGEST_LIFT = 1.05  # Of the mean, by that skew and the floor, which would otherwise inflate small counts.
+LARGEST_LIFT = 1.05  # The skew and the floor may lift the mean by this factor, and so cannot inflate small counts.
 WEEKLY_TAIL, LONGEST_TAIL = 0.4, 4  # Most weeks change little and a few by much, so their errors are stretched.
 SURE_RISE = 1.25  # A week that is expected to grow by this factor does not fall.
 
@@ -134,14 +133,14 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
     added = sums.to_come((now.expected - values[chosen]) * (open_lags[chosen, None] > LAGS), values)
     weight = np.nan_to_num(now.expected).clip(0) + 1e-9
     missing = ratio(sums.add((1 - shares) * weight), sums.add(weight, values.clip(0)), 0)
-    hindsight = [(age, Settled(sums.add(then.expected), sums.deviation(then.deviation))) for age, then in earlier]
+    past = [(age, Settled(sums.add(then.expected), sums.deviation(then.deviation))) for age, then in earlier]
     settled = Settled(sums.add(now.expected - rewritten), sums.deviation(now.deviation))
     group = 2 * signal.places.depth() + np.isin(np.arange(len(chosen)), list(signal.sums))
     groups = {kind: (group == kind) & (open_lags > 0) for kind in set(group[open_lags > 0].tolist())}
     completed, share = reports + _by_day(added, today, signal.days), 1 - _by_day(missing, today, signal.days)
     deviation = np.nan_to_num(settled.deviation) * (open_lags[:, None] > LAGS)
     only_rises = ladder.only_rises and not lone
-    covariances = {kind: error_covariance(hindsight, settled, places) for kind, places in groups.items()}
+    covariances = {kind: error_covariance(past, settled, places) for kind, places in groups.items()}
     flags += flag_completion(signal, ladder.issues, shares, now.expected) if groups else []
     if issues and groups:
         flags += flag_rewrites(signal, [(issues.days[at], place) for at, place in np.argwhere(issues.rewrote & chosen)])

@@ -4,11 +4,12 @@ import numpy as np
 
 from nowcast.arrays import FloatArray
 from nowcast.known import NO_PLACE, WEEK, Signal, days_late
-from nowcast.observation.scatter import MEDIAN_TO_DEVIATION
-from nowcast.results import FLAGGED_DAYS, Flag, in_days
+from nowcast.observation.outliers import MEDIAN_TO_DEVIATION
+from nowcast.results import FLAGGED_DAYS, Flag
+from nowcast.wording import in_days
 
-LAST_DAYS = 3  # At most so many are judged together,
-USUAL_DAYS = 2 * WEEK  # against the change on the week of so many before them.
+LAST_DAYS = 3  # At most so many of the last days are judged together.
+USUAL_DAYS = 2 * WEEK  # They are compared with the weekly change of so many days before them.
 FALLEN_TO, FALLEN_DEVIATIONS = 0.75, 3.0
 
 

@@ -1,7 +1,11 @@
-"""The observed issues of a series: which places they revise, which of them rewrite history, and what each showed."""
+"""The observed issues of a series: which places they revise, which of them rewrite history, and what each showed.
+
+No single issue decides how values are completed. One that the next undoes is set aside, and nothing is learned from a
+change that no other issue comes near.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +13,12 @@ import numpy as np
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import WEEK, Versions
 from nowcast.numerics import ratio
-from nowcast.observation.revisions.evidence import stands_alone
 from nowcast.settings import LONGEST_REVISION
+
+UNDONE_SHARE = 0.25  # An undone change must pass this share of the place's last week.
+UNDONE_CASES = 10  # It must also pass so many cases. Less is the churn of an ordinary feed.
+LONE_TIMES = 4  # A change stands alone if it is so many times the next largest.
+LEAST_CHANGE = 0.02  # The next largest counts as at least this.
 
 LAGS = np.arange(LONGEST_REVISION + 1)
 LONGEST_GAP = 35  # Days between two issues. Across a longer one, nothing shows when the changes came.
@@ -18,7 +26,7 @@ LONGEST_GAP = 35  # Days between two issues. Across a longer one, nothing shows 
 OLD_DAYS = 14
 RECENT_DAYS = 42
 REWRITE_TIMES_USUAL, REWRITE_SHARE, REWRITE_CASES = 8, 0.01, 10  # The old days' changes must pass all three.
-MOST_USUAL = 0.02  # Of their volume, a day.
+MOST_USUAL = 0.02  # The usual change of old days is at most this share of their volume a day.
 LONE_CASES = 50  # A smaller change is learned from, even if it stands alone.
 
 COUNTED_SHARE = 0.05  # Changes count up to this share of an issue's new cases, so that rare ones never add up.
@@ -26,6 +34,53 @@ REVISED_SHARE = 0.02
 HALF_LIFE = 42
 LEVEL_DAYS = 28
 PRIOR_CASES, PRIOR_DAYS = 200, 3  # The weight of all places' share of changes in one place's.
+
+
+def stands_alone(changes: FloatArray) -> BoolArray:
+    """Return the relative changes that are far larger than any other in their direction. Issues run along axis 0."""
+    least = np.full((2, *changes.shape[1:]), LEAST_CHANGE)
+    ordered = np.sort(np.concatenate([changes, least, -least]), axis=0)
+    return (changes < LONE_TIMES * ordered[1]) | (changes > LONE_TIMES * ordered[-2])
+
+
+def without_undone(versions: Versions, places: int, case_size: float) -> tuple[Versions, list[tuple[int, int]]]:
+    """Return the versions as if the undone issues had not come, and the day and place of each.
+
+    An issue is undone in a place if the next one takes back more of its changes than the two together leave standing.
+    Its rows then count as the next issue's, unless that has its own.
+    """
+    first, issues = int(versions.day.min()), versions.by_issue()
+    series = np.full((places, int(versions.day.max()) - first + 1), np.nan)
+    steps, earlier = np.zeros(series.shape), (np.zeros(0, int),) * 2
+    moved: FloatArray | IntArray = np.zeros(places)
+    wrong, newest = np.zeros((len(issues), places), bool), 0
+    for number, (_, rows) in enumerate(issues):
+        cells, value = (versions.place[rows], versions.day[rows] - first), versions.value[rows]
+        step, before = np.nan_to_num(value - series[cells]), steps[cells]
+        undone = np.bincount(cells[0], np.minimum(abs(step), abs(before)) * (step * before < 0), places)
+        moved, moved_before = np.bincount(cells[0], abs(step), places), moved
+        series[cells], newest = value, max(newest, int(cells[1].max()) + 1)
+        week = np.nansum(abs(series[:, max(newest - 2 * WEEK, 0) : newest]), axis=1) / 2
+        standing = moved + moved_before - 2 * undone
+        wrong[number - 1] |= undone > np.maximum(standing, UNDONE_SHARE * week).clip(UNDONE_CASES * case_size)
+        steps[earlier] = 0
+        steps[cells], earlier = step, cells
+    found = [(issues[number][0], place) for number, place in np.argwhere(wrong).tolist()]
+    return (_merged(versions, issues, wrong) if found else versions), found
+
+
+def _merged(versions: Versions, issues: list[tuple[int, slice]], wrong: BoolArray) -> Versions:
+    """Move each place's rows of a wrong issue to the next issue that is right for it, unless that has its own."""
+    issue, kept, width = versions.issue.copy(), np.ones(len(versions.issue), bool), int(np.ptp(versions.day)) + 1
+    waiting = np.zeros(0, int)
+    for (day, rows), own in zip(issues, wrong, strict=True):
+        if len(waiting):
+            cells = [versions.place[part] * np.int64(width) + versions.day[part] for part in (waiting, rows)]
+            issue[waiting], kept[waiting] = day, ~np.isin(*cells)
+        waiting = np.append(waiting[kept[waiting]], rows.start + np.flatnonzero(own[versions.place[rows]]))
+        waiting = waiting[own[versions.place[waiting]]]
+    order = np.flatnonzero(kept)[np.argsort(issue[kept], kind="stable")]
+    return Versions(*(column[order] for column in vars(replace(versions, issue=issue)).values()))
 
 
 class Issue(NamedTuple):

@@ -2,10 +2,10 @@
 
 The log of the step from lag l, for place p and an issue on weekday w that is h days ahead, is
 
-    usual[l] + weekday[w, l] + shift[l] + LATELY_FADES^h · lately[l]
-             + place[p, l] + PLACE_LATELY_FADES^h · place_lately[p, l]
+    usual[l] + weekday[w, l] + shift[l] + RECENT_DECAY^h · recent[l]
+             + place[p, l] + PLACE_RECENT_DECAY^h · place_recent[p, l]
 
-Each term is the log of a ratio of fading sums: what came, over what the terms before it expected. The share that is
+Each term is the log of a ratio of discounted sums: what came, over what the terms before it expected. The share that is
 in at a lag is exp(−Σ the steps still to come). Lags are pooled in bands that widen with age.
 """
 
@@ -21,9 +21,9 @@ from nowcast.observation.revisions.issues import LAGS, LONGEST_GAP, OLD_DAYS, Is
 
 BAND_STARTS = (0, 1, 2, 3, 4, 5, 7, 10, 14, 20, 29, 42, 60, 87)
 # Each term's half-life in days, and the squared t statistic at which it counts half.
-USUAL, WEEKDAY, SHIFT, LATELY = (60, 8), (90, 3), (7, 50), (1.5, 0.5)
-PLACE, PLACE_LATELY = (21, 30), (7, 1)
-LATELY_FADES, PLACE_LATELY_FADES = 0.7, 0.9
+USUAL, WEEKDAY, SHIFT, RECENT = (60, 8), (90, 3), (7, 50), (1.5, 0.5)
+PLACE, PLACE_RECENT = (21, 30), (7, 1)
+RECENT_DECAY, PLACE_RECENT_DECAY = 0.7, 0.9
 GIVEN_ISSUES = 2  # A given completeness counts as so many.
 LEAP, LEAP_CASES = 0.25, 20  # An old day whose log, with these cases added, leaps so far in a day is being corrected.
 LEAST_CHURN = 0.002  # No revised value is quite certain.
@@ -60,10 +60,10 @@ class Ladder:
 
     def __init__(self, places: int, given: tuple[float, ...] | None) -> None:
         bands = (len(BAND_STARTS),)
-        self.usual, self.shift, self.lately = (_Term(bands, *term) for term in (USUAL, SHIFT, LATELY))
+        self.usual, self.shift, self.recent = (_Term(bands, *term) for term in (USUAL, SHIFT, RECENT))
         self.weekday = [_Term(bands, *WEEKDAY) for _ in range(WEEK)]
-        self.place, self.place_lately = (_Term((places, *bands), *term) for term in (PLACE, PLACE_LATELY))
-        self.moves = np.zeros((3, len(LAGS)))  # Fading sums of the rises, the falls, and the values that they changed.
+        self.place, self.place_recent = (_Term((places, *bands), *term) for term in (PLACE, PLACE_RECENT))
+        self.moves = np.zeros((3, len(LAGS)))  # Discounted sums of rises, falls, and the values that they changed.
         self.issues = 0
         self.given = None if given is None else np.log([given[0], *given, *[1.0] * (LAGS[-1] - len(given))])
 
@@ -87,11 +87,11 @@ class Ladder:
     def shares(self, day: int) -> FloatArray:
         """Return the (places, LAGS) share of the settled value that an issue on this day holds."""
         spread = self._spread()
-        to_come = (self.usual.value + self.shift.value + self.place.value) @ (spread @ _fading(1))
-        to_come += self.lately.value @ spread @ _fading(LATELY_FADES)
-        to_come += self.place_lately.value @ (spread @ _fading(PLACE_LATELY_FADES))
+        to_come = (self.usual.value + self.shift.value + self.place.value) @ (spread @ _discounted(1))
+        to_come += self.recent.value @ spread @ _discounted(RECENT_DECAY)
+        to_come += self.place_recent.value @ (spread @ _discounted(PLACE_RECENT_DECAY))
         by_weekday = np.array([term.value for term in self.weekday]) @ spread
-        to_come += (by_weekday[(day + 1 + DAYS_UNTIL) % WEEK, LAGS[:, None]] * _fading(1)).sum(axis=0)
+        to_come += (by_weekday[(day + 1 + DAYS_UNTIL) % WEEK, LAGS[:, None]] * _discounted(1)).sum(axis=0)
         if self.given is not None:
             to_come -= (self.given + to_come) * (GIVEN_ISSUES / (GIVEN_ISSUES + self.issues)) ** 2
         return np.exp(-to_come).clip(LEAST_SHARE, LARGEST_SHARE)
@@ -99,7 +99,7 @@ class Ladder:
     def churn(self) -> FloatArray:
         """Return, by lag, the changes still to come that cancel each other, relative to the value."""
         rises, falls, values = self.moves @ IN_BAND
-        return ratio(2 * np.minimum(rises, falls), values + rises, 0) @ self._spread() @ _fading(1) + LEAST_CHURN
+        return ratio(2 * np.minimum(rises, falls), values + rises, 0) @ self._spread() @ _discounted(1) + LEAST_CHURN
 
     @property
     def only_rises(self) -> bool:
@@ -117,7 +117,7 @@ class Ladder:
         """Return each day's part, as (gap, LAGS), of the change over a gap."""
         if gap == 1:
             return np.ones((1, len(LAGS)))
-        sizes = abs(np.diff(np.exp(-self.usual.value @ self._spread() @ _fading(1)), append=1)) + 1e-6
+        sizes = abs(np.diff(np.exp(-self.usual.value @ self._spread() @ _discounted(1)), append=1)) + 1e-6
         parts = sizes[(LAGS + np.arange(gap)[:, None]).clip(max=LAGS[-1])]
         return parts / parts.sum(axis=0)
 
@@ -131,16 +131,16 @@ class Ladder:
         self.usual.critical = USUAL[1] * ratio(2 * np.minimum(up, down), up + down, 0)
         all_before, all_came, all_moved = before.sum(axis=0), came.sum(axis=0), moved.sum(axis=0)
         expected, spread = values.sum(axis=0), self._spread()
-        for term, days in ((self.usual, 1), (self.weekday[day % WEEK], WEEK), (self.shift, 1), (self.lately, 1)):
+        for term, days in ((self.usual, 1), (self.weekday[day % WEEK], WEEK), (self.shift, 1), (self.recent, 1)):
             term.learn(all_came, expected @ IN_BAND, all_moved, days)
             expected = expected * np.exp(term.value @ spread)
         expected = np.where(all_before > 0, before * ratio(all_came, all_before, 1), came)
         chance = moved + abs(expected - before)
         self.place.learn(came, expected, chance)
-        self.place_lately.learn(came, expected * np.exp(self.place.value), chance)
+        self.place_recent.learn(came, expected * np.exp(self.place.value), chance)
 
 
 @cache
-def _fading(daily: float) -> FloatArray:
+def _discounted(daily: float) -> FloatArray:
     """Return the matrix that turns each lag's step into the sum of the steps to come, discounted by `daily`."""
     return (DAYS_UNTIL >= 0) * daily ** DAYS_UNTIL.clip(0)

@@ -9,7 +9,7 @@ from nowcast.known import Signal
 from nowcast.numerics import ratio
 from nowcast.observation.revisions.issues import LAGS
 
-CHILDREN_TOGETHER = 0.35  # The correlation of their errors, before hindsight corrects the sum's.
+CHILDREN_TOGETHER = 0.35  # The correlation of their errors, before past errors correct the sum's.
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from nowcast.observation.resistant import HALF_CASE
 from nowcast.observation.weekdays import weekday_factors
 
 
-class Walk(NamedTuple):
+class LocalTrend(NamedTuple):
     """The parameters of a damped local linear trend (Harvey 1989).
 
     share_error : σ. The steps are the daily deviations of the level and of growth. noise : φ in mean + φ mean².
@@ -32,11 +32,11 @@ class Walk(NamedTuple):
     noise: float
 
 
-TOTAL = Walk(0.3, 0.0, 0.011, 0.98, 0.005)
-PLACE = Walk(0.15, 0.02, 0.01, 0.8, 0.005)
+TOTAL = LocalTrend(0.3, 0.0, 0.011, 0.98, 0.005)
+PLACE = LocalTrend(0.15, 0.02, 0.01, 0.8, 0.005)
 DISPERSION = 1.5
 FIRST_LEVEL_VARIANCE, FIRST_GROWTH_VARIANCE = 0.1, 0.05**2
-SURPRISE = 4.0  # Deviations. A wilder day moves the trend no further.
+LARGEST_INNOVATION = 4.0  # Deviations. A wilder day moves the trend no further.
 LEAST_CHANGE = 0.1
 WEEKDAY_SHARE = 0.15  # Days with less in say nothing of the weekdays.
 
@@ -84,33 +84,35 @@ def _relative_variances(mean: Any, share: Any, churn: Any, share_error: float) -
     return DISPERSION * (moving + churn) / (share * mean), (share_error * moving) ** 2 / np.sqrt(share)
 
 
-def _follow(scaled: FloatArray, shares: FloatArray, exposure: FloatArray, churn: FloatArray, walk: Walk) -> FloatArray:
+def _follow(
+    scaled: FloatArray, shares: FloatArray, exposure: FloatArray, churn: FloatArray, trend: LocalTrend
+) -> FloatArray:
     """Return the parts of `Settled`, stacked, from (places, days) arrays that run oldest first."""
     fit, first = np.full((2, *scaled.shape), np.nan), (scaled >= 0) & ((scaled >= 0).cumsum(axis=1) <= WEEK)
     levels = np.log(ratio(np.nansum(scaled * first, axis=1) + HALF_CASE, (exposure * first).sum(axis=1), 1))
-    _filter(np.array([scaled, shares, exposure], order="C"), churn, levels, walk, fit)
+    _filter(np.array([scaled, shares, exposure], order="C"), churn, levels, trend, fit)
     return fit
 
 
 @compiled
-def _filter(days: FloatArray, churn: FloatArray, levels: FloatArray, walk: Walk, fit: FloatArray) -> None:
+def _filter(days: FloatArray, churn: FloatArray, levels: FloatArray, trend: LocalTrend, fit: FloatArray) -> None:
     """Run a Kalman filter on the log level and its growth. Their covariance matrix is [[a, b], [b, c]]."""
     scaled, shares, exposure = days[0], days[1], days[2]
     for place in range(len(scaled)):
         level, growth, a, b, c = levels[place], 0.0, FIRST_LEVEL_VARIANCE, 0.0, FIRST_GROWTH_VARIANCE
         for day in range(scaled.shape[1]):
-            growth, b, c = growth * walk.damping, b * walk.damping, c * walk.damping**2 + walk.growth_step**2
-            level, a, b = level + growth, a + 2 * b + c + walk.level_step**2, b + c
+            growth, b, c = growth * trend.damping, b * trend.damping, c * trend.damping**2 + trend.growth_step**2
+            level, a, b = level + growth, a + 2 * b + c + trend.level_step**2, b + c
             if not scaled[place, day] >= 0:
                 continue
             mean, share = max(np.exp(level) * exposure[place, day], 1e-3), shares[place, day]
-            chance, shared = _relative_variances(mean, share, churn[day], walk.share_error)
-            spread, surprise = a + walk.noise + 1 / mean, scaled[place, day] / mean - 1
+            chance, shared = _relative_variances(mean, share, churn[day], trend.share_error)
+            spread, innovation = a + trend.noise + 1 / mean, scaled[place, day] / mean - 1
             both = spread + chance + shared
-            expected = mean * (1 + spread / both * surprise)
+            expected = mean * (1 + spread / both * innovation)
             fit[0, place, day] = expected
             size = max(expected, np.sqrt(mean * expected), mean / 2)  # A day that is low so far is no surer for it.
             fit[1, place, day] = size * np.sqrt(spread * (chance + shared) / both)
-            move = np.log(max(1 + a / both * min(surprise, SURPRISE * np.sqrt(both)), LEAST_CHANGE)) / a
+            move = np.log(max(1 + a / both * min(innovation, LARGEST_INNOVATION * np.sqrt(both)), LEAST_CHANGE)) / a
             level, growth = level + a * move, growth + b * move
             a, b, c = a - a * a / both, b - a * b / both, c - b * b / both

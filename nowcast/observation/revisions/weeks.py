@@ -11,15 +11,15 @@ import numpy as np
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.known import WEEK, Versions
 from nowcast.numerics import half_life_weights, huber_ridge, known_mean, last, ratio
-from nowcast.observation.revisions.evidence import stands_alone
+from nowcast.observation.revisions.issues import stands_alone
 
 SNAPSHOTS, REPLAYED, AGES = 40, 26, 11  # Weeks: of issues read, of those whose errors are taken, and of revisions.
 SETTLED = 0.005  # A week whose changes to come are a smaller share of it is no longer being revised.
-HALF_LIFE = 8  # Weeks, of what a step teaches.
+HALF_LIFE = 8  # Weeks, of a step's weight.
 ENOUGH_CASES = 5
 CLIP_ROUNDS = 3
-PLACE_PRIOR = 3.0  # The weight, in weeks, of all places' steps in one place's,
-NO_STEP_PRIOR = 0.1  # and of no change in theirs.
+PLACE_PRIOR = 3.0  # A place's steps are shrunk to those of all places with the weight of so many weeks.
+NO_STEP_PRIOR = 0.1  # The steps of all places are shrunk to no change with this weight.
 OLD_AGE, REWRITTEN_WEEKS = 2, 3  # An issue rewrites history if its changes to so many old weeks stand alone.
 
 RARELY, OFTEN = 0.07, 0.3  # Between these chances of a change, a place goes from left alone to completed in full.
@@ -27,18 +27,18 @@ CHANCE_HALF_LIFE = 26
 CHANCE_PRIOR, EVEN_PRIOR = 2.0, 0.5  # The weight of its depth's chance in a place's, and of an even one in theirs.
 
 ERROR_HALF_LIFE = 6
-ERROR_CLIP = 3.0  # Times the mean error.
+ERROR_CLIP = 3.0  # Errors are clipped at so many times their mean.
 ERROR_PRIOR = 5.0  # The weight of all places' errors in one place's.
-FIRST_ERROR = 0.02  # Before any has been seen.
-FEW_CASES = 30  # Errors are larger where there are fewer,
-SHIFT_ERROR = 0.15  # and by this share of what is still to come.
+FIRST_ERROR = 0.02  # This error is assumed before any has been seen.
+FEW_CASES = 30  # Errors are larger where there are fewer cases than this.
+SHIFT_ERROR = 0.15  # Errors are also larger by this share of what is still to come.
 SPREAD = 0.42  # From a mean error to the scale of the draws.
 SHORT_CASES = 7  # A week with fewer cases than the place usually has is as unsure as one with up to so many.
 REAL_CHANGE = 0.1  # How far a place's weekly change truly strays from the others'.
-SURPRISE_RIDGE = 100
+CORRECTION_RIDGE = 100
 
 
-class Weeks(NamedTuple):
+class CompletedWeeks(NamedTuple):
     """The completion of a weekly series.
 
     expected, deviation : (places, AGES) what the newest weeks will settle at, and the scale of its error.
@@ -69,27 +69,27 @@ def snapshots(versions: Versions, reports: FloatArray, newest_day: int, newest_i
     return shown.clip(0)
 
 
-def settle_weeks(shown: FloatArray, depth: IntArray) -> Weeks:
+def settle_weeks(shown: FloatArray, depth: IntArray) -> CompletedWeeks:
     """Complete the last of the snapshots, given each place's depth in the geography."""
     logs, later = np.log1p(shown), shown[1:, :, 1:]
     steps = logs[1:, :, 1:] - logs[:-1, :, :-1]
     weight, steps = np.where(np.isnan(steps), 0, later / (later + ENOUGH_CASES)), np.nan_to_num(steps)
     issues, chance = int(weight.any(axis=(1, 2)).sum()), _chance_of_change(steps[..., 0], weight[..., 0], depth)
     revised = chance[:, None] > RARELY
-    weight, trust = weight * revised, revised * (chance[:, None] / OFTEN).clip(max=1)
-    taught, ends = weight.any(axis=(1, 2)), range(SNAPSHOTS - REPLAYED, SNAPSHOTS + 1)
-    shifts = np.array([_to_come(steps[taught.argmax() : end], weight[taught.argmax() : end]) for end in ends])
+    weight, share = weight * revised, revised * (chance[:, None] / OFTEN).clip(max=1)
+    usable, ends = weight.any(axis=(1, 2)), range(SNAPSHOTS - REPLAYED, SNAPSHOTS + 1)
+    shifts = np.array([_to_come(steps[usable.argmax() : end], weight[usable.argmax() : end]) for end in ends])
     completed = logs[-len(shifts) :] + shifts
-    errors, cases = (_in_hindsight(completed) - completed)[:-1], np.exp(completed).clip(1)
+    errors, cases = (_latest_estimates(completed) - completed)[:-1], np.exp(completed).clip(1)
     scale = _error_scale(errors, revised * cases[:-1] / (cases[:-1] + ENOUGH_CASES))
     spread = scale * np.sqrt(1 + FEW_CASES / cases) + SHIFT_ERROR * abs(shifts)
-    completed[-1, :, 0] += _surprise(completed, errors[..., 0], spread[..., 0], cases[..., 0])
-    expected = shown[-1] + trust * (np.expm1(completed[-1]).clip(0) - shown[-1])
+    completed[-1, :, 0] += _short_week_correction(completed, errors[..., 0], spread[..., 0], cases[..., 0])
+    expected = shown[-1] + share * (np.expm1(completed[-1]).clip(0) - shown[-1])
     size = np.maximum(expected, known_mean(expected, otherwise=0).clip(max=SHORT_CASES)[:, None]) + 1
     moved = ratio((weight * abs(steps)).sum(axis=(0, 1)), weight.sum(axis=(0, 1)), 0)
     open_weeks, large = int((moved[::-1].cumsum() > SETTLED).sum()), np.fmax(later, shown[:-1, :, :-1]) > FEW_CASES
     rewrote = (stands_alone(steps) & large)[..., OLD_AGE:].sum(axis=-1) >= REWRITTEN_WEEKS
-    return Weeks(expected, SPREAD * trust * size * spread[-1], revised[:, 0], rewrote, open_weeks, issues)
+    return CompletedWeeks(expected, SPREAD * share * size * spread[-1], revised[:, 0], rewrote, open_weeks, issues)
 
 
 def _chance_of_change(steps: FloatArray, weight: FloatArray, depth: IntArray) -> FloatArray:
@@ -114,7 +114,7 @@ def _to_come(steps: FloatArray, weight: FloatArray) -> FloatArray:
     return np.pad(mean[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
 
 
-def _in_hindsight(completed: FloatArray) -> FloatArray:
+def _latest_estimates(completed: FloatArray) -> FloatArray:
     """Return, for each snapshot's entry, the latest estimate of the same week."""
     last = completed.copy()
     for at in range(len(last) - 2, -1, -1):
@@ -135,11 +135,13 @@ def _error_scale(errors: FloatArray, weight: FloatArray) -> FloatArray:
     return scale
 
 
-def _surprise(completed: FloatArray, errors: FloatArray, spread: FloatArray, cases: FloatArray) -> FloatArray:
+def _short_week_correction(
+    completed: FloatArray, errors: FloatArray, spread: FloatArray, cases: FloatArray
+) -> FloatArray:
     """Return a correction for a newest week that is out of line with other places', as an incomplete one is."""
     change = completed[..., 0] - completed[..., 1]
     common = known_mean(change, otherwise=0)[:, None]
     apart = np.nan_to_num((change - common) * spread / np.sqrt(spread**2 + 1 / cases + REAL_CHANGE**2))
     parts, usable = np.stack([apart.clip(max=0), apart.clip(0)], axis=-1), ~np.isnan(change[:-1] + errors)
-    penalty = SURPRISE_RIDGE * np.nanmean(spread) ** 2 if usable.any() else 1
+    penalty = CORRECTION_RIDGE * np.nanmean(spread) ** 2 if usable.any() else 1
     return parts[-1] @ huber_ridge(parts[:-1][usable], errors[usable], penalty)

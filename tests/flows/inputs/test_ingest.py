@@ -10,11 +10,11 @@ import pytest
 
 from tests.helpers import AS_OF, QUICK, edit, query, write_simulated
 
-HEADLINE = (*QUICK, "--set", 'model.methods=["nowcast"]')
+MAIN_MODEL = (*QUICK, "--set", 'model.methods=["nowcast"]')
 
 
 def run(cli, *more, as_of=AS_OF):
-    outcome = cli("run", "--as-of", as_of, *HEADLINE, *more)
+    outcome = cli("run", "--as-of", as_of, *MAIN_MODEL, *more)
     assert outcome.code == 0, outcome.err
     return outcome
 
@@ -66,7 +66,7 @@ def test_an_experiments_loads_are_its_own(cli, data, where):
     assert [query("store", sql) for sql in inputs] == before
     assert sum(headline(2)) == pytest.approx(3 * sum(headline(1)), rel=0.1)
     write_simulated(data)
-    assert "Published 0 of 1" in cli("backfill", "--data", data, "--from", AS_OF, "--to", AS_OF, *HEADLINE).out
+    assert "Published 0 of 1" in cli("backfill", "--data", data, "--from", AS_OF, "--to", AS_OF, *MAIN_MODEL).out
     run(cli, "--data", data)
     assert headline(3) == headline(1)
     read = "SELECT DISTINCT run_id FROM run_loads JOIN loads USING (load_id) WHERE experiment = 'tripled'"
@@ -87,7 +87,7 @@ def test_once_a_source_is_live_a_rerun_of_a_past_date_does_not_backdate_revision
     """The second run takes place in a zone where it is a day or two later."""
     west, east = (("--data", "data", "--set", f"timezone=Etc/GMT{hours:+}") for hours in (12, -14))
     data = write_simulated(Path("data"), datetime.now(ZoneInfo("Etc/GMT+12")).date())
-    assert cli("run", *west, *HEADLINE).code == 0
+    assert cli("run", *west, *MAIN_MODEL).code == 0
     [(day,)], total = query("store", "SELECT as_of FROM runs"), "SELECT sum(value) FROM cases_as_of(?)"
     [(before,)] = query("store", total, day)
     edit(data / "cases.csv", lambda rows: rows.assign(value=2 * rows.value))

@@ -37,7 +37,7 @@ def test_damage_fails_it(verify, model, told):
 
 
 @pytest.mark.parametrize("damage", [OTHER_HEADLINE, "DELETE FROM internal.quantiles WHERE lag = 3"])
-def test_this_models_headline_must_match(verify, damage):
+def test_this_models_main_model_must_match(verify, damage):
     assert verify(damage).code == 1
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nowcast.delay.by_place import STEADYING_SHARE, shrunk_delays
+from nowcast.delay.by_place import PSEUDO_SHARE, shrunk_delays
 from nowcast.delay.fit import NO_DELAY, empirical_delay, estimate_delays, gamma_pmf, linelist_delay
 from nowcast.known import NO_PLACE, LineList, NotEnoughData
 from nowcast.settings import Duration, ModelSettings
@@ -127,11 +127,11 @@ def test_the_places_together_give_the_pooled_estimate(adjust):
     cases, settings = linelist((0, 50, SHORT), (NO_PLACE, 80, LONG)), ModelSettings(adjust_truncation=adjust)
     cases = replace(cases, count=np.random.default_rng(0).poisson(cases.count).astype(float))
     pooled = shrunk_delays(cases, known_of(np.ones((1, DAYS))).places, settings)[-1]
-    np.testing.assert_allclose(pooled, linelist_delay(cases, DAYS, settings, STEADYING_SHARE)[-1], atol=1e-12)
+    np.testing.assert_allclose(pooled, linelist_delay(cases, DAYS, settings, PSEUDO_SHARE)[-1], atol=1e-12)
 
 
 @needs_data
-def test_the_headlines_delay_holds_in_germanys_first_weeks():
+def test_the_main_models_delay_holds_in_germanys_first_weeks():
     known = real_known("germany", "2020-03-25")
     delays = estimate_delays(known, ModelSettings())
     assert mean(delays.pmf[0, -1]) > 15

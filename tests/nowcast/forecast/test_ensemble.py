@@ -23,7 +23,7 @@ def test_the_regression_counts_for_more_as_the_history_grows():
 def test_a_member_that_has_missed_by_twice_as_much_counts_for_little():
     (network, *others), history = members(counts(waves(peak=8)))
     usual = ensemble.member_weights([network, *others], history)
-    worse = ensemble.member_weights([network._replace(misses=2 * network.misses), *others], history)
+    worse = ensemble.member_weights([network._replace(residuals=2 * network.residuals), *others], history)
     assert worse[0] / worse[1] < 0.12 * usual[0] / usual[1]
 
 

@@ -25,13 +25,13 @@ def test_a_daily_series_gets_the_seasons_too():
 
 
 def test_an_indicator_that_leads_helps_and_one_of_noise_does_no_harm():
-    random, misses = np.random.default_rng(1), []
+    random, residuals = np.random.default_rng(1), []
     paths = 500 * np.exp(random.normal(0, 0.15, (20, 46)).cumsum(axis=1))
     values = paths[:, :-2].round()
     for signal in (None, paths[:, 2:], random.uniform(1, 2, values.shape)):
         indicators = None if signal is None else weekly(signal).assign(signal="visits")
-        misses.append(miss(fit(weekly(values), indicators=indicators), values))
-    alone, led, noisy = misses
+        residuals.append(miss(fit(weekly(values), indicators=indicators), values))
+    alone, led, noisy = residuals
     assert led < 0.7 * alone
     assert noisy < 1.05 * alone
 
@@ -100,7 +100,7 @@ def test_a_season_beyond_all_earlier_ones_is_not_pulled_back_to_them():
 def test_each_coming_day_has_a_seventh_of_its_week():
     nowcast = fit(weekly(counts(waves(peak=8))))
     weeks = coming(nowcast)
-    np.testing.assert_allclose(7 * nowcast.headline.forecasts[0], weeks[[0] * 3 + [1] * 7 + [2] * 4])
+    np.testing.assert_allclose(7 * nowcast.answers.forecasts[0], weeks[[0] * 3 + [1] * 7 + [2] * 4])
 
 
 def test_a_total_is_forecast_too():
@@ -114,8 +114,8 @@ def test_a_share_is_a_level_in_its_range_and_is_not_summed(unit, whole):
     rows = weekly(whole * counts(np.linspace(5000, 11000, 44), places=1).clip(max=9950)[[0, 0]] / 10000)
     nowcast = fit(rows, unit=unit, geography=family(rows))
     assert nowcast.estimates["nowcast"][nowcast.places.geo_value.index("p0")] == pytest.approx(whole, rel=0.07)
-    assert max(nowcast.headline.predictions.quantiles.max(), np.nanmax(nowcast.headline.quantiles)) == whole
-    assert {nowcast.places.geo_value[place] for place in nowcast.headline.predictions.place} == {"p0", "p1"}
+    assert max(nowcast.answers.predictions.quantiles.max(), np.nanmax(nowcast.answers.quantiles)) == whole
+    assert {nowcast.places.geo_value[place] for place in nowcast.answers.predictions.place} == {"p0", "p1"}
     assert "low_count" not in flags(nowcast)
 
 
@@ -123,7 +123,7 @@ def test_a_shares_noise_does_not_come_from_its_size():
     values = counts(waves(peak=8)) / 1e4
     small, large = fit(weekly(values), unit="proportion"), fit(weekly(100 * values), unit="percent")
     np.testing.assert_allclose(100 * coming(small), coming(large), rtol=0.02)
-    np.testing.assert_allclose(small.headline.probability_growing, large.headline.probability_growing, atol=0.01)
+    np.testing.assert_allclose(small.answers.probability_growing, large.answers.probability_growing, atol=0.01)
 
 
 def test_later_issues_of_the_series_and_its_indicator_change_nothing():
@@ -135,8 +135,8 @@ def test_later_issues_of_the_series_and_its_indicator_change_nothing():
         fit(table, then.date(), indicators=table.assign(signal="visits"))
         for table in (rows[rows.issue <= then], changed)
     )
-    np.testing.assert_array_equal(one.headline.predictions.quantiles, other.headline.predictions.quantiles)
-    np.testing.assert_array_equal(one.headline.quantiles, other.headline.quantiles)
+    np.testing.assert_array_equal(one.answers.predictions.quantiles, other.answers.predictions.quantiles)
+    np.testing.assert_array_equal(one.answers.quantiles, other.answers.quantiles)
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
@@ -146,7 +146,7 @@ def test_any_weekly_series_gets_finite_ordered_predictions(seed, weeks, size, mi
     values = counts(size * random.lognormal(0, 1, weeks + 4), places=3, seed=seed)
     values[1:][random.random(values[1:].shape) < missing] = np.nan
     nowcast = fit(weekly(values, (0.5, 1.1, 1) if revised else None))
-    quantiles = nowcast.headline.predictions.quantiles
+    quantiles = nowcast.answers.predictions.quantiles
     assert coming(nowcast).shape == (4, 23)
     assert np.isfinite(quantiles).all()
     assert (np.diff(quantiles, prepend=0) >= 0).all()

@@ -17,8 +17,8 @@ from nowcast.forecast.network.layers import (
     shipped_weights,
     weeks_ahead,
 )
-from nowcast.forecast.simulator.feeds import simulate
 from training.examples import Examples, examples
+from training.simulator.feeds import simulate
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from tests.nowcast.observation.revisions.simulated import SHARES, TODAY, fit, pr
 
 
 def periods(nowcast, days, place=0):
-    rows = nowcast.headline.predictions
+    rows = nowcast.answers.predictions
     return sorted(rows.lag[(rows.place == place) & (rows.days == days)].tolist())
 
 
@@ -34,7 +34,7 @@ def test_the_weeks_ahead_go_on_from_the_settled_values_and_widen(shares):
 
 def test_a_week_ahead_is_close_to_the_sum_of_its_daily_forecasts():
     nowcast = fit(simulate().versions)
-    daily = nowcast.headline.forecasts[0, 6:13, MEDIAN].sum()
+    daily = nowcast.answers.forecasts[0, 6:13, MEDIAN].sum()
     assert predicted(nowcast, lag=-13)[MEDIAN] == pytest.approx(daily, rel=0.05)
 
 
@@ -62,6 +62,6 @@ def test_a_places_predictions_do_not_depend_on_which_are_published():
 
 
 def test_the_interval_of_a_coming_day_holds_zero_where_cases_are_few():
-    forecasts = fit(snapshot(simulate([(1.0,)], level=1, growth=0).versions)).headline.forecasts[0]
+    forecasts = fit(snapshot(simulate([(1.0,)], level=1, growth=0).versions)).answers.forecasts[0]
     assert (forecasts[:, 2] == 0).all()
     assert (forecasts[:, -3] >= 2).all()

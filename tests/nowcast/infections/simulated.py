@@ -12,7 +12,7 @@ from nowcast.results import MEDIAN
 from nowcast.settings import Duration, ModelSettings
 
 DELAY = Duration(mean=6, sd=4)
-LEAD = 60  # Days of infections before the first report.
+LEAD = 60  # DailyOnsets of infections before the first report.
 WEEKDAYS = np.array([1.4, 1.3, 1.2, 1.1, 1.1, 0.55, 0.35])
 
 
@@ -40,7 +40,7 @@ def fit(reports, parent=None, population=np.nan, indicators=None, **settings):
     signals = {name: Signal(places, values, days, unit=None) for name, values in (indicators or {}).items()}
     known = Known(date(2024, 3, 4), Signal(places, reports, days), signals, None, {})
     nowcast = fit_nowcast(known, ModelSettings(**{"delay": DELAY, "methods": ("nowcast",), **settings}))
-    return replace(nowcast.headline, flags=nowcast.flags)
+    return replace(nowcast.answers, flags=nowcast.flags)
 
 
 def worst_error(result, infections, place=0):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nowcast.infections import kalman
-from nowcast.infections.kalman import FilterSettings, Observed, report_shares, run_filters
+from nowcast.infections.kalman import FilterInput, FilterSettings, report_shares, run_filters
 
 WIDTH, DAYS = 6, 40
 
@@ -37,7 +37,7 @@ def test_the_filter_agrees_with_the_matrix_form():
     counts = 100 * np.exp(0.01 * np.arange(DAYS) + rng.normal(0, 0.05, DAYS))
     counts[[7, 20, 21]] = np.nan
     shares, guide = rng.dirichlet(np.ones(WIDTH), DAYS), rng.normal(2, 0.03, (DAYS, WIDTH))
-    observed = Observed(shares, counts, np.full(DAYS, 0.03), guide, np.log(100), DAYS, np.zeros(DAYS, bool))
+    observed = FilterInput(shares, counts, np.full(DAYS, 0.03), guide, np.log(100), DAYS, np.zeros(DAYS, bool))
     effort = np.full(DAYS, 0.01)
     settings = np.array([[0.5, 0.02, 0.9], [0.0, 0.01, 1.0]])
     filtered = run_filters(observed, [FilterSettings(*own, 1, 0, (i + 1) / 3) for i, own in enumerate(settings)])

@@ -1,4 +1,4 @@
-"""The headline on real reports, against the answers that come with them."""
+"""The main model on real reports, against the answers that come with them."""
 
 import pytest
 

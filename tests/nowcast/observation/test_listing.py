@@ -22,7 +22,7 @@ def ago(days):
 def trusted(linelist, cases=CASES, **more):
     inputs = known(AS_OF, cases=cases, linelist=linelist, geography=GEOGRAPHY, **more)
     listing = read_listing(inputs, inputs.reports, ModelSettings())
-    trust = zip(inputs.places.geo_value, listing.trust, strict=True) if listing else ()
+    trust = zip(inputs.places.geo_value, listing.reliability, strict=True) if listing else ()
     return {place: own for place, own in trust if own}
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from nowcast.observation.outliers import DIP
 from nowcast.observation.pattern import read_patterns
-from nowcast.observation.scatter import DIP
 
 RISING = [526, 507, 503, 591, 639, 772, 845, 778, 834, 1077, 1027, 1159, 1261]
 
@@ -12,7 +12,7 @@ def read(weeks):
     reports = np.full((1, 7 * len(weeks)), np.nan)
     reports[0, 6::7] = weeks
     [pattern] = read_patterns(reports, 7)
-    return pattern.span[6::7].tolist(), pattern.odd[6::7].tolist()
+    return pattern.span[6::7].tolist(), pattern.outlier[6::7].tolist()
 
 
 @pytest.mark.parametrize(("newest", "odd"), [(312, DIP), (420, DIP), (700, 0)])

@@ -28,14 +28,14 @@ def test_a_leap_from_nothing_to_a_billion_is_withheld_and_the_other_places_go_ou
     assert withheld(nowcast) == ["east"]
     assert np.isnan(nowcast.estimates["nowcast"][0]).all()
     assert nowcast.estimates["nowcast"][1:] == pytest.approx(LEVEL, rel=0.15)
-    assert {*nowcast.headline.predictions.place, *(place for place, *_ in nowcast.weekly_paths())} == {1, 2}
+    assert {*nowcast.answers.predictions.place, *(place for place, *_ in nowcast.weekly_paths())} == {1, 2}
 
 
 def test_a_real_outbreak_from_nothing_is_published():
     assert withheld(fit(with_east([0] * 55 + [3, 40, 300, 900, 2500]))) == []
 
 
-def test_a_typo_that_the_headline_leaves_out_is_withheld_from_the_papers_methods_alone():
+def test_a_typo_that_the_main_model_leaves_out_is_withheld_from_the_papers_methods_alone():
     nowcast = fit(with_east([1e10, 400, 400]), methods=("nowcast", "ntf"), delay=Duration(mean=4, sd=2))
     assert nowcast.estimates["nowcast"] == pytest.approx(LEVEL, rel=0.15)
     assert (np.isnan(nowcast.estimates["ntf"]).all(axis=1).tolist(), withheld(nowcast)) == (

@@ -1,4 +1,4 @@
-"""The headline on simulated line lists."""
+"""The main model on simulated line lists."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -42,7 +42,7 @@ def known(as_of, settings=None, **tables):
 def fit(as_of, settings=None, **tables):
     model = ModelSettings(**{"methods": ("nowcast",), **(settings or {})})
     nowcast = fit_nowcast(known(as_of, settings, **tables), model)
-    return replace(nowcast.headline, flags=nowcast.flags)
+    return replace(nowcast.answers, flags=nowcast.flags)
 
 
 def weights(result):

@@ -9,7 +9,7 @@ from scipy.stats import nbinom
 
 from nowcast.infections.onsets.likelihood import LATE_NOISE, MISDATED, NOISE, likelihood
 from nowcast.infections.onsets.priors import usual_hazards
-from nowcast.observation.listing import Cells
+from nowcast.observation.listing import Triangle
 
 DAYS, LONGEST = 14, 9
 DELAY = np.arange(DAYS) - np.arange(DAYS)[:, None]
@@ -19,7 +19,7 @@ DELAY = np.arange(DAYS) - np.arange(DAYS)[:, None]
 def test_value_gradient_and_information_are_the_models(first):
     random, hazards, possible = np.random.default_rng(first), usual_hazards(first, LONGEST), first <= DELAY
     possible &= DELAY <= LONGEST
-    cells = Cells(1.0 * random.poisson(3, (DAYS, DAYS)) * possible, random.uniform(0.5, 1, DAYS))
+    cells = Triangle(1.0 * random.poisson(3, (DAYS, DAYS)) * possible, random.uniform(0.5, 1, DAYS))
     counts, noise = cells.counts[possible], NOISE + LATE_NOISE * DELAY[possible] ** 2
     here, there = random.normal(0, 0.5, (2, 2 * DAYS + hazards.basis.shape[1]))
     here[:DAYS] += 3

@@ -1,4 +1,4 @@
-"""The headline with a line list of its own cases. All of these are simulated."""
+"""The main model with a line list of its own cases. All of these are simulated."""
 
 from datetime import date, timedelta
 from unittest.mock import patch

@@ -58,7 +58,7 @@ def fit(cases, as_of=TODAY, geography=None, **settings):
 
 def predicted(nowcast, place="p0", lag=1, days=7):
     """The quantiles of one period."""
-    rows = nowcast.headline.predictions
+    rows = nowcast.answers.predictions
     chosen = (rows.place == nowcast.places.geo_value.index(place)) & (rows.lag == lag) & (rows.days == days)
     [quantiles] = rows.quantiles[chosen]
     return quantiles

@@ -42,7 +42,7 @@ def test_a_rise_is_completed_and_called_a_rise_on_any_schedule(schedule):
     nowcast = fit(series.versions)
     assert shares_of(nowcast) == pytest.approx(SHARES, abs=0.05)
     assert week_ratio(nowcast, series) == pytest.approx(1, abs=0.03)
-    assert nowcast.headline.probability_growing[0, :7].min() > 0.75
+    assert nowcast.answers.probability_growing[0, :7].min() > 0.75
     assert "completed" in flags(nowcast)
 
 
@@ -65,7 +65,7 @@ def test_values_that_are_revised_downwards_are_lowered():
     nowcast = fit(series.versions)
     assert shares_of(nowcast, lags=5) == pytest.approx(shares, abs=0.04)
     assert week_ratio(nowcast, series) == pytest.approx(1, abs=0.02)
-    assert nowcast.headline.probability_growing[0, 0] < 0.25
+    assert nowcast.answers.probability_growing[0, 0] < 0.25
 
 
 @pytest.mark.parametrize("days_ago", [0, 1, 12])
@@ -124,13 +124,13 @@ def test_intervals_cover_at_any_size_and_never_fall_below_what_is_in(level, zero
     assert np.divide(*np.sum(ratios, axis=0)) == pytest.approx(1, abs=0.1)
 
 
-def test_the_headline_carries_the_doubt_of_the_completion():
+def test_the_main_model_carries_the_doubt_of_the_completion():
     series = simulate([SLOW])
     delay = {"delay": Duration(mean=3, sd=2)}
     completed, whole = fit(series.versions, **delay), fit(series.settled.reset_index(), **delay)
     assert completed.estimates["nowcast"] == pytest.approx(whole.estimates["nowcast"], rel=0.08)
-    assert np.ptp(completed.headline.quantiles[0, 0]) > 1.1 * np.ptp(whole.headline.quantiles[0, 0])
-    assert np.ptp(completed.headline.rt[0, 0]) > 1.05 * np.ptp(whole.headline.rt[0, 0])
+    assert np.ptp(completed.answers.quantiles[0, 0]) > 1.1 * np.ptp(whole.answers.quantiles[0, 0])
+    assert np.ptp(completed.answers.rt[0, 0]) > 1.05 * np.ptp(whole.answers.rt[0, 0])
 
 
 def test_a_series_that_is_not_revised_is_left_as_it_is():
@@ -140,8 +140,8 @@ def test_a_series_that_is_not_revised_is_left_as_it_is():
     )
     nowcast, plain = fit(rows, completeness=(0.4,)), fit(snapshot(rows))
     assert not nowcast.completion.revised.any()
-    np.testing.assert_array_equal(nowcast.headline.quantiles, plain.headline.quantiles)
-    assert sorted(set(nowcast.headline.predictions.lag)) == [-27, -20, -13, -6]
+    np.testing.assert_array_equal(nowcast.answers.quantiles, plain.answers.quantiles)
+    assert sorted(set(nowcast.answers.predictions.lag)) == [-27, -20, -13, -6]
 
 
 def test_the_papers_methods_see_the_reports_as_they_are():
@@ -190,8 +190,8 @@ def test_later_issues_change_nothing(back, seed):
     later = rows.issue > pd.Timestamp(as_of)
     changed = rows.assign(value=rows.value.mask(later, np.random.default_rng(seed).integers(0, 9999, len(rows))))
     first, second = fit(rows[~later], as_of), fit(changed, as_of)
-    np.testing.assert_array_equal(first.headline.predictions.quantiles, second.headline.predictions.quantiles)
-    np.testing.assert_array_equal(first.headline.quantiles, second.headline.quantiles)
+    np.testing.assert_array_equal(first.answers.predictions.quantiles, second.answers.predictions.quantiles)
+    np.testing.assert_array_equal(first.answers.quantiles, second.answers.quantiles)
 
 
 VERSION = st.tuples(
@@ -210,11 +210,11 @@ def test_any_versions_give_finite_ordered_predictions(versions, completeness):
     rows["issue"] = rows.time_value + pd.to_timedelta(rows.lag, "D")
     rows = rows.drop_duplicates(["geo_value", "time_value", "issue"])
     nowcast = fit(rows, geography=family(rows), completeness=completeness)
-    quantiles = nowcast.headline.predictions.quantiles
+    quantiles = nowcast.answers.predictions.quantiles
     assert quantiles.shape[1] == len(QUANTILES)
     assert np.isfinite(quantiles).all()
     assert (np.diff(quantiles, prepend=0) >= 0).all()
-    assert np.isfinite(nowcast.headline.quantiles[nowcast.places.geo_value.index("a")]).all()
+    assert np.isfinite(nowcast.answers.quantiles[nowcast.places.geo_value.index("a")]).all()
     assert (nowcast.completion.share >= 0).all()
 
 
@@ -224,4 +224,4 @@ def test_germanys_rise_in_hospitalisations_of_february_2022_is_called_one():
     nowcast = fit(rows, as_of.date(), table("germany-hosp", "geography"))
     settled = snapshot(rows, rows.issue.max()).groupby("time_value").value.sum()[: as_of - pd.Timedelta(days=1)]
     assert predicted(nowcast, "de")[MEDIAN] == pytest.approx(settled.tail(7).sum(), rel=0.12)
-    assert nowcast.headline.probability_growing[nowcast.places.geo_value.index("de"), 6] > 0.75
+    assert nowcast.answers.probability_growing[nowcast.places.geo_value.index("de"), 6] > 0.75

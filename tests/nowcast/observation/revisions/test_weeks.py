@@ -17,9 +17,9 @@ def test_the_weeks_being_revised_are_completed_and_a_rise_is_called_one():
     for place, settled in (("p0", RISING[0]), ("all", RISING.sum(axis=0))):
         medians = [predicted(nowcast, place, NEWEST + 7 * age)[MEDIAN] for age in range(2)]
         assert medians == pytest.approx(settled[[-5, -6]], rel=0.02)
-    assert nowcast.headline.predictions.lag.max() == NEWEST + 7
-    assert nowcast.headline.probability_growing[:, -1].min() > 0.75
-    assert fit(snapshot(rows)).headline.probability_growing[:, -1].max() < 0.25
+    assert nowcast.answers.predictions.lag.max() == NEWEST + 7
+    assert nowcast.answers.probability_growing[:, -1].min() > 0.75
+    assert fit(snapshot(rows)).answers.probability_growing[:, -1].max() < 0.25
 
 
 def test_a_place_that_is_slower_than_the_rest_is_raised_further():
@@ -36,7 +36,7 @@ def test_one_rewrite_of_all_weeks_teaches_little():
 
 def test_a_series_that_is_never_revised_is_left_as_it_is():
     nowcast = fit(weekly(RISING, (1, 1)))
-    assert nowcast.headline.predictions.lag.max() < 0
+    assert nowcast.answers.predictions.lag.max() < 0
     assert "completed" not in flags(nowcast)
 
 

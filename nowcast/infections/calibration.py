@@ -11,9 +11,9 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from nowcast.arrays import FloatArray
-from nowcast.infections.posterior import FilterPosterior
+from nowcast.infections.bank import FilterPosterior
 from nowcast.known import WEEK
-from nowcast.numerics import fading_mean, ratio, shifted
+from nowcast.numerics import ewm_mean, ratio, shifted
 from nowcast.observation.clean import Observations
 
 WARM_UP_DAYS = 28
@@ -25,8 +25,8 @@ RIDGE = 1.0
 GAP_HALF_LIFE = 14
 RATE_SCALE, GAP_SCALE = 0.3, 0.5  # They give these features the size of a week's growth, so one ridge suits all.
 LEAST_SCALE, LARGEST_SCALE = 0.7, 3.0
-PRIOR_DAYS = 60  # The weight of a scale of 1 in the group's,
-PLACE_PRIOR_DAYS = 100  # and of the group's in a place's.
+PRIOR_DAYS = 60  # A group's scale is shrunk to 1 with the weight of so many days.
+PLACE_PRIOR_DAYS = 100  # A place's scale is shrunk to its group's with the weight of so many.
 
 
 class BiasAndScale(NamedTuple):
@@ -70,7 +70,7 @@ def _features(level: FloatArray, places: list[int], size: FloatArray, observed: 
         total, days = convolve1d(parts, np.ones(WEEK), mode="constant", origin=-(WEEK // 2))
         logs = np.log(ratio(total, days * (total > 0), np.nan))
         yield logs - shifted(logs, WEEK)
-        yield GAP_SCALE * (logs - level - fading_mean(logs - level, GAP_HALF_LIFE))
+        yield GAP_SCALE * (logs - level - ewm_mean(logs - level, GAP_HALF_LIFE))
 
 
 def _regress(features: FloatArray, revision: FloatArray, weight: FloatArray) -> FloatArray:

@@ -1,4 +1,4 @@
-"""Rt where some cases were infected elsewhere. They can infect others, but are not among those infected here."""
+"""Rt from the growth rate, or from the renewal equation where some cases were infected elsewhere."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,9 +9,21 @@ from nowcast.known import WEEK
 from nowcast.numerics import ratio
 from nowcast.results import CURVE_DAYS, GROWTH_QUANTILES, Flag
 
-PRIOR_SHAPE, PRIOR_RATE = 1, 0.2  # Of the gamma prior of Cori et al. (2013).
+PRIOR_SHAPE, PRIOR_RATE = 1, 0.2  # Rt has the gamma prior of Cori et al. (2013).
 LEAST_INFECTORS = 0.5  # With fewer in its week, a day's Rt would be the prior's.
 SHARE_DAYS = 14
+
+
+def reproduction_number(rate: FloatArray, generation_pmf: FloatArray) -> FloatArray:
+    """Return R = 1 / Σ_k generation_pmf[k − 1] exp(−rate · k) (Wallinga & Lipsitch 2007).
+
+    It rises with the rate and is 1 at 0, so the rate's quantiles and probability are R's too.
+    """
+    total, discount = np.zeros(rate.shape), np.exp(-rate)
+    for probability in generation_pmf[::-1]:  # Horner's rule, in place.
+        total += probability
+        total *= discount
+    return 1 / total
 
 
 def local_rt(counts: FloatArray, band: FloatArray, origins: FloatArray, generation_pmf: FloatArray) -> FloatArray:
@@ -20,8 +32,8 @@ def local_rt(counts: FloatArray, band: FloatArray, origins: FloatArray, generati
     The cases infected here are Poisson with mean R Σ_k generation_pmf[k − 1] counts[t − k]. Only the listed ones are
     known to be local, so the exposure is cut to their share. The uncertainty of the week's total is then added.
 
-    counts : all cases by age. band : (CURVE_DAYS, GROWTH_QUANTILES) the same, NaN before the first.
-    origins : (2, CURVE_DAYS) the listed cases by age, and the imported among them.
+    counts : all cases by lag. band : (CURVE_DAYS, GROWTH_QUANTILES) the same, NaN before the first.
+    origins : (2, CURVE_DAYS) the listed cases by lag, and the imported among them.
     """
     begun = ~np.isnan(band[:, 1])
     counts = np.nan_to_num(counts.take(np.arange(CURVE_DAYS), mode="clip")) * begun

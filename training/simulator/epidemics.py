@@ -1,4 +1,4 @@
-"""The illness in linked places: a pathogen, a row of outbreaks, or a steady level.
+"""The illness in linked places: a pathogen, a row of outbreaks, or a stable level.
 
 A pathogen is an SIRS model near its threshold, with seasons, variants and caution.
 With I the week's infections and D the growth that immunity takes away,
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from nowcast.arrays import BoolArray, FloatArray, IntArray
-from nowcast.forecast.simulator.draws import Draws
+from training.simulator.draws import Draws
 
 
 class Kind(NamedTuple):
@@ -102,7 +102,7 @@ def _escape(draws: Draws, per_week: FloatArray, unlike: FloatArray) -> FloatArra
 
 
 def outbreaks(draws: Draws, unlike: FloatArray) -> FloatArray:
-    """Return outbreaks that know no season. Each grows at a steady rate, turns without warning, and then declines.
+    """Return outbreaks that know no season. Each grows at a constant rate, turns without warning, and then declines.
 
     One that peaks at T with the height h is h / (exp(−rise (t − T) / s) + exp(fall (t − T) / s))^s, where s is how
     gradual the turn is. They are over their mean.
@@ -122,7 +122,7 @@ def outbreaks(draws: Draws, unlike: FloatArray) -> FloatArray:
     return infections / infections.mean(axis=(0, 2))[:, None]
 
 
-def steady(draws: Draws) -> FloatArray:
+def stable(draws: Draws) -> FloatArray:
     """Return a level that is constant, or else changes slowly and smoothly. It is over its mean."""
     swing = draws.chance(0.5) * draws.log_uniform(0.1, 4)
     level = np.exp(swing * gaussian_filter1d(draws.drift(80, shared=True), 8, axis=0))

@@ -22,8 +22,8 @@ def with_fault(issues, fault, bad):
 
 def assert_steady(nowcast):
     assert nowcast.estimates["nowcast"] == pytest.approx(LEVEL, rel=0.15)
-    assert nowcast.headline.summary.expected[:, 1] == pytest.approx(7 * LEVEL, rel=0.15)
-    assert nowcast.headline.summary.next_week[:, 1] == pytest.approx(7 * LEVEL, rel=0.15)
+    assert nowcast.answers.summary.expected[:, 1] == pytest.approx(7 * LEVEL, rel=0.15)
+    assert nowcast.answers.summary.next_week[:, 1] == pytest.approx(7 * LEVEL, rel=0.15)
 
 
 @settings(max_examples=50)
@@ -39,7 +39,7 @@ def test_the_level_stays_once_a_bad_issue_is_restored(period, issues, fault, rev
 def test_an_issue_that_the_next_restores_is_flagged_and_changes_nothing(period, issues):
     tables = steady_issues(TODAY, period, issues)
     nowcast, clean = fit(with_fault(tables, "zeros", [issues - 2])), fit(with_fault(tables, "zeros", []))
-    np.testing.assert_array_equal(nowcast.headline.quantiles, clean.headline.quantiles)
+    np.testing.assert_array_equal(nowcast.answers.quantiles, clean.answers.quantiles)
     assert {(flag.place, flag.lag) for flag in nowcast.flags if flag.flag == "history_rewritten"} == {
         (place, period) for place in range(3)
     }

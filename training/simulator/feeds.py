@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nowcast.arrays import BoolArray, FloatArray
-from nowcast.forecast.simulator.draws import Draws
-from nowcast.forecast.simulator.epidemics import (
+from training.simulator.draws import Draws
+from training.simulator.epidemics import (
     ENDEMIC,
     PANDEMIC,
     SLOW,
@@ -15,12 +15,12 @@ from nowcast.forecast.simulator.epidemics import (
     draw_climate,
     outbreaks,
     spread,
-    steady,
+    stable,
 )
 
 BURN_IN = 30  # Weeks.
-OUTBREAK_SHARE, STEADY_SHARE = 0.11, 0.08  # These worlds have outbreaks or a steady level, and none of SERIES.
-TIDY_SHARE = 0.08  # These feeds, and those of a steady level, have little noise but that of counting.
+OUTBREAK_SHARE, STABLE_SHARE = 0.11, 0.08  # These worlds have outbreaks or a stable level, and none of SERIES.
+TIDY_SHARE = 0.08  # These feeds, and those of a stable level, have little noise but that of counting.
 # The share of worlds, three pathogens with their largest weights, and the range of the weight of other illness.
 SERIES = {
     "influenza": (0.28, (WINTER, WINTER, WINTER), (1, 0.7, 0.2), (0.01, 0.15)),
@@ -51,8 +51,8 @@ def simulate(seed: int, weeks: int, worlds: int, places: int) -> Feeds:
     climate, new = draw_climate(draws), draws.chance(OUTBREAK_SHARE)
     illness, syndromic = _illness(draws, climate)
     illness = np.where(new, outbreaks(draws, climate.unlike) + draws.log_uniform(1e-5, 0.03), illness)
-    calm = draws.chance(STEADY_SHARE)
-    illness, syndromic = np.where(calm, steady(draws), illness), syndromic & ~new
+    calm = draws.chance(STABLE_SHARE)
+    illness, syndromic = np.where(calm, stable(draws), illness), syndromic & ~new
     rough = np.where(calm | draws.chance(TIDY_SHARE), draws.uniform(0, 0.7) ** 3, 1)
     size = draws.log_uniform(8, np.where(new, 1e5, 5000)) * np.where(syndromic, 4, 1)
     size = size * np.exp(draws.uniform(0.3, 1.4) * draws.by_place())
