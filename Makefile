@@ -2,12 +2,14 @@
 PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
-INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt
+GET_UV := install -qq --disable-pip-version-check uv
 
 .PHONY: demo test lint wheel-check bench faults train study constraints install
 
-demo: install  ## Nowcast a simulated outbreak.
-	@$(BIN)/nowcast demo
+# It uses a third of the libraries' modules, so it is quicker to let Python compile and keep only those.
+demo: .venv/installed  ## Nowcast a simulated outbreak.
+	@env -u PYTHONDONTWRITEBYTECODE $(BIN)/nowcast demo
 
 test: .venv/dev  ## Every test but the sweeps. Those that need the replay data or Chromium skip without it.
 	@$(BIN)/python -m compileall -q flows nowcast storage
@@ -25,7 +27,7 @@ wheel-check: .venv/dev  ## Build the wheel, install it elsewhere, and run the de
 	bash .ci/check-install wheel
 
 bench: .venv/dev  ## Speed and memory, each beside its baseline. Needs the replay data and an idle machine.
-	@$(INSTALL) --editable '.[bench]'
+	@$(INSTALL) --compile-bytecode --editable '.[bench]'
 	@$(BIN)/python -m compileall -q flows nowcast storage
 	$(BIN)/python -m benchmarks
 
@@ -49,19 +51,22 @@ constraints: $(BIN)/uv  ## Pin the newest versions that fit together.
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
 		--no-header --no-annotate --output-file constraints.txt
 
-install: .venv/installed
+install: .venv/installed  ## Install, and compile every module so that no command has to.
+	@$(INSTALL) --compile-bytecode --editable .
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
 	@echo "Installing into .venv" >&2
-	@$(INSTALL) --editable .
+	@$(INSTALL) --editable . pip
 	@touch $@
 
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/uv
 	@echo "Installing into .venv, with the test tools" >&2
-	@$(INSTALL) --editable '.[dev]'
+	@$(INSTALL) --compile-bytecode --editable '.[dev]' pip
 	@touch $@ .venv/installed
 
+# The system's pip is quicker than making a new one, if it is there and is recent enough.
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11+: make PYTHON=python3.11")'
-	@$(PYTHON) -m venv .venv
-	@$(BIN)/pip install -qq --disable-pip-version-check uv
+	@$(PYTHON) -m venv --without-pip .venv
+	@$(PYTHON) -m pip --python $(BIN)/python $(GET_UV) 2>/dev/null || \
+		{ $(BIN)/python -m ensurepip >/dev/null && $(BIN)/python -m pip $(GET_UV); }

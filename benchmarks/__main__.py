@@ -2,8 +2,9 @@
 
 import sys
 
-from benchmarks import issues, peers, presets, reading, scaling, service, solver, startup
+from benchmarks import issues, peers, presets, reading, release, scaling, service, solver, startup
 from benchmarks.figures import show
 
-parts = (reading, solver, startup, service, scaling, issues, presets, peers)  # Reading inherits our peak of memory.
+# Reading comes first, since it inherits our peak of memory.
+parts = (reading, solver, startup, release, service, scaling, issues, presets, peers)
 sys.exit(not show(figure for part in parts for figure in part.measure()))

@@ -57,8 +57,8 @@ def _national_runs(scratch: Path) -> Iterator[Figure]:
         work=f"A daily run for the {PLACES:,} places of us-counties, with its report: the second to the fourth",
         measured=f"the median {cost}: {speedup:.0f} times faster; they add {each} MB, {added.mean():.1f} on average",
         baseline=f"Clarabel's deconvolutions alone, {PLACES * clarabel:,.0f} s",
-        target="100 times faster, under 2,000 MB, adding at most 5 MB on average",
-        met=speedup >= 100 and cost.megabytes < 2000 and added.mean() <= 5,
+        target="120 times faster, under 2,000 MB, adding at most 5 MB on average",
+        met=speedup >= 120 and cost.megabytes < 2000 and added.mean() <= 5,
     )
     _repeat_run(old, YEAR)
     _deliver(COUNTIES, data, DATES[1])

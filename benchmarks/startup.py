@@ -26,7 +26,7 @@ FIRST_REPEATS = 3
 
 def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
-        daily, weekly = _write_series(Path(scratch))
+        daily, weekly = write_series(Path(scratch))
         store = ("--store", Path(scratch) / "store")
         timed("run", "--data", daily.parent, "--as-of", AS_OF, *DELAY, *store)
         yield _wait("--help", ("--help",), "typer", 0.7)
@@ -38,7 +38,7 @@ def measure() -> Iterator[Figure]:
             yield _first_estimate(rhythm, cases)
 
 
-def _write_series(folder: Path) -> tuple[Path, Path]:
+def write_series(folder: Path) -> tuple[Path, Path]:
     """One place's daily cases, in a data folder of their own, and their weekly totals."""
     daily, weekly, cases = folder / "data" / "cases.csv", folder / "weekly.csv", simulate(AS_OF)["cases"]
     cases = cases[cases.geo_value == "north"]

@@ -10,6 +10,8 @@ from storage.errors import StoreError
 from storage.rows import append, insert, next_id, records, scalar, utc_now
 from storage.source_sets import newest_source_set
 
+LARGE_TABLE = 30_000  # Rows.
+
 
 def next_run_id(db: DuckDBPyConnection) -> int:
     return next_id(db, "runs", "run_id")
@@ -28,6 +30,8 @@ def add_run(
     insert(db, "runs", {**record, "run_id": run_id, "published_at": utc_now()})
     for table, rows in packed(results, largest).items():
         append(db, table, rows, run_id=run_id)
+        if len(rows) > LARGE_TABLE:  # An append rewrites a table's end, and the next can then reuse its old blocks.
+            db.execute("CHECKPOINT")
     return run_id
 
 

@@ -51,14 +51,14 @@ def sensor_fits(fitted: Mapping[str, Sensor]) -> pd.DataFrame:
 
 def fusion_weights(models: Models, place_of: IntArray, kinds: Sequence[str]) -> pd.DataFrame:
     """The weights and intercepts that are not zero. place_of : the place that each row is, or is the remainder of."""
-    names, parts = np.array([*kinds, REMAINDER_SENSOR, None], object), []
+    names, parts = pd.array([*kinds, REMAINDER_SENSOR, None], "str"), []
     for method, by_place in models.items():
         entries = zip(*(_entries(place, model) for place, model in by_place.items()), strict=True)
         place, lag, sensor, weight = map(np.concatenate, entries)
         row, kind = np.divmod(sensor, len(kinds))
         kind[place_of[row] != row] = len(kinds)
         row[sensor < 0], kind[sensor < 0] = place[sensor < 0], -1
-        parts.append((place, method, lag, place_of[row], names[kind], weight))
+        parts.append((place, method, lag, place_of[row], names.take(kind), weight))
     return _frame(FUSION_WEIGHTS, parts)
 
 
@@ -73,6 +73,12 @@ def _frame(columns: dict[str, str], parts: Sequence[tuple[Any, ...]]) -> pd.Data
     """Join the parts into a frame. A part holds, for each column, an array or one value for all its rows."""
     frame = {}
     for index, (name, dtype) in enumerate(columns.items()):
-        pieces = [np.full(len(part[0]), part[index], object if dtype == "str" else None) for part in parts]
-        frame[name] = pd.array(np.concatenate(pieces) if pieces else [], dtype)
+        pieces = [_column(part[index], len(part[0]), dtype) for part in parts]
+        frame[name] = pd.concat(pieces, ignore_index=True) if pieces else pd.Series(dtype=dtype)
     return pd.DataFrame(frame)
+
+
+def _column(values: Any, rows: int, dtype: str) -> pd.Series:
+    return pd.Series(
+        pd.array(values, dtype) if np.ndim(values) else pd.array([values], dtype).take(np.zeros(rows, int))
+    )
