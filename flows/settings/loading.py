@@ -60,7 +60,7 @@ def load_settings(
         tree["sources"] = {}
     elif isinstance(sources := tree.get("sources", {}), dict):
         for kind, file in (files or {}).items():
-            declared = sources[kind] if isinstance(sources.get(kind), dict) and _is_on(kind, sources[kind]) else {}
+            declared = sources[kind] if isinstance(sources.get(kind), dict) and _is_on(sources[kind]) else {}
             sources[kind] = {key: value for key, value in declared.items() if key not in LOCATIONS} | {"path": file}
         tree["sources"] = _switched_on(_complete_sources(sources, tree.get("data")))
     try:
@@ -106,7 +106,7 @@ def _wanted(tree: Tree, tables: dict[str, Tree], overrides: Sequence[str], name:
 
 def _has_groups(tree: Tree, tables: dict[str, Tree], overrides: Sequence[str], series: str | None) -> bool:
     sources = _tables_in(_overridden(tree, tables, overrides, series)[0], "sources")
-    return any(source.get("by") and str(source.get("enabled")).lower() != "false" for source in sources)
+    return any(source.get("by") and _is_on(source) for source in sources)
 
 
 def _overridden(
@@ -230,19 +230,25 @@ def _complete_sources(sources: Tree, data: object) -> Tree:
     return complete
 
 
-def _is_on(name: str, source: object) -> bool:
-    """A source is switched off by `enabled = false`, or by `false` in the place of its table."""
-    given = source.get("enabled", True) if isinstance(source, dict) else str(source).lower() != "false"
-    if str(given).lower() not in ("true", "false"):
-        raise ConfigError(f"sources.{name}.enabled must be true or false, not {str(given)[:80]!r}.")
-    return str(given).lower() == "true"
+def _switch(source: object) -> str:
+    """Return the text of a source's `enabled`, or of what stands in the place of its table."""
+    return str(source.get("enabled", True) if isinstance(source, dict) else source)
+
+
+def _is_on(source: object) -> bool:
+    """Return whether a source is not switched off. A bad value is refused later, so that it stops only its series."""
+    return _switch(source).lower() != "false"
 
 
 def _switched_on(sources: Tree) -> Tree:
+    """Return the sources that are on, without their `enabled`. Raises ConfigError if that is not true or false."""
+    for name, own in sources.items():
+        if isinstance(own, dict) and _switch(own).lower() not in ("true", "false"):
+            raise ConfigError(f"sources.{name}.enabled must be true or false, not {_switch(own)[:80]!r}.")
     return {
         name: {key: value for key, value in own.items() if key != "enabled"} if isinstance(own, dict) else own
         for name, own in sources.items()
-        if _is_on(name, own)
+        if _is_on(own)
     }
 
 

@@ -88,3 +88,12 @@ def test_an_inherited_source_can_be_switched_off(tmp_path, switch):
     assert list(
         load_settings(config, overrides=["series.lost.sources.extra.enabled=false"], series="lost").sources
     ) == ["cases"]
+
+
+def test_a_switch_that_is_neither_true_nor_false_stops_only_its_own_series(tmp_path):
+    config = tmp_path / "nowcast.toml"
+    tables = [f"[series.{name}]\nsources.cases.enabled = '{name}'" for name in ("true", "false", "maybe")]
+    config.write_text("\n".join(["sources.cases = { path = 'a.csv', by = 'age' }", *tables]))
+    assert [own.grouped for own in wanted_series(config)] == [True, False, True]
+    with pytest.raises(ConfigError, match=r"sources\.cases\.enabled must be true or false, not 'maybe'"):
+        load_settings(config, series="maybe")
