@@ -5,6 +5,8 @@ from datetime import timedelta
 
 import pytest
 
+from flows.outputs.sentences import signed
+from nowcast.wording import amount, as_reported, chance
 from tests.flows.outputs.pages import FRIDAY, drawn, needs_browser, rounded
 from tests.flows.outputs.test_summary import write_odd_weeks
 from tests.helpers import copy_store, query
@@ -204,3 +206,18 @@ def test_the_brief_prints_on_two_pages_and_the_reports_charts_fit_the_paper(brow
     page = browse(states / "store/flu/report.html")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.locator("#reports .main-svg").first.bounding_box()["width"] <= 700
+
+
+@pytest.mark.parametrize(("series", "unit"), [("flu", "counts"), ("visits", "percent"), ("other", "rates")])
+def test_the_script_rounds_table_cells_as_python_rounds_sentences(browse, states, series, unit):
+    page = browse(states / "store" / series / "report.html")
+    values = [0, 1.2e-7, 0.04567, 0.5, 1.125, 1.245, 2.5, 2.675, 3.5, 9.996, 99.5, 100.5, 999.6, 1245, 12_345_678.5]
+    shares = [0, 0.0099, 0.01, 0.125, 0.375, 0.5, 0.625, 0.99, 0.9901, 1]
+    changes = [-1, -0.375, -0.125, -0.004, 0, 0.005, 0.125, 0.375, 12.345]
+    for script, python, numbers in [
+        ("total(x)", lambda value: amount(value, unit), values),
+        ("reported({ reported: x })", lambda value: as_reported(value, unit), values),
+        ("chance(x)", chance, shares),
+        ("signed(x)", signed, changes),
+    ]:
+        assert page.evaluate(f"(all) => all.map((x) => {script})", numbers) == list(map(python, numbers)), script

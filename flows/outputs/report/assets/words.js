@@ -26,21 +26,27 @@ function element(tag, attributes, ...children) {
 const day = (lag) => new Date(Date.parse(content.asOf) - lag * 864e5).toISOString().slice(0, 10);
 const shortDate = (iso) => new Date(iso).toLocaleDateString("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
 
+// Numbers are rounded as nowcast/wording.py rounds those in the sentences: from their exact value, with ties to even.
+function rounded(value) {
+  const up = Math.round(value);
+  return up - value === 0.5 && up % 2 ? up - 1 : up;
+}
+
 function amount(value) {
   if (value == null) return "–";
   const digits = isCount && value < 100 ? { maximumFractionDigits: value < 10 ? 1 : 0 } : { maximumSignificantDigits: 3 };
-  return value.toLocaleString("en", { ...digits, roundingMode: "halfEven" }) + suffix;
+  return new Intl.NumberFormat("en", { ...digits, roundingMode: "halfEven" }).format(value.toPrecision(30)) + suffix;
 }
 
 const perCapita = (rate) => rate?.toLocaleString("en", { maximumSignificantDigits: rate < 100 ? 2 : 3 }) ?? "–";
 const whole = (count) => count.toLocaleString("en");
 
 function signed(change) {
-  const percent = Math.round(100 * change);
+  const percent = rounded(100 * change);
   return `${percent > 0 ? "+" : percent < 0 ? "−" : ""}${whole(Math.abs(percent))}%`;
 }
 
-const chance = (share) => (share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : `${Math.round(100 * share)}%`);
+const chance = (share) => (share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : `${rounded(100 * share)}%`);
 
 function pace(change) {
   const growthRate = Math.log1p(change) / 7;
@@ -50,8 +56,8 @@ function pace(change) {
 
 const range = (band, written = total) => `${written(band[LOW])} to ${written(band[HIGH])}`;
 const withRange = (band) => `${total(band[MEDIAN])} (${range(band)})`;
-const total = (value) => amount(isCount && value < 100 ? Math.round(value) : value);
-const reported = (place) => (isCount ? whole(Math.round(place.reported)) : amount(place.reported));
+const total = (value) => amount(isCount && value < 100 ? rounded(value) : value);
+const reported = (place) => (isCount ? whole(rounded(place.reported)) : amount(place.reported));
 // An expected value that rounds as the reported one does is written with that one's digits.
 const asReported = (place, value) => place.reported != null && total(value) === total(place.reported);
 const expected = (place) => (asReported(place, place.expected[MEDIAN]) ? reported(place) : total(place.expected[MEDIAN]));
