@@ -10,6 +10,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from flows.outputs import tables
 from flows.outputs.alerts import alert_table, standing_alerts
+from flows.outputs.outlook import STORED_BAND
 from flows.outputs.summary import Row, summary_table
 from flows.outputs.terms import Terms, read_terms
 from flows.outputs.text import Table, markdown, markdown_prose, markdown_table
@@ -71,7 +72,7 @@ def _diagram(db: DuckDBPyConnection, run: dict) -> str:
 
 def _bands(db: DuckDBPyConnection, run: dict, places: list[str], rows: str) -> dict[str, list[list]]:
     """By place, the days and their 5%, 50% and 95% quantiles. rows : a table, and the start of a condition."""
-    values = ("$as_of::DATE - lag::INTEGER", "counts[3]", "counts[12]", "counts[21]")
+    values = ("$as_of::DATE - lag::INTEGER", *STORED_BAND)
     query = f"""
         SELECT geo_value, {", ".join(f"list({value} ORDER BY lag DESC)" for value in values)}
         FROM internal.all_{rows} run_id = $run AND list_contains($places, geo_value) GROUP BY geo_value"""

@@ -8,12 +8,15 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from nowcast.known import WEEK
-from nowcast.results import GROWTH_QUANTILES, LIKELY
+from nowcast.results import GROWTH_QUANTILES, LIKELY, QUANTILES
 from nowcast.settings import INTENSITIES
 
 Band = tuple[float, float, float]  # The median, between the ends of the 90% interval.
 
-_BAND = ", ".join(f"internal.as_value(counts[{entry}], unit, population)" for entry in (3, 12, 21))
+# These are SQL for a band's entries in a stored list of quantiles, and for the same in the input's unit.
+STORED_BAND = tuple(f"counts[{QUANTILES.index(level) + 1}]" for level in GROWTH_QUANTILES)
+STORED_MEDIAN = STORED_BAND[1]
+BAND_IN_UNIT = ", ".join(f"internal.as_value({entry}, unit, population)" for entry in STORED_BAND)
 _OF_RUN = """
     JOIN internal.runs USING (run_id) JOIN internal.places USING (run_id, geo_value)
     WHERE run_id = $1 AND geo_value = coalesce($2, geo_value)"""
@@ -43,9 +46,11 @@ class SeasonPeak(NamedTuple):
 
 def predicted_weeks(db: DuckDBPyConnection, run_id: int, code: str | None = None) -> dict[str, dict[date, Band]]:
     """Return the open and the coming weeks of each place, or of one, by their last days and in the input's unit."""
-    query = f"SELECT geo_value, as_of - lag::INTEGER, {_BAND} FROM internal.all_predictions {_OF_RUN} AND days = 7"
+    query = f"""
+        SELECT geo_value, as_of - lag::INTEGER, {BAND_IN_UNIT}
+        FROM internal.all_predictions {_OF_RUN} AND days = 7 ORDER BY 2"""
     weeks: dict[str, dict[date, Band]] = defaultdict(dict)
-    for place, day, lower, median, upper in db.execute(f"{query} ORDER BY 2", [run_id, code]).fetchall():
+    for place, day, lower, median, upper in db.execute(query, [run_id, code]).fetchall():
         weeks[place][day] = lower, median, upper
     return weeks
 
@@ -64,7 +69,7 @@ def season_peaks(db: DuckDBPyConnection, run_id: int, code: str | None = None) -
     """Return the peak of each place that has one. Its likely week is the median, or once it is past, the mode."""
     query = f"""
         SELECT geo_value, season_start, season_end, as_of - first_lag, (first_lag - stale_days - 1) // 7 + 1,
-            probabilities, {_BAND}
+            probabilities, {BAND_IN_UNIT}
         FROM internal.peaks {_OF_RUN}"""
     peaks = {}
     for place, start, end, first, past, chances, lower, median, upper in db.execute(query, [run_id, code]).fetchall():

@@ -24,6 +24,7 @@ class Situation(NamedTuple):
     """One place. courses : its weeks in this season and the earlier ones, or without seasons its last weeks.
 
     The present course has each week as it is expected to settle, since the level and the chances go by that.
+    predicted : its open and coming weeks. When all places are read, it is empty unless some have thresholds or peaks.
     """
 
     row: Row
@@ -31,6 +32,7 @@ class Situation(NamedTuple):
     limits: list[Limit]
     peak: SeasonPeak | None
     courses: list[Course]
+    predicted: dict[date, Band]
     change: Change | None
     alerts: list[StandingAlert]
 
@@ -58,27 +60,32 @@ class Situation(NamedTuple):
 def read_situations(
     db: DuckDBPyConnection, run: dict[str, Any], terms: Terms, observed: Observed, code: str | None = None
 ) -> dict[str, Situation]:
-    """Return every place's, with the highest newest week first, or that one's. Earlier seasons are read if needed."""
+    """Return the situation of every place, with the highest newest week first, or only that of the place `code`.
+
+    For one place, `observed` must reach back DRAWN_SEASONS. For all, the earlier seasons are read here if needed.
+    """
     rows = [row for row in summary_rows(db, run["run_id"]) if code in (None, row["geo_value"])]
     thresholds, peaks = limits(db, run["run_id"], code), season_peaks(db, run["run_id"], code)
     changed, alerts = changes(db, run, rows, observed, terms), dict[str, list[StandingAlert]]()
     for alert in standing_alerts(db, run["run_id"]):
         alerts.setdefault(alert.geo_value, []).append(alert)
     seasons = FEWER_SEASONS if is_packed(len(rows)) else DRAWN_SEASONS
-    predicted = predicted_weeks(db, run["run_id"], code) if peaks or thresholds else {}
-    if peaks and run["last_load_id"]:  # Without a load, the run is in memory, and all of its history is at hand.
+    predicted = predicted_weeks(db, run["run_id"], code) if code or peaks or thresholds else {}
+    if code is None and peaks and run["last_load_id"]:  # A run without a load has all its history in memory.
         observed = read_observed(db, run, seasons)
 
     def situation(own: str, row: Row) -> Situation:
-        courses, peak = [], peaks.get(own)
+        courses, peak, bands = [], peaks.get(own), predicted.get(own, {})
         if peak:
             courses = observed.seasons(own, row["time_value"], peak, seasons)
         elif own in thresholds:
             weeks = observed.weeks(own, row["time_value"])[-WEEKS_WITHOUT_SEASON:]
             courses = [Course("Last weeks", observed.newest - timedelta(WEEK * (len(weeks) - 1)), weeks)]
         for course in courses[:1]:
-            _settle(course, predicted[own] | {row["time_value"]: sentences.band_of(row, "expected")}, row["time_value"])
-        return Situation(row, terms, thresholds.get(own, []), peak, courses, changed.get(own), alerts.get(own, []))
+            _settle(course, bands | {row["time_value"]: sentences.band_of(row, "expected")}, row["time_value"])
+        return Situation(
+            row, terms, thresholds.get(own, []), peak, courses, bands, changed.get(own), alerts.get(own, [])
+        )
 
     return {row["geo_value"]: situation(row["geo_value"], row) for row in rows}
 

@@ -23,7 +23,7 @@ STEADY = 0.15  # A place is only said to be not changing if its whole interval i
 ODDITIES = {"dump": "backlog", "negative_correction": "correction", "several_weeks": "batch"} | {
     flag: flag for flag in ("placeholder", "holiday", "gap", "outlier")
 }
-NO_HEADLINE = "This run has no headline."
+NO_MAIN_MODEL = "This run did not fit the main model."
 
 
 def with_notes(rows: list[Row], flags: Iterable[tuple[str, date | None, str]]) -> list[Row]:
@@ -88,7 +88,7 @@ def summary_table(rows: list[Row], terms: Terms, places: int) -> Table:
     weeks = f"{terms.quantity} in the week to {week} and the next" if week else "Trends"
     shown = f" ({places} of {len(rows):,} places)" * (len(rows) > places)
     title = f"{weeks}, with 90% intervals{shown}\n{comparison(rows, delayed)}" if rows else "Summary"
-    return Table(title, columns, [tuple(own[name] for name in columns) for own in cells], NO_HEADLINE)
+    return Table(title, columns, [tuple(own[name] for name in columns) for own in cells], NO_MAIN_MODEL)
 
 
 def estimate_table(estimated: "Estimate", label: str | None, places: int) -> Table:

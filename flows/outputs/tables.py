@@ -2,7 +2,8 @@
 
 from duckdb import DuckDBPyConnection
 
-from flows.outputs.summary import NO_HEADLINE, Row, interval, summary_table, with_notes
+from flows.outputs.outlook import BAND_IN_UNIT, STORED_MEDIAN
+from flows.outputs.summary import NO_MAIN_MODEL, Row, interval, summary_table, with_notes
 from flows.outputs.terms import Terms, read_terms
 from flows.outputs.text import Table
 from nowcast.known import COUNTED, WEEK
@@ -22,10 +23,10 @@ _FINDINGS = """
         OR name = 'available' AND flow_run_id = (SELECT flow_run_id FROM runs WHERE run_id = $run)"""
 # What each run estimated, by day or by week. A settled newest week is in the summary alone.
 _DAYS = "SELECT *, coalesce(count, value) AS size, true AS is_past FROM nowcast_versions WHERE method = 'nowcast'"
-_WEEKS = """
+_WEEKS = f"""
     SELECT run_id, geo_value, as_of - lag::INTEGER AS time_value, size::DOUBLE AS size, lag > stale_days AS is_past
     FROM (
-        SELECT run_id, geo_value, lag, counts[12] AS size FROM internal.all_predictions WHERE days = 7
+        SELECT run_id, geo_value, lag, {STORED_MEDIAN} AS size FROM internal.all_predictions WHERE days = 7
         UNION ALL SELECT run_id, geo_value, lag, expected FROM internal.summaries
     ) JOIN runs USING (run_id)"""
 
@@ -52,10 +53,9 @@ def summary(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
 def predictions(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
     """For the places with most cases to come: the newest week, if it is not settled, and the next four."""
     weeks = ", ".join(f"any_value(band) FILTER (ahead = {WEEK * week})" for week in range(5))
-    band = ", ".join(f"internal.as_value(counts[{entry}], unit, population)" for entry in (12, 3, 21))
     query = f"""
         WITH weeks AS (
-            SELECT geo_value, stale_days + 1 - lag AS ahead, [{band}] AS band
+            SELECT geo_value, stale_days + 1 - lag AS ahead, [{BAND_IN_UNIT}] AS band
             FROM internal.all_predictions JOIN runs USING (run_id) JOIN internal.places USING (run_id, geo_value)
             WHERE run_id = $run AND days = 7 AND ahead >= 0),
         shares AS (
@@ -64,14 +64,14 @@ def predictions(db: DuckDBPyConnection, run_id: int, places: int) -> Table:
         trends AS (SELECT geo_value, trend FROM internal.leads WHERE run_id = $run)
         SELECT geo_value, trend, share, {weeks}
         FROM weeks LEFT JOIN shares USING (geo_value) LEFT JOIN trends USING (geo_value)
-        GROUP BY geo_value, trend, share ORDER BY max(band[1]) FILTER (ahead = 7) DESC, geo_value LIMIT $places"""
+        GROUP BY geo_value, trend, share ORDER BY max(band[2]) FILTER (ahead = 7) DESC, geo_value LIMIT $places"""
     terms, found = read_terms(db, run_id), db.execute(query, {"run": run_id, "places": places}).fetchall()
-    rows = [(*row[:3], *(own and interval(own[0], own[1], own[2], terms.unit) for own in row[3:])) for row in found]
+    rows = [(*row[:3], *(own and interval(own[1], own[0], own[2], terms.unit) for own in row[3:])) for row in found]
     newest = scalar(db, "SELECT as_of - 1 - stale_days FROM runs WHERE run_id = ?", run_id)
     title = f"What the week to {newest} and the next four will settle at, with 90% intervals"
     share = f"newest {'week' if terms.period == WEEK else 'day'} in"
     columns = ["place", "trend", share, "newest week", *(f"week +{week}" for week in range(1, 5))]
-    return Table(title, columns, rows, NO_HEADLINE)
+    return Table(title, columns, rows, NO_MAIN_MODEL)
 
 
 def freshness(db: DuckDBPyConnection, run_id: int) -> Table:
@@ -133,7 +133,7 @@ def accuracy(db: DuckDBPyConnection, terms: Terms) -> list[Table]:
     )
     units = {"rate": f"{terms.things} per 100,000 and day", "count": f"{terms.things} per day"}
     title = f"Against {scalar(db, query_truth)}, in {units.get(unit, unit)}"
-    return [queried(db, title, query, "The headline was not scored.")]
+    return [queried(db, title, query, "The main model was not scored.")]
 
 
 def sources(db: DuckDBPyConnection, run_id: int) -> Table:

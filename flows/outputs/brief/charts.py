@@ -69,7 +69,7 @@ def _weeks(axes: Axes, findings: Findings) -> None:
     row, observed = findings.situation.row, findings.observed
     days = [row["time_value"] - timedelta(WEEK * back) for back in range(RECENT_WEEKS)]
     seen = {day: value for day in days if (value := observed.week(row["geo_value"], day)) is not None}
-    bands = findings.predicted | {row["time_value"]: band_of(row, "expected")}
+    bands = findings.situation.predicted | {row["time_value"]: band_of(row, "expected")}
     settling = {day: bands[day] for day in days if day in bands and bands[day][0] < bands[day][2]}
     axes.bar(date2num(list(seen)), list(seen.values()), 5.6, color=BARS, label="Reported")
     if settling:
@@ -84,10 +84,10 @@ def _season(axes: Axes, findings: Findings) -> None:
     situation, peak = findings.situation, findings.situation.peak
     assert peak is not None
     for index, (name, first, values) in enumerate(situation.courses):
-        look: Any = (
+        style: Any = (
             {"color": GREY, "lw": 1.1, "ls": DASHES[index - 1]} if index else {"color": BLUE, "lw": 2.6, "zorder": 3}
         )
-        axes.plot(date2num(first) + WEEK * np.arange(len(values)), values, label=name, **look)
+        axes.plot(date2num(first) + WEEK * np.arange(len(values)), values, label=name, **style)
     _forecast(axes, findings)
     _limits(axes, situation.limits, findings)
     (earliest, likely, latest), (lower, median, upper) = date2num(peak.weeks), peak.height
@@ -102,7 +102,7 @@ def _infections(axes: Axes, findings: Findings) -> None:
 def _forecast(axes: Axes, findings: Findings) -> None:
     row = findings.situation.row
     if row["next_week"] is not None:
-        ahead = {day: band for day, band in findings.predicted.items() if day > findings.observed.newest}
+        ahead = {day: band for day, band in findings.situation.predicted.items() if day > findings.observed.newest}
         _fan(axes, ahead, ORANGE, ".:", "Forecast and range")
 
 
@@ -114,5 +114,6 @@ def _fan(axes: Axes, bands: dict[date, Band], colour: str, style: str, label: st
 
 def _limits(axes: Axes, limits: list[Limit], findings: Findings) -> None:
     for limit in limits:
-        look: Any = {"color": LIMIT_COLOURS[limit.name]} if limit.is_seasonal else {"color": OWN, "ls": "--"}
-        axes.axhline(limit.value, lw=1.2, label=f"{limit.name}: {limit_value(limit, findings.situation.terms)}", **look)
+        style: Any = {"color": LIMIT_COLOURS[limit.name]} if limit.is_seasonal else {"color": OWN, "ls": "--"}
+        label = f"{limit.name}: {limit_value(limit, findings.situation.terms)}"
+        axes.axhline(limit.value, lw=1.2, label=label, **style)

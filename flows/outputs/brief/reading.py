@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from duckdb import DuckDBPyConnection
 
 from flows.errors import NowcastError
-from flows.outputs.observed import Observed, read_observed
-from flows.outputs.outlook import Band, predicted_weeks
+from flows.outputs.observed import DRAWN_SEASONS, Observed, read_observed
+from flows.outputs.outlook import Band
 from flows.outputs.situation import Situation, read_situations
 from flows.outputs.terms import capitalised, read_terms
 from nowcast.known import NO_PLACE
@@ -21,11 +21,10 @@ from storage.store import Store
 
 
 class Findings(NamedTuple):
-    """predicted : the open and the coming weeks. infections : by day, where a delay is known, on the newest date."""
+    """Findings are what a brief shows of one series. `infections` is empty without a delay, or on an older date."""
 
     situation: Situation
     observed: Observed
-    predicted: dict[date, Band]
     infections: dict[date, Band]
 
 
@@ -71,7 +70,7 @@ def _section(
     """Series run on different days, so each is read as of its last date up to that one."""
     newest = scalar(db, "SELECT max(as_of) FROM internal.current_runs WHERE as_of <= coalesce(?, as_of)", as_of)
     run = find_run(db, as_of=newest or as_of)
-    terms, observed = read_terms(db, run["run_id"], label), read_observed(db, run, seasons=0)
+    terms, observed = read_terms(db, run["run_id"], label), read_observed(db, run, DRAWN_SEASONS)
     code, title = _code(db, run, observed, place), terms.name if terms.label or not series else series
     if not scalar(db, "SELECT EXISTS (FROM internal.summaries WHERE run_id = ?)", run["run_id"]):
         why = "an older release made it, or model.methods lacks nowcast"
@@ -85,7 +84,7 @@ def _section(
         FROM curves WHERE run_id = ? AND geo_value = ? AND ? ORDER BY time_value"""
     curve = db.execute(query, [run["run_id"], code, terms.delayed]).fetchall()
     infections = {day: (lower, median, upper) for day, lower, median, upper in curve}
-    findings = Findings(situation, observed, predicted_weeks(db, run["run_id"], code)[code], infections)
+    findings = Findings(situation, observed, infections)
     return Section(series, title, _caveats(db, run, as_of), findings)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from flows.outputs.evaluation.scores import interval_scores, point_scores
+from flows.outputs.outlook import STORED_MEDIAN
 from flows.runs.history import read_reports
 from nowcast.known import WEEK
 from nowcast.settings import BASELINE, HEADLINE
@@ -55,7 +56,7 @@ def score_predictions(db: DuckDBPyConnection, share: bool) -> Iterator[tuple[str
         tasks = f"FROM prediction_tasks CROSS JOIN internal.levels WHERE stratum = '{stratum}'"
         errors = f"""
             SELECT as_of, geo_value, lag, unnest(['{HEADLINE}', '{rival}']) AS method,
-                abs(unnest([counts[12], rival]) - truth) * scale AS error {tasks}"""
+                abs(unnest([{STORED_MEDIAN}, rival]) - truth) * scale AS error {tasks}"""
         quantiles = f"""
             SELECT as_of, geo_value, lag, unnest(levels) AS level, unnest(counts) * scale AS value,
                 truth * scale AS truth {tasks}"""

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
 from flows.outputs.observed import Observed
+from flows.outputs.outlook import STORED_BAND
 from flows.outputs.report.maps import NOT_ESTIMATED, other_codes
 from flows.outputs.report.onsets import delay_by_day, fitted_delays, line_list, observed_delays
 from flows.outputs.report.series import Series, rounded
@@ -48,7 +49,7 @@ _PLACES = f"""
         FROM internal.flags WHERE run_id = $1 AND flag <> '{NO_SEASON}' GROUP BY 1
     ) USING (geo_value)
     ORDER BY code"""
-_BAND = "SELECT geo_value, lag, counts[3], counts[12], counts[21] FROM internal.all_{} run_id = ?"
+_BAND = f"SELECT geo_value, lag, {', '.join(STORED_BAND)} FROM internal.all_{{}} run_id = ?"
 _RT = "SELECT geo_value, lag, rt_lower, rt, rt_upper FROM internal.all_growth WHERE run_id = ?"
 _LEVELS = "SELECT geo_value, lag, count FROM internal.all_estimates WHERE method = 'nowcast' AND run_id = ?"
 
@@ -152,8 +153,9 @@ def _add_curves(series: Series, run: dict[str, Any], week_end: int | None) -> No
         part[..., : published.shape[-1]] = published
     lags = 1 + np.flatnonzero(~np.isnan(infections).all(axis=(0, 1)))
     drawn = lags[(lags <= DAILY_LAGS) | (lags % THINNED_STEP == 0)] if is_packed(len(series.codes)) else lags
-    for name, values, back, digits in (("infections", infections, WEEK // 2, 3), ("rt", rt, 0, 4)):
-        series.add(name, values, drawn if week_end is None else lags[(lags - week_end) % WEEK == back], digits=digits)
+    middles, ends = (drawn if week_end is None else lags[(lags - week_end) % WEEK == day] for day in (WEEK // 2, 0))
+    series.add("infections", infections, middles)
+    series.add("rt", rt, ends, digits=4, has_unit=False)
     series.add("listed", np.where(listed.any(axis=2, keepdims=True), listed, np.nan), lags, digits=EXACT)
 
 

@@ -33,9 +33,15 @@ class Series:
         grid, first = self.grid(query, run_id)
         self.add(name, grid, first + age + np.flatnonzero(~np.isnan(grid).all(axis=(0, 1))), first + age)
 
-    def add(self, name: str, grid: FloatArray, lags: IntArray, first: int = 1, digits: int = 3) -> None:
-        """grid : (places, rows, lags from `first` on), of which those lags are kept."""
-        scale = 1 if name == "rt" else self.scale[:, None, None]
+    def add(
+        self, name: str, grid: FloatArray, lags: IntArray, first: int = 1, digits: int = 3, *, has_unit: bool = True
+    ) -> None:
+        """Keep these lags of a series, rounded.
+
+        grid : shape (places, rows, lags from `first` on).
+        has_unit : the values are amounts, to be turned into the input's unit. A ratio such as Rt is not.
+        """
+        scale = self.scale[:, None, None] if has_unit else 1
         values = rounded(scale * grid[..., lags[::-1] - first], digits, self.zeros)
         absent, whole = np.isnan(values).all(axis=(1, 2)), (values % 1 == 0).all(axis=(1, 2))
         self.lags[name] = lags[::-1].tolist()

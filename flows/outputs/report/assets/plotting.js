@@ -106,8 +106,8 @@ function line(name, x, y, colour, style = {}) {
 
 function band(x, low, high, colour, opacity) {
   const outline = { x: [...x, ...[...x].reverse()], y: [...high, ...[...low].reverse()] };
-  const look = { fill: "toself", fillcolor: `rgba(${colour}, ${opacity})`, line: { width: 0 } };
-  return { ...outline, ...look, mode: "lines", hoverinfo: "skip", showlegend: false };
+  const style = { fill: "toself", fillcolor: `rgba(${colour}, ${opacity})`, line: { width: 0 } };
+  return { ...outline, ...style, mode: "lines", hoverinfo: "skip", showlegend: false };
 }
 
 function withBounds(trace, list) {

@@ -12,8 +12,8 @@ function course([name, first, values], index) {
 function peakMarks({ weeks: [earliest, likely, latest], height }) {
   const [ink, middle] = ["28, 36, 48", height[MEDIAN]];
   const across = { ...line("", [day(earliest), day(latest)], [middle, middle], ink, { width: 1 }), hoverinfo: "skip", showlegend: false };
-  const look = { mode: "markers", marker: { symbol: "diamond", size: 11, color: `rgb(${ink})` }, error_y: whiskers([{ values: height }], ink, 1) };
-  return [across, { name: "Likely peak", x: [day(likely)], y: [middle], customdata: [height], ...look }];
+  const style = { mode: "markers", marker: { symbol: "diamond", size: 11, color: `rgb(${ink})` }, error_y: whiskers([{ values: height }], ink, 1) };
+  return [across, { name: "Likely peak", x: [day(likely)], y: [middle], customdata: [height], ...style }];
 }
 
 function drawSeason(place) {
@@ -25,9 +25,9 @@ function drawSeason(place) {
   const coming = ahead(place);
   const ends = [courses[0].x[0], last([last(courses[0].x), ...xs(coming)].sort())];
   const limits = place.limits.map(([name, value, isSeasonal]) => {
-    const look = { color: isSeasonal ? LIMIT_COLOURS[name] : "#5b2a86", width: 1.3, dash: isSeasonal ? "solid" : "dash" };
+    const style = { color: isSeasonal ? LIMIT_COLOURS[name] : "#5b2a86", width: 1.3, dash: isSeasonal ? "solid" : "dash" };
     const title = `${name}: ${isSeasonal ? total(value) : value.toLocaleString("en", { maximumSignificantDigits: 12 }) + suffix}`;
-    return { name: title, x: ends, y: [value, value], mode: "lines", line: look, hoverinfo: "skip" };
+    return { name: title, x: ends, y: [value, value], mode: "lines", line: style, hoverinfo: "skip" };
   });
   const [spread, middle] = fan("Forecast", coming, ORANGE, { dash: "dot", width: 2 });
   const forecast = [spread, { ...middle, mode: "lines+markers", legendrank: 2 }];
