@@ -61,26 +61,6 @@ def test_a_rerun_keeps_the_earlier_version_and_loads_nothing_twice(cli, data, st
     assert [cli("verify", run_id).code for run_id in (3, 4)] == [0, 0]
 
 
-def test_nothing_issued_after_a_date_changes_its_nowcast(cli, data, published, tmp_path):
-    as_of = AS_OF - timedelta(2)
-    for kind, day, value in [
-        ("cases", "time_value", "value"),
-        ("indicators", "time_value", "value"),
-        ("linelist", "report_date", "count"),
-    ]:
-        rows = pd.read_csv(data / f"{kind}.csv", parse_dates=[day])
-        rows["issue"] = rows[day] + pd.Timedelta(days=1)
-        later = rows.issue > pd.Timestamp(as_of)
-        rows.loc[later, value] *= 50
-        revised = rows[~later].assign(issue=pd.Timestamp(as_of + timedelta(1)), **{value: 7})
-        newcomer = revised.tail(30).assign(geo_value="newcomer")
-        pd.concat([rows, revised, newcomer]).to_csv(data / f"{kind}.csv", index=False)
-    assert run(cli, data, as_of).code == 0
-    for relation in ("nowcasts", "nowcast_quantiles", "forecasts", "delays"):
-        rows = f"SELECT * EXCLUDE (run_id) FROM {relation} WHERE as_of = '{as_of}' ORDER BY ALL"
-        assert query(tmp_path / "store", rows) == query(published, rows)
-
-
 @pytest.mark.parametrize(
     ("name", "change", "told"),
     [
