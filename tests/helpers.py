@@ -53,3 +53,12 @@ def table(outcome):
     """What a command printed as CSV."""
     assert outcome.code == 0, outcome.err
     return pd.read_csv(io.StringIO(outcome.out))
+
+
+def assert_exported(path, store, as_of):
+    """Assert that a CSV file holds exactly the date's rows of the relation that it is named after."""
+    sql = f"FROM {Path(path).stem} WHERE as_of = '{as_of}'"
+    names, types, *_ = zip(*query(store, f"DESCRIBE {sql}"), strict=True)
+    exported = f"FROM read_csv('{path}', header = true, types = {list(types)})"
+    assert list(pd.read_csv(path, nrows=0)) == list(names)
+    assert query(store, f"{exported} ORDER BY ALL") == query(store, f"{sql} ORDER BY ALL") != []

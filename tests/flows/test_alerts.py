@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import nowcast
-from tests.helpers import QUICK, query
+from tests.helpers import QUICK, assert_exported, query
 from tests.nowcast.targets.test_unusual import surge
 from tests.stand_ins import faults
 from tests.stand_ins.server import Reply, StandIn
@@ -70,7 +70,7 @@ def test_the_relation_is_the_dataframe_and_is_exported(cli, run, name):
     own = getattr(nowcast.estimate(CASES, as_of=day, thresholds={"capacity": 1200}), name)
     pd.testing.assert_frame_equal(own.sort_values(list(own), ignore_index=True), stored, check_dtype=False, atol=1e-4)
     assert cli("export").code == 0
-    assert len(pd.read_csv(f"export/{name}.csv")) == len(stored) > 0
+    assert_exported(f"export/{name}.csv", "store", day)
 
 
 @pytest.mark.parametrize(("table", "change"), [("thresholds", "value = value + 1"), ("alerts", "detail = 'x'")])

@@ -14,28 +14,50 @@ def run(cli, data, as_of=AS_OF, *more):
     return cli("run", "--data", data, "--as-of", as_of, *QUICK, *more)
 
 
-def test_a_run_publishes_every_place_lag_and_relation(published):
+def test_a_run_publishes_every_place_and_lag(published):
     newest = f"as_of = '{AS_OF}'"
-    headline = f"SELECT count(DISTINCT geo_value), min(lag), max(lag), count(*) FROM nowcasts WHERE {newest}"
-    assert query(published, f"{headline} AND method = 'nowcast'") == [(6, 1, 10, 60)]
+    main = f"SELECT count(DISTINCT geo_value), min(lag), max(lag), count(*) FROM nowcasts WHERE {newest}"
+    assert query(published, f"{main} AND method = 'nowcast'") == [(6, 1, 10, 60)]
     medians = 'FROM nowcast_quantiles JOIN nowcasts USING (as_of, geo_value, lag, count, rate) WHERE "quantile" = 0.5'
     assert len(query(published, f"{medians} AND method = 'nowcast' AND {newest}")) == 60
-    for relation in (
-        "growth",
-        "forecasts",
-        "delays",
-        "tuning",
-        "sensor_fits",
-        "fusion_weights",
-        "flags",
-        "validations",
-    ):
-        assert query(published, f"FROM {relation} WHERE {newest} LIMIT 1"), relation
     assert query(published, "SELECT kind, count(DISTINCT flow_run_id) FROM runs GROUP BY 1 ORDER BY 1") == [
         ("backfill", 1),
         ("live", 1),
     ]
-    assert (published / "report.html").exists()
+    assert f'"asOf":"{AS_OF}"' in (published / "report.html").read_text("utf-8").replace(" ", "")
+
+
+@pytest.mark.parametrize(
+    ("relation", "columns", "expected"),
+    [
+        ("growth", "count(rt), min(lag), max(lag)", [(6 * 10, 1, 10)]),
+        ("forecasts", "count(count), min(horizon), max(horizon)", [(6 * 14 * 23, 1, 14)]),
+        ("delays", "geo_value IS NULL, round(sum(probability), 4), max(delay)", [(False, 6, 45), (True, 90, 45)]),
+        (
+            "tuning",
+            "method, count(DISTINCT geo_value)",
+            [("kf_sf", 5), ("lasso", 6), ("nowcast", 6), ("ntf", 6), ("ridge", 6)],
+        ),
+        ("sensor_fits", "sensor, count(intercept)", [("ar3", 6), ("clinic_visits", 5)]),
+        ("fusion_weights", "round(sum(weight) FILTER (method = 'kf_sf'), 3), count(DISTINCT method)", [(6 * 10, 4)]),
+        (
+            "validations",
+            "source, bool_and(success)",
+            [(name, True) for name in ("cases", "clinic_visits", "linelist", "nowcast")],
+        ),
+    ],
+)
+def test_a_run_fills_each_relation(published, relation, columns, expected):
+    assert (
+        query(published, f"SELECT {columns} FROM {relation} WHERE as_of = ? GROUP BY ALL ORDER BY ALL", AS_OF)
+        == expected
+    )
+
+
+def test_the_simulated_backlog_and_weekend_gaps_are_flagged(published):
+    flags = "SELECT geo_value, flag, as_of - time_value FROM flags WHERE as_of = ? AND flag <> 'weekday_pattern'"
+    expected = {("east", "dump", 24), ("west", "batched_reports", None), (None, "no_season", None)}
+    assert set(query(published, flags, AS_OF)) == expected
 
 
 def test_only_the_newest_dates_curves_are_kept_whatever_runs_after_it(cli, data, store):

@@ -30,7 +30,8 @@ def test_rt_leaves_out_the_imported_cases_and_a_warning_names_the_option(cli):
         for own in ([], ["--imported", "origin=imported"])
     )
     assert ("--imported linelist:origin=imported" in plain.err, table(plain).rt.iloc[-1] > 1) == (True, True)
-    assert table(marked).rt.between(0.15, 0.35).all()
+    assert table(marked).rt.between(0.17, 0.3).all()
+    assert table(marked).rt.median() == pytest.approx(table(plain).rt.median() / 6, rel=0.15)  # A sixth are local.
 
 
 @needs_data
@@ -38,7 +39,8 @@ def test_the_last_week_of_mers_is_near_the_final_lists(cli):
     week = table(cli("estimate", "--linelist", DATA / "formats/korea-mers-linelist.csv", "--as-of", "2015-06-08")).tail(
         7
     )
-    assert (week.listed.sum(), 69 / 1.7 < week["count"].sum() < 69 * 1.7) == (33, True)
+    assert week.listed.sum() == 33
+    assert 69 <= week["count"].sum() < 110  # The final list has 69 and 27 without an onset. The estimate is about 103.
 
 
 @needs_data

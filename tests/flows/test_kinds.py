@@ -24,11 +24,11 @@ PUBLISHED = [
     ("infodengue-fortaleza.csv", "all", "2025-01-04", 57, 0),
     ("who-flunet.csv", "China", "2020-11-22", 12, 0),
     ("chap-nicaragua.csv", "managua", "2004-12-26", 72, 0),
-    ("wastewater.csv", "all", "2025-03-13", 200_000, 0.25),
-    ("wastewater-lod.csv", "all", "2025-03-13", 500, 0.5),
+    ("wastewater.csv", "all", "2025-03-13", 200_000, 0.1),
+    ("wastewater-lod.csv", "all", "2025-03-13", 500, 0.1),
     ("rolling-sum.csv", "all", "2025-03-12", 555, 0.01),
-    ("triangle-increments.csv", "all", "2025-03-12", 7 * 280, 0.1),
-    ("weekly-linelist.csv", "all", "2025-03-15", 694, 0.2),
+    ("triangle-increments.csv", "all", "2025-03-12", 7 * 280, 0.05),
+    ("weekly-linelist.csv", "all", "2025-03-15", 694, 0.1),
     ("dhis2-sunday-weeks.csv", "all", "2024-10-05", 718, 0),
 ]
 
@@ -108,10 +108,10 @@ def test_a_level_is_stored_verified_and_scored(cli, tmp_path):
     stored = query(
         tmp_path / "store", "SELECT unit, expected FROM summary JOIN runs USING (run_id, as_of) ORDER BY as_of"
     )
-    assert stored[-1] == ("level", pytest.approx(210_000, rel=0.2))
+    assert stored[-1] == ("level", pytest.approx(simulated.samples().value.tail(2).mean(), rel=0.05))
     assert (cli("verify").code, cli("evaluate").code) == (0, 0)
     [(error,)] = query(tmp_path / "store", "SELECT avg(value) FROM scores WHERE metric = 'mae' AND method = 'nowcast'")
-    assert 5_000 < error < 100_000
+    assert error == pytest.approx(50_000, rel=0.15)  # One sample's own noise is about 60,000.
 
 
 def weekly_list(added):
@@ -124,7 +124,7 @@ def test_a_weekly_line_list_is_the_triangle_of_its_weeks():
     added = simulated.increments(step=7)
     listed, counted = nowcast.estimate(None, weekly_list(added)), nowcast.estimate(added, values="increments")
     pd.testing.assert_frame_equal(listed.predictions, counted.predictions)
-    assert listed.summary.expected.item() == pytest.approx(300, rel=0.2)
+    assert listed.summary.expected.item() == pytest.approx(added.value.iloc[-1] / simulated.SHARES[0], rel=0.05)
 
 
 @pytest.mark.parametrize("spelling", ["%F", "%G-W%V"])

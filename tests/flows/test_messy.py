@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import QUICK, query, table
+from tests.helpers import QUICK, assert_exported, query, table
 from tests.real_data import DATA, needs_data
 
 DELAY = "model.delay = { mean = 4, sd = 2 }\n"
@@ -16,19 +16,19 @@ CLEAN = (15, 15)  # What base-linelist.csv gives.
 MESSY = [
     ("base-linelist", "", None, "all", CLEAN),
     ("truncated-with-issues", "", None, "all", (620, 758)),
-    ("truncated-specimen-dates", "", "model.completeness", "all", (400, 550)),
+    ("truncated-specimen-dates", "", "model.completeness", "all", (405, 495)),
     ("future-report-next-year", "", "line 302", "all", CLEAN),
     ("future-report-typo", "", "line 302", "all", CLEAN),
     ("past-year-typo", "", "line 32", "all", CLEAN),
     ("one-impossible-onset", "", "line 402", "all", CLEAN),
     ("partial-onsets", "", "3 such cells", "all", CLEAN),
     ("duplicate-ids", "", "151 ids", "all", CLEAN),
-    ("suppressed-small", "", None, "village", (2, 4)),
-    ("suppressed-minus99", 'suppressed = { "-99" = "0-2" }', None, "village", (0.9, 2)),
+    ("suppressed-small", "", None, "village", (2, 2.7)),
+    ("suppressed-minus99", 'suppressed = { "-99" = "0-2" }', None, "village", (0.9, 1.3)),
     ("age-groups", 'where = { age_group = "00+" }', None, "north", (72, 88)),
     ("week-53", "", None, "all", (45, 55)),
     ("facility-outbreak-over", "", None, "all", (0, 0)),
-    ("fips-three-digit", 'values = "cumulative"', None, "037", (45, 60)),
+    ("fips-three-digit", 'values = "cumulative"', None, "037", (50, 60)),
 ]
 each_file = pytest.mark.parametrize(
     ("name", "options", "told", "place", "bounds"), MESSY, ids=[row[0] for row in MESSY]
@@ -112,10 +112,12 @@ def test_the_store_shows_what_was_suppressed_and_an_ended_outbreak_has_no_trend(
     assert {("home", "no_cases"), ("village", "suppressed")} <= flags
     assert table(cli("estimate")).query("lag == 1")["count"].tolist() == pytest.approx([0, village[0]], rel=1e-4)
     assert cli("verify").code == cli("export", "--format", "CSV").code == 0
+    assert_exported("export/nowcasts.csv", "store", "2025-03-12")
 
 
 @needs_data
 def test_an_outbreaks_first_ten_days_are_near_their_level_with_no_sure_trend(cli):
     rows = table(cli("estimate", "--linelist", DATA / "messy" / "short-linelist.csv"))
-    assert (40 * 2 / 3 < rows["count"].mean() < 40 * 4 / 3, (rows.upper_90.tail(7) > 36).all()) == (True, True)
+    assert 28 < rows["count"].mean() < 42  # The level is 40, and so short a list is read about a quarter low.
+    assert (rows.upper_90.tail(7) > 36).all()
     assert ((rows.rt_lower < 1) & (rows.rt_upper > 1) & (rows.lower_90 >= rows.listed)).all()

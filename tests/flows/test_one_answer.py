@@ -47,7 +47,7 @@ def test_a_states_backlog_or_correction_does_not_drive_its_next_week(place, as_o
     tables = {kind: real_data.table("us-states", kind) for kind in ("cases", "delay", "geography")}
     lead = nowcast.estimate(**tables, as_of=as_of).summary.set_index("geo_value").loc[place]
     assert lead.next_week_lower < truth < lead.next_week_upper
-    assert lead.next_week == pytest.approx(truth, rel=0.3)
+    assert lead.next_week == pytest.approx(truth, rel=0.15)
 
 
 def test_the_paths_of_flu_admissions_go_together_as_past_errors_do():
@@ -60,18 +60,18 @@ def test_the_paths_of_flu_admissions_go_together_as_past_errors_do():
 
 
 @pytest.mark.parametrize(
-    ("name", "told", "tolerance"),
+    ("name", "told"),
     [
-        ("backlog", "dump in a", 0.15),
-        ("correction", "negative_correction in a", 0.15),
-        ("missing-days", "No report for 3 days", 0.15),
-        ("zero-placeholder", "gap in a", 0.25),
-        ("date-as-count", "dump in a", 0.15),
+        ("backlog", "dump in a"),
+        ("correction", "negative_correction in a"),
+        ("missing-days", "No report for 3 days"),
+        ("zero-placeholder", "gap in a"),
+        ("date-as-count", "dump in a"),
     ],
 )
-def test_a_flat_series_with_an_odd_report_stays_flat(summary, name, told, tolerance):
+def test_a_flat_series_with_an_odd_report_stays_flat(summary, name, told):
     rows, said = summary(f"messy/{name}.csv")
-    assert (rows.next_week["a"], told in said) == (pytest.approx(700, rel=tolerance), True)
+    assert (rows.next_week["a"], told in said) == (pytest.approx(700, rel=0.07), True)
     assert rows.next_week_upper.drop("a").lt(1500).all()
 
 

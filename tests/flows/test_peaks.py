@@ -13,7 +13,7 @@ import nowcast
 from flows.backfill import backfill
 from nowcast.results import QUANTILES
 from tests.flows.outputs.test_hub import SUBMIT, hub
-from tests.helpers import copy_store, query
+from tests.helpers import assert_exported, copy_store, query
 from tests.nowcast.forecast.simulated import NEWEST, counts, waves, weekly
 from tests.nowcast.observation.revisions.simulated import TODAY
 
@@ -43,7 +43,7 @@ def test_the_relation_is_the_dataframe_and_is_exported(name, store, cli, tmp_pat
         stored = db.sql(f"SELECT * EXCLUDE (run_id) FROM {name} WHERE as_of = '{EARLY}' ORDER BY ALL").df()
     pd.testing.assert_frame_equal(getattr(nowcast.estimate(CASES, as_of=EARLY), name), stored, check_dtype=False)
     assert cli("export", "--as-of", EARLY).code == 0
-    assert len(pd.read_csv(tmp_path / f"export/{name}.csv")) == len(stored) > 0
+    assert_exported(tmp_path / f"export/{name}.csv", store, EARLY)
 
 
 def test_verify_notices_an_altered_peak(store, cli):

@@ -13,8 +13,8 @@ pytestmark = [needs_data, pytest.mark.slow]
 @pytest.mark.sweep
 def test_a_run_publishes_every_place_and_is_reproduced(cli, tmp_path, name, as_of, places):
     assert cli("run", "--data", DATA / name, "--as-of", as_of, *QUICK).code == 0
-    headline = "SELECT count(DISTINCT geo_value), count(*), count(rate) FROM nowcasts WHERE method = 'nowcast'"
-    assert query(tmp_path / "store", headline) == [(places, 10 * places, 10 * places)]
+    main = "SELECT count(DISTINCT geo_value), count(*), count(rate) FROM nowcasts WHERE method = 'nowcast'"
+    assert query(tmp_path / "store", main) == [(places, 10 * places, 10 * places)]
     assert "is reproduced" in cli("verify", "--as-of", as_of).out
 
 

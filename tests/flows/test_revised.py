@@ -3,10 +3,9 @@
 from datetime import timedelta
 
 import duckdb
-import pandas as pd
 import pytest
 
-from tests.helpers import QUICK, copy_store, query, table
+from tests.helpers import QUICK, assert_exported, copy_store, query, table
 from tests.nowcast.observation.revisions.simulated import SHARES, TODAY, family, settled_total, simulate, snapshot
 from tests.real_data import DATA, needs_data
 
@@ -47,6 +46,7 @@ def test_a_run_without_a_delay_publishes_predictions_completeness_and_the_trend(
     values = sorted(value for (value,) in query(store, week, TODAY))
     assert len(values) == 23
     assert values[0] < settled_total(SERIES) < values[-1]
+    assert values[11] == pytest.approx(settled_total(SERIES), rel=0.05)
     assert query(store, "SELECT DISTINCT trend FROM growth WHERE lag = 7") == [("growing",)]
     assert query(store, "SELECT DISTINCT method FROM nowcasts") == [("nowcast",)]
     assert len(query(store, "FROM flags WHERE flag = 'no_delay' AND geo_value IS NULL")) == 3
@@ -79,8 +79,7 @@ def test_estimate_prints_the_predictions_of_a_run(cli, store, tmp_path, back):
 def test_verify_and_export_cover_the_relation(cli, store, tmp_path, relation, change):
     assert "is reproduced" in cli("verify").out
     assert cli("export", "--out", "out").code == 0
-    exported = pd.read_csv(tmp_path / "out" / f"{relation}.csv")
-    assert len(exported) == len(query(store, f"FROM {relation} WHERE as_of = ?", TODAY)) > 0
+    assert_exported(tmp_path / "out" / f"{relation}.csv", store, TODAY)
     with duckdb.connect(store / "nowcast.duckdb") as db:
         db.execute(f"UPDATE internal.{relation} SET {change}")
     assert f"{relation}: the stored" in cli("verify").err

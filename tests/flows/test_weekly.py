@@ -45,11 +45,11 @@ def test_a_proportion_keeps_its_unit_and_its_digits_in_every_output(cli, tmp_pat
     store = configure(tmp_path, weekly(VALUES / 1e6, (0.7, 0.9, 1)), "proportion")
     assert cli("backfill", "--from", TODAY - timedelta(70), "--to", TODAY, "--every", 70, *QUICK).code == 0
     assert query(store, "SELECT DISTINCT unit FROM runs") == [("proportion",)]
-    for relation in ("nowcasts", "nowcast_quantiles", "forecasts"):
-        rows = f"SELECT count(count), count(rate), median(value) FROM {relation} WHERE (as_of, geo_value) = (?, 'p0')"
-        [(counted, rated, value)] = query(store, rows, TODAY)
-        assert counted == rated == 0
-        assert VALUES[0, -6] < 1e6 * value < VALUES[0, -2]
+    for relation, days, week in (("nowcasts", -7, -5), ("nowcast_quantiles", -7, -5), ("forecasts", 7, -3)):
+        rows = f"""
+            SELECT count(count), count(rate), median(value) FILTER (time_value = as_of + {days})
+            FROM {relation} WHERE (as_of, geo_value) = (?, 'p0')"""
+        assert query(store, rows, TODAY) == [(0, 0, pytest.approx(VALUES[0, week] / 1e6, rel=0.1))]
     assert query(store, FIRST_WEEK, TODAY, "p0")[0][0] == pytest.approx(VALUES[0, -4] / 1e6, rel=0.1)
     assert query(store, FIRST_WEEK, TODAY, "all") == []
     assert "is reproduced" in cli("verify").out
@@ -58,7 +58,8 @@ def test_a_proportion_keeps_its_unit_and_its_digits_in_every_output(cli, tmp_pat
     assert query(store, errors) == [("proportion", True)]
     assert "proportion" in (store / "report.html").read_text()
     [submitted] = (tmp_path / "hub").rglob(f"{TODAY}*.csv")
-    assert pd.read_csv(submitted).value.between(1e-5, 1e-2).all()
+    both = "SELECT value FROM (FROM nowcast_quantiles UNION ALL BY NAME FROM forecasts) WHERE as_of = ? ORDER BY 1"
+    assert sorted(pd.read_csv(submitted).value) == pytest.approx([own for (own,) in query(store, both, TODAY)])
 
 
 @pytest.mark.parametrize("populations", [True, False])

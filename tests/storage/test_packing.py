@@ -68,6 +68,6 @@ def test_every_relation_is_the_same_packed_or_plain(db, monkeypatch):
         shown.append([db.sql(f"SELECT * EXCLUDE (run_id) FROM {name} ORDER BY ALL").df() for name in names])
     assert db.sql("SELECT DISTINCT run_id FROM internal.packed_quantiles").fetchall() == [(2,)]
     for name, plain, packed in zip(names, *shown, strict=True):
-        assert len(plain), name
+        assert plain.geo_value.nunique() == 6, name
         tolerance = {"check_exact": True} if name in names[:4] else {"rtol": 0.005, "atol": 0}
         pd.testing.assert_frame_equal(plain, packed, obj=name, **tolerance)

@@ -83,4 +83,4 @@ def test_hub_files_follow_their_own_description(cli, published, tmp_path):
             assert tuple(levels.output_type_id) == QUANTILES
             assert levels.value.is_monotonic_increasing
     assert ((pd.to_datetime(rows.target_end_date) - pd.to_datetime(rows.reference_date)).dt.days == rows.horizon).all()
-    assert (tmp_path / "export/model-metadata/us-now.yml").exists()
+    assert (tmp_path / "export/model-metadata/us-now.yml").read_text() == 'team_abbr: "us"\nmodel_abbr: "now"\n'

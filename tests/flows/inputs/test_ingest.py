@@ -10,11 +10,11 @@ import pytest
 
 from tests.helpers import AS_OF, QUICK, edit, query, write_simulated
 
-HEADLINE = (*QUICK, "--set", 'model.methods=["nowcast"]')
+MAIN_ONLY = (*QUICK, "--set", 'model.methods=["nowcast"]')
 
 
 def run(cli, *more, as_of=AS_OF):
-    outcome = cli("run", "--as-of", as_of, *HEADLINE, *more)
+    outcome = cli("run", "--as-of", as_of, *MAIN_ONLY, *more)
     assert outcome.code == 0, outcome.err
     return outcome
 
@@ -25,7 +25,7 @@ def configure(**sources):
     Path("nowcast.toml").write_text("".join(tables))
 
 
-def headline(run_id):
+def main_counts(run_id):
     sql = "SELECT count FROM nowcast_versions WHERE run_id = ? AND method = 'nowcast' ORDER BY geo_value, lag"
     return [count for (count,) in query("store", sql, run_id)]
 
@@ -64,11 +64,11 @@ def test_an_experiments_loads_are_its_own(cli, data, where):
     edit(other / "geography.csv", lambda rows: rows.assign(population=5))
     run(cli, "--data", other, "--experiment", "tripled")
     assert [query("store", sql) for sql in inputs] == before
-    assert sum(headline(2)) == pytest.approx(3 * sum(headline(1)), rel=0.1)
+    assert sum(main_counts(2)) == pytest.approx(3 * sum(main_counts(1)), rel=0.1)
     write_simulated(data)
-    assert "Published 0 of 1" in cli("backfill", "--data", data, "--from", AS_OF, "--to", AS_OF, *HEADLINE).out
+    assert "Published 0 of 1" in cli("backfill", "--data", data, "--from", AS_OF, "--to", AS_OF, *MAIN_ONLY).out
     run(cli, "--data", data)
-    assert headline(3) == headline(1)
+    assert main_counts(3) == main_counts(1)
     read = "SELECT DISTINCT run_id FROM run_loads JOIN loads USING (load_id) WHERE experiment = 'tripled'"
     assert query("store", read) == [(2,)]
     assert [cli("verify", run_id).code for run_id in (1, 2, 3)] == [0, 0, 0]
@@ -79,7 +79,7 @@ def test_an_experiment_with_another_delay_leaves_productions_table_in_force(cli,
     run(cli, "--data", data)
     (data / "delay.csv").rename("aside.csv")
     run(cli, "--data", data, "--experiment", "line list")
-    assert headline(2) != pytest.approx(headline(1), rel=0.05)
+    assert main_counts(2) != pytest.approx(main_counts(1), rel=0.05)
     assert query("store", "SELECT count(*) FROM loads WHERE kind = 'delay'") == [(1,)]
 
 
@@ -87,13 +87,13 @@ def test_once_a_source_is_live_a_rerun_of_a_past_date_does_not_backdate_revision
     """The second run takes place in a zone where it is a day or two later."""
     west, east = (("--data", "data", "--set", f"timezone=Etc/GMT{hours:+}") for hours in (12, -14))
     data = write_simulated(Path("data"), datetime.now(ZoneInfo("Etc/GMT+12")).date())
-    assert cli("run", *west, *HEADLINE).code == 0
+    assert cli("run", *west, *MAIN_ONLY).code == 0
     [(day,)], total = query("store", "SELECT as_of FROM runs"), "SELECT sum(value) FROM cases_as_of(?)"
     [(before,)] = query("store", total, day)
     edit(data / "cases.csv", lambda rows: rows.assign(value=2 * rows.value))
     run(cli, *east, as_of=day)
     assert [query("store", total, day + timedelta(days)) for days in (0, 3)] == [[(before,)], [(2 * before,)]]
-    assert headline(2) == headline(1)
+    assert main_counts(2) == main_counts(1)
 
 
 def test_a_replayed_file_is_dated_as_asked_and_a_change_to_the_same_date_is_told(cli, data):

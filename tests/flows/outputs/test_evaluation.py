@@ -60,7 +60,7 @@ def test_scores_equal_a_direct_query_on_settled_days_without_the_variants_dates(
         WHERE method = 'nowcast' AND lag = 3 AND settled AND day(n.as_of) NOT IN (8, 18)"""
     assert score(studied, "headline", "all", "nowcast") == pytest.approx(query(studied, direct)[0])
     [(unsettled,)] = query(studied, "SELECT count(*) FROM finalized WHERE NOT settled AND geo_value = 'north'")
-    assert 8 < unsettled < 21
+    assert unsettled == 10
 
 
 def test_the_baseline_is_the_mean_of_the_last_seven_reports(studied):
@@ -79,17 +79,18 @@ def test_the_study_has_every_comparison_and_figure(studied):
     """Scores are sums of floats in an order that varies, so they are equal or differ only beyond rounding."""
     default = score(studied, "experiment window", "ntf", "2d")
     assert score(studied, "experiment regularisation", "ntf", "both") == pytest.approx(default)
-    assert score(studied, "experiment regularisation", "ntf", "plain")[0] > 1.01 * default[0]
+    assert score(studied, "experiment regularisation", "ntf", "plain")[0] > 3 * default[0]
     adjusted, plain = (
         score(studied, "experiment truncation", "delay", name, "delay_l1", 1) for name in ("adjusted", "unadjusted")
     )
-    assert adjusted[0] < 0.99 * plain[0]
+    assert adjusted[0] < 0.3 * plain[0]
     assert score(studied, "fusion", "without clinic_visits", "average") != pytest.approx(
         score(studied, "fusion", "all", "average")
     )
     assert score(studied, "fusion", "medium", "kf_sf") == pytest.approx(score(studied, "fusion", "all", "kf_sf"))
     assert score(studied, "availability", "all", "clinic_visits", "availability")[0] == pytest.approx(5 / 6)
-    assert score(studied, "forecasts", "all", "nowcast", lag=-7) < score(studied, "forecasts", "all", "mean7", lag=-7)
+    ours, baseline = (score(studied, "forecasts", "all", method, lag=-7)[0] for method in ("nowcast", "mean7"))
+    assert ours < 0.5 * baseline
     figures = {path.stem for path in (studied / "figures").iterdir()}
     assert {"methods-mae", "fusion-rank", "availability-availability", "experiment-truncation-delay_l1"} <= figures
 
@@ -124,5 +125,5 @@ def test_the_baseline_allows_for_ascertainment_and_for_a_gap(cli, tmp_path):
     assert cli("backfill", "--data", ".", "--from", days[75].date(), "--to", days[76].date(), *settings).code == 0
     assert cli("evaluate").code == 0
     assert query("store", "SELECT median(count) FROM finalized") == [(pytest.approx(1000, rel=0.01),)]
-    assert score("store", "headline", "all", "mean7")[0] < 10
-    assert score("store", "forecasts", "all", "mean7", lag=-7)[0] < 1
+    assert score("store", "headline", "all", "mean7")[0] == pytest.approx(0, abs=0.01)
+    assert score("store", "forecasts", "all", "mean7", lag=-7)[0] == pytest.approx(0, abs=0.01)

@@ -260,7 +260,10 @@ def test_a_change_falls_in_flusights_category(change, population, horizon, categ
 def test_hubdata_opens_the_export_without_tasks(cli, published, tmp_path):
     assert cli("export", "--format", "hubverse", "--store", published).code == 0
     [path] = tmp_path.glob("export/model-output/*/*.csv")
-    assert connect_hub(tmp_path / "export").to_table().num_rows == len(read(path)) > 0
+    values = connect_hub(tmp_path / "export").to_table()["value"].to_numpy()
+    both = "SELECT count FROM (FROM nowcast_quantiles UNION ALL BY NAME FROM forecasts) WHERE as_of = ? ORDER BY 1"
+    assert len(values) == len(read(path)) == 6 * (10 + 14) * len(QUANTILES)
+    np.testing.assert_allclose(np.sort(values), np.ravel(query(published, both, path.name[:10])), rtol=1e-6)
 
 
 @needs_data

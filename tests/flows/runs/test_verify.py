@@ -9,7 +9,7 @@ from storage.store import Store
 from tests.helpers import AS_OF
 
 EARLIER = "UPDATE internal.runs SET code_version = '0.0.1+earlier'"
-OTHER_HEADLINE = "UPDATE internal.estimates SET count = count * 1.1 WHERE method = 'nowcast'"
+OTHER_ESTIMATES = "UPDATE internal.estimates SET count = count * 1.1 WHERE method = 'nowcast'"
 DAMAGE = {
     "estimates of ntf": "UPDATE internal.estimates SET count = count * 1.001 WHERE method = 'ntf' AND lag = 5",
     "cases.csv": "UPDATE internal.cases SET value = value + 1 WHERE time_value = '2020-11-01'",
@@ -36,8 +36,8 @@ def test_damage_fails_it(verify, model, told):
     assert (outcome.code, "NOT reproduced" in outcome.err, told in outcome.err) == (1, True, True)
 
 
-@pytest.mark.parametrize("damage", [OTHER_HEADLINE, "DELETE FROM internal.quantiles WHERE lag = 3"])
-def test_this_models_headline_must_match(verify, damage):
+@pytest.mark.parametrize("damage", [OTHER_ESTIMATES, "DELETE FROM internal.quantiles WHERE lag = 3"])
+def test_the_main_model_must_match_if_the_code_is_the_same(verify, damage):
     assert verify(damage).code == 1
 
 
@@ -46,7 +46,7 @@ def test_this_models_headline_must_match(verify, damage):
     [EARLIER, """UPDATE internal.runs SET library_versions = replace(library_versions, 'numpy": "', 'numpy": "0.')"""],
 )
 def test_an_earlier_models_other_numbers_are_named_and_do_not_fail_it(verify, cause):
-    outcome = verify(OTHER_HEADLINE, cause)
+    outcome = verify(OTHER_ESTIMATES, cause)
     intact, reproduced, not_recomputed = outcome.out.splitlines()
     assert (outcome.code, "loads and settings are intact" in intact, "ntf" in reproduced) == (0, True, True)
     assert not_recomputed.endswith("other numbers: estimates of nowcast.")

@@ -85,7 +85,9 @@ def test_the_written_file_is_valid_and_its_commented_values_are_the_defaults(loa
 
 
 def test_the_example_deployment_is_valid():
-    assert load_settings(Path(__file__).parents[3] / "deployments/example/nowcast.toml").sources["cases"].url
+    settings = load_settings(Path(__file__).parents[3] / "deployments/example/nowcast.toml")
+    assert (list(settings.sources), settings.sources["cases"].values) == (["cases"], "cumulative")
+    assert (settings.cron, settings.model.delay.mean) == ("30 6 * * *", 6)
 
 
 def test_a_choice_of_words_is_read_in_any_case(load):

@@ -209,5 +209,7 @@ def test_summer_zeros_of_rsv_are_kept(cli, init, publishers):
     assert cli("run", "--as-of", today, "--series", "rsv-visits", *QUICK).code == 0
     zeros = "SELECT count(*) FROM {}_as_of('2026-07-15') WHERE value = 0"
     assert (
-        query(store / "rsv", zeros.format("indicators")) == query(store / "rsv-visits", zeros.format("cases")) > [(9,)]
+        query(store / "rsv", zeros.format("indicators"))
+        == query(store / "rsv-visits", zeros.format("cases"))
+        == [(39,)]
     )

@@ -16,7 +16,8 @@ def test_a_file_is_read_again_only_if_it_or_the_geography_changed(path):
     version = fetch(path=path).version
 
     assert fetch(Request(january(31), version=version), path=path) is None
-    assert fetch(Request(january(31), version=version, geography=geography(state=["ca"])), path=path) is not None
+    again = fetch(Request(january(31), version=version, geography=geography(state=["ca"])), path=path)
+    assert (len(again.reading.frame), again.version == version) == (30, False)
     path.write_text(CASES_CSV + "ca,2021-01-31,7\n")
     assert len(fetch(Request(january(31), version=version), path=path).reading.frame) == 31
 

@@ -73,8 +73,8 @@ def test_the_papers_preset_replays(cli, preset, v4, socrata, census):
         "linelist",
         *INDICATORS,
     }
-    headline = "SELECT as_of, geo_value, count(rate) FROM nowcasts WHERE method = 'nowcast' GROUP BY ALL ORDER BY ALL"
-    assert query("store", headline) == [(day, code, 10) for day in (FIRST, LAST) for code in ("06001", "06037", "ca")]
+    main = "SELECT as_of, geo_value, count(rate) FROM nowcasts WHERE method = 'nowcast' GROUP BY ALL ORDER BY ALL"
+    assert query("store", main) == [(day, code, 10) for day in (FIRST, LAST) for code in ("06001", "06037", "ca")]
     newest = "SELECT method, min(lag) FROM nowcasts WHERE as_of = ? AND geo_value = ? AND method IN ? GROUP BY method"
     least_lags = {"chng_covid": 4, "chng_cli": 4, "dv_cli": 4, "ctis_cliic": 1, "google_aa": 1}
     assert dict(query("store", newest, FIRST, "ca", list(INDICATORS))) == least_lags
