@@ -16,9 +16,9 @@ BoolArray = NDArray[np.bool_]
 Arrays = tuple[FloatArray, ...]
 
 CHUNKS_PER_CORE, LARGEST_CHUNK = 4, 32  # While the last chunk is worked on, the other cores are idle.
-CACHE_LINE = 8  # Numbers.
+CACHE_LINE = 8  # A cache line holds so many numbers.
 FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}  # Free to reorder sums, but not to assume away NaN.
-UNCOMPILED_DAYS = 2000  # In all of a kernel's calls together: more than one series needs.
+UNCOMPILED_DAYS = 2000  # A kernel runs as Python for so many days in all, which is more than one series has.
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -34,7 +34,7 @@ def compiled(function: _Function) -> _Function:
 
 
 def compiled_if_busy(function: _Function) -> _Function:
-    """For a kernel that Python runs on one series in milliseconds, and that is worth compiling only for many.
+    """Compile a kernel only once it has had many series to work on, since Python runs one in milliseconds.
 
     Its first argument runs over days. It is compiled without fast math, so that both ways give the same numbers.
     """
@@ -87,7 +87,7 @@ def _announce_compiling() -> None:
 
 
 def padded(rows: int, columns: int) -> FloatArray:
-    """Zeros, with enough further columns for each row to fill whole cache lines."""
+    """Return an array of zeros, with enough further columns for each row to fill whole cache lines."""
     width = columns + -columns % CACHE_LINE
     room = np.zeros(rows * width + CACHE_LINE)
     return room[-room.ctypes.data // room.itemsize % CACHE_LINE :][: rows * width].reshape(rows, width)

@@ -26,6 +26,7 @@ PAST_PEAK = "past_peak"
 UNUSUAL_RISE, THRESHOLD_LIKELY = "unusual_rise", "threshold_likely"
 LIKELY = 0.5  # A threshold is likely to be passed from this probability on.
 FLAGGED_DAYS = 90  # Older events are treated alike, but no longer bear on the nowcast.
+TUNING = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
 
 
 class Flag(NamedTuple):
@@ -35,15 +36,6 @@ class Flag(NamedTuple):
     flag: str
     detail: str
     lag: int | None = None
-
-
-def in_days(count: int) -> str:
-    return f"{count} day{'s' * (count != 1)}"
-
-
-def late_cases(days: int) -> str:
-    """The start of a sentence."""
-    return f"The newest cases are {in_days(days)} late"
 
 
 @dataclass(frozen=True)
@@ -64,7 +56,7 @@ class PaperFit:
 
 
 class Predictions(NamedTuple):
-    """One entry per place and period: the `days` days that end `lag` days before `as_of`. Lags ahead are negative.
+    """The predicted periods. Each is the `days` days that end `lag` days before `as_of`, so a lag ahead is negative.
 
     quantiles : (entries, QUANTILES) of the period's settled total.
     """
@@ -83,7 +75,7 @@ class Growth(NamedTuple):
 
 
 class Curves(NamedTuple):
-    """Infections, or without a delay the series' level. It is of one place.
+    """One place's infections or, without a delay, the level of its series.
 
     quantiles : (max_lag, QUANTILES). band : (CURVE_DAYS, GROWTH_QUANTILES) the same, NaN before the place's first day.
     growth : of each of the CURVE_DAYS. trend : the growth that the summary leads with.
@@ -128,7 +120,7 @@ class Threshold(NamedTuple):
 
 
 class Alert(NamedTuple):
-    """What holds on this date, about the week that ends `lag` days ago. subject : the threshold's name, if any."""
+    """An alert about the week that ends `lag` days ago. Its subject is the threshold's name, if it has one."""
 
     place: int
     lag: int
@@ -153,8 +145,8 @@ class Peak(NamedTuple):
 
 
 @dataclass(frozen=True)
-class HeadlineFit:
-    """The headline's answers. A place without any, or one that is not published, is NaN throughout.
+class Answers:
+    """The main model's answers. A place without any, or one that is not published, is NaN throughout.
 
     quantiles : (places, max_lag, QUANTILES) infections; never negative or crossing.
     growth_rate : (places, max_lag, GROWTH_QUANTILES) change in log infections per day.

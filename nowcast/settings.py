@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 Method = Literal["nowcast", "ntf", "ar3", "average", "regression", "ridge", "lasso", "kf_sf"]
 METHODS: tuple[Method, ...] = get_args(Method)
-HEADLINE: Method = "nowcast"
+MAIN_MODEL: Method = "nowcast"
 BASELINE = "mean7"  # What the scores call the mean of the last seven days' reports.
-REMAINDER_SENSOR = "remainder_ar3"  # Of the rest of a parent, in the fusion's weights.
+REMAINDER_SENSOR = "remainder_ar3"  # The fusion's weights give this name to the sensor of the rest of a parent.
 
 MAX_STALE_DAYS = 14  # By default, cases that are later than this give no nowcast, and a place no trend.
 LEAST_HISTORY_DAYS = 210
@@ -37,7 +37,7 @@ class Section(BaseModel):
 
 
 def _words(annotation: Any) -> dict[str, str]:
-    """Those that a type allows, by their small letters."""
+    """Return the words that a type allows, by their lower-case form."""
     if get_origin(annotation) is Literal:
         return {word.lower(): word for word in get_args(annotation)}
     return {small: word for part in get_args(annotation) for small, word in _words(part).items()}
@@ -149,11 +149,11 @@ class ModelSettings(Section):
 
     @property
     def window_days(self) -> int | None:
-        """Days of reports that the paper's methods deconvolve; None is all history."""
+        """Return the days of reports that the paper's methods deconvolve, or None for all history."""
         return None if self.window == "all" else self.window or 2 * self.max_delay
 
     @property
     def history_days(self) -> int | None:
-        """Days of reports that a nowcast may read; None is all history."""
+        """Return the days of reports that a nowcast may read, or None for all history."""
         window = self.window_days
         return None if window is None else max(window, LEAST_HISTORY_DAYS, 3 * self.max_delay)

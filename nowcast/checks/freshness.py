@@ -1,8 +1,9 @@
-"""How late each feed is on a nowcast date, by its own rhythm."""
+"""How late each feed is on a nowcast date, by its own cadence."""
 
 from nowcast.checks.findings import Finding
 from nowcast.known import Known
-from nowcast.results import Flag, late_cases
+from nowcast.results import Flag
+from nowcast.wording import late_cases
 
 INDICATOR_DAYS = 10  # Claims and search data usually take up to a week.
 LINELIST_DAYS = 45  # Line lists often come monthly.
@@ -26,7 +27,7 @@ def check_freshness(known: Known, max_stale_days: int) -> list[Finding]:
 
 
 def incomplete_days(flags: list[Flag]) -> list[Finding]:
-    """The one flag that says that the input misleads the model."""
+    """Turn the flag `incomplete_days` into a warning, since it says that the input misleads the model."""
     details = [flag.detail for flag in flags if flag.flag == "incomplete_days"]
     return [Finding("cases", "incomplete_days", "warning", False, 0, detail) for detail in details]
 

@@ -10,7 +10,7 @@ from nowcast.results import QUANTILES
 
 BACKGROUND = 0.1  # Infections a day that are added before fitting and taken off after, so that none has a logarithm.
 TAIL_DEGREES = 10
-LARGEST_DEVIATION = 2.0  # Of a logarithm.
+LARGEST_DEVIATION = 2.0  # This limits the deviation of a logarithm.
 ROUNDING = 1e-12
 
 T_SCALE = ndtri(0.75) / stdtrit(TAIL_DEGREES, 0.75)  # It gives Student's t the quartiles of the standard normal.
@@ -22,17 +22,17 @@ class Gaussian(NamedTuple):
     covariance: FloatArray
 
     def over(self, days: int) -> "Gaussian":
-        """Cut to so many days, or with the last one repeated."""
+        """Return the curve over so many days, by cutting it or by repeating its last day."""
         held = np.arange(days).clip(max=len(self.covariance) - 1)
         return Gaussian(self.mean.take(np.arange(days), mode="clip"), self.covariance[np.ix_(held, held)])
 
     def widened(self, error: FloatArray) -> "Gaussian":
-        """By a standard normal number times `error`."""
+        """Return the curve with a further error, which is `error` times one standard normal number."""
         return Gaussian(self.mean, self.covariance + np.outer(error, error))
 
 
 def mixture(parts: list[Gaussian], weights: FloatArray) -> Gaussian:
-    """The mean and covariance of a draw from one of the parts: their disagreement is uncertainty too."""
+    """Return the Gaussian with the mean and covariance of a weighted mixture of the parts."""
     weights, means = weights / weights.sum(), np.array([part.mean for part in parts])
     apart = means - weights @ means
     within = sum(weight * part.covariance for weight, part in zip(weights, parts, strict=True))

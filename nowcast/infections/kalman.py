@@ -1,4 +1,4 @@
-"""An extended Kalman filter on the log infections of the last few weeks.
+"""An extended Kalman filter (Kalman 1960) on the log infections of the last few weeks.
 
 With x the log infections, u the guide's, and z = x − follow · u the place's own part:
 
@@ -10,6 +10,7 @@ The state holds e, and then z for the last `width` days, newest first.
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +21,13 @@ EFFORT_MEMORY = 0.75
 FIRST_LEVEL_VARIANCE = 4.0
 FIRST_GROWTH_VARIANCE = 0.05**2
 STALE_DAMPING = 0.85
-SURPRISE = 5.0
-LEAP_VARIANCE, LEAP_COST = 1.0, 3.0  # Of the level after a leap, and what that takes off the log likelihood.
+ROBUST_DEVIANCE = 5.0
+LEAP_VARIANCE, LEAP_COST = 1.0, 3.0  # A leap adds this variance to the level, and costs this log likelihood.
 LEAST_CHANGE = 0.05  # One report cannot shrink the expected one further than this.
 
 
-class Observed(NamedTuple):
-    """One place's days, up to today, which is the one before the nowcast date.
+class FilterInput(NamedTuple):
+    """What the filters read of one place, by day up to today, which is the day before the nowcast date.
 
     shares : (days, width); entry (t, k) is the share of the infections of day t − k that the report of day t holds.
     counts : NaN where there is no usable report.
@@ -47,9 +48,10 @@ class Observed(NamedTuple):
 
 
 class FilterSettings(NamedTuple):
-    """The variance of e is effort_deviation² + effort_share · φ. prior : the filter's weight before any evidence.
+    """One filter's parameters, as in the module's equations. The variance of e is effort_deviation² + effort_share · φ.
 
-    leaps : it starts afresh at a report that leaps from nearly nothing, which the others take for an accident.
+    prior : the filter's weight before any evidence.
+    leaps : it starts afresh at a report that leaps from nearly nothing, which the others take for an outlier.
     """
 
     follow: float
@@ -62,23 +64,22 @@ class FilterSettings(NamedTuple):
 
 
 class Filtered(NamedTuple):
-    """Entry (t, k) is about day t − k, given the reports up to day t. Variances leave out the guide's.
+    """The filters' output. Entry (t, k) is about day t − k, given the reports up to t, without the guide's error.
 
-    mean, variance : (days, width) of log infections.
+    moments : (2, days, width) the mean of the log infections, and the mean of their square.
     covariance : (width, width) the same, today.
     report_mean : (days,) the log of the expected report, before it is seen.
     evidence : (days,) the log likelihood of the report, up to a constant.
     """
 
-    mean: FloatArray
-    variance: FloatArray
+    moments: FloatArray
     report_mean: FloatArray
     evidence: FloatArray
     covariance: FloatArray
 
 
 def report_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, width: int) -> FloatArray:
-    """`Observed.shares` from (days, delays) probabilities that start at 0. The oldest day stands for all earlier."""
+    """Return `FilterInput.shares` from (days, delays) probabilities from 0. The oldest day holds all before it."""
     shares = np.zeros((len(span), width))
     _add_shares(delay_pmf, span, weekday, shares)
     return shares
@@ -95,7 +96,7 @@ def _add_shares(delay_pmf: FloatArray, span: IntArray, weekday: FloatArray, shar
 
 @inner
 def _exp(value: float) -> float:
-    """exp to five digits within ±5, as (exp(value / 64))⁶⁴, which unlike the library's runs on vector registers."""
+    """Return exp to five digits within ±5, as exp(value / 64)⁶⁴, which unlike the library's is vectorised."""
     x = max(-30.0, min(30.0, value)) / 64
     power = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x / 24)))
     for _ in range(6):
@@ -145,16 +146,16 @@ def _project(cov: FloatArray, slope: FloatArray, gain: FloatArray) -> float:
 
 
 @inner
-def _weigh_report(count: float, mean: float, variance: float, noise: float) -> tuple[float, float, float]:
-    """The state's move per unit of gain, the report's precision, and its evidence.
+def _innovation(count: float, mean: float, variance: float, noise: float) -> tuple[float, float, float]:
+    """Return the state's move per unit of gain, the report's precision, and its log likelihood.
 
     The move is the gamma-Poisson one, which keeps totals right at any count. Past a negative binomial deviance of
-    SURPRISE the loss grows only as its logarithm, so a wild report weighs little.
+    ROBUST_DEVIANCE the loss grows only as its logarithm, so a wild report weighs little.
     """
     size = 1 / (variance + noise)
     deviance = 2 * (count * math.log(count / mean) - (count + size) * math.log1p((count - mean) / (mean + size)))
-    weight = SURPRISE / max(deviance, SURPRISE)
-    loss = min(deviance, SURPRISE) - SURPRISE * math.log(weight)
+    weight = ROBUST_DEVIANCE / max(deviance, ROBUST_DEVIANCE)
+    loss = min(deviance, ROBUST_DEVIANCE) - ROBUST_DEVIANCE * math.log(weight)
     precision = 1 / (variance + (noise + 1 / mean) / weight)
     change = max(1 + variance * precision * (count / mean - 1), LEAST_CHANGE)
     return math.log(change) / variance, precision, -(loss + math.log1p(count / size)) / 2
@@ -169,26 +170,35 @@ def _update(state: FloatArray, cov: FloatArray, gain: FloatArray, move: float, p
             cov[i, j] -= scaled * gain[j]
 
 
-def run_filters(observed: Observed, bank: list[FilterSettings]) -> Filtered:
-    """Each part has a first axis for the filters. They run in one call, since threads lose time over the GIL.
+def run_filters(observed: FilterInput, bank: list[FilterSettings]) -> Filtered:
+    """Run a bank of filters on one place. Each part of the result has a first axis for the filters.
 
-    The state and its covariance are windows that slide back through longer arrays, so ageing them copies nothing.
+    One call runs them all, since threads lose time over the GIL. The state and its covariance are windows that slide
+    back through longer arrays, so moving on by a day copies nothing.
     """
     (days, width), count, filters = observed.shares.shape, len(bank), np.array(bank, float)
-    size, days_only, ages = width + 1, np.append(0.0, np.ones(width)), np.append(0, np.arange(width))
-    states, covs = np.zeros((count, days + size)), np.zeros((count, days * (size + 1) + size**2))
+    size, (days_only, first_covariance) = width + 1, _first_covariance(width)
+    states, covs = np.zeros((count, days + size)), np.empty((count, days * (size + 1) + size**2))
     states[:, -width:] = observed.first_level - filters[:, :1] * observed.guide[0, 0]
-    line = FIRST_LEVEL_VARIANCE * np.outer(days_only, days_only) + FIRST_GROWTH_VARIANCE * np.outer(ages, ages)
-    covs[:, -(size**2) :] = line.ravel()
+    covs[:, -(size**2) :] = first_covariance
     today = covs[:, : size**2].reshape(count, size, size)[:, 1:, 1:]
-    (mean, variance), (report_mean, evidence) = np.empty((2, count, days, width)), np.zeros((2, count, days))
-    filtered = Filtered(mean, variance, report_mean, evidence, today)
+    filtered = Filtered(np.empty((count, 2, days, width)), np.zeros((count, days)), np.zeros((count, days)), today)
     _filter(observed, filters, states, covs, (days_only, *np.empty((2, size))), filtered)
     return filtered
 
 
+@cache
+def _first_covariance(width: int) -> tuple[FloatArray, FloatArray]:
+    """Return which entries of the state are days, and their flattened covariance as a line of unknown slope."""
+    days_only, ages = np.append(0.0, np.ones(width)), np.append(0, np.arange(width))
+    line = FIRST_LEVEL_VARIANCE * np.outer(days_only, days_only) + FIRST_GROWTH_VARIANCE * np.outer(ages, ages)
+    return days_only, line.ravel()
+
+
 @compiled
-def _filter(seen: Observed, bank: FloatArray, states: FloatArray, covs: FloatArray, room: Arrays, to: Filtered) -> None:
+def _filter(
+    seen: FilterInput, bank: FloatArray, states: FloatArray, covs: FloatArray, room: Arrays, to: Filtered
+) -> None:
     (days, width), (days_only, slope, gain), size = seen.shares.shape, room, len(room[0])
     for i in range(len(states)):
         follow, step, damping, _, deviation, share, leaps = bank[i]
@@ -204,8 +214,8 @@ def _filter(seen: Observed, bank: FloatArray, states: FloatArray, covs: FloatArr
                     to.evidence[i, day] = -LEAP_COST
                 else:
                     mean, variance = math.exp(log_mean), _project(cov, slope, gain)
-                    move, precision, to.evidence[i, day] = _weigh_report(count, mean, variance, seen.noise[day])
+                    move, precision, to.evidence[i, day] = _innovation(count, mean, variance, seen.noise[day])
                     _update(state, cov, gain, move, precision)
             for age in range(width):
-                to.mean[i, day, age] = state[age + 1] + follow * seen.guide[day, age]
-                to.variance[i, day, age] = cov[age + 1, age + 1]
+                to.moments[i, 0, day, age] = own = state[age + 1] + follow * seen.guide[day, age]
+                to.moments[i, 1, day, age] = cov[age + 1, age + 1] + own * own

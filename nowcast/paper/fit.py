@@ -7,18 +7,19 @@ import numpy as np
 from nowcast.arrays import FloatArray, IntArray
 from nowcast.delay.fit import Delays
 from nowcast.known import NO_PLACE, PER, Known
+from nowcast.numerics import last
 from nowcast.paper import rows as paper_rows
 from nowcast.paper import sensors
-from nowcast.paper.curves import fit_curves, last_days
+from nowcast.paper.curves import fit_curves
 from nowcast.paper.fusion.families import Family, choose_families
 from nowcast.paper.fusion.fit import FUSION_METHODS, Fused, Readings, fuse
 from nowcast.results import Flag, PaperFit
-from nowcast.settings import HEADLINE, ModelSettings
+from nowcast.settings import MAIN_MODEL, ModelSettings
 
 
 @dataclass(frozen=True)
 class _Fusion:
-    """place_of : for each row that the models read, the place that it is or is the remainder of."""
+    """The fused estimates. `place_of` gives the place that each of the models' rows is, or is the remainder of."""
 
     estimates: dict[str, FloatArray]
     models: dict[str, dict[int, Fused]]
@@ -27,7 +28,7 @@ class _Fusion:
 
 
 def fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit:
-    """The methods in `settings` other than the headline, and a sensor per indicator.
+    """Fit the paper's methods that `settings` names, and a sensor for each indicator.
 
     A place that cannot be fitted is NaN and flagged; one without a delay is already flagged in `delays`.
     """
@@ -36,7 +37,7 @@ def fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit
     weights = sensors.training_weights(delays.pmf[delays.group, -1], delays.first_delay, days)
     fitted = {sensors.AR: sensors.autoregressive_sensor(curves.infections, weights)}
     for signal, indicator in sorted(known.indicators.items()):
-        fitted[signal] = sensors.indicator_sensor(curves.infections, last_days(indicator, days), weights)
+        fitted[signal] = sensors.indicator_sensor(curves.infections, last(indicator, days), weights)
     counts = Readings(curves.infections, np.stack([sensor.values for sensor in fitted.values()], axis=1))
     by_day = {"ntf": curves.infections, "average": sensors.average(counts.sensors)}
     by_day |= {name: sensor.values for name, sensor in fitted.items()}
@@ -44,7 +45,7 @@ def fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit
     estimates = {name: values[:, : -settings.max_lag - 1 : -1].copy() for name, values in by_day.items()}
     estimates |= fusion.estimates
     return PaperFit(
-        estimates={name: estimates[name] for name in [*settings.methods, *known.indicators] if name != HEADLINE},
+        estimates={name: estimates[name] for name in [*settings.methods, *known.indicators] if name != MAIN_MODEL},
         tuning=paper_rows.tuning(curves, fusion.models),
         sensor_fits=paper_rows.sensor_fits(fitted),
         fusion_weights=paper_rows.fusion_weights(fusion.models, fusion.place_of, list(fitted)),
@@ -53,7 +54,7 @@ def fit_paper(known: Known, delays: Delays, settings: ModelSettings) -> PaperFit
 
 
 def _fuse_places(known: Known, delays: Delays, settings: ModelSettings, counts: Readings) -> _Fusion:
-    """Fusion works on rates, or on counts for a place without a population."""
+    """Fuse the sensors as rates, or as counts for a place without a population."""
     methods: list[str] = [method for method in FUSION_METHODS if method in settings.methods]
     estimates = {method: np.full((len(known.places), settings.max_lag), np.nan) for method in methods}
     places = np.arange(len(known.places))
@@ -81,7 +82,7 @@ def _fuse_places(known: Known, delays: Delays, settings: ModelSettings, counts: 
 def _remainders(
     known: Known, delays: Delays, settings: ModelSettings, counts: Readings, families: list[Family], heads: IntArray
 ) -> Readings:
-    """Each parent less its chosen children, with an AR(3) sensor only.
+    """Return the readings of each parent less its chosen children, with an AR(3) sensor only.
 
     Its reports are deconvolved like a place's. Where the children's gaps leave too few, the curves are subtracted.
     """

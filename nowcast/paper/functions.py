@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from nowcast.arrays import FloatArray
 from nowcast.delay.fit import empirical_delay, smooth_by_gamma
 from nowcast.known import NO_PLACE
+from nowcast.numerics import last
 from nowcast.paper.arguments import PMF_TOLERANCE, checked_array, checked_delay, numbers
-from nowcast.paper.curves import last_days
 from nowcast.paper.deconvolution import Deconvolution, deconvolve
 from nowcast.paper.fusion.families import Family
 from nowcast.paper.fusion.fit import FUSION_METHODS, Readings, fuse
@@ -16,7 +16,7 @@ from nowcast.paper.sensors import Sensor, autoregressive_sensor, average, indica
 
 
 def estimate_delay(counts: ArrayLike, *, adjust_truncation: bool = True, smooth: bool = True) -> FloatArray:
-    """(n, d): for each day, the distribution of delays among the onsets of the 2d days up to it (algorithms 1 to 3).
+    """Estimate each day's delay distribution, (n, d), from the onsets of the 2d days up to it (algorithms 1 to 3).
 
     counts : (n, d) cases by onset day and delay, as reported up to the last day. Column 0 is a delay of one day.
     adjust_truncation : allow for the long delays that recent onsets cannot show yet.
@@ -95,7 +95,7 @@ def fuse_sensors(
 
 
 def _on_report_days(infections: FloatArray, days: int) -> FloatArray:
-    return last_days(np.pad(infections, ((0, 0), (0, 1)), constant_values=np.nan), days)
+    return last(np.pad(infections, ((0, 0), (0, 1)), constant_values=np.nan), days)
 
 
 def _families(shares: ArrayLike | None, places: int) -> list[Family]:

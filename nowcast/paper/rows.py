@@ -10,9 +10,9 @@ from nowcast.arrays import IntArray
 from nowcast.paper.curves import Curves
 from nowcast.paper.fusion.fit import Fused
 from nowcast.paper.sensors import Sensor
+from nowcast.results import TUNING
 from nowcast.settings import REMAINDER_SENSOR
 
-TUNING = {"place": "int64", "method": "str", "lag": "Int64", "parameter": "str", "value": "float64"}
 SENSOR_FITS = {"place": "int64", "sensor": "str", "intercept": "float64", "coefficients": "object", "points": "int64"}
 FUSION_WEIGHTS = {
     "place": "int64",
@@ -63,14 +63,14 @@ def fusion_weights(models: Models, place_of: IntArray, kinds: Sequence[str]) -> 
 
 
 def _entries(place: int, model: Fused) -> tuple[np.ndarray, ...]:
-    """Place, lag, sensor (−1 for the intercept) and weight."""
+    """Return the place, lag, sensor (−1 for the intercept) and weight of each of a model's entries."""
     values = np.column_stack([model.intercept, model.weights])
     lag, column = np.nonzero((values != 0) & ~np.isnan(values[:, :1]))
     return np.full(len(lag), place), lag + 1, np.append(-1, model.sensors)[column], values[lag, column]
 
 
 def _frame(columns: dict[str, str], parts: Sequence[tuple[Any, ...]]) -> pd.DataFrame:
-    """A part holds, for each column, an array or one value for all its rows."""
+    """Join the parts into a frame. A part holds, for each column, an array or one value for all its rows."""
     frame = {}
     for index, (name, dtype) in enumerate(columns.items()):
         pieces = [np.full(len(part[0]), part[index], object if dtype == "str" else None) for part in parts]

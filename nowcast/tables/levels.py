@@ -10,10 +10,10 @@ from nowcast.tables.as_of import newest_rows
 PLACES_STUDIED, ROWS_STUDIED = 20, 365
 LEAST_DAYS, LEAST_SAMPLES, LEAST_MEAN = 35, 12, 5
 CARRIED = 1.9  # Bends over three days have the variance of those over one, or 3 times it if noise is carried on.
-BELOW_CHANCE = (0.02, 0.5)  # Of Poisson's variance. Less is a smooth curve that was rounded.
+BELOW_CHANCE = (0.02, 0.5)  # A rolling mean has such a share of Poisson's variance. Less is a rounded curve.
 ECHO = -0.3  # In a 7-day sum, each day's noise comes back a week later with the other sign.
-SAMPLE_NOISE = 0.15  # The least deviation of a sample's logarithm,
-TIMES_CHANCE = {False: 3, True: 20}  # and that over Poisson's, by whether the rows are weekly.
+SAMPLE_NOISE = 0.15  # A sample's logarithm has at least this deviation.
+TIMES_CHANCE = {False: 3, True: 20}  # It also has so many times Poisson's, by whether the rows are weekly.
 
 
 def course_of_levels(rows: pd.DataFrame, weekly: bool, counted: bool) -> str | None:
@@ -56,7 +56,7 @@ def _carries_noise_on(values: FloatArray, counted: bool) -> bool:
 
 
 def _scatter_as_samples(values: FloatArray, waits: FloatArray, weekly: bool, counted: bool) -> bool:
-    """Counts that come in batches are smoother for being divided by their waits, and levels are not."""
+    """Return whether values scatter as samples do. Batched counts are smoother when divided by their waits."""
     if (kept := (values > 0) & (waits > 0)).sum() < LEAST_SAMPLES - 1:
         return False
     noise, by_day = (np.sqrt(np.mean(_bends(np.log(own[kept])) ** 2) / 6) for own in (values, values / waits))

@@ -1,4 +1,4 @@
-"""Whether the delay is barely known or is changing, as a number for the intervals and in words."""
+"""How poorly the delay is known and whether it is changing, as a number for the intervals and as flags."""
 
 from collections.abc import Iterator
 
@@ -35,13 +35,15 @@ def flag_delay(linelist: LineList, onsets: Onsets | None, settings: ModelSetting
 def _old_cases(linelist: LineList, onsets: Onsets | None, settings: ModelSettings) -> tuple[int, float]:
     """Return the age from which an onset shows long delays, and the cases of that age. Quick reporting shows sooner."""
     rows, days = usable(linelist, settings), OLD_DAYS
-    if onsets and onsets.in_field and onsets.whole.waiting:
-        days = min(days, settings.first_delay + 1 + int((onsets.whole.waiting.delay_pmf.cumsum() < NEARLY_ALL).sum()))
+    if onsets and onsets.in_field and onsets.whole.unreported:
+        days = min(
+            days, settings.first_delay + 1 + int((onsets.whole.unreported.delay_pmf.cumsum() < NEARLY_ALL).sum())
+        )
     return days, max(float(rows.count[rows.onset_lag - rows.last_report_lag >= days].sum()), 0)
 
 
 def _change(fit: Posterior) -> str | None:
-    """The last week's effort against that of two weeks before."""
+    """Describe any clear change between the last week's reporting effort and that of two weeks before."""
     days, contrast = len(fit.shares), np.zeros(len(fit.reporting.mean))
     if days >= 3 * WEEK:
         contrast[days - WEEK : days], contrast[days - 3 * WEEK : days - 2 * WEEK] = 1 / WEEK, -1 / WEEK

@@ -1,4 +1,4 @@
-"""The stage: from the versions that are known to what each reported day will settle at."""
+"""Estimating, from the versions that are known, what each reported day will settle at."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -10,9 +10,8 @@ from nowcast.known import WEEK, Signal, days_since_last
 from nowcast.numerics import ratio
 from nowcast.observation.pattern import with_omitted_zeros
 from nowcast.observation.revisions.errors import PRIOR, error_covariance
-from nowcast.observation.revisions.evidence import without_undone
 from nowcast.observation.revisions.flags import falling_away, flag_completion, flag_rewrites
-from nowcast.observation.revisions.issues import LAGS, Issues, by_lag, is_recent, read_issues
+from nowcast.observation.revisions.issues import LAGS, Issues, by_lag, is_recent, read_issues, without_undone
 from nowcast.observation.revisions.ladder import Ladder
 from nowcast.observation.revisions.sums import Sums
 from nowcast.observation.revisions.trend import Settled, settle
@@ -21,12 +20,12 @@ from nowcast.observation.units import case_sizes, count_sizes, holds_counts
 from nowcast.results import Flag
 
 REPLAYED_DAYS, REPLAYED_ISSUES = 56, 16  # Earlier errors are taken from so many days, or issues if that is longer.
-ENOUGH_ISSUES = 7  # To believe that a series is not revised, against the setting or the look of its last days.
+ENOUGH_ISSUES = 7  # So many issues show that a series is not revised, whatever the setting or its last days say.
 SETTLED = 0.01  # A day whose changes to come are a smaller share of it is no longer being revised.
 CHURNING_DAYS = 28  # In older days, changes that cancel each other do not count.
-TAIL_DEGREES, TAIL_SCALE = 3, 0.95  # Of the errors, which follow Student's t.
+TAIL_DEGREES, TAIL_SCALE = 3, 0.95  # The errors follow Student's t with these parameters.
 SKEW = 0.5  # What is still to come can be far more than expected, but not far less.
-LARGEST_LIFT = 1.05  # Of the mean, by that skew and the floor, which would otherwise inflate small counts.
+LARGEST_LIFT = 1.05  # The skew and the floor may lift the mean by this factor, and so cannot inflate small counts.
 WEEKLY_TAIL, LONGEST_TAIL = 0.4, 4  # Most weeks change little and a few by much, so their errors are stretched.
 SURE_RISE = 1.25  # A week that is expected to grow by this factor does not fall.
 
@@ -61,7 +60,7 @@ class Completion:
         return self.open_lags > 0
 
     def errors(self, place: int, days: int) -> FloatArray:
-        """(days, days) the covariance of a revised place's last reports, newest first."""
+        """Return the (days, days) covariance of a revised place's last reports, newest first."""
         lags = self.newest_issue - self.reports.shape[1] + 1 + np.arange(days)
         inside = lags.clip(0, LAGS[-1])
         deviation = self.deviation[place, inside] * (lags == inside)
@@ -99,7 +98,7 @@ def complete(signal: Signal, given: Shares | None) -> Completion:
 
 
 def _complete_series(signal: Signal, finite: FloatArray, own: BoolArray, given: Shares | None) -> Completion:
-    """own : the places that have rows of their own."""
+    """Complete the places that have rows of their own, which `own` marks, and the parents that are their sums."""
     if signal.period == WEEK and (completion := _complete_weeks(Sums(signal, own), finite, given)):
         return completion
     unit = count_sizes(finite.reshape(1, -1))[0] if holds_counts(signal) else np.median(case_sizes(signal)[own])
@@ -134,14 +133,14 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
     added = sums.to_come((now.expected - values[chosen]) * (open_lags[chosen, None] > LAGS), values)
     weight = np.nan_to_num(now.expected).clip(0) + 1e-9
     missing = ratio(sums.add((1 - shares) * weight), sums.add(weight, values.clip(0)), 0)
-    hindsight = [(age, Settled(sums.add(then.expected), sums.deviation(then.deviation))) for age, then in earlier]
+    past = [(age, Settled(sums.add(then.expected), sums.deviation(then.deviation))) for age, then in earlier]
     settled = Settled(sums.add(now.expected - rewritten), sums.deviation(now.deviation))
     group = 2 * signal.places.depth() + np.isin(np.arange(len(chosen)), list(signal.sums))
     groups = {kind: (group == kind) & (open_lags > 0) for kind in set(group[open_lags > 0].tolist())}
     completed, share = reports + _by_day(added, today, signal.days), 1 - _by_day(missing, today, signal.days)
     deviation = np.nan_to_num(settled.deviation) * (open_lags[:, None] > LAGS)
     only_rises = ladder.only_rises and not lone
-    covariances = {kind: error_covariance(hindsight, settled, places) for kind, places in groups.items()}
+    covariances = {kind: error_covariance(past, settled, places) for kind, places in groups.items()}
     flags += flag_completion(signal, ladder.issues, shares, now.expected) if groups else []
     if issues and groups:
         flags += flag_rewrites(signal, [(issues.days[at], place) for at, place in np.argwhere(issues.rewrote & chosen)])
@@ -149,7 +148,7 @@ def _complete(sums: Sums, reports: FloatArray, ladder: Ladder, issues: Issues | 
 
 
 def _complete_weeks(sums: Sums, reports: FloatArray, given: Shares | None) -> Completion | None:
-    """None if there are no versions to learn from, or too few to take over from the setting."""
+    """Complete a weekly series. Return None without versions, or with too few to take over from the setting."""
     signal, chosen, unit = sums.signal, sums.chosen, case_sizes(sums.signal)[:, None]
     if signal.versions is None:
         return None
@@ -183,7 +182,7 @@ def _as_they_are(signal: Signal, flags: list[Flag]) -> Completion:
 
 
 def _newest_issue(signal: Signal) -> int:
-    """Its day. Without versions, the reports are taken to be as the nowcast date's issue would show them."""
+    """Return the day of the newest issue. Without versions, it is taken to be the nowcast date."""
     if signal.versions is None or signal.versions.day.max() < signal.days - 1 - signal.days_late:
         return signal.days
     return int(max(signal.versions.issue[-1], signal.versions.day.max()))
@@ -204,7 +203,7 @@ def _learn(ladder: Ladder, issues: Issues, chosen: BoolArray, today: int) -> tup
 
 
 def _stalled_days(signal: Signal, reports: FloatArray, today: int) -> IntArray:
-    """For each place, the days from the last issue that had a row for it to the newest issue."""
+    """Return, for each place, the days from the last issue that had a row for it to the newest issue."""
     last = np.zeros(len(reports), np.int64)
     if versions := signal.versions:
         for day, rows in versions.by_issue():
@@ -213,6 +212,6 @@ def _stalled_days(signal: Signal, reports: FloatArray, today: int) -> IntArray:
 
 
 def _by_day(values: FloatArray, today: int, days: int) -> FloatArray:
-    """(places, days) from (places, LAGS), with zeros for the days before."""
+    """Turn (places, LAGS) values into (places, days) ones, with zeros for the days before."""
     lags = today - np.arange(days)
     return np.where((lags >= 0) & (lags <= LAGS[-1]), np.nan_to_num(values)[:, lags.clip(0, LAGS[-1])], 0)

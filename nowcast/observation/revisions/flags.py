@@ -1,19 +1,20 @@
-"""What a reader should know about the completion, or about the want of one."""
+"""The flags that say how a series was completed, or that it seems to need completing."""
 
 import numpy as np
 
 from nowcast.arrays import FloatArray
 from nowcast.known import NO_PLACE, WEEK, Signal, days_late
-from nowcast.observation.scatter import MEDIAN_TO_DEVIATION
-from nowcast.results import FLAGGED_DAYS, Flag, in_days
+from nowcast.observation.outliers import MEDIAN_TO_DEVIATION
+from nowcast.results import FLAGGED_DAYS, Flag
+from nowcast.wording import in_days
 
-LAST_DAYS = 3  # At most so many are judged together,
-USUAL_DAYS = 2 * WEEK  # against the change on the week of so many before them.
+LAST_DAYS = 3  # At most so many of the last days are judged together.
+USUAL_DAYS = 2 * WEEK  # They are compared with the weekly change of so many days before them.
 FALLEN_TO, FALLEN_DEVIATIONS = 0.75, 3.0
 
 
 def flag_completion(signal: Signal, learned: int, shares: FloatArray, expected: FloatArray) -> list[Flag]:
-    """learned : the number of issues that taught something. shares, expected : of the revised places, by lag."""
+    """Say how complete the newest period is, from `learned` issues and the revised places' arrays by lag."""
     newest = int(np.argmin(np.isnan(expected).all(axis=0)))
     weight = np.nan_to_num(expected[:, newest]).clip(0) + 1e-9
     source = f"{learned} issue{'s' * (learned > 1)}" if learned else "model.completeness"
@@ -28,7 +29,7 @@ def flag_completion(signal: Signal, learned: int, shares: FloatArray, expected: 
 
 
 def flag_rewrites(signal: Signal, issues: list[tuple[int, int]], undone: bool = False) -> list[Flag]:
-    """issues : the day and place of each that rewrote the history. undone : the next one restored it."""
+    """Flag the day and place of each issue that rewrote the history. If `undone`, the next one restored it."""
     outcome = "and the next one restored it, so it is left out" if undone else "so nothing is learned from its changes"
     detail = f"This day's issue rewrote the history, {outcome}."
     recent = [(int(place), signal.days - int(day)) for day, place in issues if signal.days - day <= FLAGGED_DAYS]
@@ -36,7 +37,7 @@ def flag_rewrites(signal: Signal, issues: list[tuple[int, int]], undone: bool = 
 
 
 def falling_away(reports: FloatArray) -> list[Flag]:
-    """A warning if the last days of the places' total are far lower, against a week before, than the days before."""
+    """Warn if the last days of the places' total are far lower, against a week before, than the days before them."""
     reports = reports[:, : reports.shape[1] - days_late(reports)] if len(reports) else reports
     now, before = reports[:, : WEEK - 1 : -1], reports[:, -WEEK - 1 :: -1]
     if now.shape[1] < LAST_DAYS + WEEK:

@@ -1,4 +1,4 @@
-"""What past estimates' revisions teach: a correction from indicators and other places, and the width of intervals.
+"""A correction of the filters' bias and a calibration of their intervals, learned from how past estimates were revised.
 
 A filter passes through every earlier day's estimate on its way to today's, so this replay costs nothing and needs
 no stored run. Places learn together with the others at their depth in the geography.
@@ -11,9 +11,9 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from nowcast.arrays import FloatArray
-from nowcast.infections.posterior import FilterPosterior
+from nowcast.infections.bank import FilterPosterior
 from nowcast.known import WEEK
-from nowcast.numerics import fading_mean, ratio, shifted
+from nowcast.numerics import ewm_mean, ratio, shifted
 from nowcast.observation.clean import Observations
 
 WARM_UP_DAYS = 28
@@ -25,12 +25,12 @@ RIDGE = 1.0
 GAP_HALF_LIFE = 14
 RATE_SCALE, GAP_SCALE = 0.3, 0.5  # They give these features the size of a week's growth, so one ridge suits all.
 LEAST_SCALE, LARGEST_SCALE = 0.7, 3.0
-PRIOR_DAYS = 60  # The weight of a scale of 1 in the group's,
-PLACE_PRIOR_DAYS = 100  # and of the group's in a place's.
+PRIOR_DAYS = 60  # A group's scale is shrunk to 1 with the weight of so many days.
+PLACE_PRIOR_DAYS = 100  # A place's scale is shrunk to its group's with the weight of so many.
 
 
 class BiasAndScale(NamedTuple):
-    """shift : added to the log infections at REPLAY_AGE. scale : multiplies standard deviations."""
+    """A place's correction: `shift` is added to its log infections at REPLAY_AGE, and `scale` widens its errors."""
 
     shift: float
     scale: float
@@ -57,7 +57,7 @@ def _learn(replays: FloatArray, places: list[int], observed: Observations) -> tu
 
 
 def _features(level: FloatArray, places: list[int], size: FloatArray, observed: Observations) -> Iterator[FloatArray]:
-    """(places, days) signs that an estimate was off, each from that day or earlier. NaN where there is none.
+    """Yield (places, days) predictors of an estimate's error, each known on its day, and NaN where there is none.
 
     They are the place's rate against the others', and for each indicator, its growth over a week and how far it
     has lately pulled away from the estimate.
@@ -70,11 +70,11 @@ def _features(level: FloatArray, places: list[int], size: FloatArray, observed: 
         total, days = convolve1d(parts, np.ones(WEEK), mode="constant", origin=-(WEEK // 2))
         logs = np.log(ratio(total, days * (total > 0), np.nan))
         yield logs - shifted(logs, WEEK)
-        yield GAP_SCALE * (logs - level - fading_mean(logs - level, GAP_HALF_LIFE))
+        yield GAP_SCALE * (logs - level - ewm_mean(logs - level, GAP_HALF_LIFE))
 
 
 def _regress(features: FloatArray, revision: FloatArray, weight: FloatArray) -> FloatArray:
-    """Fitted values of a ridge regression that compares places within a day.
+    """Return the fitted values of a ridge regression (Hoerl & Kennard 1970) that compares places within a day.
 
     What all places share on a day is mostly taken out, since a few months hold too few turning points to learn from.
     """
@@ -87,7 +87,7 @@ def _regress(features: FloatArray, revision: FloatArray, weight: FloatArray) -> 
 
 
 def _scale(revision: FloatArray, expected: FloatArray, weight: FloatArray) -> FloatArray:
-    """How much larger revisions were than the model expected: each place's, shrunk to the group's, shrunk to 1."""
+    """Return how much larger revisions were than expected. A place's is shrunk to its group's, and that to 1."""
     weight = weight * (expected > 0)
     sizes = (np.sqrt(np.pi / 2 * ratio(revision**2, expected, 0))).clip(max=2 * LARGEST_SCALE)
     total, count = (weight * sizes).sum(axis=1), weight.sum(axis=1)
