@@ -200,7 +200,7 @@ def ablations() -> Iterator[tuple[str, AbstractContextManager[Any], Callable[[Kn
     yield "nothing", nullcontext(), None
     yield "weekday factors", _swap("observation.pattern.weekday_factors", np.ones_like), None
     yield "zeros read as silence", _swap("observation.pattern.silent_days", np.isnan), None
-    yield "dumps and dips set aside", _swap("observation.pattern.daily_outliers", lambda _, span, __: 0 * span), None
+    yield "dumps and dips set aside", _swap("observation.pattern.daily_outliers", lambda _, span, *__: 0 * span), None
     yield "the exponential and the outbreak", _swap("infections.bank.BANK", walks), None
     yield "following the parent", _swap("infections.bank.BANK", alone), None
     yield "the rate against other places'", _swap("infections.calibration.RATE_SCALE", 0), None

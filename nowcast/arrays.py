@@ -36,14 +36,14 @@ def compiled(function: _Function) -> _Function:
 def compiled_if_busy(function: _Function) -> _Function:
     """Compile a kernel only once it has had many series to work on, since Python runs one in milliseconds.
 
-    Its first argument runs over days. It is compiled without fast math, so that both ways give the same numbers.
+    Its first argument has an entry for each day. Without fast math, both ways give the same numbers.
     """
     kernel, days = _kernel(function, set()), 0
 
     @wraps(function)
     def run(*arguments: Any) -> object:
         nonlocal days
-        days += len(arguments[0])
+        days += arguments[0].size
         if days > UNCOMPILED_DAYS:
             return kernel(*arguments)
         with np.errstate(all="ignore"):

@@ -4,7 +4,6 @@ A filter passes through every earlier day's estimate on its way to today's, so t
 no stored run. Places learn together with the others at their depth in the geography.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -51,26 +50,29 @@ def _learn(replays: FloatArray, places: list[int], observed: Observations) -> tu
     age = np.arange(first.shape[1])[::-1]
     started = observed.cases.usable[places, -len(age) :].cumsum(axis=1) > 0
     weight = size * 0.5 ** (age / HALF_LIFE) * (age >= SETTLE_DAYS) * (started.cumsum(axis=1) > WARM_UP_DAYS)
-    features = np.array([np.nan_to_num(own).clip(-1, 1) for own in _features(level, places, size, observed)])
+    features = _features(level, places, size, observed)
     fitted = size * _regress(features, revision.clip(-LARGEST_REVISION, LARGEST_REVISION), weight)
     return fitted[:, -1], _scale(revision - fitted, expected, weight)
 
 
-def _features(level: FloatArray, places: list[int], size: FloatArray, observed: Observations) -> Iterator[FloatArray]:
-    """Yield (places, days) predictors of an estimate's error, each known on its day, and NaN where there is none.
+def _features(level: FloatArray, places: list[int], size: FloatArray, observed: Observations) -> FloatArray:
+    """Return (features, places, days) predictors of an estimate's error, each known on its day, or else 0.
 
     They are the place's rate against the others', and for each indicator, its growth over a week and how far it
     has lately pulled away from the estimate.
     """
     rate = level - np.log(observed.cases.signal.places.population[places, None])
     counted = size * ~np.isnan(rate)
-    yield RATE_SCALE * (rate - ratio((counted * np.nan_to_num(rate)).sum(axis=0), counted.sum(axis=0), 0))
-    for signal in observed.indicators.values():
-        parts = np.array([np.nan_to_num(values := signal[places, -level.shape[1] :]), ~np.isnan(values)])
+    features = np.zeros((1 + 2 * len(observed.indicators), *level.shape))
+    features[0] = RATE_SCALE * (rate - ratio((counted * np.nan_to_num(rate)).sum(axis=0), counted.sum(axis=0), 0))
+    for growth, gap, signal in zip(features[1::2], features[2::2], observed.indicators.values(), strict=True):
+        covered = ~np.isnan(values := signal[places, -level.shape[1] :]).all(axis=1)
+        parts = np.array([np.nan_to_num(values[covered]), ~np.isnan(values[covered])])
         total, days = convolve1d(parts, np.ones(WEEK), mode="constant", origin=-(WEEK // 2))
-        logs = np.log(ratio(total, days * (total > 0), np.nan))
-        yield logs - shifted(logs, WEEK)
-        yield GAP_SCALE * (logs - level - ewm_mean(logs - level, GAP_HALF_LIFE))
+        apart = (logs := np.log(ratio(total, days * (total > 0), np.nan))) - level[covered]
+        growth[covered], gap[covered] = logs - shifted(logs, WEEK), GAP_SCALE * (apart - ewm_mean(apart, GAP_HALF_LIFE))
+    features[np.isnan(features.clip(-1, 1, out=features))] = 0
+    return features
 
 
 def _regress(features: FloatArray, revision: FloatArray, weight: FloatArray) -> FloatArray:
@@ -79,10 +81,10 @@ def _regress(features: FloatArray, revision: FloatArray, weight: FloatArray) -> 
     What all places share on a day is mostly taken out, since a few months hold too few turning points to learn from.
     """
     total = weight.sum(axis=0) + weight.max(axis=0)  # As if of one more place, so that a lone one can learn too.
-    centred = features - ratio((weight * features).sum(axis=1), total, 0)[:, None]
-    rows = (weight * centred).reshape(len(features), -1)
-    moments = rows @ centred.reshape(len(features), -1).T + RIDGE * np.eye(len(features))
-    targets = rows @ (revision - ratio((weight * revision).sum(axis=0), total, 0)).ravel()
+    rows, root = features - ratio(np.einsum("pd,fpd->fd", weight, features), total, 0)[:, None], np.sqrt(weight)
+    rows = np.multiply(rows, root, out=rows).reshape(len(features), -1)
+    moments = rows @ rows.T + RIDGE * np.eye(len(features))
+    targets = rows @ (root * (revision - ratio((weight * revision).sum(axis=0), total, 0))).ravel()
     return np.tensordot(np.linalg.solve(moments, targets), features, 1)
 
 

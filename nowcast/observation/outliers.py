@@ -3,10 +3,11 @@
 import math
 import statistics  # On a few numbers its median is much quicker than NumPy's.
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled, compiled_if_busy, inner
+from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled, compiled_if_busy, in_parallel, inner
 from nowcast.known import WEEK
 from nowcast.numerics import ewm_sums
 from nowcast.observation.resistant import HALF_CASE, LINE_REPORTS, median, resistant_line
@@ -23,6 +24,7 @@ CATCH_UP_REPORTS = 3
 CATCH_UP_RATIO = 1.05
 FEW_CASES, FEW_REPORTS = 10, 21  # After so few cases in so many reports, a leap is an outbreak's start.
 OPENING_REPORTS = 7  # The leaps in so many reports after that start are real too.
+MANY_PLACES = 200  # Each thread classifies so many at a time.
 
 TYPICAL_NOISE = 0.05
 LEAST_NOISE = 1e-4
@@ -42,30 +44,45 @@ CLIFF_CASES, RECURRING_WEEKS = (
 )  # A place that twice falls from so many to none in so many weeks has placeholders.
 
 
-def spread_over_span(reports: FloatArray, span: IntArray, shape: FloatArray) -> FloatArray:
-    """Share each report among its days in proportion to `shape`.
+class _Reports(NamedTuple):
+    """The reports of all places in one row, place by place. Those of place p are the entries edges[p] to edges[p + 1].
 
-    Return (2, days): the daily counts, NaN where no report covers a day, and the sum of `shape` over each span.
+    exposure : the sum of the weekday factors of the days that a report covers. middle : the middle of those days.
     """
-    _spread(reports, span, shape, spread := np.zeros((2, len(span))))
+
+    edges: IntArray
+    counts: FloatArray
+    span: IntArray
+    exposure: FloatArray
+    middle: FloatArray
+
+
+def spread_over_span(reports: FloatArray, span: IntArray, shape: FloatArray) -> FloatArray:
+    """Share each of the (places, days) reports among the days that it covers, in proportion to `shape`.
+
+    Return (2, places, days): the daily counts, NaN where no report covers a day, and the sum of `shape` over each span.
+    """
+    spread = np.zeros((2, *span.shape))
+    _spread(np.ascontiguousarray(reports), np.ascontiguousarray(span), np.ascontiguousarray(shape), spread)
     return spread
 
 
 @compiled_if_busy
 def _spread(reports: FloatArray, span: IntArray, shape: FloatArray, spread: FloatArray) -> None:
-    daily, exposure = spread[0], spread[1]
-    for day in range(len(span)):
-        daily[day] = np.nan
-        for back in range(span[day]):
-            exposure[day] += shape[max(day - back, 0)]
-        for covered in range(max(day - span[day] + 1, 0), day + 1):
-            daily[covered] = reports[day] * shape[covered] / exposure[day]
+    for place in range(len(span)):
+        daily, exposure = spread[0, place], spread[1, place]
+        for day in range(len(daily)):
+            daily[day], first = np.nan, day - span[place, day] + 1
+            for covered in range(first, day + 1):
+                exposure[day] += shape[place, max(covered, 0)]
+            for covered in range(max(first, 0), day + 1):
+                daily[covered] = reports[place, day] * shape[place, covered] / exposure[day]
 
 
-def _list_reports(reports: FloatArray, span: IntArray, weekday: FloatArray) -> tuple[IntArray, FloatArray]:
-    """Return each report's day, and (3, reports): its count, its days' weekday factors summed, and their middle."""
-    days, exposure = np.flatnonzero(span), spread_over_span(reports, span, weekday)[1]
-    return days, np.array([reports[days], exposure[days], days - (span[days] - 1) / 2])
+def _list_reports(reports: FloatArray, span: IntArray, weekday: FloatArray) -> _Reports:
+    reported, exposure = span > 0, spread_over_span(reports, span, weekday)[1]
+    edges, middle = np.append(0, reported.sum(axis=1).cumsum()), np.nonzero(reported)[1] - (span[reported] - 1) / 2
+    return _Reports(edges, reports[reported], span[reported], exposure[reported], middle)
 
 
 @inner
@@ -90,34 +107,40 @@ def _is_real(logs: FloatArray, middle: FloatArray, start: int, last: int, side: 
     return rising or middle[last] - middle[start] >= LONGEST_DUMP
 
 
-def _follows_few(counts: FloatArray) -> BoolArray:
-    """Return the reports, other than the first, that have few cases in the FEW_REPORTS before them."""
-    before = np.correlate(np.concatenate([np.zeros(FEW_REPORTS), counts]), np.ones(FEW_REPORTS))[:-1]
-    return (before < FEW_CASES) & (np.arange(len(counts)) > 0)
-
-
-def leaps_from_nothing(reports: FloatArray, span: IntArray) -> BoolArray:
-    """Return the days whose report has more cases than all those of the weeks before, which had few."""
-    days, leaps = np.flatnonzero(span), np.zeros(len(span), bool)
-    leaps[days] = (reports[days] >= FEW_CASES) & _follows_few(reports[days])
-    return leaps
+def follows_few(reports: FloatArray, span: IntArray) -> BoolArray:
+    """Return the days whose report is not a place's first, and has few cases in the FEW_REPORTS before it."""
+    reported, few = span > 0, np.zeros(span.shape, bool)
+    counts = np.where(reported, reports, 0).clip(max=FEW_CASES)
+    before, earlier = (counts.cumsum(axis=1) - counts)[reported], reported.cumsum(axis=1)[reported] - 1
+    window = before - before[np.arange(len(before)) - earlier.clip(max=FEW_REPORTS)]
+    few[reported] = (window < FEW_CASES - 1e-9) & (earlier > 0)
+    return few
 
 
 @compiled
-def _classify(rows: FloatArray, follows_few: BoolArray, labels: IntArray, scratch: FloatArray) -> None:
+def _classify(edges: IntArray, rows: FloatArray, few: BoolArray, labels: IntArray, scratch: FloatArray) -> None:
+    for place in range(len(edges) - 1):
+        if edges[place + 1] - edges[place] >= LEAST_REPORTS:
+            own = slice(edges[place], edges[place + 1])
+            _classify_place(rows, own, few[own], labels[own], scratch)
+
+
+@inner
+def _classify_place(rows: FloatArray, own: slice, few: BoolArray, labels: IntArray, scratch: FloatArray) -> None:
     """Walk through the reports, putting the line's value in place of each outlier so that it misleads no later one.
 
     A report is judged against the line through the earlier ones, and the first few by the later ones too.
     rows : the reports' log rates, middles and counts, and three rows to work in.
     """
-    logs, middle, counts, plain, trusted, sorting = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
+    logs, middle, counts = rows[0][own], rows[1][own], rows[2][own]
+    plain, trusted, sorting = rows[3][own], rows[4][own], rows[5][own]
     final = len(logs) - 1
     for i in range(len(logs)):
         line = resistant_line(middle, logs, i, final if i < LEAST_REPORTS else i, scratch)
         plain[i], trusted[i] = logs[i] - line, logs[i]
     state, start, last_outlier, opening_until = 0, 0, -len(logs) - LINE_REPORTS, 0
     for i in range(len(logs)):
-        excess, opening_until = plain[i], i + OPENING_REPORTS if follows_few[i] else opening_until
+        excess, opening_until = plain[i], i + OPENING_REPORTS if few[i] else opening_until
         if i - last_outlier <= LINE_REPORTS:
             excess = logs[i] - resistant_line(middle, trusted, i, final if i < LEAST_REPORTS else i, scratch)
         side = DUMP if excess > 0 else DIP
@@ -137,25 +160,30 @@ def _classify(rows: FloatArray, follows_few: BoolArray, labels: IntArray, scratc
             labels[i], trusted[i], last_outlier = state, logs[i] - excess, i
 
 
-def daily_outliers(reports: FloatArray, span: IntArray, weekday: FloatArray) -> IntArray:
+def daily_outliers(reports: FloatArray, span: IntArray, weekday: FloatArray, few: BoolArray) -> IntArray:
     """Label each day DUMP or DIP if its report leaps off the trend, CATCH_UP if it is high after a dip, or else 0.
 
     Only a leap from the report before counts, since the delay smears any change in infections over several days.
+    All arrays are (places, days), and `few` is the result of `follows_few`.
     """
-    days, (counts, exposure, middle) = _list_reports(reports, span, weekday)
-    outlier, labels = np.zeros(len(span), np.int64), np.zeros(len(days), np.int64)
-    if len(days) >= LEAST_REPORTS:
-        rows = np.array([np.log((counts + HALF_CASE) / exposure), middle, counts, *np.empty((3, len(days)))])
-        _classify(rows, _follows_few(counts), labels, np.empty((3, LINE_REPORTS)))
-    outlier[days] = labels
+    edges, counts, _, exposure, middle = _list_reports(reports, span, weekday)
+    outlier, labels, rows = np.zeros(span.shape, np.int64), np.zeros(len(counts), np.int64), np.empty((6, len(counts)))
+    rows[0], rows[1], rows[2], few = np.log((counts + HALF_CASE) / exposure), middle, counts, few[span > 0]
+
+    def classify(places: slice) -> None:
+        _classify(edges[places.start : places.stop + 1], rows, few, labels, np.empty((3, LINE_REPORTS)))
+
+    in_parallel(classify, len(span), MANY_PLACES)
+    outlier[span > 0] = labels
     return outlier
 
 
 def report_noise(reports: FloatArray, span: IntArray, weekday: FloatArray) -> FloatArray:
     """Return (places, days) φ in variance = mean + φ mean²: a moving, precision-weighted, clipped moment estimate."""
-    (squared, chance), noise = np.zeros((2, *span.shape)), np.full(span.shape, TYPICAL_NOISE)
-    for place, own in enumerate(span):
-        _local_errors(*_list_reports(reports[place], own, weekday[place]), own, squared[place], chance[place])
+    listed, noise = _list_reports(reports, span, weekday), np.full(span.shape, TYPICAL_NOISE)
+    squared, chance = both = np.zeros((2, *span.shape))
+    _local_errors(errors := np.zeros((2, len(listed.counts))), listed)
+    both[:, span > 0] = errors
     for _ in range(NOISE_ROUNDS):
         weight = (chance > 0) / (chance + noise + TYPICAL_NOISE) ** 2
         terms = np.array([weight * (np.minimum(squared, NOISE_CLIP**2 * (chance + noise)) - chance), weight])
@@ -165,22 +193,23 @@ def report_noise(reports: FloatArray, span: IntArray, weekday: FloatArray) -> Fl
 
 
 @compiled_if_busy
-def _local_errors(days: IntArray, listed: FloatArray, span: IntArray, squared: FloatArray, chance: FloatArray) -> None:
+def _local_errors(errors: FloatArray, listed: _Reports) -> None:
     """Fill in each report's squared relative distance from its neighbours' trend, and Poisson's part in that."""
-    counts, exposure, middle = listed[0], listed[1], listed[2]
-    for i in range(1, len(days) - 1):
-        day, batched = days[i], span[days[i]] > 1
-        reach = 1 if batched or i == 1 or i == len(days) - 2 else 2
-        rise = (counts[i + 1] + 1) / exposure[i + 1] * exposure[i - 1] / (counts[i - 1] + 1)
-        growth = batched * math.log(rise) / (middle[i + 1] - middle[i - 1])
-        cases, time = 0.0, 0.0
-        for j in range(i - reach, i + reach + 1):
-            cases += counts[j]
-            time += exposure[j] * math.exp(growth * (middle[j] - middle[i]))
-        if cases > 0:
-            share = exposure[i] / time
-            squared[day] = (counts[i] / (cases * share) - 1) ** 2 / (1 - share)
-            chance[day] = 1 / (cases * share)
+    edges, counts, span, exposure, middle = listed
+    for place in range(len(edges) - 1):
+        first, last = edges[place] + 1, edges[place + 1] - 2
+        for i in range(first, last + 1):
+            batched = span[i] > 1
+            reach = 1 if batched or not first < i < last else 2
+            rise = (counts[i + 1] + 1) / exposure[i + 1] * exposure[i - 1] / (counts[i - 1] + 1)
+            growth = math.log(rise) / (middle[i + 1] - middle[i - 1]) if batched else 0.0
+            cases, time = 0.0, 0.0
+            for j in range(i - reach, i + reach + 1):
+                cases += counts[j]
+                time += exposure[j] * math.exp(growth * (middle[j] - middle[i])) if batched else exposure[j]
+            if cases > 0:
+                share = exposure[i] / time
+                errors[0, i], errors[1, i] = (counts[i] / (cases * share) - 1) ** 2 / (1 - share), 1 / (cases * share)
 
 
 def weekly_outliers(reports: FloatArray, span: IntArray) -> IntArray:

@@ -10,8 +10,9 @@ from nowcast.known import WEEK
 from nowcast.numerics import ratio, shifted
 from nowcast.observation.batches import covered_days, omits_zeros, silent_days
 from nowcast.observation.outliers import (
+    FEW_CASES,
     daily_outliers,
-    leaps_from_nothing,
+    follows_few,
     report_noise,
     spread_over_span,
     weekly_outliers,
@@ -89,12 +90,12 @@ def read_patterns(
         span = ((reports >= 0) & ~silent) * np.where(single, period, span.clip(period))
         for place in np.flatnonzero(single.any(axis=1) & (not levels)):
             _lengthen_spans(reports[place], span[place])
-    leaps = np.array(list(map(leaps_from_nothing, reports, span)))
+    leaps = (few := follows_few(reports, span)) & (reports >= FEW_CASES)
     if period == 1:
-        outlier, weekday, daily = _outliers_and_weekdays(reports, span, leaps, new)
+        outlier, weekday, daily = _outliers_and_weekdays(reports, span, few, leaps, new)
     else:
         outlier, weekday = np.array(list(map(weekly_outliers, reports, span))), np.ones(reports.shape)
-        daily = np.array(list(map(spread_over_span, reports, span * (outlier == 0), weekday)))[:, 0]
+        daily = spread_over_span(reports, span * (outlier == 0), weekday)[0]
     noise = report_noise(reports, span * (outlier == 0), weekday) * (WEEKLY_NOISE if period > 1 else 1)
     parts = reports, zeros_added.tolist(), silent, one_off, span, outlier, leaps, weekday, daily, noise
     return list(map(ReportingPattern, *parts, [period] * len(reports)))
@@ -122,13 +123,13 @@ def _silent_weeks(reports: FloatArray) -> BoolArray:
 
 
 def _outliers_and_weekdays(
-    reports: FloatArray, span: IntArray, leaps: BoolArray, new: BoolArray | None
+    reports: FloatArray, span: IntArray, few: BoolArray, leaps: BoolArray, new: BoolArray | None
 ) -> tuple[IntArray, FloatArray, FloatArray]:
     """Return `outlier`, `weekday` and `daily` of a daily series."""
     unsettled = maximum_filter1d(leaps, 2 * WEEK + 1)  # The days around a leap would pass for a weekday pattern.
     weekday = weekday_factors(np.where(unsettled, np.nan, _daily(reports, span, np.ones(reports.shape))))
     for _ in range(ROUNDS):
-        outlier = np.array(list(map(daily_outliers, reports, span, weekday)))
+        outlier = daily_outliers(reports, span, weekday, few)
         if new is not None:
             outlier[new] = 0
         daily = _daily(reports, span * (outlier == 0), weekday)
@@ -145,5 +146,5 @@ def with_omitted_zeros(reports: FloatArray, possible: bool) -> tuple[FloatArray,
 
 def _daily(reports: FloatArray, span: IntArray, weekday: FloatArray) -> FloatArray:
     """Spread twice, the second time along the trend, or growth within a total would pass for a weekday pattern."""
-    flat = np.array(list(map(spread_over_span, reports, span, weekday)))[:, 0]
-    return np.array(list(map(spread_over_span, reports, span, weekday * (week_means(flat) + HALF_CASE))))[:, 0]
+    flat = spread_over_span(reports, span, weekday)[0]
+    return spread_over_span(reports, span, weekday * (week_means(flat) + HALF_CASE))[0]
