@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,42 +71,77 @@ def source_units(db: DuckDBPyConnection, source_set: SourceSet) -> dict[str, str
     return dict(db.execute(query, [*source_set, configured]).fetchall())
 
 
-def inputs_as_of(
-    db: DuckDBPyConnection, as_of: date, source_set: SourceSet, days: int | None, without: Collection[str] = ()
-) -> dict[str, pd.DataFrame]:
-    """Return each loaded kind of table as it stood on `as_of`, with at least its last `days` days, or all if None."""
-    return {
-        kind: _by_issue(db, kind, as_of, source_set, days) if kind in BY_ISSUE else _by_load(db, kind, newest)
-        for kind, newest in loaded_kinds(db, source_set).items()
-        if kind not in without
-    }
+class InputsAsOf:
+    """A reader of the inputs as they stood on one date. It looks up which loads the date reads only once."""
 
+    def __init__(self, db: DuckDBPyConnection, as_of: date, source_set: SourceSet) -> None:
+        self._db, self._as_of, self._source_set = db, as_of, source_set
+        self.kinds = loaded_kinds(db, source_set)
 
-def versions_as_of(
-    db: DuckDBPyConnection, kind: str, as_of: date, source_set: SourceSet, days: int | None
-) -> pd.DataFrame:
-    """Return every version known on `as_of` of the last `days` days of cases or indicators.
+    @cached_property
+    def unit(self) -> Any:
+        return cases_unit(self._db, self._as_of, self._source_set)
 
-    A row whose issue was assumed is dated by its load, since all that is known is that it was there by then.
-    Cases in another unit than the one in force on `as_of` are left out.
-    """
-    load_dates = np.full(source_set.last_load_id + 1, None, "datetime64[D]")
-    loads, unit = _loads_read(db, kind, as_of, source_set), cases_unit(db, as_of, source_set)
-    query = f"SELECT load_id, load_date, unit FROM {_visible_rows('loads')}"
-    for load_id, load_date, own in db.execute(query, source_set).fetchall():
-        if load_id in loads or (own == unit and load_id < min(loads, default=0)):
-            load_dates[load_id] = load_date
-    # Without a join, rows come in the order in which they were stored. Sorting would hold millions of them twice more.
-    schema = VERSIONS if kind == "cases" else VERSIONS.append(VERSIONS.field("geo_value").with_name("signal"))
-    query = f"""
-        SELECT {", ".join(schema.names)}, load_id FROM internal.{kind}
-        WHERE time_value >= $1 AND time_value < $2 AND issue <= $2 AND load_id <= $3"""
-    since = BEGINNING if days is None else as_of - timedelta(days)
-    batches = db.sql(query, params=[since, as_of, source_set.last_load_id]).to_arrow_reader(BATCH_ROWS)
-    table = pa.Table.from_batches((_dated_versions(batch, schema, load_dates, as_of) for batch in batches), schema)
-    frame = table.to_pandas(date_as_object=False, split_blocks=True, self_destruct=True)
-    pa.default_memory_pool().release_unused()
-    return frame
+    def tables(self, days: int | None, without: Collection[str] = ()) -> dict[str, pd.DataFrame]:
+        """Return each loaded kind of table, with at least its last `days` days, or all if that is None."""
+        return {
+            kind: self._by_issue(kind, days) if kind in BY_ISSUE else _by_load(self._db, kind, newest)
+            for kind, newest in self.kinds.items()
+            if kind not in without
+        }
+
+    def versions(self, kind: str, days: int | None) -> pd.DataFrame:
+        """Return every version that was known of the last `days` days of cases or indicators.
+
+        A row whose issue was assumed is dated by its load, since all that is known is that it was there by then.
+        Cases in another unit than the date's are left out.
+        """
+        as_of, last_load, read = self._as_of, self._source_set.last_load_id, self._histories(kind)
+        load_dates, first = np.full(last_load + 1, None, "datetime64[D]"), min(read, default=0)
+        for load in self._loads:
+            if load["load_id"] in read or (load["load_id"] < first and load["unit"] == self.unit):
+                load_dates[load["load_id"]] = load["load_date"]
+        # Without a join, rows come in the order in which they were stored. Sorting would hold millions twice more.
+        schema = VERSIONS if kind == "cases" else VERSIONS.append(VERSIONS.field("geo_value").with_name("signal"))
+        query = f"""
+            SELECT {", ".join(schema.names)}, load_id FROM internal.{kind}
+            WHERE time_value >= $1 AND time_value < $2 AND issue <= $2 AND load_id <= $3"""
+        since = BEGINNING if days is None else as_of - timedelta(days)
+        batches = self._db.sql(query, params=[since, as_of, last_load]).to_arrow_reader(BATCH_ROWS)
+        table = pa.Table.from_batches((_dated_versions(batch, schema, load_dates, as_of) for batch in batches), schema)
+        frame = table.to_pandas(date_as_object=False, split_blocks=True, self_destruct=True)
+        pa.default_memory_pool().release_unused()
+        return frame
+
+    @cached_property
+    def _loads(self) -> list[dict[str, Any]]:
+        query = f"""
+            SELECT load_id, kind, strand, load_date, unit,
+                kind <> 'cases' OR load_id IN (SELECT load_id FROM {_loads_read_sql("cases")}) AS is_read
+            FROM internal.visible_loads($1, $2) JOIN internal.loads USING (load_id)"""
+        return records(self._db, query, *self._source_set, self._as_of)
+
+    def _histories(self, kind: str) -> dict[int, int]:
+        """Return the table history of each load of this kind that the date reads, by load id."""
+        return {load["load_id"]: load["strand"] for load in self._loads if load["kind"] == kind and load["is_read"]}
+
+    def _by_issue(self, kind: str, days: int | None) -> pd.DataFrame:
+        db, as_of, layout, since = self._db, self._as_of, BY_ISSUE[kind], BEGINNING
+        day, histories, parameters = layout.keys[-1], self._histories(kind), (*self._source_set, as_of)
+        known = f"load_id IN (SELECT load_id FROM {_loads_read_sql(kind)}) AND issue <= $3 AND {day} < $3"
+        if days is not None and kind != "ascertainment":  # A factor holds until the next, however old it is.
+            # The days count from the table's own end: a line list that stopped long ago still describes the delay.
+            query = f"SELECT max({day}) FROM internal.{kind} WHERE {known} AND {day} >= $4"
+            end = scalar(db, query, *parameters, as_of - RECENT) or scalar(db, query, *parameters, BEGINNING)
+            since = (end or as_of) - timedelta(days)
+        if len(set(histories.values())) > 1:
+            rows = f"FROM internal.{kind}_at($3, $1, $2)"
+        else:  # This gives the same rows as the macro, far more quickly.
+            versions = versions_in(db, kind, list(histories), as_of)
+            rows = newest_rows(db, kind, f"{versions} WHERE {known} AND {day} >= $4")
+        columns = ", ".join((*layout.keys, *layout.content))
+        query = f"SELECT {columns} FROM ({rows}) WHERE {day} >= $4 AND {layout.value} IS NOT NULL"
+        return _frame(db, query, *parameters, since)
 
 
 def _dated_versions(rows: pa.RecordBatch, schema: pa.Schema, load_dates: np.ndarray, as_of: date) -> pa.RecordBatch:
@@ -152,33 +188,6 @@ def _visible_rows(kind: str) -> str:
 def _loads_read_sql(kind: str) -> str:
     """Return SQL for the loads that the date $3 reads, in the source set that $1 and $2 give."""
     return "internal.visible_case_loads($3, $1, $2)" if kind == "cases" else "internal.visible_loads($1, $2)"
-
-
-def _loads_read(db: DuckDBPyConnection, kind: str, as_of: date, source_set: SourceSet) -> dict[int, int]:
-    """Return the table history of each load of this kind that the date `as_of` reads, by load id."""
-    query = f"""
-        SELECT load_id, strand FROM {_loads_read_sql(kind)} JOIN internal.loads USING (load_id)
-        WHERE kind = $4 AND $3::DATE IS NOT NULL"""
-    return dict(db.execute(query, [*source_set, as_of, kind]).fetchall())
-
-
-def _by_issue(db: DuckDBPyConnection, kind: str, as_of: date, source_set: SourceSet, days: int | None) -> pd.DataFrame:
-    layout, since = BY_ISSUE[kind], BEGINNING
-    day = layout.keys[-1]
-    known = f"load_id IN (SELECT load_id FROM {_loads_read_sql(kind)}) AND issue <= $3 AND {day} < $3"
-    if days is not None and kind != "ascertainment":  # A factor holds until the next, however old it is.
-        # The days count from the table's own end: a line list that stopped long ago still describes the delay.
-        query = f"SELECT max({day}) FROM internal.{kind} WHERE {known} AND {day} >= $4"
-        end = scalar(db, query, *source_set, as_of, as_of - RECENT) or scalar(db, query, *source_set, as_of, BEGINNING)
-        since = (end or as_of) - timedelta(days)
-    histories = _loads_read(db, kind, as_of, source_set)
-    if len(set(histories.values())) > 1:
-        rows = f"FROM internal.{kind}_at($3, $1, $2)"
-    else:  # This gives the same rows as the macro, far more quickly.
-        rows = newest_rows(db, kind, f"{versions_in(db, kind, list(histories), as_of)} WHERE {known} AND {day} >= $4")
-    columns = ", ".join((*layout.keys, *layout.content))
-    query = f"SELECT {columns} FROM ({rows}) WHERE {day} >= $4 AND {layout.value} IS NOT NULL"
-    return _frame(db, query, *source_set, as_of, since)
 
 
 def _by_load(db: DuckDBPyConnection, kind: str, load_id: int) -> pd.DataFrame:

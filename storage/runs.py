@@ -17,22 +17,30 @@ def next_run_id(db: DuckDBPyConnection) -> int:
     return next_id(db, "runs", "run_id")
 
 
-def add_run(
-    db: DuckDBPyConnection, record: Mapping[str, object], results: Mapping[str, Any], largest: float | None = None
-) -> int:
-    """Add a run and its result tables, which are named as in the schema and lack only `run_id`. Return its id.
-
-    largest : the upper limit of a result, if the series is a share.
-    """
-    from storage.packing import packed  # Imported late, so that commands which only find a run start quickly.
-
+def add_run(db: DuckDBPyConnection, record: Mapping[str, object]) -> int:
+    """Add a run's record, and return its id."""
     run_id = next_run_id(db)
     insert(db, "runs", {**record, "run_id": run_id, "published_at": utc_now()})
-    for table, rows in packed(results, largest).items():
-        append(db, table, rows, run_id=run_id)
+    return run_id
+
+
+def add_results(db: DuckDBPyConnection, runs: Iterable[tuple[int, Mapping[str, Any], float | None]]) -> None:
+    """Add the results of some runs, with one statement for each table.
+
+    runs : each one's id, its Arrow tables without `run_id`, and the upper limit of a value if the series is a share.
+    """
+    import pyarrow as pa  # Imported late, so that commands which only find a run start quickly.
+
+    from storage.packing import packed
+
+    parts: dict[str, list[pa.Table]] = {}
+    for run_id, results, largest in runs:
+        for table, rows in packed(results, largest).items():
+            parts.setdefault(table, []).append(rows.append_column("run_id", pa.repeat(run_id, len(rows))))
+    for table, own in parts.items():
+        append(db, table, rows := pa.concat_tables(own, promote_options="permissive"))
         if len(rows) > LARGE_TABLE:  # An append rewrites a table's end, and the next can then reuse its old blocks.
             db.execute("CHECKPOINT")
-    return run_id
 
 
 def drop_curves(db: DuckDBPyConnection, as_of: date) -> bool:

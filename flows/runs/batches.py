@@ -26,7 +26,7 @@ from storage.runs import dates_done
 MOST_DATES = 20
 MOST_PLACE_DATES = 6_000  # This bounds a batch's memory, and the work that an interruption loses.
 LOCAL_WORKERS = 2  # More would only wait for the one writer.
-PLACE_DATES_FOR_PROCESSES = 2_000  # Less work would not repay their start.
+PLACE_DATES_FOR_PROCESSES = 1_000  # Less work would not repay their start.
 
 Pending = PrefectFuture | Future
 

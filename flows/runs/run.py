@@ -15,7 +15,7 @@ from nowcast.checks.freshness import check_freshness, incomplete_days
 from nowcast.known import WHOLE, Known, NotEnoughData, Unit
 from nowcast.model import fit_nowcast
 from nowcast.settings import ModelSettings
-from storage.runs import add_curves, add_run, add_validations, drop_curves
+from storage.runs import add_curves, add_results, add_run, add_validations, drop_curves
 from storage.source_sets import SourceSet, newest_source_set
 
 log = logging.getLogger(__name__)
@@ -82,15 +82,21 @@ def record(
     newest = max((run for run in batch if not (run.error or experiment)), key=lambda run: run.as_of, default=None)
     keep = newest is not None and drop_curves(db, newest.as_of)
     run_ids = [_record(db, run, settings, experiment, flow_run_id) for run in batch]
+    passed = [(run_id, run) for run_id, run in zip(run_ids, batch, strict=True) if not run.error]
+    add_results(db, ((run_id, _without_curves(run.results), WHOLE.get(run.unit)) for run_id, run in passed))
     if keep and newest and "curves" in newest.results:
         add_curves(db, run_ids[batch.index(newest)], newest.results["curves"])
     return run_ids
 
 
+def _without_curves(results: Results) -> Results:
+    return {name: rows for name, rows in results.items() if name != "curves"}
+
+
 def _record(
     db: DuckDBPyConnection, run: Run, settings: Settings, experiment: str | None, flow_run_id: str | None
 ) -> int:
-    """Add one run and return its id. A failed run gets its record and findings, but no results."""
+    """Add one run's record and findings, whether it failed or not, and return its id."""
     model_json = settings.model.model_dump_json()
     row = {
         "as_of": run.as_of,
@@ -109,7 +115,6 @@ def _record(
         "unit": run.unit,
         "label": settings.label,
     }
-    results = {name: rows for name, rows in run.results.items() if name != "curves" and not run.error}
-    run_id = add_run(db, row, results, WHOLE.get(run.unit))
+    run_id = add_run(db, row)
     add_validations(db, run.findings, run_id)
     return run_id

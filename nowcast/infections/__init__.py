@@ -1,1 +1,1 @@
-"""The curve of infections behind the cleaned reports; docs/headline.md describes the model."""
+"""The curve of infections behind the cleaned reports; docs/model.md describes the model."""

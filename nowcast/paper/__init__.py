@@ -1,1 +1,1 @@
-"""The methods of Jahja, Chin & Tibshirani, exactly; docs/method.md describes them."""
+"""The methods of Jahja, Chin & Tibshirani, exactly; docs/paper.md describes them."""

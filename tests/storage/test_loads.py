@@ -4,7 +4,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from storage.errors import MassDeletion
-from storage.inputs import inputs_as_of
+from storage.inputs import InputsAsOf
 from storage.source_sets import Feed, SourceSet
 from tests.helpers import examples
 from tests.storage.conftest import as_of, cases, day, load
@@ -43,7 +43,7 @@ def test_a_past_issue_with_other_values_leaves_what_earlier_runs_saw(db):
     stored = load(db, FEED, cases(("a", 1, 9, 2)), day(8))
     assert stored["rows_reissued"] == 1
     assert as_of(db, 3) == {("a", 1): 9}
-    assert inputs_as_of(db, day(3), SourceSet(1, 1), None)["cases"].value.tolist() == [5]
+    assert InputsAsOf(db, day(3), SourceSet(1, 1)).tables(None)["cases"].value.tolist() == [5]
 
 
 def test_a_key_that_goes_and_comes_back(db):
@@ -101,7 +101,7 @@ def test_the_newest_geography_applies_but_a_run_keeps_its_own(db):
     for population in (10.0, 10.0, 20.0):
         load(db, feed, pd.DataFrame({"geo_value": ["a"], "population": [population]}), day(5))
     assert db.execute("SELECT population FROM geography").fetchall() == [(20,)]
-    assert inputs_as_of(db, day(1), SourceSet(1, 1), None)["geography"].population.tolist() == [10]
+    assert InputsAsOf(db, day(1), SourceSet(1, 1)).tables(None)["geography"].population.tolist() == [10]
 
 
 def test_another_countrys_geography_is_held_back(db):

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from storage.inputs import inputs_as_of, versions_as_of
+from storage.inputs import InputsAsOf
 from storage.newest import versions_in
 from storage.source_sets import SourceSet, newest_source_set
 from tests.storage.conftest import as_of, cases, day, load
@@ -10,7 +10,7 @@ from tests.storage.test_loads import CHANGES, FEED, SNAPSHOTS
 
 
 def read(db, number, source_set=None):
-    rows = inputs_as_of(db, day(number), source_set or newest_source_set(db), None)["cases"]
+    rows = InputsAsOf(db, day(number), source_set or newest_source_set(db)).tables(None)["cases"]
     return {(row.geo_value, (row.time_value.date() - day(0)).days): row.value for row in rows.itertuples()}
 
 
@@ -43,13 +43,13 @@ def test_what_a_load_found_newest_is_used_again_only_where_it_holds_nothing_late
 
 
 def test_versions_come_in_the_order_of_their_loads_and_from_none_later(revised):
-    assert versions_as_of(revised, "cases", day(4), SourceSet(1, 3), None).value.tolist() == [5, 6, 7]
-    assert versions_as_of(revised, "cases", day(3), SourceSet(1, 3), None).value.tolist() == [5, 6]
-    assert versions_as_of(revised, "cases", day(4), SourceSet(1, 1), None).value.tolist() == [5]
+    assert InputsAsOf(revised, day(4), SourceSet(1, 3)).versions("cases", None).value.tolist() == [5, 6, 7]
+    assert InputsAsOf(revised, day(3), SourceSet(1, 3)).versions("cases", None).value.tolist() == [5, 6]
+    assert InputsAsOf(revised, day(4), SourceSet(1, 1)).versions("cases", None).value.tolist() == [5]
 
 
 def test_a_range_does_not_outlast_its_version(db):
     load(db, FEED, cases(("a", 1, 2), ("b", 1, 2)).assign(at_least=0.0, at_most=4.0), day(2))
     load(db, FEED, cases(("a", 1, 2), ("b", 1, 2)).assign(at_least=[None, 0], at_most=[None, 4]), day(3))
-    rows = inputs_as_of(db, day(3), newest_source_set(db), None)["cases"]
+    rows = InputsAsOf(db, day(3), newest_source_set(db)).tables(None)["cases"]
     assert rows.dropna().geo_value.tolist() == ["b"]

@@ -1,6 +1,6 @@
-import pandas as pd
+import pyarrow as pa
 
-from storage.runs import add_run, dates_done, missed_dates
+from storage.runs import add_results, add_run, dates_done, missed_dates
 from tests.storage.conftest import cases, day, feed, load
 
 
@@ -8,11 +8,11 @@ def run(db, number, count=1.0, on=None, kind="live", status="published", last_lo
     versions = {"code_version": "code", "library_versions": "{}", "settings": "{}", "settings_hash": "hash"}
     record = {"as_of": day(number), "published_on": day(on or number), "kind": kind, "status": status}
     record |= {"experiment": "trial" if kind == "experiment" else None, "last_load_id": last_load}
-    results = {
-        "places": pd.DataFrame({"geo_value": ["a"], "population": [2e5]}),
-        "estimates": pd.DataFrame({"method": "nowcast", "geo_value": "a", "lag": [1, 2], "count": count}),
-    }
-    return add_run(db, record | versions, results if status == "published" else {})
+    estimates = {"method": ["nowcast"] * 2, "geo_value": ["a"] * 2, "lag": [1, 2], "count": [count] * 2}
+    results = {"places": pa.table({"geo_value": ["a"], "population": [2e5]}), "estimates": pa.table(estimates)}
+    run_id = add_run(db, record | versions)
+    add_results(db, [(run_id, results, None)] * (status == "published"))
+    return run_id
 
 
 def said(db, number):

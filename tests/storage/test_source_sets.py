@@ -2,7 +2,7 @@ import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from storage.inputs import disagreements, inputs_as_of
+from storage.inputs import InputsAsOf, disagreements
 from storage.loads import feed_state, record_poll, store_load
 from storage.source_sets import newest_source_set, register_sources
 from tests.storage.conftest import as_of, cases, day, feed
@@ -30,7 +30,7 @@ def listed(db, number=99):
 
 
 def seen_by(db, experiment, number=99):
-    rows = inputs_as_of(db, day(number), newest_source_set(db, experiment), None)["cases"]
+    rows = InputsAsOf(db, day(number), newest_source_set(db, experiment)).tables(None)["cases"]
     return {(row.geo_value, row.time_value.day): row.value for row in rows.itertuples()}
 
 

@@ -30,7 +30,8 @@ def draw_figures(db: DuckDBPyConnection, folder: Path) -> list[Path]:
     paths = []
     with rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
         for (comparison, measure), rows in scores.groupby(["comparison", "measure"]):
-            if measure != "rank" or comparison in ("methods", "sensors", "fusion"):
+            # Scores without a lag, such as the peaks', have no axis to be drawn along.
+            if comparison in ("methods", "sensors", "fusion") if measure == "rank" else rows.lag.notna().any():
                 paths.append(folder / f"{re.sub(r'[^A-Za-z0-9]+', '-', comparison)}-{measure}.png")
                 _figure(rows, comparison, _ranks if measure == "rank" else _by_lag).savefig(paths[-1], dpi=110)
     return paths

@@ -20,7 +20,7 @@ from nowcast.known import COUNTED, NO_PLACE, Known
 from nowcast.paper.retrospective import finalize
 from nowcast.settings import ModelSettings
 from nowcast.tables.arrange import Tables, known_as_of
-from storage.inputs import BEGINNING, cases_unit, inputs_as_of, newest_as_of
+from storage.inputs import BEGINNING, InputsAsOf, newest_as_of
 from storage.source_sets import newest_source_set
 
 SETTLED_SHARE = 0.99  # A day is settled once this share of its cases has had time to be reported.
@@ -60,9 +60,8 @@ def read_hindsight(db: DuckDBPyConnection, model: ModelSettings, since: date | N
     as_of = newest_as_of(db, source_set)
     if since and since >= as_of:
         raise NowcastError(f"--since {since} is after the store's last report.")
-    tables = Tables(
-        **inputs_as_of(db, as_of, source_set, None, without=["indicators"]), unit=cases_unit(db, as_of, source_set)
-    )
+    inputs = InputsAsOf(db, as_of, source_set)
+    tables = Tables(**inputs.tables(None, without=["indicators"]), unit=inputs.unit)
     known = known_as_of(as_of, tables, model, since or BEGINNING)
     # A feed that ended is judged as of its end, since later days without reports would only be extrapolated.
     if ended := known.cases.days_late:

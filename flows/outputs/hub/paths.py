@@ -38,10 +38,10 @@ class Paths:
 
     def peak(self, code: str, season: Season | None) -> tuple[dict[date, float], FloatArray] | None:
         """Return each week's chance of being the highest, and draws of its value. The default season is the run's."""
-        place, sampler, headline = self.nowcast.places.geo_value.index(code), self.nowcast.paths, self.nowcast.answers
-        if not sampler or not headline:
+        place, sampler, answers = self.nowcast.places.geo_value.index(code), self.nowcast.paths, self.nowcast.answers
+        if not sampler or not answers:
             return None
-        own = (Season(peak.season_start, peak.season_end) for peak in headline.peaks if peak.place == place)
+        own = (Season(peak.season_start, peak.season_end) for peak in answers.peaks if peak.place == place)
         season = season or next(own, None)
         draws = draw_peaks(sampler, place, sampler.draw(place), season) if season else None
         if not draws:

@@ -4,7 +4,9 @@ import duckdb
 import pandas as pd
 import pytest
 
+from flows.outputs.evaluation.figures import draw_figures
 from flows.outputs.evaluation.scores import interval_scores, point_scores
+from storage.store import Store
 from tests.helpers import AS_OF, query, write_simulated
 
 
@@ -127,3 +129,11 @@ def test_the_baseline_allows_for_ascertainment_and_for_a_gap(cli, tmp_path):
     assert query("store", "SELECT median(count) FROM finalized") == [(pytest.approx(1000, rel=0.01),)]
     assert score("store", "headline", "all", "mean7")[0] == pytest.approx(0, abs=0.01)
     assert score("store", "forecasts", "all", "mean7", lag=-7)[0] == pytest.approx(0, abs=0.01)
+
+
+def test_a_store_with_peaks_gets_its_figures(demo, tmp_path, monkeypatch, long_ways):
+    monkeypatch.setattr(drawing := "flows.outputs.evaluation.figures._figure", long_ways[drawing])
+    with Store(demo / "store").read() as db:
+        assert db.sql("SELECT count(lag), count(*) FROM scores WHERE comparison = 'peaks'").fetchall() == [(0, 4)]
+        drawn = {path.stem for path in draw_figures(db, tmp_path / "figures")}
+    assert {name for name in drawn if name.startswith("p")} == {"predictions-coverage", "predictions-mae"}
