@@ -31,7 +31,10 @@ def show(figures: Iterable[Figure]) -> bool:
     all_met = True
     for figure in figures:
         verdict = "met" if figure.met else "MISSED"
-        print(f"{figure.work}\n    {figure.measured}\n    baseline: {figure.baseline}")
-        print(f"    target: {figure.target}: {verdict}", flush=True)
+        print(f"{figure.work}\n    {figure.measured}", flush=True)
+        if figure.baseline:
+            print(f"    baseline: {figure.baseline}")
+        if figure.target:
+            print(f"    target: {figure.target}: {verdict}", flush=True)
         all_met &= figure.met
     return all_met

@@ -104,6 +104,10 @@ def measure() -> Iterator[Figure]:
     measured = f"off by {read.mean():.3f}; {harm}"
     work, baseline = "sao-paulo, each region alone", f"without onsets: off by {unread.mean():.3f}"
     yield Figure(work, measured, baseline, "a lower error", read.mean() < unread.mean())
+    yield from simulations()
+
+
+def simulations() -> Iterator[Figure]:
     covers = []
     for reporting in (*CHANGING, STEADY):
         result, without = _with_and_without(lambda kind=reporting: score(simulated_rows(kind, SEEDS), "mean7"))

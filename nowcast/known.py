@@ -83,14 +83,14 @@ class Places:
     def find(self, text: str) -> int:
         """Return the one place with that code, or else that name or alias, in any case, or NO_PLACE."""
         by_code, by_name = self._spellings
-        found = by_code.get(text.strip().casefold()) or by_name.get(text.strip().casefold(), set())
+        found = by_code.get(_plain_code(text)) or by_name.get(text.strip().casefold(), set())
         return min(found) if len(found) == 1 else self.geo_value.index(text) if text in self.geo_value else NO_PLACE
 
     @cached_property
     def _spellings(self) -> tuple[dict[str, set[int]], dict[str, set[int]]]:
         by_code, by_name = defaultdict[str, set[int]](set), defaultdict[str, set[int]](set)
         for place, code in enumerate(self.geo_value):
-            by_code[code.casefold()].add(place)
+            by_code[_plain_code(code)].add(place)
             for other in (self.names.get(code, code), *self.aliases.get(code, ())):
                 by_name[str(other).strip().casefold()].add(place)
         return by_code, by_name
@@ -296,6 +296,11 @@ class Known:
     def indicators(self) -> dict[str, FloatArray]:
         """Return the recent days of each indicator, by name."""
         return {name: signal.values for name, signal in self.signals.items()}
+
+
+def _plain_code(code: str) -> str:
+    """Return a code without its case, and a numeric one without the leading zeros that spreadsheets drop."""
+    return code.strip().lstrip("0") if code.strip().isdecimal() else code.strip().casefold()
 
 
 def days_since_last(values: FloatArray) -> IntArray:

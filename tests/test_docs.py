@@ -185,10 +185,9 @@ def test_every_command_option_and_setting_is_named():
 
 
 def test_the_benchmarks_that_the_scores_name_exist():
-    commands = re.findall(r"import (benchmarks\.\w+) as b; (.*)", (ROOT / "docs/scores.md").read_text("utf-8"))
-    used = [(module, name) for module, code in commands for name in re.findall(r"\bb\.(\w+)", code)]
-    assert used
-    assert [name for module, name in used if not hasattr(importlib.import_module(module), name)] == []
+    modules = set(re.findall(r"python -m (benchmarks\.\w+)", (ROOT / "docs/scores.md").read_text("utf-8")))
+    assert modules == {"benchmarks.simulated", "benchmarks.field"}
+    assert all(importlib.import_module(module).__doc__ for module in modules)
 
 
 def test_every_public_relation_is_described(demo):

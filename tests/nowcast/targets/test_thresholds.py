@@ -95,3 +95,10 @@ def test_a_bad_threshold_is_refused(given, message):
 def test_the_flu_season_of_2024_went_from_low_to_high(as_of, levels):
     summary = estimate(table("us-flu-2024", "cases"), as_of=as_of).summary
     assert summary.set_index("geo_value").level["us"] in levels
+
+
+def test_a_numeric_code_is_found_without_its_leading_zeros_unless_two_places_then_match():
+    cases = series(np.full((3, 30), 100.0)).replace({"p0": "06037", "p1": "01", "p2": "001"})
+    result = estimate(cases, thresholds={"beds": {"6037": 5, "01": 6, "1": 7}})
+    assert result.thresholds[["geo_value", "value"]].to_numpy().tolist() == [["01", 6], ["06037", 5]]
+    assert "not used for 1," in result.flags.query("flag == 'threshold_unused'").detail.item()
