@@ -14,6 +14,7 @@ from flows.cli import options
 from flows.cli.console import PLACES_SHOWN, heading, show
 from flows.cli.series import page_beside
 from flows.errors import ConfigError, NowcastError
+from flows.imports import import_quickly
 from flows.outputs.text import write_csv
 
 if TYPE_CHECKING:
@@ -114,6 +115,7 @@ def estimate(
 
     An option on how to read can name its table, as in --date-order linelist:dmy.
     """
+    import_quickly("flows.runs.estimate")
     from flows.cli.table_flags import for_each_series
     from flows.outputs.alerts import alert_table, estimated_alerts
     from flows.outputs.summary import estimate_table

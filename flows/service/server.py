@@ -4,7 +4,6 @@ Prefect would start a temporary server by itself, but only after its slow import
 """
 
 import base64
-import gc
 import http.client
 import os
 import secrets
@@ -15,11 +14,11 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from flows.errors import NowcastError
+from flows.imports import import_quickly
 
 HOST = "127.0.0.1"
 SECONDS_TO_START = 300
@@ -99,7 +98,7 @@ class Server:
             answers.register(self._greeting.sock, selectors.EVENT_READ)
             for module in modules:
                 if not answers.select(0):
-                    _import(module)
+                    import_quickly(module)
 
     def _wait(self) -> None:
         try:
@@ -119,7 +118,7 @@ def prefect_api(home: Path | None = None, port: int = 0) -> Iterator[None]:
         # A temporary one starts before we know of any profile, so that it loads on one core and Prefect on the other.
         early = home is None and "prefect" not in sys.modules and not os.environ.get("PREFECT_API_URL")
         server = _started(stack, Server(folder)) if early else None
-        _import("flows.daily")
+        import_quickly("flows.daily")
         from prefect.settings import get_current_settings
 
         if url := get_current_settings().api.url:
@@ -131,17 +130,6 @@ def prefect_api(home: Path | None = None, port: int = 0) -> Iterator[None]:
                 )
             stack.enter_context((server or _started(stack, Server(folder, port, home is None))).joined())
         yield
-
-
-def _import(module: str) -> None:
-    """With the garbage collector off, since it would search the growing heap again and again, and once more at exit."""
-    if module not in sys.modules:
-        gc.disable()
-        try:
-            import_module(module)
-            gc.freeze()
-        finally:
-            gc.enable()
 
 
 def _started(stack: ExitStack, server: Server) -> Server:
