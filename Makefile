@@ -8,12 +8,14 @@ GET_UV := install -qq --disable-pip-version-check uv
 .PHONY: demo test lint wheel-check bench faults train study constraints install
 
 # It uses a third of the libraries' modules, so it is quicker to let Python compile and keep only those.
+# The first time, a second process compiles the model's kernels while the demo loads Prefect.
 demo: .venv/installed  ## Nowcast a simulated outbreak.
-	@env -u PYTHONDONTWRITEBYTECODE $(BIN)/nowcast demo
+	@unset PYTHONDONTWRITEBYTECODE; [ -d demo ] || $(BIN)/python -m flows.demo.compile & \
+		$(BIN)/nowcast demo; status=$$?; wait; exit $$status
 
 test: .venv/dev  ## Every test but the sweeps. Those that need the replay data or Chromium skip without it.
 	@$(BIN)/python -m compileall -q flows nowcast storage
-	@$(BIN)/python -m tests.compile
+	@$(BIN)/python -m flows.demo.compile
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder -q -m "not sweep"
 
 lint: .venv/dev

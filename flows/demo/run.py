@@ -18,6 +18,7 @@ from storage.store import Store
 
 LAST_DATE = date(2025, 3, 14)
 DAYS = 14
+SCORED_DAYS = 140  # The scores' truth is fitted to this winter alone.
 CAPACITY = "model.thresholds = { capacity = { north = 10_000 } }"
 MARKER = "SIMULATED.txt"
 
@@ -38,7 +39,7 @@ def run_demo(folder: Path, store_folder: Path) -> int:
     where: dict[str, Any] = {"config": config, "data": data, "store": store_folder}
     backfill(LAST_DATE - timedelta(DAYS - 1), LAST_DATE - timedelta(1), **where)
     run_id = daily(LAST_DATE, overrides=["report=false"], **where)  # The report waits for the scores.
-    evaluate(store, "finalized", None)
+    evaluate(store, "finalized", LAST_DATE - timedelta(SCORED_DAYS))
     with store.read() as db:
         write_report(db, store_folder / "report.html", ReportOptions(map_file=map_file))
     assert isinstance(run_id, int)
