@@ -23,9 +23,10 @@ def test_every_method_answers_and_the_main_model_is_near_the_simulated_truth():
     nowcast = fit()
     assert set(nowcast.estimates) == {*METHODS, "clinic_visits"}
     assert all((nowcast.estimates[method][:, 1:] >= 0).all() for method in METHODS)
-    for place in ("north", "east", "south", "west"):
+    # East has cleared a backlog, and West has few cases and no reports at weekends.
+    for place, error in {"north": 0.04, "east": 0.1, "south": 0.04, "west": 0.2}.items():
         truth = TRUTH[TRUTH.geo_value == place].value.to_numpy()[:-11:-1]
-        assert_allclose(nowcast.estimates["nowcast"][nowcast.places.geo_value.index(place)], truth, rtol=0.3)
+        assert_allclose(nowcast.estimates["nowcast"][nowcast.places.geo_value.index(place)], truth, rtol=error)
 
 
 def test_a_place_without_reports_is_flagged_and_does_not_stop_the_others():

@@ -170,7 +170,10 @@ def test_a_run_goes_on_after_an_outbreak_has_ended(cli):
 def test_a_busy_line_list_that_falls_silent_is_late(cli):
     write_linelist(np.full(60, 40))
     late = cli("estimate", "--linelist", "linelist.csv", "--as-of", "2021-03-06")
-    assert (table(late)["count"].iloc[-1], "4 days late" in late.err) == (pytest.approx(40, rel=0.25), True)
+    newest = table(late).iloc[-1]
+    assert (newest.lower_90 < 40 < newest.upper_90, "4 days late" in late.err) == (True, True)
+    last_week = pd.read_csv("linelist.csv").groupby("report_date").size().tail(7)
+    assert newest["count"] == pytest.approx(last_week.mean(), rel=0.15)
     assert "max_stale_days" in cli("estimate", "--linelist", "linelist.csv", "--as-of", "2021-04-01").err
 
 

@@ -68,7 +68,9 @@ def test_a_late_place_moves_with_the_others_and_is_less_certain():
     late = fit(weekly(values))
     assert coming(late)[:, MEDIAN] == pytest.approx(values[0, -4:], rel=0.15)
     assert np.ptp(coming(late)[0]) > np.ptp(whole[0])
-    assert predicted(late, lag=NEWEST)[MEDIAN] == pytest.approx(waves(peak=8)[-5], rel=0.25)
+    unreported = predicted(late, lag=NEWEST)
+    assert unreported[2] < waves(peak=8)[-5] < unreported[-3]
+    assert unreported[MEDIAN] == pytest.approx(waves(peak=8)[-5], rel=0.2)
 
 
 def test_zeros_all_summer_stay_near_zero_and_so_does_a_place_without_any_case():

@@ -137,7 +137,7 @@ def test_a_sudden_outbreak_is_not_a_dump():
     infections[-14:] *= np.exp(0.2 * np.arange(1, 15))
     result = fit(reported(infections).round())
     assert "dump" not in names(result)
-    assert result.quantiles[0, 3, MEDIAN] == pytest.approx(infections[-4], rel=0.35)
+    assert result.quantiles[0, 3, MEDIAN] == pytest.approx(infections[-4], rel=0.05)
 
 
 def test_each_place_keeps_its_own_habit_and_trend():

@@ -37,12 +37,12 @@ def season(result, place="p0"):
     return tuple(pd.Timestamp(day).date() for day in days)
 
 
-@pytest.mark.parametrize("peak", [2, 8, 18])
-def test_a_peak_to_come_is_like_those_of_other_years(peak):
+@pytest.mark.parametrize(("peak", "error"), [(2, 0.08), (8, 0.2), (18, 0.15)])
+def test_a_peak_to_come_is_like_those_of_other_years(peak, error):
     result = estimate(counts(waves(260, peak=peak)))
     height, weeks = heights(result), chances(result)
     assert height[0.025] < 1050 < height[0.975]
-    assert height[0.5] == pytest.approx(1050, rel=0.3)
+    assert height[0.5] == pytest.approx(1050, rel=error)
     assert weeks.loc[peak - 3 : peak + 3].sum() > 0.6
     assert (weeks.sum(), len(weeks) in (52, 53), set(np.diff(weeks.index))) == (pytest.approx(1), True, {1})
 

@@ -105,7 +105,8 @@ def test_onsets_alone_are_completed_by_a_delay_that_is_given():
     known = rows[rows.report_date < "2025-06-27"][["onset_date"]]
     result = nowcast.estimate(None, known, {"mean": 2, "sd": 1}, as_of="2025-06-27")
     assert result.curves.listed.iloc[-2] < 15
-    assert_allclose(counts(result), 30, rtol=0.35)
+    assert_allclose(counts(result)[:4], 30, rtol=0.03)
+    assert_allclose(counts(result)[4:], 30, atol=30**0.5 + 0.5)  # These days hold a few cases, and have their chance.
 
 
 def test_a_delay_that_is_given_completes_a_short_list():
@@ -139,7 +140,7 @@ def test_in_a_long_list_alone_the_complete_days_are_their_counts():
     curve = nowcast.estimate(None, rows, as_of=FIRST + timedelta(170)).curves
     assert_array_equal(curve["count"][:-15], curve.listed[:-15])
     assert (curve.lower >= curve.listed).all()
-    assert_allclose(curve["count"][-3:], 30, rtol=0.25)
+    assert_allclose(curve["count"][-3:], 30, rtol=0.06)
 
 
 def test_a_list_too_sparse_to_be_fitted_keeps_its_counts():
