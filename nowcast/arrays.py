@@ -16,6 +16,7 @@ BoolArray = NDArray[np.bool_]
 Arrays = tuple[FloatArray, ...]
 
 CHUNKS_PER_CORE, LARGEST_CHUNK = 4, 32  # While the last chunk is worked on, the other cores are idle.
+BLOCK_ENTRIES = 60_000  # Blocks of this size fit in a core's cache, and hold the GIL for little of their time.
 CACHE_LINE = 8  # A cache line holds so many numbers.
 FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}  # Free to reorder sums, but not to assume away NaN.
 UNCOMPILED_DAYS = 2000  # A kernel runs as Python for so many days in all, which is more than one series has.
@@ -106,3 +107,14 @@ def in_parallel(work: Callable[[slice], object], size: int, smallest: int = 8) -
         return
     with ThreadPoolExecutor(cores) as pool:
         list(pool.map(work, chunks))
+
+
+def by_rows(function: Callable[..., NDArray[Any]], *arrays: NDArray[Any]) -> NDArray[Any]:
+    """Apply a function that treats each row alone to blocks of rows in parallel, which also bounds its memory."""
+    blocks: dict[int, NDArray[Any]] = {}
+
+    def work(rows: slice) -> None:
+        blocks[rows.start] = function(*(array[rows] for array in arrays))
+
+    in_parallel(work, len(arrays[0]), -(-BLOCK_ENTRIES // max(arrays[0].shape[1], 1)))
+    return np.concatenate([blocks[start] for start in sorted(blocks)])

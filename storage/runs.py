@@ -9,8 +9,10 @@ from duckdb import DuckDBPyConnection
 from storage.errors import StoreError
 from storage.rows import append, insert, next_id, records, scalar, utc_now
 from storage.source_sets import newest_source_set
+from storage.store import SMALL_FILE
 
 LARGE_TABLE = 30_000  # Rows.
+_FILE_SIZE = "SELECT max(total_blocks * block_size) FROM pragma_database_size()"
 
 
 def next_run_id(db: DuckDBPyConnection) -> int:
@@ -39,7 +41,8 @@ def add_results(db: DuckDBPyConnection, runs: Iterable[tuple[int, Mapping[str, A
             parts.setdefault(table, []).append(rows.append_column("run_id", pa.repeat(run_id, len(rows))))
     for table, own in parts.items():
         append(db, table, rows := pa.concat_tables(own, promote_options="permissive"))
-        if len(rows) > LARGE_TABLE:  # An append rewrites a table's end, and the next can then reuse its old blocks.
+        # An append rewrites a table's end, and the next can then reuse its old blocks. A large file has enough spare.
+        if len(rows) > LARGE_TABLE and scalar(db, _FILE_SIZE) < SMALL_FILE:
             db.execute("CHECKPOINT")
 
 

@@ -109,7 +109,7 @@ def _curves(codes: pa.Array, nowcast: Nowcast, fit: Answers) -> pa.Table:
     if nowcast.unit in COUNTED and is_packed(nowcast.wanted.sum()):
         counts[:, nowcast.max_lag :] = counts[:, nowcast.max_lag :].round(DECIMALS["curves"])
     names = ("lower", "count", "upper", "rt_lower", "rt", "rt_upper", "listed")
-    columns = zip(names, np.dstack([counts, rt, nowcast.listed[present]]).transpose(2, 0, 1), strict=True)
+    columns = zip(names, [*np.moveaxis(counts, 2, 0), *np.moveaxis(rt, 2, 0), nowcast.listed[present]], strict=True)
     return pa.table({"geo_value": codes.filter(present)} | {name: _lists(rows, True) for name, rows in columns})
 
 

@@ -147,8 +147,8 @@ def _issue_order(frame: pd.DataFrame, day: str) -> list[Check]:
 
 
 def _cases(frame: pd.DataFrame) -> list[Check]:
-    coded = frame.assign(geo_value=pd.factorize(frame.geo_value)[0])  # Numbers sort faster.
-    latest = newest_rows("cases", coded).sort_values(KEYS["cases"])
+    latest = newest_rows("cases", frame[frame.columns.intersection([*KEYS["cases"], "issue", "value"])])
+    latest = latest.assign(geo_value=pd.factorize(latest.geo_value)[0]).sort_values(KEYS["cases"])
     total = latest.value.fillna(0).clip(lower=0).groupby(latest.geo_value).cumsum().groupby(latest.geo_value)
     period, recent = ("week", DUMP_WEEKS) if weekly_rows(frame).all() else ("day", DUMP_DAYS)
     usual = (total.shift(1) - total.shift(recent + 1)) / recent

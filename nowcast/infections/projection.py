@@ -11,6 +11,8 @@ from nowcast.known import WEEK
 from nowcast.results import WEEKS_AHEAD
 
 LARGEST_RISE = 10  # The logarithm may rise by at most so much after today.
+_DAYS = np.arange(WEEKS_AHEAD * WEEK)
+_SINCE = _DAYS[:, None] - _DAYS + len(_DAYS) - 1  # These are the days between two coming days, counted from the least.
 
 
 class Projection(NamedTuple):
@@ -52,6 +54,5 @@ def _variance(estimate: Estimate, infections: FloatArray, carried: FloatArray, d
     slope = past[:, ::-1].copy()
     slope[:, 0] += future @ (1 + carried)
     slope[:, 1] -= future @ carried
-    since = np.arange(ahead)[:, None] - np.arange(ahead)
-    steps = estimate.step * future @ ((since >= 0) * np.append(1, 1 + carried)[since])
+    steps = estimate.step * future @ np.concatenate([np.zeros(ahead - 1), [1], 1 + carried])[_SINCE]
     return (slope @ covariance[: slope.shape[1], : slope.shape[1]] * slope).sum(axis=1) + (steps**2).sum(axis=1)

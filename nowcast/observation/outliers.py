@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled, compiled_if_busy, in_parallel, inner
+from nowcast.arrays import BoolArray, FloatArray, IntArray, compiled, compiled_if_busy, inner
 from nowcast.known import WEEK
 from nowcast.numerics import ewm_sums
 from nowcast.observation.resistant import HALF_CASE, LINE_REPORTS, median, resistant_line
@@ -24,7 +24,6 @@ CATCH_UP_REPORTS = 3
 CATCH_UP_RATIO = 1.05
 FEW_CASES, FEW_REPORTS = 10, 21  # After so few cases in so many reports, a leap is an outbreak's start.
 OPENING_REPORTS = 7  # The leaps in so many reports after that start are real too.
-MANY_PLACES = 200  # Each thread classifies so many at a time.
 
 TYPICAL_NOISE = 0.05
 LEAST_NOISE = 1e-4
@@ -169,11 +168,7 @@ def daily_outliers(reports: FloatArray, span: IntArray, weekday: FloatArray, few
     edges, counts, _, exposure, middle = _list_reports(reports, span, weekday)
     outlier, labels, rows = np.zeros(span.shape, np.int64), np.zeros(len(counts), np.int64), np.empty((6, len(counts)))
     rows[0], rows[1], rows[2], few = np.log((counts + HALF_CASE) / exposure), middle, counts, few[span > 0]
-
-    def classify(places: slice) -> None:
-        _classify(edges[places.start : places.stop + 1], rows, few, labels, np.empty((3, LINE_REPORTS)))
-
-    in_parallel(classify, len(span), MANY_PLACES)
+    _classify(edges, rows, few, labels, np.empty((3, LINE_REPORTS)))
     outlier[span > 0] = labels
     return outlier
 

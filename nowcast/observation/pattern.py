@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from nowcast.arrays import BoolArray, FloatArray, IntArray
+from nowcast.arrays import BoolArray, FloatArray, IntArray, by_rows
 from nowcast.known import WEEK
 from nowcast.numerics import ratio, shifted
 from nowcast.observation.batches import covered_days, omits_zeros, silent_days
@@ -90,13 +90,13 @@ def read_patterns(
         span = ((reports >= 0) & ~silent) * np.where(single, period, span.clip(period))
         for place in np.flatnonzero(single.any(axis=1) & (not levels)):
             _lengthen_spans(reports[place], span[place])
-    leaps = (few := follows_few(reports, span)) & (reports >= FEW_CASES)
+    leaps = (few := by_rows(follows_few, reports, span)) & (reports >= FEW_CASES)
     if period == 1:
         outlier, weekday, daily = _outliers_and_weekdays(reports, span, few, leaps, new)
     else:
         outlier, weekday = np.array(list(map(weekly_outliers, reports, span))), np.ones(reports.shape)
         daily = spread_over_span(reports, span * (outlier == 0), weekday)[0]
-    noise = report_noise(reports, span * (outlier == 0), weekday) * (WEEKLY_NOISE if period > 1 else 1)
+    noise = by_rows(report_noise, reports, span * (outlier == 0), weekday) * (WEEKLY_NOISE if period > 1 else 1)
     parts = reports, zeros_added.tolist(), silent, one_off, span, outlier, leaps, weekday, daily, noise
     return list(map(ReportingPattern, *parts, [period] * len(reports)))
 
@@ -127,12 +127,12 @@ def _outliers_and_weekdays(
 ) -> tuple[IntArray, FloatArray, FloatArray]:
     """Return `outlier`, `weekday` and `daily` of a daily series."""
     unsettled = maximum_filter1d(leaps, 2 * WEEK + 1)  # The days around a leap would pass for a weekday pattern.
-    weekday = weekday_factors(np.where(unsettled, np.nan, _daily(reports, span, np.ones(reports.shape))))
+    weekday = weekday_factors(np.where(unsettled, np.nan, by_rows(_daily, reports, span, np.ones(reports.shape))))
     for _ in range(ROUNDS):
-        outlier = daily_outliers(reports, span, weekday, few)
+        outlier = by_rows(daily_outliers, reports, span, weekday, few)
         if new is not None:
             outlier[new] = 0
-        daily = _daily(reports, span * (outlier == 0), weekday)
+        daily = by_rows(_daily, reports, span * (outlier == 0), weekday)
         weekday = weekday_factors(np.where(unsettled, np.nan, daily))
     return outlier, weekday, daily
 

@@ -5,7 +5,6 @@ from itertools import chain, compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.ndimage import uniform_filter1d
 from scipy.special import softmax
@@ -106,12 +105,19 @@ def _search(
             start = firsts[-1].near if like else likelihood(cells, hazards, np.append(rough, own.mean))
         for form in forms:
             mean, precision, log_scale = onsets[form]
-            both = _Prior(np.append(mean, own.mean), block_diag(precision, own.precision), log_scale + own.log_scale)
+            both = _Prior(np.append(mean, own.mean), _joined(precision, own.precision), log_scale + own.log_scale)
             mode = _find_mode(cells, hazards, both, start)
             if form == forms[0]:
                 firsts.append(mode)
             start = mode.near
             yield kind, form, mode
+
+
+def _joined(first: FloatArray, second: FloatArray) -> FloatArray:
+    """Return the block-diagonal matrix of the two. SciPy's function takes as long as factorising it does."""
+    both = np.zeros((len(first) + len(second),) * 2)
+    both[: len(first), : len(first)], both[len(first) :, len(first) :] = first, second
+    return both
 
 
 def _factor(matrix: FloatArray) -> FloatArray:
