@@ -3,6 +3,8 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt
+# With uv's usual 50 requests at once, one of them often stalls for seconds.
+export UV_CONCURRENT_DOWNLOADS ?= 16
 GET_UV := install -qq --disable-pip-version-check uv
 
 .PHONY: demo test lint wheel-check bench faults train study constraints install

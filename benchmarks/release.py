@@ -71,7 +71,7 @@ def _fresh_demo(revision: str) -> float:
     """Time a commit in a new folder, with empty caches of packages, fonts and Prefect's database."""
     with tempfile.TemporaryDirectory() as scratch:
         project = _export(revision, Path(scratch, "project"))
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}
+        environment = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "UV_CONC"))}
         environment["XDG_CACHE_HOME"], start = scratch, time.perf_counter()
         subprocess.run(["make", "-C", project, "demo"], env=environment, capture_output=True, check=True)
         return time.perf_counter() - start

@@ -1,6 +1,6 @@
 """Compile the kernels by using each once, so that other processes find them in numba's cache.
 
-The paper's solvers come first. They take longest, and a process that starts beside this one needs them last.
+They come in the order in which a demo that starts beside this process will need them.
 """
 
 from datetime import date
@@ -14,13 +14,8 @@ from nowcast.paper.solvers.problem import Problem
 AS_OF = date(2025, 3, 14)
 
 
-def compile_solvers() -> None:
-    reports, delay_pmf = np.arange(30.0), np.full((30, 4), 0.25)
-    deconvolve(reports[None], delay_pmf)
-    solve_banded(Problem(delay_pmf, True), reports, 1.0, 1.0, 1e-6)
-
-
 def compile_model() -> None:
+    """Fit the model once. Its libraries load only now, so that the slowest kernel is compiled without delay."""
     from flows.demo.simulation import simulate
     from nowcast.model import fit_nowcast
     from nowcast.settings import ModelSettings
@@ -32,5 +27,7 @@ def compile_model() -> None:
 
 
 if __name__ == "__main__":
-    compile_solvers()
+    reports, delay_pmf = np.arange(30.0), np.full((30, 4), 0.25)
+    deconvolve(reports[None], delay_pmf)
     compile_model()
+    solve_banded(Problem(delay_pmf, True), reports, 1.0, 1.0, 1e-6)
