@@ -141,9 +141,9 @@ def _finite(column: str, largest: float = LARGEST_VALUE) -> Check:
 def _issue_order(frame: pd.DataFrame, day: str) -> list[Check]:
     if "issue" not in frame:
         return []
-    frame["issue_lag"] = (frame.issue - frame[day]) / np.timedelta64(1, "D")  # In half the memory of `dt.days`.
+    frame["is_early"] = (frame.issue < frame[day]).astype(np.int8)
     rule = "A row should not be issued before the day that it describes"
-    return [Check("issued_early", "warning", rule, "issue_lag", 0)]
+    return [Check("issued_early", "warning", rule, "is_early", 0, 0)]
 
 
 def _cases(frame: pd.DataFrame) -> list[Check]:
