@@ -55,12 +55,6 @@ def loaded_kinds(db: DuckDBPyConnection, source_set: SourceSet) -> dict[str, int
     return dict(db.execute(query, source_set).fetchall())
 
 
-def cases_unit(db: DuckDBPyConnection, as_of: date, source_set: SourceSet) -> Any:
-    """Return the unit that the cases had on the date `as_of`."""
-    query = "SELECT coalesce(arg_max(unit, whole_id), 'counts') FROM internal.visible_case_loads(?, ?, ?)"
-    return scalar(db, query, as_of, *source_set)
-
-
 def source_units(db: DuckDBPyConnection, source_set: SourceSet) -> dict[str, str]:
     """Return the unit of each source of cases that the settings name."""
     query = """
@@ -80,7 +74,9 @@ class InputsAsOf:
 
     @cached_property
     def unit(self) -> Any:
-        return cases_unit(self._db, self._as_of, self._source_set)
+        """The unit that the cases had on the date."""
+        query = "SELECT coalesce(arg_max(unit, whole_id), 'counts') FROM internal.visible_case_loads(?, ?, ?)"
+        return scalar(self._db, query, self._as_of, *self._source_set)
 
     def tables(self, days: int | None, without: Collection[str] = ()) -> dict[str, pd.DataFrame]:
         """Return each loaded kind of table, with at least its last `days` days, or all if that is None."""

@@ -21,7 +21,9 @@ def withdraw_command(load_id: int | str, series: str | None) -> str:
 
 def judge_load(source: str, stored: LoadOutcome, unit: str) -> list[Finding]:
     """Return a finding for each thing that the table did to what its source had given before."""
-    findings = [Finding(source, name, "warning", False, rows, message) for name, rows, message in _doubts(stored, unit)]
+    findings = [
+        Finding(source, name, "warning", False, rows, message) for name, rows, message in _warnings(stored, unit)
+    ]
     if rows := stored.deletions.trimmed:
         findings.append(Finding(source, "trimmed", "warning", True, rows, f"It has dropped its {rows:,} oldest rows."))
     return findings
@@ -60,7 +62,7 @@ def places_without_data(nowcast: Nowcast) -> list[Finding]:
     return [Finding("cases", NO_DATA, "warning", False, len(lacking), f"There is no current data for {found}.")]
 
 
-def _doubts(stored: LoadOutcome, unit: str) -> Iterator[tuple[str, int, str]]:
+def _warnings(stored: LoadOutcome, unit: str) -> Iterator[tuple[str, int, str]]:
     load, deletions = stored.load or {}, stored.deletions
     if stored.repeated:
         found = f"It still gives the rows of withdrawn load {', '.join(map(str, stored.repeated))}, which are left out."

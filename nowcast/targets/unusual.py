@@ -15,7 +15,7 @@ from scipy.special import betainc, ndtri
 from nowcast.arrays import BoolArray, FloatArray, IntArray
 from nowcast.forecast.ensemble import Ensemble
 from nowcast.forecast.history import History
-from nowcast.forecast.paths import DRAWS, Paths
+from nowcast.forecast.paths import Paths
 from nowcast.forecast.seasons import LEAST_WEEKS
 from nowcast.known import WEEK, YEAR_DAYS
 from nowcast.numerics import half_life_weights, known_mean, shifted
@@ -107,11 +107,12 @@ def unusual_rise(
     outlier = cases.patterns[place].outlier[::-1][paths.newest_lag - 1 :][:WEEK]
     dumps = paths.newest_lag + np.flatnonzero(outlier == DUMP)[::-1]
     earlier, mean, variance, is_epidemic, was_forecast = (part[place] for part in baseline)
-    if np.isnan(earlier[-1]) and not len(dumps):  # The week is a placeholder, and its draws are only a forecast.
+    is_placeholder = np.isnan(earlier[-1])  # The draws of such a week are only a forecast.
+    if (is_placeholder or was_forecast) and not len(dumps):
         return None
-    draws = np.sort(paths.weeks(newest, cleaned=not len(dumps))[0]) / paths.case_in_week
-    week = float(draws[DRAWS // 2 - 1] + draws[DRAWS // 2]) / 2
-    if week < LEAST_CASES or (was_forecast and not len(dumps)):
+    draws = paths.weeks(newest, cleaned=not len(dumps))[0] / paths.case_in_week
+    week = float(np.median(draws))
+    if week < LEAST_CASES:
         return None
     before = float(known_mean(earlier[-1 - RISE_WEEKS : -1]))
     scores = _scores(np.array([earlier[-2], week]), mean[-2:], variance[-2:] + np.array([0, draws.var()]))

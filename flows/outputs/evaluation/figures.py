@@ -30,11 +30,16 @@ def draw_figures(db: DuckDBPyConnection, folder: Path) -> list[Path]:
     paths = []
     with rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
         for (comparison, measure), rows in scores.groupby(["comparison", "measure"]):
-            # Scores without a lag, such as the peaks', have no axis to be drawn along.
-            if comparison in ("methods", "sensors", "fusion") if measure == "rank" else rows.lag.notna().any():
+            if _has_figure(comparison, measure, rows):
                 paths.append(folder / f"{re.sub(r'[^A-Za-z0-9]+', '-', comparison)}-{measure}.png")
                 _figure(rows, comparison, _ranks if measure == "rank" else _by_lag).savefig(paths[-1], dpi=110)
     return paths
+
+
+def _has_figure(comparison: str, measure: str, rows: pd.DataFrame) -> bool:
+    if measure == "rank":
+        return comparison in ("methods", "sensors", "fusion")
+    return bool(rows.lag.notna().any())  # Scores without a lag, such as the peaks', have no axis to be drawn along.
 
 
 def _figure(rows: pd.DataFrame, title: str, panel: Callable[[Axes, pd.DataFrame], None]) -> Figure:
